@@ -1,0 +1,55 @@
+package proc
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+)
+
+// Ports come from below the kernel's ephemeral range (32768 and up on Linux), so
+// that no outgoing connection takes one before the child binds it. The same goes
+// for port + 10000, where a node gossips.
+const (
+	firstPort = 12000
+	portCount = 10000
+)
+
+var (
+	portOffset = rand.Uint32N(portCount) // keeps concurrent test binaries apart
+	portsTried atomic.Uint32
+)
+
+// FreePort returns a TCP port that is unused on 127.0.0.1. Successive calls
+// return different ports.
+func FreePort() (int, error) {
+	var err error
+	for range portCount {
+		port := firstPort + int((portOffset+portsTried.Add(1))%portCount)
+		if err = probe(port); err == nil {
+			return port, nil
+		}
+	}
+	return 0, fmt.Errorf("find a free port: %w", err)
+}
+
+// probe binds port and lets it go. It holds off forks, since a child would
+// keep the socket until its exec.
+func probe(port int) error {
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	fd, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0)
+	if err != nil {
+		return err
+	}
+	err = syscall.Bind(fd, &syscall.SockaddrInet4{Port: port, Addr: [4]byte{127, 0, 0, 1}})
+	return errors.Join(err, syscall.Close(fd))
+}
+
+// Loopback returns the address of port on 127.0.0.1.
+func Loopback(port int) string {
+	return net.JoinHostPort("127.0.0.1", strconv.Itoa(port))
+}
