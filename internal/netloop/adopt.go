@@ -1,0 +1,61 @@
+package netloop
+
+import (
+	"fmt"
+	"net"
+	"syscall"
+
+	gnetsocket "github.com/panjf2000/gnet/v2/pkg/socket"
+	"golang.org/x/sys/unix"
+)
+
+// Adopt moves an accepted or dialled connection onto the loop, and may be called
+// from any goroutine. It always takes nc, which the caller must not use again.
+//
+// Unless Adopt returns an error, open is called on the loop to make the Handler,
+// and that Handler's Closed is called once in the end.
+func (l *Loop) Adopt(nc net.Conn, open func(*Conn) Handler) error {
+	c := &Conn{loop: l, local: nc.LocalAddr(), remote: nc.RemoteAddr()}
+	fd, err := takeDescriptor(nc)
+	if err != nil {
+		return err
+	}
+	c.socket = socket{writable: true}
+	c.socket.FD = fd
+	if !l.Post(func() { l.register(c, open) }) {
+		_ = unix.Close(fd)
+		return net.ErrClosed
+	}
+	return nil
+}
+
+// takeDescriptor closes nc, which takes it off the runtime's poller, and returns
+// another descriptor for the same non-blocking socket.
+func takeDescriptor(nc net.Conn) (fd int, err error) {
+	defer func() { _ = nc.Close() }()
+	sc, ok := nc.(syscall.Conn)
+	if !ok {
+		return -1, fmt.Errorf("netloop: %T is not a socket", nc)
+	}
+	raw, err := sc.SyscallConn()
+	if err != nil {
+		return -1, err
+	}
+	if controlErr := raw.Control(func(own uintptr) { fd, err = gnetsocket.Dup(int(own)) }); controlErr != nil {
+		return -1, controlErr
+	}
+	return fd, err
+}
+
+func (l *Loop) register(c *Conn, open func(*Conn) Handler) {
+	fd := c.socket.FD
+	if missing := fd + 1 - len(l.conns); missing > 0 {
+		l.conns = append(l.conns, make([]*Conn, missing)...)
+	}
+	l.conns[fd] = c
+	c.handler = open(c)
+	// A new socket is writable, so its first event comes at once.
+	if err := l.poller.AddReadWrite(&c.socket.PollAttachment, true); err != nil {
+		c.Close(err)
+	}
+}

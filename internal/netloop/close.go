@@ -1,0 +1,61 @@
+package netloop
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Closing a socket that has unread input resets it, and a reset destroys replies
+// that are still on their way. So a connection that ends while its peer may be
+// sending lingers: it discards input until the peer closes or falls quiet.
+const (
+	lingerQuiet = 50 * time.Millisecond
+	lingerLimit = 2 * time.Second
+)
+
+// finish moves a connection under WantEnd towards its close.
+func (c *Conn) finish() {
+	if len(c.out.pending()) > 0 {
+		return
+	}
+	if c.lingerUntil.IsZero() {
+		c.lingerUntil = time.Now().Add(lingerLimit)
+		_ = unix.Shutdown(c.socket.FD, unix.SHUT_WR) // a failure shows in the read below
+		c.loop.After(lingerQuiet, c.checkLinger)
+	}
+	scratch := c.loop.inputs.get()
+	n, err := c.socket.read(scratch[:cap(scratch)])
+	c.loop.inputs.put(scratch)
+	c.lingerHeard = c.lingerHeard || n > 0
+	if err != nil {
+		c.Close(nil)
+	} else if c.socket.readable {
+		c.loop.schedule(c)
+	}
+}
+
+func (c *Conn) checkLinger() {
+	if c.closed || !c.lingerHeard || time.Now().After(c.lingerUntil) {
+		c.Close(nil)
+		return
+	}
+	c.lingerHeard = false
+	c.loop.After(lingerQuiet, c.checkLinger)
+}
+
+// Close drops unsent output, closes the socket and calls the Handler's Closed.
+// Further calls do nothing.
+func (c *Conn) Close(cause error) {
+	if c.closed {
+		return
+	}
+	c.closed = true
+	fd := c.socket.FD
+	c.loop.conns[fd] = nil
+	_ = c.loop.poller.Delete(fd)
+	_ = unix.Close(fd)
+	// The buffers are not pooled: a Receive further up the stack may hold them.
+	c.in, c.out = buffer{}, buffer{}
+	c.handler.Closed(cause)
+}

@@ -1,0 +1,57 @@
+package netloop
+
+import (
+	"io"
+	"os"
+
+	"github.com/panjf2000/gnet/v2/pkg/netpoll"
+	"golang.org/x/sys/unix"
+)
+
+// A socket remembers what the edge-triggered poller has said about a descriptor,
+// since the poller says it only once.
+type socket struct {
+	netpoll.PollAttachment
+	readable, writable bool
+	hungUp             bool // the peer has closed its side, or the socket has failed
+}
+
+func (s *socket) note(event netpoll.IOEvent, flags netpoll.IOFlags) {
+	failed := netpoll.IsErrorEvent(event, flags)
+	s.hungUp = s.hungUp || failed || isHangUp(event)
+	s.readable = s.readable || s.hungUp || netpoll.IsReadEvent(event)
+	s.writable = s.writable || failed || netpoll.IsWriteEvent(event)
+}
+
+// read returns 0 and no error when there is nothing to read yet.
+func (s *socket) read(p []byte) (int, error) {
+	n, errno := sysRead(s.FD, p)
+	switch {
+	case errno == unix.EAGAIN:
+		s.readable = false
+		return 0, nil
+	case errno != 0:
+		return 0, os.NewSyscallError("read", errno)
+	case n == 0:
+		return 0, io.EOF
+	}
+	// A short read has emptied the socket, which saves asking again. The end of
+	// input is the exception: its event may have come together with the data's.
+	s.readable = n == len(p) || s.hungUp
+	return n, nil
+}
+
+// write sends as much of p as the kernel takes.
+func (s *socket) write(p []byte) (sent int, err error) {
+	for s.writable && sent < len(p) {
+		switch n, errno := sysWrite(s.FD, p[sent:]); errno {
+		case 0:
+			sent += n
+		case unix.EAGAIN:
+			s.writable = false
+		default:
+			return sent, os.NewSyscallError("write", errno)
+		}
+	}
+	return sent, nil
+}

@@ -1,0 +1,24 @@
+package netloop
+
+import (
+	"unsafe"
+
+	"github.com/panjf2000/gnet/v2/pkg/netpoll"
+	"golang.org/x/sys/unix"
+)
+
+func isHangUp(event netpoll.IOEvent) bool { return event&unix.EPOLLRDHUP != 0 }
+
+// These calls never block, so they skip the scheduler's bookkeeping, which would
+// hand the loop's processor to another thread during a long write. The socket
+// calls also skip the file layer that read and write pass through.
+
+func sysRead(fd int, p []byte) (int, unix.Errno) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), 0, 0, 0)
+	return int(n), errno
+}
+
+func sysWrite(fd int, p []byte) (int, unix.Errno) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
+	return int(n), errno
+}
