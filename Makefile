@@ -1,0 +1,29 @@
+FUZZTIME ?= 30s
+GOLANGCI_LINT ?= golangci-lint
+
+.PHONY: build test lint fuzz bench
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/heatsink ./cmd/heatsink
+
+# -count=1: the test cache cannot see the sources of a binary that a test builds.
+test:
+	go test -race -count=1 ./...
+
+lint:
+	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
+	go vet ./...
+	$(GOLANGCI_LINT) run ./...
+
+# go test fuzzes one target at a time.
+fuzz:
+	@set -e; for package in $$(go list ./...); do \
+		tests=$$(go test -list '^Fuzz' $$package); \
+		for target in $$(echo "$$tests" | grep '^Fuzz'); do \
+			echo "$$package $$target"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+		done; \
+	done
+
+bench:
+	go run ./bench $(ARGS)
