@@ -1,0 +1,121 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+
+	"github.com/heatsink-cache/heatsink/bench/internal/target"
+	"github.com/heatsink-cache/heatsink/internal/proc"
+)
+
+// bench is what a suite has to work with.
+type bench struct {
+	options
+	heatsink, memcached, ceiling target.Program
+	memcachedVersion             string
+	cores                        target.Cores
+	tables, progress             io.Writer
+	rowsRun                      int
+}
+
+func newBench(opts options, buildDir string) (*bench, error) {
+	b := &bench{options: opts, tables: os.Stdout, progress: os.Stderr}
+	version, err := exec.Command(opts.memcachedPath, "-V").Output()
+	if err != nil {
+		return nil, fmt.Errorf("%w (apt-get install memcached)", err)
+	}
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	if b.heatsinkPath == "" {
+		fmt.Fprintln(b.progress, "building heatsink")
+		if b.heatsinkPath, err = proc.BuildHeatsink(buildDir); err != nil {
+			return nil, err
+		}
+	}
+	b.heatsink = target.Program{Name: "Heatsink", Path: b.heatsinkPath}
+	b.memcached = memcachedAt(b.memcachedPath)
+	b.ceiling = target.Program{Name: "ceiling", Path: self, Args: []string{ceilingCommand}}
+	if b.cores, err = target.ClaimCores(); err != nil {
+		return nil, err
+	}
+	b.memcachedVersion = strings.TrimSpace(string(version))
+	fmt.Fprintf(b.tables, "Against %s.\n\n", b.memcachedVersion)
+	return b, nil
+}
+
+func memcachedAt(path string) target.Program {
+	// memcached ignores -u unless it is root, and then insists on it.
+	return target.Program{Name: "memcached", Path: path, Args: []string{"-u", "root"}}
+}
+
+func (b *bench) runSuites(ctx context.Context) error {
+	for _, s := range b.suites {
+		own := *b
+		own.rounds, own.duration = cmp.Or(b.rounds, s.rounds), cmp.Or(b.duration, s.duration)
+		if err := s.run(ctx, &own); err != nil {
+			return fmt.Errorf("%s: %w", s.name, err)
+		}
+		if own.rowsRun == 0 {
+			fmt.Fprintf(b.progress, "%s has no row that matches --rows\n", s.name)
+		}
+	}
+	return nil
+}
+
+// selects reports whether the row was asked for, and if so announces it.
+func (b *bench) selects(row string) bool {
+	if !b.rows.MatchString(row) {
+		return false
+	}
+	b.rowsRun++
+	fmt.Fprintln(b.progress, row)
+	return true
+}
+
+// note reports one result of the current row as progress.
+func (b *bench) note(subject, result string) {
+	fmt.Fprintf(b.progress, "  %-10s %s\n", subject, result)
+}
+
+// rivals returns Heatsink, then memcached.
+func (b *bench) rivals() []target.Program { return []target.Program{b.heatsink, b.memcached} }
+
+// setup is how a server is started.
+type setup struct {
+	limitMB int
+	// twoThreads gives the server both cores, one of which it shares with the load.
+	twoThreads bool
+}
+
+// withServer calls use with a fresh server.
+func (b *bench) withServer(ctx context.Context, p target.Program, s setup, use func(*target.Server) error) error {
+	cores, threads := b.cores.Server, "1"
+	if s.twoThreads {
+		cores, threads = b.cores.Both, "2"
+	}
+	return p.Run(ctx, cores, []string{"-t", threads, "-m", strconv.Itoa(s.limitMB), "-c", "8192"}, use)
+}
+
+// alternate calls run with each index below n, once a round. Every other round
+// goes backwards, so that a drift in the machine's speed favours nobody.
+func (b *bench) alternate(n int, run func(i int) error) error {
+	for round := range b.rounds {
+		for i := range n {
+			if round%2 == 1 {
+				i = n - 1 - i
+			}
+			if err := run(i); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,152 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/heatsink-cache/heatsink/bench/internal/item"
+	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
+	"github.com/heatsink-cache/heatsink/bench/internal/report"
+	"github.com/heatsink-cache/heatsink/bench/internal/target"
+	"github.com/heatsink-cache/heatsink/bench/internal/trace"
+)
+
+// Traces carry no sizes. Values are sized so that a trace's keys add up to
+// several times -m, while -m stays well above the page that memcached gives each
+// size class whatever its limit.
+const (
+	traceDataMB       = 256
+	minMeanValueBytes = 100
+	maxMeanValueBytes = 64 << 10
+)
+
+var traceLimitsMB = []int{32, 64}
+
+// sizeMix gives each key one of its sizes.
+type sizeMix struct {
+	name  string
+	sizes [1 << sizeMixBits]*pipeline.Size
+}
+
+const sizeMixBits = 8
+
+// newSizeMix spaces sizes geometrically, the largest spread times the smallest.
+func newSizeMix(name string, meanBytes int, spread float64) *sizeMix {
+	mix := &sizeMix{name: name}
+	weight := func(i int) float64 { return math.Pow(spread, float64(i)/float64(len(mix.sizes)-1)) }
+	var meanWeight float64
+	for i := range mix.sizes {
+		meanWeight += weight(i) / float64(len(mix.sizes))
+	}
+	for i := range mix.sizes {
+		mix.sizes[i] = pipeline.NewSize(int(float64(meanBytes) * weight(i) / meanWeight))
+	}
+	return mix
+}
+
+func (m *sizeMix) sizeOf(key item.Key) *pipeline.Size { return m.sizes[key.Hash(sizeMixBits)] }
+
+type replayResult struct {
+	misses        int
+	missRatio     float64
+	items         int // the mean, from the first eviction on
+	residentBytes int
+}
+
+func (r replayResult) String() string {
+	return fmt.Sprintf("%.2f%% (%s in %s)", 100*r.missRatio, report.Count(float64(r.items)), report.Megabytes(r.residentBytes))
+}
+
+func replay(server *target.Server, accesses trace.Trace, mix *sizeMix) (replayResult, error) {
+	const parts = 100
+	var r replayResult
+	var itemsSum, timesFull int
+	for part := range slices.Chunk(accesses, len(accesses)/parts+1) {
+		misses, err := server.Replay(part, mix.sizeOf)
+		if err != nil {
+			return r, err
+		}
+		items, evictions, err := server.Occupancy()
+		if err != nil {
+			return r, err
+		}
+		r.misses, r.items = r.misses+misses, items
+		if evictions > 0 {
+			itemsSum, timesFull = itemsSum+items, timesFull+1
+			r.items = itemsSum / timesFull
+		}
+	}
+	r.missRatio = float64(r.misses) / float64(len(accesses))
+	var err error
+	r.residentBytes, err = server.ResidentBytes()
+	return r, err
+}
+
+func runHitRatio(ctx context.Context, b *bench) error {
+	table := report.NewTable("Misses on real traces",
+		"Each key is read, and set if it missed. Mixed sizes span a factor of ten around the same mean. "+
+			"Beside the miss ratio are the items held and the resident memory. The exact LRU holds as many "+
+			"items as Heatsink. Less is better.",
+		"Trace", "Heatsink / memcached", "Heatsink / exact LRU", "Heatsink", "memcached", "Exact LRU")
+	for _, path := range b.tracePaths {
+		accesses, err := readTrace(path)
+		if err != nil {
+			return err
+		}
+		traceName, _, _ := strings.Cut(filepath.Base(path), ".")
+		meanBytes := min(max(traceDataMB<<20/accesses.Distinct(), minMeanValueBytes), maxMeanValueBytes)
+		for _, mix := range []*sizeMix{newSizeMix("uniform", meanBytes, 1), newSizeMix("mixed", meanBytes, 10)} {
+			for _, limitMB := range traceLimitsMB {
+				name := fmt.Sprintf("%s, %s %d B, -m %d", traceName, mix.name, meanBytes, limitMB)
+				if !b.selects(name) {
+					continue
+				}
+				cells, err := b.compareMisses(ctx, accesses, mix, limitMB)
+				if err != nil {
+					return err
+				}
+				table.Add(append([]string{name}, cells...)...)
+			}
+		}
+	}
+	fmt.Fprint(b.tables, table)
+	return nil
+}
+
+func (b *bench) compareMisses(ctx context.Context, accesses trace.Trace, mix *sizeMix, limitMB int) (cells []string, err error) {
+	var results [2]replayResult
+	for i, program := range b.rivals() {
+		err := b.withServer(ctx, program, setup{limitMB: limitMB}, func(server *target.Server) (err error) {
+			results[i], err = replay(server, accesses, mix)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		b.note(program.Name, results[i].String())
+	}
+	heatsink, memcached := results[0], results[1]
+	exactRatio := float64(accesses.LRUMisses(heatsink.items)) / float64(len(accesses))
+	return []string{
+		fmt.Sprintf("%.3f", heatsink.missRatio/memcached.missRatio), fmt.Sprintf("%.3f", heatsink.missRatio/exactRatio),
+		heatsink.String(), memcached.String(), fmt.Sprintf("%.2f%%", 100*exactRatio),
+	}, nil
+}
+
+func readTrace(path string) (trace.Trace, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	accesses, err := trace.Read(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return accesses, nil
+}

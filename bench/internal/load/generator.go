@@ -1,0 +1,123 @@
+package load
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
+)
+
+// How long after the end of a run the server may take over the replies it owes.
+const drainTimeout = 10 * time.Second
+
+var errStalled = errors.New("the server stopped answering")
+
+type connection struct {
+	*pipeline.Pipeline
+	socket socket
+	sent   int  // Out[:sent] has been written
+	queued bool // it is in Generator.unsent
+}
+
+// Generator holds the connections of one workload to one server.
+type Generator struct {
+	// Yield makes Saturate sleep while it waits, for when it shares a core with
+	// the server. Otherwise it spins, and the server never pays to wake it.
+	Yield bool
+
+	source   *source
+	poller   *poller
+	conns    []*connection
+	unsent   []*connection
+	readable []int
+}
+
+// Connect opens the workload's connections to addr.
+func Connect(ctx context.Context, addr string, w Workload) (*Generator, error) {
+	poller, err := newPoller()
+	if err != nil {
+		return nil, err
+	}
+	g := &Generator{source: newSource(w), poller: poller}
+	for range w.Connections {
+		if err := g.connect(ctx, addr); err != nil {
+			g.Close()
+			return nil, err
+		}
+	}
+	runtime.GC() // now, rather than during the run
+	return g, nil
+}
+
+func (g *Generator) connect(ctx context.Context, addr string) error {
+	s, err := dial(ctx, addr)
+	if err != nil {
+		return err
+	}
+	g.conns = append(g.conns, &connection{Pipeline: g.source.newPipeline(), socket: s})
+	return g.poller.add(int(s))
+}
+
+// Close closes the connections.
+func (g *Generator) Close() {
+	for _, c := range g.conns {
+		c.socket.close()
+	}
+	g.poller.close()
+}
+
+// queue has flush write the connection's requests.
+func (g *Generator) queue(c *connection) {
+	if !c.queued {
+		c.queued = true
+		g.unsent = append(g.unsent, c)
+	}
+}
+
+// flush writes to each queued connection once, and keeps those with more to send.
+func (g *Generator) flush() error {
+	stillUnsent := g.unsent[:0]
+	for _, c := range g.unsent {
+		n, err := c.socket.write(c.Out[c.sent:])
+		if err != nil {
+			return err
+		}
+		if c.sent += n; c.sent < len(c.Out) {
+			stillUnsent = append(stillUnsent, c)
+		} else {
+			c.Out, c.sent, c.queued = c.Out[:0], 0, false
+		}
+	}
+	g.unsent = stillUnsent
+	return nil
+}
+
+// poll flushes, then returns the indexes of the connections that have input.
+func (g *Generator) poll(ctx context.Context, deadline time.Time, maySleep bool) ([]int, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if time.Until(deadline) < 0 {
+		return nil, errStalled
+	}
+	if err := g.flush(); err != nil {
+		return nil, err
+	}
+	waitMillis := 0
+	if maySleep && len(g.unsent) == 0 {
+		waitMillis = 10
+	}
+	var err error
+	g.readable, err = g.poller.appendReadable(g.readable[:0], waitMillis)
+	return g.readable, ignoreRetry(err)
+}
+
+func (c *connection) receive() error {
+	n, err := c.socket.read(c.Space())
+	if err != nil {
+		return err
+	}
+	return c.Received(n)
+}

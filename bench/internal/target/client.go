@@ -1,0 +1,105 @@
+package target
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/bench/internal/item"
+	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
+)
+
+const (
+	exchangeTimeout = 20 * time.Second
+	readBytes       = 256 << 10
+)
+
+// Client is a blocking connection whose replies are all checked.
+type Client struct {
+	conn     net.Conn
+	pipeline *pipeline.Pipeline
+	missed   []item.Key
+	unwatch  func() bool
+}
+
+// dial connects to addr. Cancelling ctx fails whatever the client is doing.
+func dial(ctx context.Context, addr string) (*Client, error) {
+	conn, err := (&net.Dialer{Timeout: exchangeTimeout}).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{conn: conn, pipeline: pipeline.New(readBytes)}
+	c.pipeline.OnMiss = func(key item.Key) { c.missed = append(c.missed, key) }
+	c.unwatch = context.AfterFunc(ctx, func() { _ = conn.Close() })
+	return c, nil
+}
+
+func (c *Client) close() {
+	c.unwatch()
+	_ = c.conn.Close()
+}
+
+func (c *Client) send(request []byte) error {
+	if err := c.conn.SetDeadline(time.Now().Add(exchangeTimeout)); err != nil {
+		return err
+	}
+	_, err := c.conn.Write(request)
+	return err
+}
+
+// exchange sends the pipeline's requests and checks the replies, leaving the
+// misses in c.missed. It reads only after writing, so a batch must not have
+// large requests after large replies.
+func (c *Client) exchange() error {
+	p := c.pipeline
+	c.missed = c.missed[:0]
+	if err := c.send(p.Out); err != nil {
+		return err
+	}
+	p.Out = p.Out[:0]
+	for !p.Idle() {
+		n, err := c.conn.Read(p.Space())
+		if err != nil {
+			return err
+		}
+		if err := p.Received(n); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Stat returns one numeric field of "stats".
+func (c *Client) Stat(name string) (int, error) {
+	if err := c.send([]byte("stats\r\n")); err != nil {
+		return 0, err
+	}
+	var value string
+	lines := bufio.NewScanner(c.conn)
+	for lines.Scan() && strings.HasPrefix(lines.Text(), "STAT ") {
+		if rest, ok := strings.CutPrefix(lines.Text(), "STAT "+name+" "); ok {
+			value = rest
+		}
+	}
+	if err := lines.Err(); err != nil {
+		return 0, err
+	}
+	n, err := strconv.Atoi(value)
+	if err != nil {
+		return 0, fmt.Errorf("stat %s: %w", name, err)
+	}
+	return n, nil
+}
+
+// Occupancy returns how many items the server holds, and how many it has evicted.
+func (c *Client) Occupancy() (items, evictions int, err error) {
+	if items, err = c.Stat("curr_items"); err != nil {
+		return 0, 0, err
+	}
+	evictions, err = c.Stat("evictions")
+	return items, evictions, err
+}

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/heatsink-cache/heatsink/bench/internal/load"
+	"github.com/heatsink-cache/heatsink/bench/internal/report"
+)
+
+var workloadScenarios = []scenario{
+	largeValues("64 KB gets", 64<<10, 0),
+	largeValues("64 KB sets", 64<<10, 100),
+	largeValues("512 KB gets", 512<<10, 0),
+	largeValues("512 KB sets", 512<<10, 100),
+	evictingSets("sets that evict, 32 deep"),
+	standard("meta gets, no pipelining", load.Workload{Connections: 64, Meta: true}),
+	standard("meta gets, 32 deep", load.Workload{Connections: 16, Depth: 32, Meta: true}),
+	standard("5,000 connections, 10% sets", load.Workload{Connections: 5000, SetPercent: 10}),
+}
+
+func largeValues(name string, valueBytes, setPercent int) scenario {
+	const dataBytes = 256 << 20 // more than a CPU caches, and far from eviction
+	s := standard(name, load.Workload{Connections: 16, SetPercent: setPercent})
+	s.ValueBytes, s.preloadKeys = valueBytes, dataBytes/valueBytes
+	s.Reads, s.Writes = load.Uniform(0, s.preloadKeys), load.Uniform(0, s.preloadKeys)
+	return s
+}
+
+// evictingSets sends new keys to a cache that the preload has already overfilled.
+func evictingSets(name string) scenario {
+	s := standard(name, load.Workload{Connections: 16, Depth: 32, SetPercent: 100})
+	s.limitMB, s.Writes = 100, load.Fresh(standardKeys)
+	return s
+}
+
+func runWorkloads(ctx context.Context, b *bench) error {
+	table := report.NewTable("Other workloads on one core", throughputCaption,
+		"Work", "Heatsink / memcached", "Per CPU-second", "Heatsink", "memcached")
+	for _, s := range workloadScenarios {
+		if !b.selects(s.name) {
+			continue
+		}
+		results, err := b.race(ctx, s, b.rivals()...)
+		if err != nil {
+			return err
+		}
+		heatsink, memcached := results[0], results[1]
+		table.Add(s.name, heatsink.over(memcached).String(),
+			heatsink.keysPerCPUSecond().Over(memcached.keysPerCPUSecond()).String(),
+			heatsink.String(), memcached.String())
+	}
+	fmt.Fprint(b.tables, table)
+	return nil
+}
