@@ -1,0 +1,145 @@
+// Package stats counts what clients ask for, and lists figures by name.
+package stats
+
+import (
+	"sync/atomic"
+
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// A Counter is one of the things that are counted.
+type Counter uint8
+
+// The counters. Each hit is followed by its miss.
+const (
+	GetHits Counter = iota
+	GetMisses
+	TouchHits
+	TouchMisses
+	DeleteHits
+	DeleteMisses
+	IncrHits
+	IncrMisses
+	DecrHits
+	DecrMisses
+	CASHits
+	CASMisses
+	CASBadValue
+	Sets
+	Flushes
+	Inspections
+	TooLarge
+	NoMemory
+	Yields
+	counterCount
+)
+
+var names = [counterCount]string{
+	GetHits: "get_hits", GetMisses: "get_misses",
+	TouchHits: "touch_hits", TouchMisses: "touch_misses",
+	DeleteHits: "delete_hits", DeleteMisses: "delete_misses",
+	IncrHits: "incr_hits", IncrMisses: "incr_misses",
+	DecrHits: "decr_hits", DecrMisses: "decr_misses",
+	CASHits: "cas_hits", CASMisses: "cas_misses", CASBadValue: "cas_badval",
+	Sets: "cmd_set", Flushes: "cmd_flush", Inspections: "cmd_meta",
+	TooLarge: "store_too_large", NoMemory: "store_no_memory",
+	Yields: "conn_yields",
+}
+
+// Counters is one event loop's counts. Loops do not share one, so that they do
+// not contend for its cache lines.
+type Counters [counterCount]atomic.Uint64
+
+// Inc adds one to a counter.
+func (c *Counters) Inc(counter Counter) { c[counter].Add(1) }
+
+// Count records a request and its outcome as memcached would.
+func (c *Counters) Count(r *protocol.Request, reply *protocol.Reply) {
+	if reply.Err != "" {
+		c.countError(r, reply.Err)
+		return
+	}
+	switch r.Op {
+	case protocol.OpGet, protocol.OpTouch:
+		if r.Has(protocol.SetTTL) && (r.Dialect != protocol.Meta || reply.Status == protocol.OK) {
+			c.countLookup(TouchHits, reply)
+		} else {
+			c.countLookup(GetHits, reply)
+		}
+	case protocol.OpStore:
+		c.countStore(r, reply)
+	case protocol.OpDelete:
+		if !r.Has(protocol.Invalidate) || reply.Status != protocol.OK {
+			c.countLookup(DeleteHits, reply)
+		}
+	case protocol.OpCount:
+		switch {
+		case reply.Created || reply.Status == protocol.Exists:
+		case r.Mode == protocol.ModeIncrement:
+			c.countLookup(IncrHits, reply)
+		default:
+			c.countLookup(DecrHits, reply)
+		}
+	case protocol.OpInspect:
+		c.Inc(Inspections)
+	case protocol.OpFlush:
+		c.Inc(Flushes)
+	default:
+	}
+}
+
+func (c *Counters) countLookup(hits Counter, reply *protocol.Reply) {
+	if reply.Status != protocol.OK {
+		hits++
+	}
+	c.Inc(hits)
+}
+
+func (c *Counters) countStore(r *protocol.Request, reply *protocol.Reply) {
+	c.Inc(Sets)
+	switch {
+	case !r.Has(protocol.CompareCAS) || r.Mode != protocol.ModeSet && r.Mode != protocol.ModeReplace:
+	case reply.Status == protocol.Exists:
+		c.Inc(CASBadValue)
+	default:
+		c.countLookup(CASHits, reply)
+	}
+}
+
+func (c *Counters) countError(r *protocol.Request, err protocol.Error) {
+	switch {
+	case err == protocol.ErrTooLarge:
+		c.Inc(TooLarge)
+	case err == protocol.ErrNoMemory:
+		c.Inc(NoMemory)
+	case r.Op == protocol.OpFlush:
+		c.Inc(Flushes)
+	}
+}
+
+// Totals is the sum of several loops' Counters.
+type Totals [counterCount]uint64
+
+// Add adds one loop's counts.
+func (t *Totals) Add(c *Counters) {
+	for i := range t {
+		t[i] += c[i].Load()
+	}
+}
+
+// Since returns what was counted after earlier.
+func (t Totals) Since(earlier Totals) Totals {
+	for i := range t {
+		t[i] -= earlier[i]
+	}
+	return t
+}
+
+// List adds the totals to a list under memcached's names.
+func (t Totals) List(list *List) {
+	list.Uint("cmd_get", t[GetHits]+t[GetMisses])
+	list.Uint("cmd_touch", t[TouchHits]+t[TouchMisses])
+	for i, name := range names {
+		list.Uint(name, t[i])
+	}
+}

@@ -1,0 +1,113 @@
+package protocol
+
+import "bytes"
+
+// A longer line is refused, and its connection closed.
+const (
+	maxLineBytes    = 8 << 10
+	maxGetLineBytes = 4 << 20 // 16,000 keys of the greatest length
+)
+
+// A Decoder reads one connection's requests. It is a plain value: to go back in
+// the input, keep a copy from that point.
+type Decoder struct {
+	// MaxValueBytes is the size above which a value is skipped and refused.
+	MaxValueBytes int
+
+	skip     int // bytes of a refused value that are still to come
+	need     int // the command at the front is known to take this many bytes
+	searched int // there is no line feed in this many bytes at the front
+	get      keyList
+}
+
+// Decode reads the next request from the front of in, and reports whether there
+// was a whole one. Either way the caller drops n bytes, and offers the rest again
+// with whatever follows it. Bad input decodes to a Request with Err set.
+func (d *Decoder) Decode(in []byte, r *Request) (n int, ok bool) {
+	if d.skip > 0 {
+		n = min(d.skip, len(in))
+		d.skip -= n
+		in = in[n:]
+	}
+	if len(in) == 0 || len(in) < d.need {
+		return n, false
+	}
+	d.need = 0
+	*r = Request{keySpace: r.keySpace}
+	if d.get.keyBytes > 0 {
+		return n + d.get.next(in, r), true
+	}
+	size := d.decodeLine(in, r)
+	return n + size, size > 0
+}
+
+// decodeLine returns the size of the text or meta command in front, or 0 if it
+// is not all there.
+func (d *Decoder) decodeLine(in []byte, r *Request) int {
+	end := bytes.IndexByte(in[d.searched:], '\n')
+	complete := end >= 0
+	if end += d.searched; !complete {
+		end = len(in)
+	}
+	if end > maxLineBytes && (end > maxGetLineBytes || !startsGet(in[:maxLineBytes])) {
+		r.Options = HangUp
+		r.refuse(errLineTooLong)
+		d.searched = 0
+		return len(in)
+	}
+	if !complete {
+		d.searched = end
+		return 0
+	}
+	d.searched = 0
+
+	size, line := end+1, in[:end]
+	if end > 0 && line[end-1] == '\r' {
+		line = line[:end-1]
+	}
+	args := words(line)
+	name := args.next()
+	if options, isGet := getOptions(name); isGet {
+		return d.get.start(in[:size], len(line), args, options, r)
+	}
+	valueBytes := parseCommand(name, args, r)
+	// memcached ends a line at a NUL, so one that was passed on would misframe it.
+	if bytes.IndexByte(line, 0) >= 0 {
+		r.refuse(ErrBadFormat)
+	}
+	if valueBytes < 0 {
+		return size
+	}
+	return d.decodeValue(in, size, valueBytes, r)
+}
+
+// decodeValue reads the value that follows a line of lineBytes.
+func (d *Decoder) decodeValue(in []byte, lineBytes, valueBytes int, r *Request) int {
+	if r.Err == "" && valueBytes > d.MaxValueBytes {
+		r.refuseOversize()
+	}
+	if r.Err != "" {
+		d.skip = valueBytes + 2
+		return lineBytes
+	}
+	end := lineBytes + valueBytes
+	if len(in) < end+2 {
+		d.need = end + 2
+		return 0
+	}
+	if in[end] != '\r' || in[end+1] != '\n' {
+		r.refuse(errBadChunk)
+	}
+	r.Value = in[lineBytes:end]
+	return end + 2
+}
+
+// refuseOversize follows memcached: a client whose set failed must not go on
+// reading the value that it meant to replace.
+func (r *Request) refuseOversize() {
+	r.refuse(ErrTooLarge)
+	if r.Dialect == Meta || r.Mode == ModeSet && !r.Has(CompareCAS) {
+		r.Op = OpDelete
+		r.Options &= Quiet | Base64Key
+	}
+}

@@ -1,0 +1,169 @@
+package protocol
+
+import (
+	"encoding/base64"
+	"slices"
+	"strings"
+)
+
+const (
+	maxMetaFlags   = 18
+	maxOpaqueBytes = 31
+)
+
+const (
+	errTooManyFlags  Error = "CLIENT_ERROR options flags are too long"
+	errDuplicateFlag Error = "CLIENT_ERROR duplicate flag"
+	errUnknownFlag   Error = "CLIENT_ERROR invalid flag"
+	errSomeFlag      Error = "CLIENT_ERROR invalid or duplicate flag"
+	errBadToken      Error = "CLIENT_ERROR bad token in command line format"
+	errBadBase64     Error = "CLIENT_ERROR error decoding key"
+	errLongOpaque    Error = "CLIENT_ERROR opaque token too long"
+	errModeLength    Error = "CLIENT_ERROR incorrect length for M token"
+	errStoreMode     Error = "CLIENT_ERROR invalid mode for ms M token"
+	errCountMode     Error = "CLIENT_ERROR invalid mode for ma M token"
+)
+
+// returnedFlags lists what each command can send back. Any other flag that
+// memcached knows is accepted and ignored.
+var returnedFlags = [...]string{OpGet: "kOcstflh", OpStore: "kOcs", OpDelete: "kO", OpCount: "kOct", OpInspect: ""}
+
+// parseMeta returns the size of the value that follows the line, or -1.
+func parseMeta(op Op, args words, r *Request) (valueBytes int) {
+	r.Op, r.Dialect, r.Key, r.Delta = op, Meta, args.nextLong(), 1
+	valueBytes = -1
+	if op == OpStore {
+		valueBytes = parseSize(args.next())
+	}
+	if len(r.Key) == 0 || len(r.Key) > MaxKeyBytes || op == OpStore && valueBytes < 0 {
+		r.refuse(ErrBadFormat)
+	} else if err := parseMetaFlags(args, r); err != "" {
+		r.refuse(err)
+	}
+	return valueBytes
+}
+
+func parseMetaFlags(args words, r *Request) Error {
+	var (
+		seen           uint64
+		mode           byte
+		count, returns int
+	)
+	for flag := args.next(); len(flag) > 0; flag = args.next() {
+		letter, token := flag[0], flag[1:]
+		if letter < 'A' || letter > 'z' {
+			return ErrBadFormat
+		}
+		if count++; count > maxMetaFlags {
+			return errTooManyFlags
+		}
+		bit := uint64(1) << (letter - 'A')
+		err := errDuplicateFlag
+		if seen&bit == 0 {
+			err = parseMetaFlag(letter, token, r)
+		}
+		if err != "" {
+			if r.Op == OpDelete || r.Op == OpCount {
+				return errSomeFlag
+			}
+			return err
+		}
+		seen |= bit
+		if letter == 'M' {
+			mode = token[0]
+		} else if letter != 'v' && strings.IndexByte(returnedFlags[r.Op], letter) >= 0 {
+			r.returns[returns] = letter
+			returns++
+		}
+	}
+	if err := parseMode(mode, r); err != "" {
+		return err
+	}
+	if len(r.opaque) > maxOpaqueBytes {
+		return errLongOpaque
+	}
+	return ""
+}
+
+var switchFlags = [...]Options{'v': WantValue, 'c': WantCAS, 'q': Quiet, 'u': NoBump, 'x': KeepItem, 'I': Invalidate}
+
+func parseMetaFlag(letter byte, token []byte, r *Request) Error {
+	ok, err := true, errBadToken
+	switch letter {
+	case 'v', 'c', 'q', 'u', 'x', 'I':
+		r.Options |= switchFlags[letter]
+	case 'k', 's', 't', 'f', 'l', 'h', 'P', 'L':
+	case 'O':
+		r.opaque = token
+	case 'b':
+		ok, err = r.decodeKey(), errBadBase64
+	case 'T':
+		r.Options |= SetTTL
+		r.TTL, ok = parseInt(token)
+		if r.Op != OpStore { // of N and T, the later sets a new item's TTL
+			r.VivifyTTL = r.TTL
+		}
+	case 'N':
+		r.Options |= Vivify
+		r.VivifyTTL, ok = parseInt(token)
+	case 'R':
+		r.Options |= Recache
+		r.RecacheTTL, ok = parseInt(token)
+	case 'C':
+		r.Options |= CompareCAS
+		r.CAS, ok = parseUint64(token)
+	case 'E':
+		r.Options |= AssignCAS
+		r.NewCAS, ok = parseUint64(token)
+	case 'F':
+		r.Flags, ok = parseUint32(token)
+		err = ErrBadFormat
+	case 'D':
+		r.Delta, ok = parseUint64(token)
+		err = "CLIENT_ERROR invalid numeric delta value"
+	case 'J':
+		r.Initial, ok = parseUint64(token)
+		err = "CLIENT_ERROR invalid numeric initial value"
+	case 'M':
+		ok, err = len(token) == 1, errModeLength
+	default:
+		return errUnknownFlag
+	}
+	if !ok {
+		return err
+	}
+	return ""
+}
+
+func (r *Request) decodeKey() (ok bool) {
+	key, err := base64.StdEncoding.AppendDecode(slices.Grow(r.keySpace[:0], MaxKeyBytes), r.Key)
+	r.Key, r.keySpace = key, key
+	r.Options |= Base64Key
+	return err == nil && len(key) > 0
+}
+
+// storeModes has the M flag's letter for each of ms's modes.
+const storeModes = "SERAP"
+
+func parseMode(letter byte, r *Request) Error {
+	switch {
+	case r.Op == OpStore && letter != 0:
+		mode := strings.IndexByte(storeModes, letter)
+		if mode < 0 {
+			return errStoreMode
+		}
+		r.Mode = Mode(mode)
+	case r.Op != OpCount:
+	case letter == 0 || letter == 'I' || letter == '+':
+		r.Mode = ModeIncrement
+	case letter == 'D' || letter == '-':
+		r.Mode = ModeDecrement
+	default:
+		return errCountMode
+	}
+	// These take a token of zero to mean any.
+	if r.CAS == 0 && r.Mode >= ModeAppend {
+		r.Options &^= CompareCAS
+	}
+	return ""
+}

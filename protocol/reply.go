@@ -1,0 +1,92 @@
+package protocol
+
+// Status is the outcome of a request that was carried out.
+type Status uint8
+
+// The outcomes.
+const (
+	OK        Status = iota
+	NotFound         // no such item
+	NotStored        // the mode's condition did not hold
+	Exists           // the token did not match
+)
+
+// An Error is a refusal, spelt as the text dialect's whole line.
+type Error string
+
+func (e Error) Error() string { return string(e) }
+
+// The refusals that callers give or test for, in memcached's words.
+const (
+	ErrUnknownCommand Error = "ERROR"
+	ErrBadFormat      Error = "CLIENT_ERROR bad command line format"
+	ErrNotNumeric     Error = "CLIENT_ERROR cannot increment or decrement non-numeric value"
+	ErrTooLarge       Error = "SERVER_ERROR object too large for cache"
+	ErrNoMemory       Error = "SERVER_ERROR out of memory storing object"
+)
+
+const (
+	errLineTooLong Error = "CLIENT_ERROR line too long"
+	errBadChunk    Error = "CLIENT_ERROR bad data chunk"
+	errBadTTL      Error = "CLIENT_ERROR invalid exptime argument"
+	errBadDelta    Error = "CLIENT_ERROR invalid numeric delta argument"
+	errDeleteUsage Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
+)
+
+// A Reply is the answer to a Request, in no dialect. It may hold more than was
+// asked for; the request decides what is sent.
+type Reply struct {
+	Status Status
+	Err    Error // if set, nothing else counts
+
+	Value []byte // an item's value, a counter's digits, or an administrative answer
+	Size  int    // the length of the item's value, also where Value is left out
+	Flags uint32
+	CAS   uint64
+	TTL   int64 // seconds left, or -1 for ever
+	Idle  int64 // seconds since the item was last used
+	Class int   // the item's size class
+
+	Fetched   bool // the item had been read before
+	Created   bool // Vivify made the item
+	Unchanged bool // a get's CompareCAS matched, so the value is left out
+	Won       bool // this client is to fill or refresh the item
+	Promised  bool // another client has won it
+	Stale     bool
+}
+
+// AppendReply appends the answer to r, in r's dialect.
+func AppendReply(dst []byte, r *Request, reply *Reply) []byte {
+	dst, withValue := AppendHead(dst, r, reply)
+	if withValue {
+		dst = AppendTail(append(dst, reply.Value...), r)
+	}
+	return dst
+}
+
+// AppendHead is AppendReply for a caller that copies the value itself. If it
+// reports true, the caller appends reply.Size bytes and then calls AppendTail.
+func AppendHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue bool) {
+	if r.Dialect == Meta {
+		return appendMetaHead(dst, r, reply)
+	}
+	return appendTextHead(dst, r, reply)
+}
+
+// AppendTail appends what follows a value.
+func AppendTail(dst []byte, r *Request) []byte {
+	if r.Has(LastKey) {
+		return append(dst, "\r\nEND\r\n"...)
+	}
+	return append(dst, "\r\n"...)
+}
+
+// AppendStat appends one statistic. AppendReply then ends the list.
+func AppendStat(dst []byte, _ *Request, name, value string) []byte {
+	dst = append(append(dst, "STAT "...), name...)
+	return appendLine(append(dst, ' '), value)
+}
+
+func appendLine[T ~string | ~[]byte](dst []byte, line T) []byte {
+	return append(append(dst, line...), "\r\n"...)
+}

@@ -1,0 +1,109 @@
+// Package protocol speaks memcached's wire dialects: it turns bytes into a
+// [Request] and a [Reply] into bytes.
+//
+// Every dialect decodes to the same Request, so what a command means is written
+// once, by whoever carries it out. The package does no I/O, knows of no store,
+// and does not allocate for a well-formed command.
+package protocol
+
+// MaxKeyBytes is the length of the longest key.
+const MaxKeyBytes = 250
+
+// A Dialect is one of the ways to spell a command.
+type Dialect uint8
+
+// The dialects. Text and Meta share a connection freely.
+const (
+	Text Dialect = iota
+	Meta
+)
+
+// Op is what a Request asks for.
+type Op uint8
+
+// The operations. A get of many keys is one OpGet for each.
+const (
+	OpNone    Op = iota // mn, or a command that was refused with Request.Err
+	OpGet               // get, gets, gat, gats, mg
+	OpStore             // set, add, replace, append, prepend, cas, ms
+	OpDelete            // delete, md
+	OpCount             // incr, decr, ma
+	OpTouch             // touch
+	OpInspect           // me
+	OpFlush             // flush_all, after TTL
+	OpStats             // stats, with its arguments in Value
+	OpVersion           // version
+	OpQuit              // quit
+	OpAdmin             // any other text command: its name in Key, its arguments in Value
+)
+
+// Keyed reports whether the operation acts on the item that Request.Key names.
+func (op Op) Keyed() bool { return OpGet <= op && op <= OpInspect }
+
+// Mode is the variety of an OpStore or an OpCount.
+type Mode uint8
+
+// The modes. A cas is a ModeSet with CompareCAS.
+const (
+	ModeSet Mode = iota
+	ModeAdd
+	ModeReplace
+	ModeAppend
+	ModePrepend
+	ModeIncrement
+	ModeDecrement
+)
+
+// Options is a set of switches on a Request.
+type Options uint16
+
+// The options, with the meta flag for each.
+const (
+	Quiet      Options = 1 << iota // q, noreply: the dialect says which replies are left out
+	WantValue                      // v
+	WantCAS                        // c
+	SetTTL                         // T: give an item that exists a new TTL
+	Vivify                         // N: create a missing item, to last VivifyTTL
+	Recache                        // R: win the item if it expires within RecacheTTL
+	Invalidate                     // I: mark the item stale
+	KeepItem                       // x: delete the value only
+	NoBump                         // u: do not count as a use of the item
+	CompareCAS                     // C: compare the item's token with CAS
+	AssignCAS                      // E: give a changed item the token NewCAS
+	Base64Key                      // b: Key was encoded on the wire
+	LastKey                        // the key ends its text get
+	HangUp                         // the stream is out of step: close after the reply
+)
+
+// A Request is one command on at most one key. Its slices point into the input
+// that it was decoded from.
+//
+// TTLs are as on the wire: 0 is never, a negative one has passed, up to 30 days
+// is seconds from now, and more is a Unix time.
+type Request struct {
+	Op      Op
+	Mode    Mode
+	Dialect Dialect
+	Options Options
+	Flags   uint32 // the client's own, stored with the value
+
+	Key, Value []byte
+
+	TTL, VivifyTTL, RecacheTTL int64
+	CAS, NewCAS                uint64
+	Delta, Initial             uint64 // for OpCount; Initial goes with Vivify
+
+	// Err is the answer to a command that was refused. Op is then OpNone, or
+	// OpDelete where the refused value must not leave an older one behind.
+	Err Error
+
+	returns  [8]byte // the meta flags to answer, in the order asked, then zeros
+	opaque   []byte
+	keySpace []byte // holds a decoded Base64Key, and is kept for the next request
+}
+
+// Has reports whether the request has any of the options.
+func (r *Request) Has(o Options) bool { return r.Options&o != 0 }
+
+// refuse turns r into the refusal err, which keeps its dialect and quietness.
+func (r *Request) refuse(err Error) { r.Op, r.Err = OpNone, err }

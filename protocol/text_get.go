@@ -1,0 +1,75 @@
+package protocol
+
+import "bytes"
+
+// A keyList is a get line that is being handed out a key at a time, so that its
+// reply can pause anywhere.
+type keyList struct {
+	keyBytes  int // from the front of the input to the end of the last key
+	tailBytes int // from there to the end of the line
+	options   Options
+	ttl       int64
+}
+
+func getOptions(name []byte) (_ Options, isGet bool) {
+	switch string(name) {
+	case "get":
+		return WantValue, true
+	case "gets":
+		return WantValue | WantCAS, true
+	case "gat":
+		return WantValue | SetTTL, true
+	case "gats":
+		return WantValue | WantCAS | SetTTL, true
+	}
+	return 0, false
+}
+
+func startsGet(line words) bool {
+	_, isGet := getOptions(line.next())
+	return isGet
+}
+
+// start checks a whole get line and decodes its first key. args ends at argsEnd.
+func (l *keyList) start(line []byte, argsEnd int, args words, options Options, r *Request) int {
+	ttl, ttlOK := int64(0), true
+	if options&SetTTL != 0 {
+		ttl, ttlOK = parseInt(args.next())
+	}
+	args = args.trimLeft()
+	keysStart := argsEnd - len(args)
+	keys := args.trimRight()
+	switch {
+	case len(keys) > 0 && !ttlOK:
+		r.refuse(errBadTTL)
+	case len(keys) == 0 || hasLongKey(keys) || bytes.IndexByte(keys, 0) >= 0:
+		r.refuse(ErrBadFormat)
+	default:
+		*l = keyList{len(keys), len(line) - keysStart - len(keys), options, ttl}
+		return keysStart + l.next(keys, r)
+	}
+	return len(line)
+}
+
+// hasLongKey strides a key's length at a time and steps back to a space.
+func hasLongKey(keys []byte) bool {
+	for len(keys) > MaxKeyBytes {
+		space := bytes.LastIndexByte(keys[:MaxKeyBytes+1], ' ')
+		if space < 0 {
+			return true
+		}
+		keys = keys[space+1:]
+	}
+	return false
+}
+
+func (l *keyList) next(in []byte, r *Request) int {
+	keys := words(in[:l.keyBytes])
+	r.Op, r.Options, r.TTL, r.Key = OpGet, l.options, l.ttl, keys.nextLong()
+	size := l.keyBytes - len(keys)
+	if l.keyBytes = len(keys); l.keyBytes == 0 {
+		r.Options |= LastKey
+		size += l.tailBytes
+	}
+	return size
+}

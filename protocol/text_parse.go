@@ -1,0 +1,141 @@
+package protocol
+
+import "bytes"
+
+// parseCommand reads any line but a get. It returns the size of the value that
+// follows the line, even if the command is refused, or -1 if none does.
+func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
+	switch string(name) {
+	case "set":
+		return parseStore(ModeSet, args, r)
+	case "add":
+		return parseStore(ModeAdd, args, r)
+	case "replace":
+		return parseStore(ModeReplace, args, r)
+	case "append":
+		return parseStore(ModeAppend, args, r)
+	case "prepend":
+		return parseStore(ModePrepend, args, r)
+	case "cas":
+		r.Options |= CompareCAS
+		return parseStore(ModeSet, args, r)
+	case "delete":
+		parseDelete(args, r)
+	case "incr":
+		parseCount(ModeIncrement, args, r)
+	case "decr":
+		parseCount(ModeDecrement, args, r)
+	case "touch":
+		parseTouch(args, r)
+	case "mg":
+		return parseMeta(OpGet, args, r)
+	case "ms":
+		return parseMeta(OpStore, args, r)
+	case "md":
+		return parseMeta(OpDelete, args, r)
+	case "ma":
+		return parseMeta(OpCount, args, r)
+	case "me":
+		return parseMeta(OpInspect, args, r)
+	case "mn":
+		r.Dialect = Meta
+	case "flush_all":
+		parseFlush(args, r)
+	case "stats":
+		r.Op, r.Value = OpStats, args.trimLeft().trimRight()
+	case "version":
+		r.Op = OpVersion
+	case "quit":
+		r.Op = OpQuit
+	case "":
+		r.refuse(ErrBadFormat)
+	default:
+		parseAdmin(name, args, r)
+	}
+	return -1
+}
+
+// parseKey reads the key and the noreply of a text command.
+func parseKey(op Op, args *words, r *Request) (ok bool) {
+	r.Op, r.Key = op, args.nextLong()
+	args.cutNoreply(r)
+	if len(r.Key) == 0 || len(r.Key) > MaxKeyBytes {
+		r.refuse(ErrBadFormat)
+	}
+	return r.Err == ""
+}
+
+func parseStore(mode Mode, args words, r *Request) (valueBytes int) {
+	parseKey(OpStore, &args, r)
+	r.Mode = mode
+	flagsOK, ttlOK, casOK := false, false, true
+	r.Flags, flagsOK = parseUint32(args.next())
+	r.TTL, ttlOK = parseInt(args.next())
+	valueBytes = parseSize(args.next())
+	if r.Has(CompareCAS) {
+		r.CAS, casOK = parseUint64(args.next())
+	}
+	if !flagsOK || !ttlOK || !casOK || valueBytes < 0 {
+		r.refuse(ErrBadFormat)
+	}
+	return valueBytes
+}
+
+func parseDelete(args words, r *Request) {
+	if !parseKey(OpDelete, &args, r) {
+		return
+	}
+	// Old clients send a hold time, which only ever worked as zero.
+	if hold := args.trimLeft(); len(hold) > 0 && string(hold.trimRight()) != "0" {
+		r.refuse(errDeleteUsage)
+	}
+}
+
+// parseKeyAndWord reads a command that has one argument after its key.
+func parseKeyAndWord(op Op, args words, r *Request) (word []byte, ok bool) {
+	parseKey(op, &args, r)
+	if word = args.next(); len(word) == 0 {
+		r.refuse(ErrBadFormat)
+	}
+	return word, r.Err == ""
+}
+
+func parseCount(mode Mode, args words, r *Request) {
+	if word, ok := parseKeyAndWord(OpCount, args, r); ok {
+		r.Mode = mode
+		r.Options |= WantValue
+		if r.Delta, ok = parseUint64(word); !ok {
+			r.refuse(errBadDelta)
+		}
+	}
+}
+
+func parseTouch(args words, r *Request) {
+	if word, ok := parseKeyAndWord(OpTouch, args, r); ok {
+		r.Options |= SetTTL
+		if r.TTL, ok = parseInt(word); !ok {
+			r.refuse(errBadTTL)
+		}
+	}
+}
+
+func parseFlush(args words, r *Request) {
+	r.Op = OpFlush
+	args.cutNoreply(r)
+	if delay := args.next(); len(delay) > 0 {
+		var ok bool
+		if r.TTL, ok = parseInt(delay); !ok {
+			r.refuse(errBadTTL)
+		}
+	}
+}
+
+func parseAdmin(name []byte, args words, r *Request) {
+	args.cutNoreply(r)
+	r.Op, r.Key, r.Value = OpAdmin, name, args.trimLeft().trimRight()
+	// A web page can make a browser post commands to this port. Hanging up at
+	// the request line keeps the body from running.
+	if last := r.Value[bytes.LastIndexByte(r.Value, ' ')+1:]; bytes.HasPrefix(last, []byte("HTTP/")) {
+		r.Op = OpQuit
+	}
+}
