@@ -1,0 +1,133 @@
+// Package item lays an item out in arena cells: a head cell with the header and
+// key, and for a large value a chain of extents.
+//
+// It touches only the cells of the item it is given, does no locking, and gives
+// no meaning to versions, times or marks.
+package item
+
+import (
+	"encoding/binary"
+
+	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+)
+
+// Item is memory from the start of a head cell. It is valid until the cell is
+// moved or freed.
+//
+//	0       4       8         16       20     28
+//	| newer | older | version | expiry | bits | key | inline value | trailers
+//
+// The trailers cost nothing when absent:
+//
+//	| first extent 4, bytes in extents 4 | client flags 4 | own CAS 8 |
+//
+// The bits, from the lowest:
+//
+//	0         8            18      19    20        21        22      30      38         64
+//	| key len | inline len | flags | CAS | chained | fetched | marks | epoch | accessed |
+type Item []byte
+
+const (
+	// HeaderBytes is the fixed part of every item.
+	HeaderBytes = 28
+	// MaxKeyBytes is the longest key.
+	MaxKeyBytes = 250
+	// MaxOverheadBytes is the most that an item holds beside its value.
+	MaxOverheadBytes = HeaderBytes + MaxKeyBytes + chainBytes + flagsBytes + casBytes
+
+	chainBytes = 8
+	flagsBytes = 4
+	casBytes   = 8
+
+	inlineShift   = 8
+	inlineMask    = 1<<10 - 1
+	hasFlagsBit   = 1 << 18
+	hasCASBit     = 1 << 19
+	chainedBit    = 1 << 20
+	fetchedBit    = 1 << 21
+	marksShift    = 22
+	epochShift    = 30
+	accessedShift = 38
+	accessedMask  = 1<<26 - 1 // two years of seconds
+)
+
+func (it Item) bits() uint64     { return binary.LittleEndian.Uint64(it[20:28]) }
+func (it Item) setBits(b uint64) { binary.LittleEndian.PutUint64(it[20:28], b) }
+
+// Newer returns the neighbour towards the head of the LRU list.
+func (it Item) Newer() arena.Ref { return arena.LoadRef(it) }
+
+// Older returns the neighbour towards the tail of the LRU list.
+func (it Item) Older() arena.Ref { return arena.LoadRef(it[4:8]) }
+
+// SetNewer changes what Newer returns.
+func (it Item) SetNewer(r arena.Ref) { arena.StoreRef(it, r) }
+
+// SetOlder changes what Older returns.
+func (it Item) SetOlder(r arena.Ref) { arena.StoreRef(it[4:8], r) }
+
+// Version returns Fields.Version.
+func (it Item) Version() uint64 { return binary.LittleEndian.Uint64(it[8:16]) }
+
+// Expiry returns Fields.Expiry.
+func (it Item) Expiry() uint32 { return binary.LittleEndian.Uint32(it[16:20]) }
+
+// Marks returns Fields.Marks.
+func (it Item) Marks() uint8 { return uint8(it.bits() >> marksShift) }
+
+// Key returns the key, in place.
+func (it Item) Key() []byte {
+	end := HeaderBytes + int(it[20])
+	return it[HeaderBytes:end:end]
+}
+
+// Epoch returns the LRU epoch in which the item was last put at the head.
+func (it Item) Epoch() uint8 { return uint8(it.bits() >> epochShift) }
+
+// SetEpoch changes what Epoch returns.
+func (it Item) SetEpoch(e uint8) {
+	it.setBits(it.bits()&^(0xff<<epochShift) | uint64(e)<<epochShift)
+}
+
+// Fetched reports whether the item was read since it was written.
+func (it Item) Fetched() bool { return it.bits()&fetchedBit != 0 }
+
+// Accessed returns the time of the last read or write. Only its low bits are
+// kept; the rest come from latest, which must not be earlier.
+func (it Item) Accessed(latest uint32) uint32 {
+	return latest - (latest-uint32(it.bits()>>accessedShift))&accessedMask
+}
+
+// MarkRead records a read. Repeated reads within a second write nothing, so
+// that cores can share the cache line of a hot item.
+func (it Item) MarkRead(now uint32) {
+	old := it.bits()
+	if b := old&(1<<accessedShift-1) | fetchedBit | uint64(now)<<accessedShift; b != old {
+		it.setBits(b)
+	}
+}
+
+// trailersAt returns the offset just past the inline value.
+func trailersAt(bits uint64) int {
+	return HeaderBytes + int(uint8(bits)) + int(bits>>inlineShift&inlineMask)
+}
+
+// optionalAt returns the offset of the client flags and own CAS.
+func optionalAt(bits uint64) int { return trailersAt(bits) + int(bits/chainedBit&1)*chainBytes }
+
+// HeadBytes returns how much of the head cell is in use. It reads only the header.
+func (it Item) HeadBytes() int {
+	b := it.bits()
+	return optionalAt(b) + int(b/hasFlagsBit&1)*flagsBytes + int(b/hasCASBit&1)*casBytes
+}
+
+// Bytes returns the whole size: header, key, value and trailers.
+func (it Item) Bytes() int { return it.HeadBytes() + it.ExtentBytes() }
+
+// ValueBytes returns the length of the value.
+func (it Item) ValueBytes() int { return int(it.bits()>>inlineShift&inlineMask) + it.ExtentBytes() }
+
+func (it Item) inline() []byte {
+	b := it.bits()
+	return it[HeaderBytes+int(uint8(b)) : trailersAt(b)]
+}

@@ -1,0 +1,71 @@
+package item
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+)
+
+// HeadBytes returns the size of the head cell for a key, fields and a value
+// of which extentBytes are in extents.
+func HeadBytes(keyBytes int, f *Fields, valueBytes, extentBytes int) int {
+	n := HeaderBytes + keyBytes + valueBytes - extentBytes + f.optionalBytes()
+	if extentBytes > 0 {
+		n += chainBytes
+	}
+	return n
+}
+
+// MaxHeadBytes returns the size of the largest head cell.
+func MaxHeadBytes(pageBytes int) int { return MaxOverheadBytes + smallestPayload(pageBytes) - 1 }
+
+// Write fills the head cell with an unfetched item, and the chain with the end
+// of its value. It leaves the LRU links and epoch as they are.
+func (it Item) Write(a *arena.Arena, key, value []byte, chain Chain, now uint32) {
+	inline := len(value) - chain.Bytes
+	b := it.bits()&(0xff<<epochShift) | uint64(len(key)) | uint64(inline)<<inlineShift | uint64(now)<<accessedShift
+	copy(it[HeaderBytes:], key)
+	copy(it[HeaderBytes+len(key):], value[:inline])
+	if chain.Bytes > 0 {
+		b |= chainedBit
+		trailer := it[trailersAt(b):]
+		arena.StoreRef(trailer, chain.First)
+		binary.LittleEndian.PutUint32(trailer[4:], uint32(chain.Bytes))
+		rest := value[inline:]
+		for _, payload := range chain.Extents(a) {
+			rest = rest[copy(payload, rest):]
+		}
+	}
+	it.setBits(b)
+}
+
+// AppendValue appends the value to dst.
+func (it Item) AppendValue(a *arena.Arena, dst []byte) []byte {
+	if it.bits()&chainedBit == 0 {
+		return append(dst, it.inline()...)
+	}
+	dst = append(slices.Grow(dst, it.ValueBytes()), it.inline()...)
+	for _, payload := range it.Chain().Extents(a) {
+		dst = append(dst, payload...)
+	}
+	return dst
+}
+
+// ExtentBytes returns how much of the value is outside the head cell.
+func (it Item) ExtentBytes() int {
+	b := it.bits()
+	if b&chainedBit == 0 {
+		return 0
+	}
+	return int(binary.LittleEndian.Uint32(it[trailersAt(b)+4:]))
+}
+
+// Chain returns the item's extents. A small item has the zero Chain.
+func (it Item) Chain() Chain {
+	b := it.bits()
+	if b&chainedBit == 0 {
+		return Chain{}
+	}
+	return Chain{First: arena.LoadRef(it[trailersAt(b):]), Bytes: it.ExtentBytes()}
+}

@@ -1,0 +1,97 @@
+package shard
+
+import (
+	"fmt"
+	"math/bits"
+
+	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+	"github.com/heatsink-cache/heatsink/shard/internal/index"
+)
+
+const (
+	minMemoryBytes   = 256 << 10
+	maxMemoryBytes   = 64 << 40 // half the address space of a process
+	largestValue     = 1 << 30
+	minStripeBytes   = 16 << 20
+	minWantedStripes = 32
+	stripesPerCore   = 4
+	// A stripe has room for this many of the longest values, if it has siblings.
+	valuesPerStripe = 4
+
+	// Each of about ninety classes may have a page part empty, so a stripe
+	// needs a couple of thousand pages for that not to matter.
+	wantedPages  = 2048
+	minPageBytes = 4 << 10
+	maxPageBytes = 16 << 10 // an item's 10 bits of inline length hold a sixteenth of this
+)
+
+func (o Options) validate() error {
+	switch {
+	case o.MemoryBytes < minMemoryBytes:
+		return fmt.Errorf("shard: memory of %d bytes is too small: the least is %d", o.MemoryBytes, minMemoryBytes)
+	case o.MaxValueBytes < 1 || o.MaxValueBytes > largestValue:
+		return fmt.Errorf("shard: value limit of %d bytes is not between 1 and %d", o.MaxValueBytes, largestValue)
+	case int64(o.MaxValueBytes) > o.MemoryBytes/2:
+		return fmt.Errorf("shard: value limit of %d bytes is over half the memory of %d bytes", o.MaxValueBytes, o.MemoryBytes)
+	case o.MemoryBytes > maxMemoryBytes:
+		return fmt.Errorf("shard: memory of %d bytes is too large: the most is %d", o.MemoryBytes, int64(maxMemoryBytes))
+	}
+	return nil
+}
+
+func stripeCount(o Options, cores int) int {
+	wanted := max(minWantedStripes, stripesPerCore*cores)
+	least := max(minStripeBytes, valuesPerStripe*int64(o.MaxValueBytes))
+	n := 1
+	for n < wanted && o.MemoryBytes/int64(2*n) >= least {
+		n *= 2
+	}
+	for o.MemoryBytes/int64(n) > arena.ReachBytes {
+		n *= 2
+	}
+	return n
+}
+
+// layout divides the mapping into rows of one page for each stripe. The first
+// rows hold each stripe's page table and index directory. The rest are
+// interleaved, so that a nearly empty cache touches few huge pages.
+//
+//	| tables 0 | tables 1 | … | page 1 of 0 | page 1 of 1 | … | page 2 of 0 | …
+type layout struct {
+	stripes   int
+	pageBytes int
+	tableRows int
+	pages     int // of each stripe
+}
+
+func newLayout(memoryBytes int64, stripes int) layout {
+	share := int(memoryBytes / int64(stripes))
+	pageBytes := 1 << (bits.Len(uint(share/wantedPages|1)) - 1)
+	pageBytes = min(max(pageBytes, minPageBytes), maxPageBytes)
+	rows := share / pageBytes
+	tableRows := (arena.TableBytes(rows) + index.DirectoryBytes(rows) + pageBytes - 1) / pageBytes
+	return layout{stripes: stripes, pageBytes: pageBytes, tableRows: tableRows, pages: rows - tableRows}
+}
+
+func (l layout) rowBytes() int   { return l.stripes * l.pageBytes }
+func (l layout) totalBytes() int { return (l.tableRows + l.pages) * l.rowBytes() }
+
+func (l layout) tables(memory []byte, stripe int) []byte {
+	size := l.tableRows * l.pageBytes
+	return memory[stripe*size:][:size]
+}
+
+func (l layout) directory(memory []byte, stripe int) []byte {
+	return l.tables(memory, stripe)[arena.TableBytes(l.pages):]
+}
+
+func (l layout) arenaConfig(memory []byte, stripe int, classes *arena.Classes) arena.Config {
+	return arena.Config{
+		Classes: classes,
+		// There is no page 0, so its row can be the last of the tables.
+		Memory:      memory[(l.tableRows-1)*l.rowBytes()+stripe*l.pageBytes:],
+		StrideBytes: l.rowBytes(),
+		Pages:       l.pages,
+		Table:       l.tables(memory, stripe)[:arena.TableBytes(l.pages)],
+	}
+}

@@ -1,0 +1,116 @@
+package shard
+
+import (
+	"math/bits"
+
+	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+)
+
+const (
+	firstBandShift = 6  // 64 bytes
+	maxBands       = 26 // to 2 GiB: the longest value and its header
+)
+
+// Stats describe a Store. Each stripe is read at a different instant.
+type Stats struct {
+	Items uint64 // held now, including dead ones not yet reclaimed
+	Bytes uint64 // of those items: headers, keys and values
+
+	// Counts of events, since New or ResetStats.
+	TotalItems       uint64 // successful Puts
+	Evictions        uint64 // live items pushed out
+	EvictedUnfetched uint64 // those of them never read
+	Reclaimed        uint64 // expired or dropped items removed, by any means
+	ExpiredUnfetched uint64 // those of them that expired and were never read
+	GetExpired       uint64 // Locks that found an expired item
+	GetDropped       uint64 // Locks that found a dropped item
+	Moves            uint64 // cells moved to free a page
+
+	IndexBytes   uint64
+	IndexBuckets uint64 // not counting overflow buckets
+	TouchedBytes uint64 // tables, and pages that were ever used
+	OldestAccess Time   // the earliest Accessed among items next to be evicted; zero if empty
+	Bands        []BandStats
+}
+
+// BandStats are Stats for the items whose whole size is over that of the band
+// before, and at most MaxItemBytes. Bands double from 64 bytes. They are only
+// for reporting: memory is not divided by them.
+type BandStats struct {
+	MaxItemBytes     int
+	Items            uint64
+	Bytes            uint64
+	Evictions        uint64
+	EvictedUnfetched uint64
+	Reclaimed        uint64
+	ExpiredUnfetched uint64
+}
+
+type counts struct{ puts, getExpired, getDropped, moves uint64 }
+
+type bandCounts struct{ items, bytes, evictions, evictedUnfetched, reclaimed, expiredUnfetched uint64 }
+
+func bandOf(itemBytes int) int { return bits.Len(uint(itemBytes-1) >> firstBandShift) }
+
+// Stats returns the current figures.
+func (s *Store) Stats() Stats {
+	total := Stats{
+		TouchedBytes: uint64(s.layout.tableRows * s.layout.rowBytes()),
+		Bands:        make([]BandStats, s.bands),
+	}
+	for i := range s.stripes {
+		st := &s.stripes[i]
+		st.mu.Lock()
+		st.addStats(&total)
+		st.mu.Unlock()
+	}
+	for i := range total.Bands {
+		band := &total.Bands[i]
+		band.MaxItemBytes = 1 << (firstBandShift + i)
+		total.Items += band.Items
+		total.Bytes += band.Bytes
+		total.Evictions += band.Evictions
+		total.EvictedUnfetched += band.EvictedUnfetched
+		total.Reclaimed += band.Reclaimed
+		total.ExpiredUnfetched += band.ExpiredUnfetched
+	}
+	return total
+}
+
+func (s *stripe) addStats(total *Stats) {
+	total.TotalItems += s.counts.puts
+	total.GetExpired += s.counts.getExpired
+	total.GetDropped += s.counts.getDropped
+	total.Moves += s.counts.moves
+	total.IndexBytes += uint64(s.index.Bytes())
+	total.IndexBuckets += uint64(s.index.Buckets())
+	total.TouchedBytes += uint64(s.arena.LastTouched()) * uint64(s.arena.Classes().PageBytes())
+	if s.lru.tail != arena.Nil {
+		accessed := s.meta(s.item(s.lru.tail)).Accessed
+		if total.OldestAccess == 0 || accessed < total.OldestAccess {
+			total.OldestAccess = accessed
+		}
+	}
+	for i := range total.Bands {
+		sum, band := &total.Bands[i], &s.bands[i]
+		sum.Items += band.items
+		sum.Bytes += band.bytes
+		sum.Evictions += band.evictions
+		sum.EvictedUnfetched += band.evictedUnfetched
+		sum.Reclaimed += band.reclaimed
+		sum.ExpiredUnfetched += band.expiredUnfetched
+	}
+}
+
+// ResetStats zeroes the counts of events.
+func (s *Store) ResetStats() {
+	for i := range s.stripes {
+		st := &s.stripes[i]
+		st.mu.Lock()
+		st.counts = counts{}
+		for j, band := range st.bands {
+			st.bands[j] = bandCounts{items: band.items, bytes: band.bytes}
+		}
+		st.mu.Unlock()
+	}
+}

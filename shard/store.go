@@ -1,0 +1,107 @@
+// Package shard is a lock-striped cache with LRU eviction and expiry.
+//
+// Items and index live in one anonymous mapping of a fixed size, outside the Go
+// heap. The package touches nothing else: it has no clock, goroutines, network
+// or protocol. Callers pass the time in and drive [Store.Sweep].
+//
+// A key belongs to one stripe, and everything between [Store.Lock] and
+// [Entry.Unlock] is atomic for that key. Each stripe keeps one LRU order across
+// all value sizes. Reads and writes allocate nothing. Methods of Store are safe
+// for concurrent use unless they say otherwise, but a goroutine that holds an
+// Entry, or is inside a callback, may call only Hash and Prefetch.
+package shard
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+
+	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+	"github.com/heatsink-cache/heatsink/shard/internal/index"
+	"github.com/heatsink-cache/heatsink/shard/internal/item"
+	"github.com/heatsink-cache/heatsink/shard/internal/mapping"
+)
+
+var (
+	// ErrTooLarge means that a value is longer than Options.MaxValueBytes.
+	ErrTooLarge = errors.New("shard: value too large")
+	// ErrNoMemory means that a stripe is full and Options.NoEviction is set.
+	ErrNoMemory = errors.New("shard: out of memory")
+)
+
+// Options configure a Store.
+type Options struct {
+	// MemoryBytes bounds items, index and their tables. It is at least 256 KiB.
+	MemoryBytes int64
+	// MaxValueBytes is the longest value: at most half of MemoryBytes, and 1 GiB.
+	MaxValueBytes int
+	// NoEviction makes a write fail rather than push a live item out.
+	NoEviction bool
+	// Seed seeds the hash. Zero picks one at random.
+	Seed uint64
+	// OnEvict, if set, is told of each live item that is pushed out. It runs
+	// under the stripe's lock.
+	OnEvict func(Item)
+}
+
+// Store is a cache.
+type Store struct {
+	stripes   []stripe // a power of two of them
+	seed      uint64
+	layout    layout
+	bands     int
+	memory    *mapping.Mapping
+	_         [64]byte // keeps Sweep's writes off the cache line that every call reads
+	nextSweep int
+}
+
+// New returns an empty Store. Its memory becomes resident as it is used.
+func New(o Options) (*Store, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	return newStore(o, newLayout(o.MemoryBytes, stripeCount(o, runtime.GOMAXPROCS(0))))
+}
+
+func newStore(o Options, l layout) (*Store, error) {
+	memory, err := mapping.New(l.totalBytes())
+	if err != nil {
+		return nil, fmt.Errorf("shard: %w", err)
+	}
+	s := &Store{
+		stripes: make([]stripe, l.stripes),
+		seed:    o.Seed,
+		layout:  l,
+		bands:   bandOf(o.MaxValueBytes+item.MaxOverheadBytes) + 1,
+		memory:  memory,
+	}
+	if s.seed == 0 {
+		s.seed = rand.Uint64() //nolint:gosec // the runtime's ChaCha8, seeded by the system
+	}
+	classes := arena.NewClasses(l.pageBytes, item.MaxHeadBytes(l.pageBytes))
+	for i := range s.stripes {
+		st := &s.stripes[i]
+		st.options = o
+		st.sweep.due = endOfTime
+		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes))
+		st.index.Init(&st.arena, l.directory(memory.Bytes, i), s.seed)
+	}
+	return s, nil
+}
+
+// Close frees the memory. No other call may be running, or follow.
+func (s *Store) Close() error {
+	s.stripes = nil // a late call panics instead of reading unmapped memory
+	if err := s.memory.Close(); err != nil {
+		return fmt.Errorf("shard: %w", err)
+	}
+	return nil
+}
+
+// Hash returns the hash that other methods need for key.
+func (s *Store) Hash(key []byte) Hash { return Hash(index.Hash(s.seed, key)) }
+
+func (s *Store) stripeOf(h Hash) *stripe {
+	return &s.stripes[int(h>>index.HashBits)&(len(s.stripes)-1)]
+}

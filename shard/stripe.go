@@ -1,0 +1,99 @@
+package shard
+
+import (
+	"sync"
+
+	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+	"github.com/heatsink-cache/heatsink/shard/internal/index"
+	"github.com/heatsink-cache/heatsink/shard/internal/item"
+)
+
+// stripe is an independent cache for a share of the keys. Its methods, lock
+// aside, need mu to be held.
+type stripe struct {
+	mu     sync.Mutex
+	now    Time   // as given by the holder of mu
+	latest Time   // the greatest now so far: callers read the clock before they queue
+	floor  uint64 // items with a lower version are dropped
+	lru    lru
+
+	// pinned is an item that making room may move, in which case this follows
+	// it, but not remove.
+	pinned arena.Ref
+	sweep  sweepState
+	counts counts
+	bands  [maxBands]bandCounts
+
+	options Options
+	index   index.Index
+	arena   arena.Arena
+	_       [64]byte // keeps the next stripe's lock on a cache line of its own
+}
+
+func (s *stripe) lock(now Time) {
+	s.mu.Lock()
+	s.now = now
+	s.latest = max(s.latest, now)
+}
+
+func (s *stripe) item(r arena.Ref) item.Item { return s.arena.At(r) }
+
+// admit enters a written item in the counts and the expiry bounds.
+func (s *stripe) admit(r arena.Ref, it item.Item) {
+	size := it.Bytes()
+	band := &s.bands[bandOf(size)]
+	band.items++
+	band.bytes += uint64(size)
+	s.lru.bytes += size
+	s.noteDeadline(r, s.deadline(it))
+}
+
+// discount takes an item out of the counts, before it changes or goes.
+func (s *stripe) discount(it item.Item) {
+	size := it.Bytes()
+	band := &s.bands[bandOf(size)]
+	band.items--
+	band.bytes -= uint64(size)
+	s.lru.bytes -= size
+}
+
+func (s *stripe) remove(h Hash, r arena.Ref) {
+	s.index.Remove(uint64(h), r)
+	s.release(r)
+}
+
+// release frees an item that the index no longer refers to.
+func (s *stripe) release(r arena.Ref) {
+	it := s.item(r)
+	s.discount(it)
+	s.unlink(it)
+	if chain := it.Chain(); chain.Bytes > 0 {
+		chain.Free(&s.arena)
+	}
+	s.arena.Free(r)
+}
+
+// cellMoved repoints everything that referred to a cell at its copy.
+func (s *stripe) cellMoved(c arena.Class, from, to arena.Ref) {
+	s.counts.moves++
+	switch {
+	case c.IsItem():
+		s.headMoved(from, to)
+	case c == arena.Overflow:
+		s.index.OverflowMoved(from, to)
+	default:
+		item.ExtentMoved(&s.arena, to)
+	}
+}
+
+func (s *stripe) headMoved(from, to arena.Ref) {
+	it := s.item(to)
+	s.index.Replace(s.index.HashOf(to), from, to)
+	s.setOlder(it.Newer(), to)
+	s.setNewer(it.Older(), to)
+	it.Chain().HeadMoved(&s.arena, to)
+	s.noteDeadline(to, s.deadline(it))
+	if s.pinned == from {
+		s.pinned = to
+	}
+}
