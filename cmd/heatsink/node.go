@@ -1,0 +1,49 @@
+package main
+
+import (
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/server"
+)
+
+const nodeUsage = `Heatsink is a memcached-compatible cache.
+
+Usage: heatsink [flags]
+`
+
+// minMemoryBytes is memcached's smallest useful -m.
+const minMemoryBytes = 2 << 20
+
+func runNode(args []string) error {
+	var options server.Options
+	flags := newFlagSet(nodeUsage)
+	memory := size{bytes: server.DefaultMemoryBytes, unit: 1 << 20}
+	flags.VarP(&memory, "memory-limit", "m", "memory for items and index: megabytes, or with a unit as in 4g")
+	flags.BoolVarP(&options.NoEviction, "disable-evictions", "M", false, "refuse writes to a full cache instead of evicting")
+	flags.BoolVarP(&options.NoFlush, "disable-flush-all", "F", false, "refuse flush_all")
+	port := addPortFlags(flags)
+	process := addProcessFlags(flags)
+	ignored := addIgnoredFlags(flags)
+	if err := flags.parse(args); err != nil {
+		return err
+	}
+	options.MemoryBytes = memory.bytes
+	if memory.bytes < minMemoryBytes {
+		return usagef("-m must be at least 2 megabytes")
+	}
+	var err error
+	if options.Port, err = port.config(); err != nil {
+		return err
+	}
+	if int64(options.Port.MaxValueBytes) > memory.bytes/2 {
+		return usagef("-I %s must not be more than half of -m %s", &port.maxValue, &memory)
+	}
+	return process.run(&options.Port, func(log *zap.Logger) (service, error) {
+		node, err := server.Start(options)
+		if err == nil {
+			ignored.report(log)
+			port.report(log)
+		}
+		return node, err
+	})
+}

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+)
+
+const sizeUnits = "kmgt"
+
+// A size is a flag in bytes. A bare number counts units.
+type size struct{ bytes, unit int64 }
+
+func (s *size) Type() string { return "size" }
+
+func (s *size) Set(text string) error {
+	digits, unit := strings.ToLower(text), s.unit
+	for i, letter := range sizeUnits {
+		for _, suffix := range []string{"", "b", "ib"} {
+			if number, found := strings.CutSuffix(strings.ToLower(text), string(letter)+suffix); found {
+				digits, unit = number, 1<<(10*(i+1))
+			}
+		}
+	}
+	n, err := strconv.ParseInt(digits, 10, 64)
+	if err != nil || n < 0 || n > math.MaxInt64/unit {
+		return errors.New("want a whole number, with k, m, g or t if you like")
+	}
+	s.bytes = n * unit
+	return nil
+}
+
+func (s *size) String() string {
+	n, suffix := s.bytes, ""
+	for _, letter := range sizeUnits {
+		if n == 0 || n%1024 != 0 {
+			break
+		}
+		n, suffix = n/1024, string(letter)
+	}
+	return strconv.FormatInt(n, 10) + suffix
+}
+
+// A bounded is a flag that holds a decimal number from least to most.
+type bounded struct {
+	value       *int
+	least, most int
+}
+
+func (b bounded) Type() string   { return "int" }
+func (b bounded) String() string { return strconv.Itoa(*b.value) }
+
+func (b bounded) Set(text string) error {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < b.least || n > b.most {
+		return fmt.Errorf("want a number from %d to %d", b.least, b.most)
+	}
+	*b.value = n
+	return nil
+}

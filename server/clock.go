@@ -1,0 +1,60 @@
+package server
+
+import (
+	"math"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// maxRelativeTTL is 30 days. A greater TTL is a Unix time.
+const maxRelativeTTL = 30 * 24 * 60 * 60
+
+// longAgo is an expiry that has always passed.
+const longAgo shard.Time = 1
+
+// A clock gives the store seconds that steps of the wall clock do not move. They
+// tick with the wall clock's seconds as those stood at the start.
+type clock struct{ origin time.Time }
+
+func newClock(start time.Time) clock {
+	return clock{origin: start.Add(-time.Duration(start.Nanosecond()) - time.Duration(longAgo)*time.Second)}
+}
+
+func (c clock) now() instant {
+	now := time.Now()
+	return instant{seconds: shard.Time(now.Sub(c.origin) / time.Second), unixNano: now.UnixNano()}
+}
+
+// An instant is one moment on both clocks.
+type instant struct {
+	seconds  shard.Time
+	unixNano int64
+}
+
+func (now instant) unix() int64 { return now.unixNano / int64(time.Second) }
+
+// expiry turns a TTL from the wire into a time on the store's clock.
+func (now instant) expiry(ttl int64) shard.Time {
+	if ttl == 0 {
+		return shard.Never
+	}
+	if ttl > maxRelativeTTL {
+		ttl -= now.unix()
+	}
+	if ttl <= 0 {
+		return longAgo
+	}
+	return now.seconds + shard.Time(min(ttl, int64(math.MaxUint32-now.seconds)))
+}
+
+// ttl returns the seconds left until expiry, or -1 for never.
+func (now instant) ttl(expiry shard.Time) int64 {
+	if expiry == shard.Never {
+		return -1
+	}
+	return max(int64(expiry)-int64(now.seconds), 0)
+}
+
+// since returns the seconds that have passed. Another loop's clock may be ahead.
+func (now instant) since(then shard.Time) int64 { return max(int64(now.seconds)-int64(then), 0) }

@@ -1,0 +1,90 @@
+package server
+
+import (
+	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// A worker carries out the requests of one event loop, one at a time.
+type worker struct {
+	node     *Node
+	counters *stats.Counters
+
+	now     instant      // read once for a batch
+	hashes  []shard.Hash // of the batch's keys
+	entry   shard.Entry  // the key at hand, locked
+	reply   protocol.Reply
+	scratch []byte // a value that is being made from an older one
+}
+
+// An executor is a worker at one client's service.
+type executor struct {
+	*worker
+	conn *netloop.Conn
+}
+
+func (*executor) Busy() bool { return false }
+func (*executor) Close()     {}
+
+// Execute first asks the processor for all the memory that the batch will touch.
+// Cache misses are most of a lookup's cost, and this way they overlap.
+func (e *executor) Execute(batch []protocol.Request) (taken int) {
+	w, store := e.worker, e.node.store
+	w.now = w.node.clock.now()
+	w.hashes = w.hashes[:0]
+	for i := range batch {
+		w.hashes = append(w.hashes, store.Hash(batch[i].Key))
+	}
+	store.Prefetch(w.hashes)
+	out := e.conn.Output()
+	for taken < len(batch) && !e.conn.Backlogged() {
+		*out = w.execute(*out, &batch[taken], w.hashes[taken])
+		taken++
+	}
+	return taken
+}
+
+// execute carries out r and appends its reply to out.
+func (w *worker) execute(out []byte, r *protocol.Request, hash shard.Hash) []byte {
+	w.reply = protocol.Reply{Err: r.Err}
+	if r.Op.Keyed() {
+		out = w.executeKeyed(out, r, hash)
+	} else {
+		if r.Op == protocol.OpFlush {
+			w.flush(r)
+		}
+		out = protocol.AppendReply(out, r, &w.reply)
+	}
+	w.counters.Count(r, &w.reply)
+	return out
+}
+
+func (w *worker) executeKeyed(out []byte, r *protocol.Request, hash shard.Hash) []byte {
+	if r.Op == protocol.OpStore {
+		w.node.store.Reserve(hash, len(r.Value), w.now.seconds)
+	}
+	w.node.store.Lock(&w.entry, r.Key, hash, w.now.seconds)
+	switch r.Op {
+	case protocol.OpGet, protocol.OpTouch:
+		w.get(r)
+	case protocol.OpStore:
+		w.store(r)
+	case protocol.OpDelete:
+		w.delete(r)
+	case protocol.OpCount:
+		w.count(r)
+	default:
+		w.inspect(r)
+	}
+	// The value goes from the store to the output in one copy.
+	out, withValue := protocol.AppendHead(out, r, &w.reply)
+	if withValue && r.Op == protocol.OpGet {
+		out = protocol.AppendTail(w.entry.AppendValue(out), r)
+	} else if withValue {
+		out = protocol.AppendTail(append(out, w.reply.Value...), r)
+	}
+	w.entry.Unlock()
+	return out
+}

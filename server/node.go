@@ -1,0 +1,96 @@
+// Package server is a cache node: it carries out requests on the store.
+//
+// A request holds its key's stripe from lookup to reply, so each one is atomic.
+// No code here holds two stripes at once.
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// DefaultMemoryBytes is the size of a cache whose Options name none.
+const DefaultMemoryBytes = 64 << 20
+
+// Options configures a Node. The zero value is a 64 MiB cache on 127.0.0.1:11211.
+type Options struct {
+	// Port says where and how clients are served.
+	Port frontend.Config
+	// MemoryBytes bounds the items and their index together.
+	MemoryBytes int64
+	// NoEviction refuses writes to a full cache.
+	NoEviction bool
+	// NoFlush refuses flush_all.
+	NoFlush bool
+}
+
+// A Node is a running cache server.
+type Node struct {
+	options  Options
+	port     *frontend.Frontend
+	store    *shard.Store
+	clock    clock
+	versions hlc.Clock
+	workers  []*worker
+	flusher  flusher
+
+	stop       context.CancelFunc
+	background sync.WaitGroup
+}
+
+// Start listens, and serves until Shutdown.
+func Start(options Options) (*Node, error) {
+	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
+	n := &Node{options: options, clock: newClock(time.Now())}
+	var err error
+	if n.port, err = frontend.Listen(options.Port); err != nil {
+		return nil, err
+	}
+	n.store, err = shard.New(shard.Options{
+		MemoryBytes:   options.MemoryBytes,
+		MaxValueBytes: n.port.Config().MaxValueBytes,
+		NoEviction:    options.NoEviction,
+	})
+	if err != nil {
+		n.port.Close()
+		return nil, err
+	}
+	for _, w := range n.port.Workers() {
+		n.workers = append(n.workers, &worker{node: n, counters: &w.Counters})
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	n.stop = stop
+	n.background.Go(func() { n.sweep(ctx) })
+	n.port.Serve(service{n})
+	return n, nil
+}
+
+// Addrs returns the addresses that the node listens on.
+func (n *Node) Addrs() []net.Addr { return n.port.Addrs() }
+
+// Shutdown answers what clients have already sent, and then releases everything.
+// If ctx ends first, it drops the remaining clients and says how many there were.
+// Call it once.
+func (n *Node) Shutdown(ctx context.Context) error {
+	err := n.port.Drain(ctx)
+	n.port.Close()
+	n.flusher.cancel()
+	n.stop()
+	n.background.Wait()
+	return errors.Join(err, n.store.Close())
+}
+
+// service is the Node as its port sees it.
+type service struct{ *Node }
+
+func (s service) Open(session *frontend.Session) frontend.Executor {
+	return &executor{worker: s.workers[session.Worker.Index], conn: session.Conn}
+}

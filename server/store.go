@@ -1,0 +1,110 @@
+package server
+
+import (
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// maxScratchBytes is the largest buffer that a worker keeps between requests.
+const maxScratchBytes = 2 << 20
+
+// store carries out set and its conditional kin.
+func (w *worker) store(r *protocol.Request) {
+	w.reply.Size = len(r.Value)
+	meta := shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.TTL)}
+	found := w.entry.Found()
+	switch {
+	case r.Mode == protocol.ModeAppend || r.Mode == protocol.ModePrepend:
+		w.extend(r)
+	case r.Mode == protocol.ModeAdd && found:
+		w.reply.Status = protocol.NotStored
+		w.entry.Bump()
+	case r.Mode != protocol.ModeAdd && r.Has(protocol.CompareCAS):
+		w.compareAndSwap(r, &meta)
+	case r.Mode == protocol.ModeReplace && !found:
+		w.reply.Status = protocol.NotStored
+	default:
+		// After a set that failed, the value that it was to replace is wrong.
+		if !w.put(r, &meta, r.Value) && r.Mode == protocol.ModeSet {
+			w.remove()
+		}
+	}
+}
+
+func (w *worker) compareAndSwap(r *protocol.Request, meta *shard.Meta) {
+	if !w.entry.Found() {
+		w.reply.Status = protocol.NotFound
+		return
+	}
+	old := w.entry.Meta()
+	if r.Has(protocol.Invalidate) && r.CAS < token(&old) {
+		// A late writer's value is better than none, but it stays due for a refill.
+		meta.Expiry, meta.Marks = old.Expiry, old.Marks|markStale
+	} else if w.mismatches(r, &old) {
+		return
+	}
+	w.put(r, meta, r.Value)
+}
+
+// extend appends or prepends. The item keeps its flags and its expiry.
+func (w *worker) extend(r *protocol.Request) {
+	if !w.entry.Found() {
+		if r.Has(protocol.Vivify) {
+			w.put(r, &shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.VivifyTTL)}, r.Value)
+		} else {
+			w.reply.Status = protocol.NotStored
+		}
+		return
+	}
+	old := w.entry.Meta()
+	if w.mismatches(r, &old) {
+		return
+	}
+	var value []byte
+	if r.Mode == protocol.ModeAppend {
+		value = append(w.entry.AppendValue(w.scratch[:0]), r.Value...)
+	} else {
+		value = w.entry.AppendValue(append(w.scratch[:0], r.Value...))
+	}
+	if !w.put(r, &shard.Meta{Flags: old.Flags, Expiry: old.Expiry}, value) {
+		w.reply.Status, w.reply.Err = protocol.NotStored, ""
+	}
+	w.keepScratch(value)
+}
+
+func (w *worker) keepScratch(buffer []byte) {
+	if cap(buffer) <= maxScratchBytes {
+		w.scratch = buffer
+	}
+}
+
+// delete removes an item, or empties it or marks it stale as r asks.
+func (w *worker) delete(r *protocol.Request) {
+	if !w.entry.Found() {
+		w.reply.Status = protocol.NotFound
+		return
+	}
+	meta := w.entry.Meta()
+	if w.mismatches(r, &meta) {
+		return
+	}
+	if r.Has(protocol.KeepItem) {
+		meta = shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.TTL)}
+	}
+	if r.Has(protocol.Invalidate) {
+		meta.Marks = markStale
+		if r.Has(protocol.SetTTL) {
+			meta.Expiry = w.now.expiry(r.TTL)
+		}
+	}
+	kept := false
+	if r.Has(protocol.KeepItem) {
+		kept = w.put(r, &meta, nil)
+	} else if r.Has(protocol.Invalidate) {
+		w.renew(&meta, r)
+		kept = w.amend(&meta)
+	}
+	if !kept {
+		w.remove()
+	}
+}

@@ -1,0 +1,31 @@
+package server
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	sweepIdlePause = 250 * time.Millisecond
+	// sweepBusyPause follows each step of about 100 µs. It leaves most of a core
+	// to clients when many items expire together.
+	sweepBusyPause = 400 * time.Microsecond
+)
+
+// sweep reclaims expired and flushed items that nobody asks for.
+func (n *Node) sweep(ctx context.Context) {
+	timer := time.NewTimer(sweepIdlePause)
+	defer timer.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-timer.C:
+		}
+		if n.store.Sweep(n.clock.now().seconds) {
+			timer.Reset(sweepBusyPause)
+		} else {
+			timer.Reset(sweepIdlePause)
+		}
+	}
+}
