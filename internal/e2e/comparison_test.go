@@ -32,7 +32,8 @@ func TestRandomCommandsGetMemcachedsReplies(t *testing.T) {
 			oracle.Send(strings.ReplaceAll(cmd.text, casPlaceholder, token.oracle) + "mn\r\n")
 			got, want := subject.Until("MN"), oracle.Until("MN")
 
-			past := append(history[cmd.key], testrig.Abbreviate(cmd.text)+" -> "+testrig.Abbreviate(want))
+			past := history[cmd.key]
+			past = append(past, testrig.Abbreviate(cmd.text)+" -> "+testrig.Abbreviate(want))
 			history[cmd.key] = past[max(0, len(past)-8):]
 			if !repliesAgree(tokens, cmd.key, got, want) {
 				t.Fatalf("latest commands on the key, with memcached's replies:\n%s\n%s was %+v\n got %s\nwant %s",

@@ -101,7 +101,7 @@ func (g generator) metaLine(verb, key, length, flags string) string {
 	return verb + " " + key + length + flags + "\r\n"
 }
 
-func (g generator) key() string { return g.pick("a", "b", "c", "d", strings.Repeat("k", 100)) }
+func (g generator) key() string { return g.pick("a", "b", "c", "d", "a/rather:longer.key") }
 
 func (g generator) value() string { return g.pick(g.number(), g.text()) }
 
