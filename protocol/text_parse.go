@@ -68,7 +68,8 @@ func parseKey(op Op, args *words, r *Request) (ok bool) {
 func parseStore(mode Mode, args words, r *Request) (valueBytes int) {
 	parseKey(OpStore, &args, r)
 	r.Mode = mode
-	flagsOK, ttlOK, casOK := false, false, true
+	var flagsOK, ttlOK bool
+	casOK := true
 	r.Flags, flagsOK = parseUint32(args.next())
 	r.TTL, ttlOK = parseInt(args.next())
 	valueBytes = parseSize(args.next())

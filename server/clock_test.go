@@ -1,0 +1,37 @@
+package server
+
+import (
+	"math"
+	"testing"
+	"time"
+)
+
+func TestTTLsAreReadAsMemcachedDefinesThem(t *testing.T) {
+	const unix = 1_800_000_000
+	now := instant{seconds: 500, unixNano: unix * int64(time.Second)}
+	for name, c := range map[string]struct{ ttl, left int64 }{
+		"never":            {0, -1},
+		"negative":         {-1, 0},
+		"thirty days":      {maxRelativeTTL, maxRelativeTTL},
+		"a time in 1970":   {maxRelativeTTL + 1, 0},
+		"a minute ahead":   {unix + 60, 60},
+		"after 2038":       {1 << 32, 1<<32 - unix},
+		"beyond the clock": {math.MaxInt64, math.MaxUint32 - 500},
+	} {
+		if left := now.ttl(now.expiry(c.ttl)); left != c.left {
+			t.Errorf("%s: %d seconds left, want %d", name, left, c.left)
+		}
+	}
+}
+
+func TestAStepOfTheWallClockMovesNoExpiry(t *testing.T) {
+	set := instant{seconds: 10, unixNano: 1_800_000_000 * int64(time.Second)}
+	for _, step := range []time.Duration{-time.Hour, time.Hour} {
+		later := instant{seconds: 20, unixNano: set.unixNano + int64(step)}
+		for _, ttl := range []int64{60, set.unix() + 60} {
+			if left := later.ttl(set.expiry(ttl)); left != 50 {
+				t.Errorf("TTL %d has %d seconds left after a step of %v, want 50", ttl, left, step)
+			}
+		}
+	}
+}
