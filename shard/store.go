@@ -77,7 +77,7 @@ func newStore(o Options, l layout) (*Store, error) {
 		memory:  memory,
 	}
 	if s.seed == 0 {
-		s.seed = rand.Uint64() //nolint:gosec // the runtime's ChaCha8, seeded by the system
+		s.seed = rand.Uint64()
 	}
 	classes := arena.NewClasses(l.pageBytes, item.MaxHeadBytes(l.pageBytes))
 	for i := range s.stripes {

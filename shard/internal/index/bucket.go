@@ -40,7 +40,6 @@ const allSlots slotSet = 1<<slots - 1
 
 func (s slotSet) first() int    { return bits.TrailingZeros32(uint32(s)) }
 func (s slotSet) rest() slotSet { return s & (s - 1) }
-func (s slotSet) count() int    { return bits.OnesCount32(uint32(s)) }
 
 func (b *bucket) occupied() slotSet { return b.match(emptyTag) ^ allSlots }
 
