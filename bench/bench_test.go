@@ -68,7 +68,12 @@ func TestTheCeilingPassesTheSpeedRows(t *testing.T) {
 	}
 	served := make(chan error)
 	go func() { served <- ceiling.Serve(listener) }()
-	defer func() { listener.Close(); <-served }()
+	defer func() {
+		_ = listener.Close()
+		if err := <-served; !errors.Is(err, net.ErrClosed) {
+			t.Errorf("the ceiling ended with %v", err)
+		}
+	}()
 	for _, s := range speedScenarios {
 		generator, err := load.Connect(t.Context(), listener.Addr().String(), s.Workload)
 		if err != nil {
@@ -116,7 +121,7 @@ func TestARoomyCacheMissesEachKeyOfATraceOnce(t *testing.T) {
 	s := standard("", load.Workload{})
 	s.preloadKeys = 0
 	err := withMemcached(t, s, func(_ *bench, server *target.Server) error {
-		result, err := replay(server, accesses, newSizeMix("mixed", 1000, 10))
+		result, err := replay(server, accesses, newSizeMix("mixed", 1000, 10), s.limitMB)
 		if want := accesses.Distinct(); err == nil && (result.misses != want || result.items != want) {
 			t.Errorf("%d misses and %d items, want %d of each", result.misses, result.items, want)
 		}

@@ -25,19 +25,23 @@ const (
 	maxMeanValueBytes = 64 << 10
 )
 
+// A replay gains little speed from reading more keys than this at once.
+const maxWindowKeys = 64
+
 var traceLimitsMB = []int{32, 64}
 
 // sizeMix gives each key one of its sizes.
 type sizeMix struct {
-	name  string
-	sizes [1 << sizeMixBits]*pipeline.Size
+	name      string
+	meanBytes int
+	sizes     [1 << sizeMixBits]*pipeline.Size
 }
 
 const sizeMixBits = 8
 
 // newSizeMix spaces sizes geometrically, the largest spread times the smallest.
 func newSizeMix(name string, meanBytes int, spread float64) *sizeMix {
-	mix := &sizeMix{name: name}
+	mix := &sizeMix{name: name, meanBytes: meanBytes}
 	weight := func(i int) float64 { return math.Pow(spread, float64(i)/float64(len(mix.sizes)-1)) }
 	var meanWeight float64
 	for i := range mix.sizes {
@@ -53,21 +57,27 @@ func (m *sizeMix) sizeOf(key item.Key) *pipeline.Size { return m.sizes[key.Hash(
 
 type replayResult struct {
 	misses        int
+	refusedSets   int
 	missRatio     float64
 	items         int // the mean, from the first eviction on
 	residentBytes int
 }
 
 func (r replayResult) String() string {
-	return fmt.Sprintf("%.2f%% (%s in %s)", 100*r.missRatio, report.Count(float64(r.items)), report.Megabytes(r.residentBytes))
+	text := fmt.Sprintf("%.2f%% (%s in %s)", 100*r.missRatio, report.Count(float64(r.items)), report.Megabytes(r.residentBytes))
+	if r.refusedSets > 0 {
+		text += fmt.Sprintf(", %d sets refused", r.refusedSets)
+	}
+	return text
 }
 
-func replay(server *target.Server, accesses trace.Trace, mix *sizeMix) (replayResult, error) {
+func replay(server *target.Server, accesses trace.Trace, mix *sizeMix, limitMB int) (replayResult, error) {
 	const parts = 100
+	windowKeys := min(limitMB<<20/mix.meanBytes/100, maxWindowKeys) // a hundredth of the cache
 	var r replayResult
 	var itemsSum, timesFull int
 	for part := range slices.Chunk(accesses, len(accesses)/parts+1) {
-		misses, err := server.Replay(part, mix.sizeOf)
+		misses, refusals, err := server.Replay(part, windowKeys, mix.sizeOf)
 		if err != nil {
 			return r, err
 		}
@@ -75,7 +85,7 @@ func replay(server *target.Server, accesses trace.Trace, mix *sizeMix) (replayRe
 		if err != nil {
 			return r, err
 		}
-		r.misses, r.items = r.misses+misses, items
+		r.misses, r.refusedSets, r.items = r.misses+misses, r.refusedSets+refusals, items
 		if evictions > 0 {
 			itemsSum, timesFull = itemsSum+items, timesFull+1
 			r.items = itemsSum / timesFull
@@ -122,7 +132,7 @@ func (b *bench) compareMisses(ctx context.Context, accesses trace.Trace, mix *si
 	var results [2]replayResult
 	for i, program := range b.rivals() {
 		err := b.withServer(ctx, program, setup{limitMB: limitMB}, func(server *target.Server) (err error) {
-			results[i], err = replay(server, accesses, mix)
+			results[i], err = replay(server, accesses, mix, limitMB)
 			return err
 		})
 		if err != nil {

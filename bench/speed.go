@@ -22,9 +22,11 @@ var speedScenarios = []scenario{
 func runSpeed(ctx context.Context, b *bench) error {
 	table := report.NewTable("Speed on one core",
 		"A million 20-byte keys with 100-byte values. The ceiling stores nothing. "+throughputCaption,
-		"Work", "Heatsink / memcached", "Heatsink / ceiling", "Heatsink", "memcached", "Ceiling")
+		"Work", "Heatsink / memcached", "Heatsink / ceiling", "The same per CPU-second", "Heatsink", "memcached", "Ceiling")
+	// The chart's base is the ceiling because memcached is no steady one: on
+	// pipelined gets, its older releases are several times slower than its newer.
 	chart := report.Chart{
-		Title:  "Keys a second on one core, as a multiple of memcached's",
+		Title:  "Keys a second on one core, as a share of the ceiling",
 		Series: []string{b.heatsink.Name, b.memcachedVersion, "Ceiling (stores nothing)"},
 	}
 	for _, s := range speedScenarios {
@@ -37,9 +39,9 @@ func runSpeed(ctx context.Context, b *bench) error {
 		}
 		heatsink, memcached, ceiling := results[0], results[1], results[2]
 		table.Add(s.name, heatsink.over(memcached).String(), heatsink.over(ceiling).String(),
-			heatsink.String(), memcached.String(), ceiling.String())
+			heatsink.perCPUOver(ceiling).String(), heatsink.String(), memcached.String(), ceiling.String())
 		chart.Groups = append(chart.Groups, report.Group{Label: s.name, Bars: []report.Sample{
-			heatsink.over(memcached), memcached.over(memcached), ceiling.over(memcached),
+			heatsink.over(ceiling), memcached.over(ceiling), ceiling.over(ceiling),
 		}})
 	}
 	fmt.Fprint(b.tables, table)

@@ -59,6 +59,11 @@ func (t throughput) over(base throughput) report.Sample {
 	return t.keysPerSecond.Over(base.keysPerSecond)
 }
 
+// perCPUOver is the ratio to go by when the load generator held either one back.
+func (t throughput) perCPUOver(base throughput) report.Sample {
+	return t.keysPerCPUSecond().Over(base.keysPerCPUSecond())
+}
+
 func (t throughput) String() string {
 	return fmt.Sprintf("%s (%.0f%%, %s)", report.Count(t.keysPerSecond.Median()),
 		100*t.cpuShare.Median(), report.Count(t.keysPerCPUSecond().Median()))

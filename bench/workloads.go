@@ -36,7 +36,7 @@ func evictingSets(name string) scenario {
 
 func runWorkloads(ctx context.Context, b *bench) error {
 	table := report.NewTable("Other workloads on one core", throughputCaption,
-		"Work", "Heatsink / memcached", "Per CPU-second", "Heatsink", "memcached")
+		"Work", "Heatsink / memcached", "The same per CPU-second", "Heatsink", "memcached")
 	for _, s := range workloadScenarios {
 		if !b.selects(s.name) {
 			continue
@@ -46,8 +46,7 @@ func runWorkloads(ctx context.Context, b *bench) error {
 			return err
 		}
 		heatsink, memcached := results[0], results[1]
-		table.Add(s.name, heatsink.over(memcached).String(),
-			heatsink.keysPerCPUSecond().Over(memcached.keysPerCPUSecond()).String(),
+		table.Add(s.name, heatsink.over(memcached).String(), heatsink.perCPUOver(memcached).String(),
 			heatsink.String(), memcached.String())
 	}
 	fmt.Fprint(b.tables, table)

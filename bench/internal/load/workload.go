@@ -1,6 +1,6 @@
 // Package load generates traffic from one thread, over non-blocking sockets.
-// Every reply is checked, and the first wrong one fails the run. It is built to
-// cost less per request than any server, so that it hides no differences.
+// Every reply is checked, and the first wrong one fails the run. Its cost is
+// mostly the kernel's, so only a server that does next to nothing outruns it.
 package load
 
 import (

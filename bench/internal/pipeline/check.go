@@ -61,7 +61,7 @@ func (p *Pipeline) check(in []byte, want *expectation) (int, error) {
 	case replyEnd:
 		return checkLine(in, "END\r\n")
 	case replyStored:
-		return checkLine(in, "STORED\r\n")
+		return p.checkSet(in)
 	default:
 		return checkLine(in, "OK\r\n")
 	}
@@ -94,6 +94,15 @@ func (p *Pipeline) checkMetaGet(in []byte, want *expectation) (int, error) {
 	default:
 		return awaitLine(in)
 	}
+}
+
+func (p *Pipeline) checkSet(in []byte) (int, error) {
+	const refusalLine = "SERVER_ERROR out of memory storing object\r\n"
+	if p.OnRefusal != nil && hasPrefix(in, refusalLine) {
+		p.OnRefusal()
+		return len(refusalLine), nil
+	}
+	return checkLine(in, "STORED\r\n")
 }
 
 func (p *Pipeline) miss(key item.Key) error {

@@ -109,6 +109,20 @@ func TestAllowedMissesAreReportedButStrayValuesStillFail(t *testing.T) {
 	}
 }
 
+func TestARefusedSetFailsUnlessSomeoneCountsIt(t *testing.T) {
+	refusal := []byte("SERVER_ERROR out of memory storing object\r\n")
+	strict, lenient, refusals := New(0), New(0), 0
+	lenient.OnRefusal = func() { refusals++ }
+	strict.Set(first, size)
+	lenient.Set(first, size)
+	if err := feed(strict, refusal, 1); !errors.Is(err, ErrBadReply) {
+		t.Errorf("uncounted, it gave %v", err)
+	}
+	if err := feed(lenient, refusal, 1); err != nil || refusals != 1 || !lenient.Idle() {
+		t.Errorf("counted %d times, with error %v", refusals, err)
+	}
+}
+
 func TestARoundTripAllocatesNothing(t *testing.T) {
 	p := New(0)
 	allocs := testing.AllocsPerRun(100, func() {

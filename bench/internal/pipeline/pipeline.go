@@ -32,6 +32,8 @@ type Pipeline struct {
 	Out []byte
 	// OnMiss hears of each miss. While it is nil, a miss is an error.
 	OnMiss func(item.Key)
+	// OnRefusal hears of each set refused for lack of memory. While it is nil, that is an error.
+	OnRefusal func()
 	Tally
 
 	owed    []expectation
@@ -52,8 +54,8 @@ func (p *Pipeline) Idle() bool { return len(p.owed) == 0 }
 // Set stores the key's value.
 func (p *Pipeline) Set(key item.Key, size *Size) {
 	out := key.AppendTag(append(p.Out, setPrefix...))
-	out = key.AppendValue(append(out, size.setSuffix...), size.bytes)
-	p.Out = append(out, "\r\n"...)
+	out = append(out, size.setSuffix...)
+	p.Out = append(key.AppendValue(out, size.bytes), "\r\n"...)
 	p.owed = append(p.owed, expectation{key: key, kind: replyStored})
 }
 

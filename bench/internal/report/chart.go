@@ -77,5 +77,5 @@ func drawBar(b *strings.Builder, bar Sample, top int, scale float64, colour stri
 	fmt.Fprintf(b, `<rect x="%d" y="%d" width="%.1f" height="%d" fill="%s"/>`,
 		margin, top, bar.Median()*scale, barHeight, colour)
 	fmt.Fprintf(b, `<path d="M%.1f %dH%.1f" stroke="#1f2328"/>`, low, top+barHeight/2, high)
-	fmt.Fprintf(b, `<text x="%.1f" y="%d">%.1f×</text>`+"\n", high+6, top+barHeight-3, bar.Median())
+	fmt.Fprintf(b, `<text x="%.1f" y="%d">%.0f%%</text>`+"\n", high+6, top+barHeight-3, 100*bar.Median())
 }

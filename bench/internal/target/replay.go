@@ -7,13 +7,15 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
 )
 
-// A replay reads this many distinct keys at once, and then sets the misses.
-// That moves a key no further than this in the LRU order of thousands. A repeat
-// inside the window would hit in any cache, and is not sent.
-const windowKeys = 16
-
 // Replay gets each key in turn, sets it if it missed, and returns the misses.
-func (c *Client) Replay(accesses []uint32, sizeOf func(item.Key) *pipeline.Size) (misses int, err error) {
+// It also counts refused sets: a small memcached now and then finds nothing to evict.
+//
+// For speed it reads windowKeys distinct keys at once, then sets the misses, which
+// moves no key further than that in the LRU order. A repeat inside the window
+// would hit in any cache much larger than the window, and is not sent.
+func (c *Client) Replay(accesses []uint32, windowKeys int, sizeOf func(item.Key) *pipeline.Size) (misses, refusals int, err error) {
+	c.pipeline.OnRefusal = func() { refusals++ }
+	defer func() { c.pipeline.OnRefusal = nil }()
 	window := make([]item.Key, 0, windowKeys)
 	for len(accesses) > 0 {
 		for window = window[:0]; len(accesses) > 0 && len(window) < windowKeys; accesses = accesses[1:] {
@@ -27,12 +29,13 @@ func (c *Client) Replay(accesses []uint32, sizeOf func(item.Key) *pipeline.Size)
 		}
 		c.pipeline.EndGet()
 		if err := c.exchange(); err != nil {
-			return 0, err
+			return 0, 0, err
 		}
 		misses += len(c.missed)
 		for _, key := range c.missed {
 			c.pipeline.Set(key, sizeOf(key)) // goes out ahead of the next get
 		}
 	}
-	return misses, c.exchange()
+	err = c.exchange()
+	return misses, refusals, err
 }
