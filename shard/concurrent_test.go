@@ -81,7 +81,7 @@ func runBatch(t *testing.T, s *Store, r *rand.Rand, version *atomic.Uint64, now 
 
 func TestPrefetchSurvivesWhateverWritersLeaveInMemory(t *testing.T) {
 	c := newCache(t, Options{MemoryBytes: mib})
-	end := c.fill(0, 100)
+	end := c.fill(100)
 	hashes := make([]Hash, end)
 	for id := range hashes {
 		hashes[id] = c.Hash(keyOf(id))

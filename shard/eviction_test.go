@@ -11,7 +11,7 @@ func TestMemoryFollowsAShiftInValueSizes(t *testing.T) {
 	const memory = 8 * mib
 	for _, sizes := range [][2]int{{100, 5000}, {5000, 100}} {
 		c := newCache(t, Options{MemoryBytes: memory})
-		first := c.fill(0, sizes[0])
+		first := c.fill(sizes[0])
 		for _, id := range rand.New(rand.NewPCG(1, 1)).Perm(first) {
 			c.read(id) // so that evictions leave holes all over, not empty pages
 		}
@@ -30,7 +30,7 @@ func TestItemsCostLittleMoreThanTheirBytes(t *testing.T) {
 	const memory = 32 * mib
 	for size, target := range map[int]float64{32: 90, 100: 165, 273: 345, 1000: 1120} {
 		c := newCache(t, Options{MemoryBytes: memory, MaxValueBytes: memory / 4})
-		c.fill(0, size)
+		c.fill(size)
 		cost := memory / float64(c.Stats().Items)
 		t.Logf("%d-byte values: %.1f bytes an item", size, cost)
 		if cost > target*0.99 {
@@ -107,7 +107,7 @@ func TestMissesAreWithinThreePercentOfExactLRU(t *testing.T) {
 
 func TestReserveLeavesPutLittleToDo(t *testing.T) {
 	c := newCache(t, Options{MemoryBytes: 4 * mib})
-	id := c.fill(0, 8)
+	id := c.fill(8)
 	c.Reserve(c.Hash(keyOf(id)), mib, c.now)
 	reserved := c.Stats().Evictions
 	c.put(id, id+1, mib, Meta{})

@@ -81,12 +81,11 @@ func (c *cache) put(first, end, size int, m Meta) {
 	}
 }
 
-// fill stores keys from first until one is evicted, and returns the next key.
-func (c *cache) fill(first, size int) (end int) {
+// fill stores keys from 0 until one is evicted, and returns the next key.
+func (c *cache) fill(size int) (end int) {
 	c.t.Helper()
 	batch := max(1, 16*kib/(size+64))
-	before := c.Stats().Evictions
-	for end = first; c.Stats().Evictions == before; end += batch {
+	for ; c.Stats().Evictions == 0; end += batch {
 		c.put(end, end+batch, size, Meta{})
 	}
 	return end

@@ -70,9 +70,10 @@ func (s *stripe) hintNeighbours(r arena.Ref) {
 	}
 	prefetch.Lines(s.arena.Peek(header.Newer().Advance(4), 1))
 	prefetch.Lines(s.arena.Peek(header.Older(), 1))
-	// One line more than the size, as a cell may start anywhere in a line.
-	size := min(header.HeadBytes(), maxPrefetchBytes) + prefetch.LineBytes - 1
-	if size > guessedItemBytes {
-		prefetch.Lines(s.arena.Peek(r.Advance(guessedItemBytes), size-guessedItemBytes))
+	if whole := s.arena.Peek(r, min(header.HeadBytes(), maxPrefetchBytes)); whole != nil {
+		if len(whole) > guessedItemBytes {
+			prefetch.Lines(whole[guessedItemBytes:])
+		}
+		prefetch.Lines(whole[len(whole)-1:]) // a cell may start anywhere in a line
 	}
 }

@@ -44,7 +44,7 @@ func TestLayoutSuitsMemoryAndCores(t *testing.T) {
 func TestSmallCachesHoldValuesOfHalfTheirSize(t *testing.T) {
 	for _, memory := range []int{minMemoryBytes, 2 * mib} {
 		c := newCache(t, Options{MemoryBytes: int64(memory)})
-		id := c.fill(0, 0)
+		id := c.fill(0)
 		for size := range 1000 { // leave a partial page in every class
 			c.put(id+size, id+size+1, size, Meta{})
 		}
@@ -95,7 +95,7 @@ func TestFailedPutKeepsTheOldItem(t *testing.T) {
 
 func TestGrowingMetaSparesTheOldestItem(t *testing.T) {
 	c := newCache(t, Options{MemoryBytes: mib})
-	end := c.fill(0, 100)
+	end := c.fill(100)
 	oldest := end - c.count(0, end)
 	c.with(oldest, func(e *Entry) {
 		if err := e.SetMeta(Meta{Flags: 7, CAS: 9, HasCAS: true}); err != nil {
