@@ -16,19 +16,26 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/trace"
 )
 
-// Traces carry no sizes. Values are sized so that a trace's keys add up to
-// several times -m, while -m stays well above the page that memcached gives each
-// size class whatever its limit.
-const (
-	traceDataMB       = 256
-	minMeanValueBytes = 100
-	maxMeanValueBytes = 64 << 10
-)
+// A sizing is the size of a trace's values, which it does not carry, and of the caches.
+type sizing struct {
+	meanBytes int
+	limitsMB  []int
+}
+
+// sizings returns caches that hold about a quarter and a half of the keys at a
+// common value size, then an eighth and a quarter at a size that leaves -m well
+// above the page that memcached gives each size class whatever its limit.
+func sizings(keys int) []sizing {
+	const commonBytes, largeDataMB = 1000, 256
+	quarterMB := max(keys*commonBytes>>20/4, 4)
+	return []sizing{
+		{commonBytes, []int{quarterMB, 2 * quarterMB}},
+		{min(max(largeDataMB<<20/keys, 100), 64<<10), []int{largeDataMB / 8, largeDataMB / 4}},
+	}
+}
 
 // A replay gains little speed from reading more keys than this at once.
 const maxWindowKeys = 64
-
-var traceLimitsMB = []int{32, 64}
 
 // sizeMix gives each key one of its sizes.
 type sizeMix struct {
@@ -109,22 +116,30 @@ func runHitRatio(ctx context.Context, b *bench) error {
 			return err
 		}
 		traceName, _, _ := strings.Cut(filepath.Base(path), ".")
-		meanBytes := min(max(traceDataMB<<20/accesses.Distinct(), minMeanValueBytes), maxMeanValueBytes)
-		for _, mix := range []*sizeMix{newSizeMix("uniform", meanBytes, 1), newSizeMix("mixed", meanBytes, 10)} {
-			for _, limitMB := range traceLimitsMB {
-				name := fmt.Sprintf("%s, %s %d B, -m %d", traceName, mix.name, meanBytes, limitMB)
-				if !b.selects(name) {
-					continue
-				}
-				cells, err := b.compareMisses(ctx, accesses, mix, limitMB)
-				if err != nil {
-					return err
-				}
-				table.Add(append([]string{name}, cells...)...)
+		for _, s := range sizings(accesses.Distinct()) {
+			if err := b.addMissRows(ctx, table, traceName, accesses, s); err != nil {
+				return err
 			}
 		}
 	}
 	fmt.Fprint(b.tables, table)
+	return nil
+}
+
+func (b *bench) addMissRows(ctx context.Context, table *report.Table, traceName string, accesses trace.Trace, s sizing) error {
+	for _, mix := range []*sizeMix{newSizeMix("uniform", s.meanBytes, 1), newSizeMix("mixed", s.meanBytes, 10)} {
+		for _, limitMB := range s.limitsMB {
+			name := fmt.Sprintf("%s, %s %d B, -m %d", traceName, mix.name, s.meanBytes, limitMB)
+			if !b.selects(name) {
+				continue
+			}
+			cells, err := b.compareMisses(ctx, accesses, mix, limitMB)
+			if err != nil {
+				return err
+			}
+			table.Add(append([]string{name}, cells...)...)
+		}
+	}
 	return nil
 }
 

@@ -13,7 +13,10 @@ func TestMemoryFollowsAShiftInValueSizes(t *testing.T) {
 		c := newCache(t, Options{MemoryBytes: memory})
 		first := c.fill(sizes[0])
 		for _, id := range rand.New(rand.NewPCG(1, 1)).Perm(first) {
-			c.read(id) // so that evictions leave holes all over, not empty pages
+			// Evictions then leave holes all over, and every old item asks for a reprieve.
+			for range 3 {
+				c.read(id)
+			}
 		}
 		items := memory * 6 / 10 / sizes[1]
 		c.put(first, first+items, sizes[1], Meta{})
@@ -26,7 +29,7 @@ func TestMemoryFollowsAShiftInValueSizes(t *testing.T) {
 
 func TestItemsCostLittleMoreThanTheirBytes(t *testing.T) {
 	// One stripe, the size of each in a cache of a gibibyte. The budgets leave
-	// 1% of the targets in docs/store.md to the rest of the process.
+	// 1% of the targets in docs/performance.md to the rest of the process.
 	const memory = 32 * mib
 	for size, target := range map[int]float64{32: 90, 100: 165, 273: 345, 1000: 1120} {
 		c := newCache(t, Options{MemoryBytes: memory, MaxValueBytes: memory / 4})
@@ -49,6 +52,24 @@ func TestAReadSavesAnItemAmongFew(t *testing.T) {
 	c.put(4, 8, 220*kib, Meta{})
 	if fmt.Sprint(evicted) != "[2 0 3 1]" {
 		t.Errorf("evicted %v", evicted)
+	}
+}
+
+func TestAPopularItemGoesRoundOnceMore(t *testing.T) {
+	c := newCache(t, Options{MemoryBytes: mib})
+	const popular, readOnce = 1 << 30, 1<<30 + 1
+	lap := c.fill(100)
+	c.put(popular, readOnce+1, 100, Meta{})
+	for _, id := range []int{popular, popular, popular, readOnce} {
+		c.read(id)
+	}
+	c.put(lap, lap*5/2, 100, Meta{})
+	if c.count(popular, popular+1) != 1 || c.count(readOnce, readOnce+1) != 0 {
+		t.Error("want only the popular item left after a lap and a half")
+	}
+	c.put(lap*5/2, lap*7/2, 100, Meta{})
+	if c.count(popular, popular+1) != 0 {
+		t.Error("an item that is not read again stayed for a third lap")
 	}
 }
 

@@ -16,6 +16,9 @@ type lru struct {
 	bytes      int       // of all items
 	epochBytes int       // put at the head in this epoch
 	epoch      uint8
+
+	reprieveBytes   int // that popular items may yet be spared; evictions earn them
+	reprievedInARow int
 }
 
 // setOlder sets r's link towards the tail. Nil stands before the head.
@@ -67,4 +70,31 @@ func (s *stripe) promote(r arena.Ref, it item.Item) {
 	}
 	s.unlink(it)
 	s.pushHead(r, it)
+}
+
+// A popular item that reaches the tail goes round once more. Exact LRU forgets
+// such items too soon, and misses more than memcached's segmented LRU does.
+const (
+	// At most one byte is spared for every two evicted. So a new item outlasts
+	// writes of well over half the stripe, however popular the old ones were.
+	evictedPerReprieved = 2
+	maxReprieveShare    = 32 // the allowance saves up to this fraction of the list
+	maxReprievesInARow  = 32 // bounds the work of one eviction
+)
+
+// reprieve moves an item that was about to be evicted to the head, if it
+// deserves that. Otherwise it takes note of the eviction.
+func (s *stripe) reprieve(r arena.Ref, it item.Item) bool {
+	l, size := &s.lru, it.Bytes()
+	if !it.Popular() || size > l.reprieveBytes || l.reprievedInARow == maxReprievesInARow {
+		l.reprieveBytes = min(l.reprieveBytes+size/evictedPerReprieved, l.bytes/maxReprieveShare)
+		l.reprievedInARow = 0
+		return false
+	}
+	l.reprieveBytes -= size
+	l.reprievedInARow++
+	it.ForgetReads()
+	s.unlink(it)
+	s.pushHead(r, it)
+	return true
 }

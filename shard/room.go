@@ -87,6 +87,9 @@ func (s *stripe) evictOldest() work {
 		s.reclaim(h, r)
 		return done
 	}
+	if s.reprieve(r, it) {
+		return relinkWork
+	}
 	band := &s.bands[bandOf(it.Bytes())]
 	band.evictions++
 	if !it.Fetched() {

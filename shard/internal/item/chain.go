@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+	"github.com/heatsink-cache/heatsink/shard/internal/prefetch"
 )
 
 // Chain is the part of a large value that lies outside the head cell. Its
@@ -18,7 +19,10 @@ type Chain struct {
 	Bytes int
 }
 
-const extentHeaderBytes = 8
+const (
+	extentHeaderBytes = 8
+	extentHintBytes   = 4 * prefetch.LineBytes
+)
 
 // Shape is how a value divides into extents. What is left over goes inline.
 type Shape struct {
@@ -84,6 +88,8 @@ func (c Chain) Extents(a *arena.Arena) iter.Seq2[arena.Ref, []byte] {
 			}
 			extent := a.At(r)
 			next := arena.LoadRef(extent[4:])
+			// The processor cannot guess where the next page is.
+			prefetch.Lines(a.Peek(next, extentHintBytes))
 			if !yield(r, extent[extentHeaderBytes:size]) {
 				return
 			}

@@ -23,8 +23,8 @@ import (
 //
 // The bits, from the lowest:
 //
-//	0         8            18      19    20        21        22      30      38         64
-//	| key len | inline len | flags | CAS | chained | fetched | marks | epoch | accessed |
+//	0         8            18      19    20        21      23      31      39         64
+//	| key len | inline len | flags | CAS | chained | reads | marks | epoch | accessed |
 type Item []byte
 
 const (
@@ -44,11 +44,12 @@ const (
 	hasFlagsBit   = 1 << 18
 	hasCASBit     = 1 << 19
 	chainedBit    = 1 << 20
-	fetchedBit    = 1 << 21
-	marksShift    = 22
-	epochShift    = 30
-	accessedShift = 38
-	accessedMask  = 1<<26 - 1 // two years of seconds
+	oneRead       = 1 << 21
+	readsMask     = 3 * oneRead // the count stops at three
+	marksShift    = 23
+	epochShift    = 31
+	accessedShift = 39
+	accessedMask  = 1<<25 - 1 // a year of seconds
 )
 
 func (it Item) bits() uint64     { return binary.LittleEndian.Uint64(it[20:28]) }
@@ -90,7 +91,14 @@ func (it Item) SetEpoch(e uint8) {
 }
 
 // Fetched reports whether the item was read since it was written.
-func (it Item) Fetched() bool { return it.bits()&fetchedBit != 0 }
+func (it Item) Fetched() bool { return it.bits()&readsMask != 0 }
+
+// Popular reports whether the item was read three times since it was written,
+// or twice since ForgetReads.
+func (it Item) Popular() bool { return it.bits()&readsMask == readsMask }
+
+// ForgetReads leaves a popular item merely fetched.
+func (it Item) ForgetReads() { it.setBits(it.bits()&^readsMask | oneRead) }
 
 // Accessed returns the time of the last read or write. Only its low bits are
 // kept; the rest come from latest, which must not be earlier.
@@ -102,7 +110,11 @@ func (it Item) Accessed(latest uint32) uint32 {
 // that cores can share the cache line of a hot item.
 func (it Item) MarkRead(now uint32) {
 	old := it.bits()
-	if b := old&(1<<accessedShift-1) | fetchedBit | uint64(now)<<accessedShift; b != old {
+	b := old&(1<<accessedShift-1) | uint64(now)<<accessedShift
+	if b&readsMask != readsMask {
+		b += oneRead
+	}
+	if b != old {
 		it.setBits(b)
 	}
 }
