@@ -13,10 +13,7 @@ func TestMemoryFollowsAShiftInValueSizes(t *testing.T) {
 		c := newCache(t, Options{MemoryBytes: memory})
 		first := c.fill(sizes[0])
 		for _, id := range rand.New(rand.NewPCG(1, 1)).Perm(first) {
-			// Evictions then leave holes all over, and every old item asks for a reprieve.
-			for range 3 {
-				c.read(id)
-			}
+			c.read(id) // so that evictions leave holes all over, not empty pages
 		}
 		items := memory * 6 / 10 / sizes[1]
 		c.put(first, first+items, sizes[1], Meta{})
@@ -70,6 +67,19 @@ func TestAPopularItemGoesRoundOnceMore(t *testing.T) {
 	c.put(lap*5/2, lap*7/2, 100, Meta{})
 	if c.count(popular, popular+1) != 0 {
 		t.Error("an item that is not read again stayed for a third lap")
+	}
+}
+
+func TestPopularItemsCannotKeepNewOnesOut(t *testing.T) {
+	c := newCache(t, Options{MemoryBytes: 4 * mib})
+	first := c.fill(100)
+	for id := range 3 * first {
+		c.read(id % first)
+	}
+	items := first * 6 / 10
+	c.put(first, first+items, 100, Meta{})
+	if held := c.count(first, first+items); held != items {
+		t.Errorf("holds %d of %d new items", held, items)
 	}
 }
 
