@@ -12,8 +12,7 @@ import (
 // casPlaceholder stands for a CAS token, which differs from server to server.
 const casPlaceholder = "<cas>"
 
-// binaryKey is always sent in base64. With a key that is sent both ways,
-// memcached's k echoes it as it was stored, not as it was asked for.
+// binaryKey can only be sent in base64, so only to meta commands.
 const binaryKey = "bin \x00\n"
 
 // command is a request, with the key whose token would fill its placeholder.
@@ -66,12 +65,16 @@ func (g generator) modify(key string) string {
 		g.noreply() + "\r\n"
 }
 
-// Flags that set a TTL go first and never expire the item: memcached reports the
-// old TTL to a t that precedes them, and garbage for one in the past.
+// memcached acts on flags from left to right, so they go in the order in which
+// Heatsink acts: R, a new TTL, then reports. That TTL is never in the past, for
+// which memcached's t is garbage. There is no h: in memcached it survives an incr.
 func (g generator) metaGet(key string) string {
-	flags := g.some("N"+g.liveTTL()) + g.some("T"+g.liveTTL()) + g.some("R"+g.pick("500", "2000", "9000")) +
-		g.some("c", "f", "h", "k", "l", "q", "s", "t", "u", "v", g.opaque())
-	return g.metaLine("mg", key, "", flags)
+	reports := []string{"c", "f", "l", "q", "s", "t", "u", "v", g.opaque()}
+	if key != binaryKey { // memcached's k returns it raw if N created the item
+		reports = append(reports, "k")
+	}
+	flags := g.some("R"+g.pick("500", "2000", "9000")) + g.some("N"+g.liveTTL()) + g.some("T"+g.liveTTL())
+	return g.metaLine("mg", key, "", flags+g.some(reports...))
 }
 
 func (g generator) metaSet(key string) string {
