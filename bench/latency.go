@@ -13,7 +13,12 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
 )
 
-const offeredKeysPerSecond = 100_000
+const (
+	offeredKeysPerSecond = 100_000
+	// Keys go ten to a packet. One each is about all that a core's system calls
+	// can carry, on either side, so that row measures a queue at saturation.
+	pacedDepth = 10
+)
 
 var latencyQuantiles = [...]float64{0.5, 0.99, 0.999, 1}
 
@@ -26,10 +31,10 @@ type chore struct {
 }
 
 func latencyChores(duration time.Duration) []chore {
-	mix := load.Workload{Connections: 16, SetPercent: 10}
+	mix := load.Workload{Connections: 16, Depth: pacedDepth, SetPercent: 10}
 
 	// The run more than doubles the items, so an index that grows by doubling must grow.
-	growth := standard("the index grows", load.Workload{Connections: 16, SetPercent: 90})
+	growth := standard("the index grows", load.Workload{Connections: 16, Depth: pacedDepth, SetPercent: 90})
 	growth.preloadKeys = int(0.8 * offeredKeysPerSecond * duration.Seconds())
 	growth.Reads, growth.Writes = load.Uniform(0, growth.preloadKeys), load.Fresh(growth.preloadKeys)
 	growth.limitMB = 4 * standardLimitMB // nothing is evicted, even in the longest run
@@ -42,6 +47,7 @@ func latencyChores(duration time.Duration) []chore {
 		{scenario: growth},
 		{scenario: standard("a million items expire", mix), expiringKeys: 1_000_000},
 		{scenario: flush, flushAt: duration / 4},
+		{scenario: standard("steady, one key to a packet", load.Workload{Connections: 16, SetPercent: 10})},
 	}
 }
 
@@ -53,7 +59,7 @@ type latencies struct {
 
 func runLatency(ctx context.Context, b *bench) error {
 	table := report.NewTable("Latency",
-		"Milliseconds from when each request was due, at 100,000 keys a second over 16 connections: the median "+
+		"Milliseconds from when each request was due, at 100,000 keys a second over 16 connections, ten to a packet: the median "+
 			"of the rounds, with their range. The items left show how much of the chore was done in the run.",
 		"While", "Server", "p50", "p99", "p99.9", "max", "Items left")
 	for _, c := range latencyChores(b.duration) {

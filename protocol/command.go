@@ -3,7 +3,7 @@ package protocol
 var (
 	opCommands = [...]string{
 		OpNone: "noop", OpDelete: "delete", OpTouch: "touch", OpInspect: "me", OpFlush: "flush_all",
-		OpStats: "stats", OpVersion: "version", OpQuit: "quit", OpAdmin: "admin",
+		OpStats: "stats", OpVersion: "version", OpQuit: "quit", OpLogin: "login", OpAdmin: "admin",
 	}
 	modeCommands = [...]string{
 		ModeSet: "set", ModeAdd: "add", ModeReplace: "replace", ModeAppend: "append", ModePrepend: "prepend",

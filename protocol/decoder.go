@@ -8,11 +8,22 @@ const (
 	maxGetLineBytes = 4 << 20 // 16,000 keys of the greatest length
 )
 
+// Framing says which dialects a connection speaks.
+type Framing uint8
+
+// The framings.
+const (
+	DetectFraming Framing = iota // the first byte decides
+	LineFraming                  // Text and Meta
+	BinaryFraming
+)
+
 // A Decoder reads one connection's requests. It is a plain value: to go back in
 // the input, keep a copy from that point.
 type Decoder struct {
 	// MaxValueBytes is the size above which a value is skipped and refused.
 	MaxValueBytes int
+	Framing       Framing
 
 	skip     int // bytes of a refused value that are still to come
 	need     int // the command at the front is known to take this many bytes
@@ -37,7 +48,17 @@ func (d *Decoder) Decode(in []byte, r *Request) (n int, ok bool) {
 	if d.get.keyBytes > 0 {
 		return n + d.get.next(in, r), true
 	}
-	size := d.decodeLine(in, r)
+	if d.Framing == DetectFraming {
+		if d.Framing = LineFraming; in[0] == requestMagic {
+			d.Framing = BinaryFraming
+		}
+	}
+	var size int
+	if d.Framing == BinaryFraming {
+		size = d.decodePacket(in, r)
+	} else {
+		size = d.decodeLine(in, r)
+	}
 	return n + size, size > 0
 }
 

@@ -60,6 +60,12 @@ func checkLimits(t *testing.T, r *Request) {
 	}
 }
 
+func packet(opcode byte, extras, key, value string) string {
+	header := [headerBytes]byte{0: requestMagic, 1: opcode, 3: byte(len(key)), 4: byte(len(extras))}
+	header[11] = byte(len(extras + key + value))
+	return string(header[:]) + extras + key + value
+}
+
 func FuzzDecodingIgnoresWhereInputIsSplit(f *testing.F) {
 	for _, seed := range []string{
 		"get a  bb ccc \r\ngets a\ngat 10 a b\r\ngats -1 a\r\n",
@@ -68,6 +74,9 @@ func FuzzDecodingIgnoresWhereInputIsSplit(f *testing.F) {
 		"incr k 1\r\ndecr k x\r\ntouch k 5 noreply\r\ndelete k 0\r\nflush_all 3\r\n",
 		"mg k s t v f c k O1 N5 R3 T9 h l u q\r\nms AAEC 2 b MA C1 E2 F3 I\r\nab\r\nmd k x I\r\nma k MD D2 J1\r\nme k\r\nmn\r\n",
 		"stats settings\r\nverbosity 1\r\nversion\r\nGET / HTTP/1.1\r\n\r\nquit\r\n",
+		packet(0x01, "\x00\x00\x00\x07\x00\x00\x00\x09", "key", "value") + packet(0x0d, "", "k y", "") + packet(0x0a, "", "", ""),
+		packet(0x05, strings.Repeat("\x01", 20), "n", "") + packet(0x1d, "\x00\x00\x00\x01", "k", "") + packet(0x10, "", "items", ""),
+		packet(0x0e, "", "k", strings.Repeat("v", 70)) + packet(0x7f, "x", "y", "z") + packet(0x21, "", "PLAIN", "\x00u\x00p"),
 		"get a\x00b\r\nset \x00 0 0 1\r\na\r\n",
 	} {
 		f.Add([]byte(seed), uint8(0))

@@ -23,6 +23,9 @@ const (
 	ErrNotNumeric     Error = "CLIENT_ERROR cannot increment or decrement non-numeric value"
 	ErrTooLarge       Error = "SERVER_ERROR object too large for cache"
 	ErrNoMemory       Error = "SERVER_ERROR out of memory storing object"
+	ErrNoFlush        Error = "CLIENT_ERROR flush_all not allowed"
+	ErrNotLoggedIn    Error = "CLIENT_ERROR unauthenticated"
+	ErrLoginFailed    Error = "CLIENT_ERROR authentication failure"
 )
 
 const (
@@ -67,22 +70,33 @@ func AppendReply(dst []byte, r *Request, reply *Reply) []byte {
 // AppendHead is AppendReply for a caller that copies the value itself. If it
 // reports true, the caller appends reply.Size bytes and then calls AppendTail.
 func AppendHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue bool) {
-	if r.Dialect == Meta {
+	switch r.Dialect {
+	case Meta:
 		return appendMetaHead(dst, r, reply)
+	case Binary:
+		return appendBinaryHead(dst, r, reply)
+	default:
+		return appendTextHead(dst, r, reply)
 	}
-	return appendTextHead(dst, r, reply)
 }
 
 // AppendTail appends what follows a value.
 func AppendTail(dst []byte, r *Request) []byte {
-	if r.Has(LastKey) {
+	switch {
+	case r.Has(LastKey):
 		return append(dst, "\r\nEND\r\n"...)
+	case r.Dialect == Binary:
+		return dst
 	}
 	return append(dst, "\r\n"...)
 }
 
 // AppendStat appends one statistic. AppendReply then ends the list.
-func AppendStat(dst []byte, _ *Request, name, value string) []byte {
+func AppendStat(dst []byte, r *Request, name, value string) []byte {
+	if r.Dialect == Binary {
+		dst = appendBinaryHeader(dst, r, binaryHeader{keyBytes: len(name), valueBytes: len(value)})
+		return append(append(dst, name...), value...)
+	}
 	dst = append(append(dst, "STAT "...), name...)
 	return appendLine(append(dst, ' '), value)
 }

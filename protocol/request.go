@@ -16,6 +16,7 @@ type Dialect uint8
 const (
 	Text Dialect = iota
 	Meta
+	Binary
 )
 
 // Op is what a Request asks for.
@@ -34,6 +35,7 @@ const (
 	OpStats             // stats, with its arguments in Value
 	OpVersion           // version
 	OpQuit              // quit
+	OpLogin             // SASL: the mechanism in Key and its data in Value, or neither to list them
 	OpAdmin             // any other text command: its name in Key, its arguments in Value
 )
 
@@ -97,9 +99,11 @@ type Request struct {
 	// OpDelete where the refused value must not leave an older one behind.
 	Err Error
 
-	returns  [8]byte // the meta flags to answer, in the order asked, then zeros
-	opaque   []byte
-	keySpace []byte // holds a decoded Base64Key, and is kept for the next request
+	binaryOpaque uint32
+	opcode       byte
+	returns      [8]byte // the meta flags to answer, in the order asked, then zeros
+	opaque       []byte
+	keySpace     []byte // holds a decoded Base64Key, and is kept for the next request
 }
 
 // Has reports whether the request has any of the options.

@@ -56,5 +56,13 @@ func (now instant) ttl(expiry shard.Time) int64 {
 	return max(int64(expiry)-int64(now.seconds), 0)
 }
 
+// unixExpiry returns an expiry as a Unix time, or -1 for never.
+func (now instant) unixExpiry(expiry shard.Time) int64 {
+	if expiry == shard.Never {
+		return -1
+	}
+	return now.unix() + now.ttl(expiry)
+}
+
 // since returns the seconds that have passed. Another loop's clock may be ahead.
 func (now instant) since(then shard.Time) int64 { return max(int64(now.seconds)-int64(then), 0) }

@@ -1,9 +1,10 @@
 package server
 
 import (
-	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -22,7 +23,7 @@ type worker struct {
 // An executor is a worker at one client's service.
 type executor struct {
 	*worker
-	conn *netloop.Conn
+	session *frontend.Session
 }
 
 func (*executor) Busy() bool { return false }
@@ -38,9 +39,13 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 		w.hashes = append(w.hashes, store.Hash(batch[i].Key))
 	}
 	store.Prefetch(w.hashes)
-	out := e.conn.Output()
-	for taken < len(batch) && !e.conn.Backlogged() {
+	conn, watched := e.session.Conn, w.node.watchers.Wants(watch.Everything)
+	out := conn.Output()
+	for taken < len(batch) && !conn.Backlogged() {
 		*out = w.execute(*out, &batch[taken], w.hashes[taken])
+		if watched {
+			w.node.announce(e.session.ID, &batch[taken], &w.reply)
+		}
 		taken++
 	}
 	return taken

@@ -7,13 +7,11 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-const errFlushRefused protocol.Error = "CLIENT_ERROR flush_all not allowed"
-
 // flush empties the cache, now or when r says. It replaces a flush that is pending.
 func (w *worker) flush(r *protocol.Request) {
 	n := w.node
 	if n.options.NoFlush {
-		w.reply.Err = errFlushRefused
+		w.reply.Err = protocol.ErrNoFlush
 		return
 	}
 	n.flusher.cancel()

@@ -22,7 +22,7 @@ func (w *worker) get(r *protocol.Request) {
 		w.amend(&meta)
 	}
 	w.describe(&meta)
-	w.reply.Unchanged = r.Has(protocol.CompareCAS) && r.CAS == w.reply.CAS
+	w.reply.Unchanged = r.Has(protocol.CompareCAS) && r.CAS == w.reply.CAS && !w.node.options.NoCAS
 	if !r.Has(protocol.NoBump) {
 		w.entry.Bump()
 	}
@@ -66,5 +66,5 @@ func (w *worker) inspect(r *protocol.Request) {
 	meta := w.entry.Meta()
 	w.describe(&meta)
 	w.reply.Size += len(r.Key)
-	w.reply.Class = w.entry.Band() + 1
+	w.reply.Class = classOf(w.entry.Band())
 }

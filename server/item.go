@@ -16,8 +16,11 @@ const (
 )
 
 // token returns an item's CAS token.
-func token(meta *shard.Meta) uint64 {
-	if meta.HasCAS {
+func (n *Node) token(meta *shard.Meta) uint64 {
+	switch {
+	case n.options.NoCAS:
+		return 0
+	case meta.HasCAS:
 		return meta.CAS
 	}
 	return hlc.Token(meta.Version)
@@ -32,7 +35,11 @@ func (w *worker) renew(meta *shard.Meta, r *protocol.Request) {
 // put makes the entry a new item, and reports whether there was room.
 func (w *worker) put(r *protocol.Request, meta *shard.Meta, value []byte) bool {
 	w.renew(meta, r)
-	if !w.succeeded(w.entry.Put(*meta, value)) {
+	write := w.entry.Put
+	if r.Op == protocol.OpCount && w.entry.Found() {
+		write = w.entry.Rewrite
+	}
+	if !w.succeeded(write(*meta, value)) {
 		return false
 	}
 	w.describe(meta)
@@ -65,7 +72,7 @@ func (w *worker) describe(meta *shard.Meta) {
 	reply := &w.reply
 	reply.Size = w.entry.ValueBytes()
 	reply.Flags = meta.Flags
-	reply.CAS = token(meta)
+	reply.CAS = w.node.token(meta)
 	reply.TTL = w.now.ttl(meta.Expiry)
 	reply.Fetched = meta.Fetched
 	reply.Idle = w.now.since(meta.Accessed)
@@ -73,7 +80,7 @@ func (w *worker) describe(meta *shard.Meta) {
 
 // mismatches reports whether r's token rules out the item, and if so says so.
 func (w *worker) mismatches(r *protocol.Request, meta *shard.Meta) bool {
-	if r.Has(protocol.CompareCAS) && r.CAS != token(meta) {
+	if r.Has(protocol.CompareCAS) && (r.CAS != w.node.token(meta) || w.node.options.NoCAS) {
 		w.reply.Status = protocol.Exists
 		return true
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -30,6 +31,10 @@ type Options struct {
 	NoEviction bool
 	// NoFlush refuses flush_all.
 	NoFlush bool
+	// NoCAS shows every token as 0, and fails every comparison.
+	NoCAS bool
+	// NoDump refuses the commands that list keys, and NoWatch refuses watch.
+	NoDump, NoWatch bool
 }
 
 // A Node is a running cache server.
@@ -41,6 +46,7 @@ type Node struct {
 	versions hlc.Clock
 	workers  []*worker
 	flusher  flusher
+	watchers watch.Hub
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -58,6 +64,7 @@ func Start(options Options) (*Node, error) {
 		MemoryBytes:   options.MemoryBytes,
 		MaxValueBytes: n.port.Config().MaxValueBytes,
 		NoEviction:    options.NoEviction,
+		OnEvict:       n.announceEviction,
 	})
 	if err != nil {
 		n.port.Close()
@@ -92,5 +99,14 @@ func (n *Node) Shutdown(ctx context.Context) error {
 type service struct{ *Node }
 
 func (s service) Open(session *frontend.Session) frontend.Executor {
-	return &executor{worker: s.workers[session.Worker.Index], conn: session.Conn}
+	return &executor{worker: s.workers[session.Worker.Index], session: session}
+}
+
+func (s service) Commands() map[string]frontend.Command {
+	return map[string]frontend.Command{
+		"stats cachedump":      {Usage: "stats cachedump <class> <limit>", Run: s.cacheDump},
+		"lru_crawler metadump": {Usage: "lru_crawler metadump all|<class>,...", Run: s.crawl(appendMetaDump, "END")},
+		"lru_crawler mgdump":   {Usage: "lru_crawler mgdump all|<class>,...", Run: s.crawl(appendMetaGet, "EN")},
+		"watch":                {Usage: "watch [fetchers] [mutations] [evictions] [deletions]", Run: s.watch},
+	}
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"fmt"
 	"math/bits"
 
 	"github.com/heatsink-cache/heatsink/internal/stats"
@@ -12,6 +13,12 @@ func (s service) Stats(group string, list *stats.List) bool {
 		s.listStore(list)
 	case "settings":
 		s.listSettings(list)
+	case "items":
+		s.listItems(list)
+	case "slabs":
+		s.listSlabs(list)
+	case "sizes":
+		list.Text("sizes_status", "disabled")
 	default:
 		return false
 	}
@@ -35,6 +42,7 @@ func (n *Node) listStore(list *stats.List) {
 	list.Uint("slab_reassign_rescues", store.Moves)
 	list.Int("hash_power_level", bits.Len64(store.IndexBuckets))
 	list.Uint("hash_bytes", store.IndexBytes)
+	n.watchers.List(list)
 	list.Text("cluster_state", "standalone")
 	list.Int("cluster_nodes", 1)
 }
@@ -46,6 +54,53 @@ func (n *Node) listSettings(list *stats.List) {
 	} else {
 		list.Text("evictions", "on")
 	}
-	list.YesNo("cas_enabled", true)
+	list.YesNo("cas_enabled", !n.options.NoCAS)
+	list.YesNo("dump_enabled", !n.options.NoDump)
+	list.YesNo("lru_crawler", false) // there is no such thread to tune
 	list.YesNo("flush_enabled", !n.options.NoFlush)
 }
+
+// The store has no slabs. Each of its size bands stands for a slab class.
+
+func (n *Node) listItems(list *stats.List) {
+	store := n.store.Stats()
+	for i, band := range store.Bands {
+		if band.Items == 0 && band.Evictions == 0 {
+			continue
+		}
+		prefix := fmt.Sprintf("items:%d:", classOf(i))
+		list.Uint(prefix+"number", band.Items)
+		// All bands share the LRU order, and so the age at which items leave it.
+		list.Int(prefix+"age", int(n.clock.now().since(store.OldestAccess)))
+		list.Uint(prefix+"mem_requested", band.Bytes)
+		list.Uint(prefix+"evicted", band.Evictions)
+		list.Uint(prefix+"reclaimed", band.Reclaimed)
+		list.Uint(prefix+"expired_unfetched", band.ExpiredUnfetched)
+		list.Uint(prefix+"evicted_unfetched", band.EvictedUnfetched)
+	}
+}
+
+func (n *Node) listSlabs(list *stats.List) {
+	const slabPageBytes = 1 << 20 // the unit in which tools read total_pages
+	store := n.store.Stats()
+	active := 0
+	for i, band := range store.Bands {
+		if band.Items == 0 {
+			continue
+		}
+		active++
+		prefix := fmt.Sprintf("%d:", classOf(i))
+		list.Int(prefix+"chunk_size", band.MaxItemBytes)
+		list.Uint(prefix+"chunks_per_page", max(slabPageBytes*band.Items/band.Bytes, 1))
+		list.Uint(prefix+"total_pages", (band.Bytes+slabPageBytes-1)/slabPageBytes)
+		list.Uint(prefix+"total_chunks", band.Items)
+		list.Uint(prefix+"used_chunks", band.Items)
+		list.Uint(prefix+"free_chunks", 0) // free memory belongs to no band
+		list.Uint(prefix+"free_chunks_end", 0)
+	}
+	list.Int("active_slabs", active)
+	list.Uint("total_malloced", store.TouchedBytes)
+}
+
+// classOf numbers the bands from 1, as memcached numbers its classes.
+func classOf(band int) int { return band + 1 }

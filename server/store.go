@@ -18,7 +18,7 @@ func (w *worker) store(r *protocol.Request) {
 		w.extend(r)
 	case r.Mode == protocol.ModeAdd && found:
 		w.reply.Status = protocol.NotStored
-		w.entry.Bump()
+		w.entry.Promote()
 	case r.Mode != protocol.ModeAdd && r.Has(protocol.CompareCAS):
 		w.compareAndSwap(r, &meta)
 	case r.Mode == protocol.ModeReplace && !found:
@@ -37,7 +37,7 @@ func (w *worker) compareAndSwap(r *protocol.Request, meta *shard.Meta) {
 		return
 	}
 	old := w.entry.Meta()
-	if r.Has(protocol.Invalidate) && r.CAS < token(&old) {
+	if r.Has(protocol.Invalidate) && r.CAS < w.node.token(&old) {
 		// A late writer's value is better than none, but it stays due for a refill.
 		meta.Expiry, meta.Marks = old.Expiry, old.Marks|markStale
 	} else if w.mismatches(r, &old) {

@@ -69,6 +69,9 @@ func (e *Entry) Bump() {
 	e.stripe.promote(e.ref, e.item)
 }
 
+// Promote delays eviction without recording a read.
+func (e *Entry) Promote() { e.stripe.promote(e.ref, e.item) }
+
 // Delete removes the item, if there is one.
 func (e *Entry) Delete() {
 	if e.Found() {

@@ -29,6 +29,20 @@ func (e *Entry) Put(m Meta, value []byte) error {
 	return e.putInNewCells(&p, &fields, value)
 }
 
+// Rewrite is Put for a new value of the same item, such as a counter's. The item
+// stays fetched if it was, and does not count as another in Stats.TotalItems.
+func (e *Entry) Rewrite(m Meta, value []byte) error {
+	fetched := e.item.Fetched()
+	if err := e.Put(m, value); err != nil {
+		return err
+	}
+	e.stripe.counts.puts--
+	if fetched {
+		e.item.MarkRead(uint32(e.stripe.now))
+	}
+	return nil
+}
+
 func (e *Entry) putInNewCells(p *plan, fields *item.Fields, value []byte) error {
 	s := e.stripe
 	if !s.options.NoEviction {

@@ -39,6 +39,11 @@ func newFlagSet(usage string) *flagSet {
 	return f
 }
 
+// hideUndescribed leaves the flags that have no usage text out of the help.
+func (f *flagSet) hideUndescribed() {
+	f.VisitAll(func(flag *pflag.Flag) { flag.Hidden = flag.Usage == "" })
+}
+
 // extend adds an option to -o.
 func (f *flagSet) extend(name, usage string, set func(value string) error) {
 	if len(f.extended) == 0 {

@@ -67,6 +67,34 @@ var ignoredOptions = map[string]syntax{
 	"watcher_logbuf_size": wholeNumber, "worker_logbuf_size": wholeNumber,
 	"inline_ascii_resp": noValue, "no_inline_ascii_resp": noValue,
 	"no_drop_privileges": noValue, "relaxed_privileges": noValue,
+	"ssl_wbuf_size": wholeNumber, "ssl_session_cache": noValue, "ssl_kernel_tls": noValue,
+	"ssl_keyformat": func(format string) error {
+		if format != "1" && !strings.EqualFold(format, "pem") {
+			return errors.New("only PEM is supported")
+		}
+		return nil
+	},
+}
+
+// refusedOptions has the reason for each.
+var refusedOptions = func() map[string]string {
+	reasons := map[string]string{
+		"ssl_ciphers":     "Go chooses the cipher suites",
+		"drop_privileges": "there is no seccomp filter; use -u and the service manager's sandbox",
+		"sock_cookie_id":  "sockets are not marked",
+		"proxy_config":    "use heatsink router",
+		"proxy_arg":       "use heatsink router",
+		"proxy_uring":     "use heatsink router",
+	}
+	for name := range strings.FieldsSeq(`path page_size wbuf_size threads io_depth item_size item_age low_ttl
+		drop_unread recache_rate compact_under drop_under max_frag max_sleep`) {
+		reasons["ext_"+name] = "items are kept in memory only"
+	}
+	return reasons
+}()
+
+func refuse(reason string) func(string) error {
+	return func(string) error { return errors.New("not supported: " + reason) }
 }
 
 func anything(string) error { return nil }
@@ -79,8 +107,19 @@ type ignoredFlags struct {
 
 func addIgnoredFlags(flags *flagSet) *ignoredFlags {
 	ignored := new(ignoredFlags)
-	flags.VarP(bounded{&ignored.udpPort, 0, math.MaxUint16}, "udp-port", "U", "no effect: there is no UDP")
-	flags.FuncP("max-reqs-per-event", "R", "no effect: clients take turns without a `number`", ignored.note("-R", wholeNumber))
+	flags.VarP(bounded{&ignored.udpPort, 0, math.MaxUint16}, "udp-port", "U", "")
+	flags.FuncP("max-reqs-per-event", "R", "", ignored.note("-R", wholeNumber))
+	flags.FuncP("slab-growth-factor", "f", "", ignored.note("-f", fraction))
+	flags.FuncP("slab-min-size", "n", "", ignored.note("-n", wholeNumber))
+	flags.FuncP("napi_ids", "N", "", ignored.note("-N", wholeNumber))
+	flags.FuncP("prefix-delimiter", "D", "", ignored.note("-D", anything))
+	flags.BoolFuncP("enable-largepages", "L", "", ignored.note("-L", anything))
+	flags.FuncP("memory-file", "e", "", refuse("the cache does not outlive its process"))
+	flags.BoolFuncP("license", "i", "", refuse("this is not memcached"))
+	flags.hideUndescribed()
+	for name, reason := range refusedOptions {
+		flags.extend(name, "", refuse(reason))
+	}
 	for name, check := range ignoredOptions {
 		flags.extend(name, "", ignored.note("-o "+name, check))
 	}

@@ -25,7 +25,9 @@ func main() {
 	if err == nil || errors.Is(err, pflag.ErrHelp) {
 		return
 	}
-	fmt.Fprintln(os.Stderr, "heatsink:", err)
+	if !tellParent(err.Error()) {
+		fmt.Fprintln(os.Stderr, "heatsink:", err)
+	}
 	if errors.As(err, new(usageError)) {
 		os.Exit(exitUsage)
 	}

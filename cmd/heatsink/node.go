@@ -1,14 +1,14 @@
 package main
 
 import (
-	"go.uber.org/zap"
-
 	"github.com/heatsink-cache/heatsink/server"
 )
 
 const nodeUsage = `Heatsink is a memcached-compatible cache.
 
 Usage: heatsink [flags]
+
+Flags that tune memcached's internals (-f, -n, -R, -L, -U...) are accepted and have no effect.
 `
 
 // minMemoryBytes is memcached's smallest useful -m.
@@ -21,10 +21,13 @@ func runNode(args []string) error {
 	flags.VarP(&memory, "memory-limit", "m", "memory for items and index: megabytes, or with a unit as in 4g")
 	flags.BoolVarP(&options.NoEviction, "disable-evictions", "M", false, "refuse writes to a full cache instead of evicting")
 	flags.BoolVarP(&options.NoFlush, "disable-flush-all", "F", false, "refuse flush_all")
+	flags.BoolVarP(&options.NoCAS, "disable-cas", "C", false, "show every CAS token as 0, and fail every cas")
+	flags.BoolVarP(&options.NoDump, "disable-dumping", "X", false, "refuse the commands that list keys")
+	flags.BoolVarP(&options.NoWatch, "disable-watch", "W", false, "refuse watch")
 	port := addPortFlags(flags)
 	process := addProcessFlags(flags)
 	ignored := addIgnoredFlags(flags)
-	if err := flags.parse(args); err != nil {
+	if err := flags.parseWithConfigFile(args); err != nil {
 		return err
 	}
 	options.MemoryBytes = memory.bytes
@@ -38,11 +41,11 @@ func runNode(args []string) error {
 	if int64(options.Port.MaxValueBytes) > memory.bytes/2 {
 		return usagef("-I %s must not be more than half of -m %s", &port.maxValue, &memory)
 	}
-	return process.run(&options.Port, func(log *zap.Logger) (service, error) {
+	return process.run(&options.Port, func() (service, error) {
 		node, err := server.Start(options)
 		if err == nil {
-			ignored.report(log)
-			port.report(log)
+			ignored.report(options.Port.Log)
+			port.report(options.Port.Log)
 		}
 		return node, err
 	})

@@ -7,10 +7,12 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 const (
@@ -18,6 +20,10 @@ const (
 	defaultPort = 11211
 	maxThreads  = 1024
 )
+
+var framings = map[string]protocol.Framing{
+	"auto": protocol.DetectFraming, "ascii": protocol.LineFraming, "binary": protocol.BinaryFraming,
+}
 
 // portFlags describe the cache port.
 type portFlags struct {
@@ -27,6 +33,7 @@ type portFlags struct {
 	socket     string
 	socketMode string
 	maxValue   size
+	security   *securityFlags
 }
 
 func addPortFlags(flags *flagSet) *portFlags {
@@ -40,6 +47,14 @@ func addPortFlags(flags *flagSet) *portFlags {
 	flags.VarP(bounded{&p.Backlog, 1, math.MaxInt32}, "listen-backlog", "b", "most clients waiting to be accepted")
 	flags.VarP(&p.maxValue, "max-item-size", "I", "largest value, from 1k to 1g")
 	flags.VarP(bounded{&p.Threads, 1, maxThreads}, "threads", "t", "event loops (default 4, or the processors at hand if fewer)")
+	flags.FuncP("protocol", "B", "`dialects` to accept: ascii, binary or auto (default auto)", setChoice(&p.Framing, framings))
+	flags.extend("idle_timeout", "seconds after which an idle client is dropped", func(value string) error {
+		var seconds int
+		err := bounded{&seconds, 0, math.MaxInt32}.Set(value)
+		p.IdleTimeout = time.Duration(seconds) * time.Second
+		return err
+	})
+	p.security = addSecurityFlags(flags)
 	return p
 }
 
@@ -49,6 +64,9 @@ func (p *portFlags) config() (frontend.Config, error) {
 		return config, usagef("-I must be from 1k to 1g")
 	}
 	config.MaxValueBytes = int(p.maxValue.bytes)
+	if err := p.security.load(&config); err != nil {
+		return config, err
+	}
 	mode, err := strconv.ParseUint(p.socketMode, 8, 9)
 	if err != nil {
 		return config, usagef("-a %q is not an octal mode such as 770", p.socketMode)
@@ -72,6 +90,7 @@ func (p *portFlags) config() (frontend.Config, error) {
 }
 
 func listenAddress(text string, defaultPort int) (frontend.Address, error) {
+	text, plain := strings.CutPrefix(text, "notls:")
 	host, port := text, strconv.Itoa(defaultPort)
 	if ip, err := netip.ParseAddr(strings.Trim(text, "[]")); err == nil {
 		host = ip.String()
@@ -86,7 +105,7 @@ func listenAddress(text string, defaultPort int) (frontend.Address, error) {
 	if host == "*" {
 		host = ""
 	}
-	return frontend.Address{Network: "tcp", Address: net.JoinHostPort(host, port)}, nil
+	return frontend.Address{Network: "tcp", Address: net.JoinHostPort(host, port), Plain: plain}, nil
 }
 
 // report says where the port differs from what its flags might suggest.

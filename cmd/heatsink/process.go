@@ -6,12 +6,12 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"os/user"
-	"strconv"
+	"runtime/debug"
 	"syscall"
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sys/unix"
 
 	"github.com/heatsink-cache/heatsink/internal/buildinfo"
 	"github.com/heatsink-cache/heatsink/internal/frontend"
@@ -29,44 +29,62 @@ type service interface {
 
 // processFlags say how the process lives: its user, its log and its end.
 type processFlags struct {
-	user      string
-	verbosity int
-	logFormat string
+	user, pidFile      string
+	logFormat, logFile string
+	verbosity          int
+
+	daemon, lockMemory, coreDumps, shutdownCommand bool
 }
 
 func addProcessFlags(flags *flagSet) *processFlags {
 	p := new(processFlags)
+	flags.BoolVarP(&p.daemon, "daemon", "d", false, "go into the background once serving")
+	flags.StringVarP(&p.pidFile, "pidfile", "P", "", "keep the process id in this `file`")
 	flags.StringVarP(&p.user, "user", "u", "", "when started as root, run as this `user`")
+	flags.BoolVarP(&p.lockMemory, "lock-memory", "k", false, "keep memory out of swap")
+	flags.BoolVarP(&p.coreDumps, "enable-coredumps", "r", false, "dump core at a crash")
+	flags.BoolVarP(&p.shutdownCommand, "enable-shutdown", "A", false, "allow the shutdown command")
 	flags.CountVarP(&p.verbosity, "verbose", "v", "log clients' errors; -vv logs every command")
-	flags.StringVar(&p.logFormat, "log-format", "text", "`format` of the log on standard error: text or json")
+	flags.StringVar(&p.logFormat, "log-format", "text", "`format` of the log: text or json")
+	flags.StringVar(&p.logFile, "log-file", "", "append the log to this `file` instead of standard error")
 	return p
 }
 
-// run completes port, starts the service and serves until a signal ends it.
-func (p *processFlags) run(port *frontend.Config, start func(*zap.Logger) (service, error)) error {
-	port.Verbosity = new(logging.Verbosity)
-	port.Verbosity.Store(int32(p.verbosity))
-	log, err := logging.New(os.Stderr, p.logFormat, port.Verbosity)
-	if err != nil {
-		return usageError{err}
+// run completes port, starts the service and serves until it is told to stop.
+func (p *processFlags) run(port *frontend.Config, start func() (service, error)) (err error) {
+	if p.daemon && !isDaemon() {
+		return startDaemon(p.verbosity > 0)
 	}
-	port.Log = log
-	if err := becomeUser(p.user); err != nil {
-		return fmt.Errorf("-u %s: %w", p.user, err)
+	if err := p.openLog(port); err != nil {
+		return err
 	}
-	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT)
-	running, err := start(log)
+	if err := p.settlePrivileges(); err != nil {
+		return err
+	}
+	signals := make(chan os.Signal, 4)
+	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR1, syscall.SIGHUP)
+	if p.shutdownCommand {
+		port.Shutdown = func() { _ = syscall.Kill(os.Getpid(), syscall.SIGTERM) }
+	}
+	running, err := start()
 	if err != nil {
 		return err
 	}
+	log := port.Log
+	if p.lockMemory {
+		if err := lockMemory(); err != nil {
+			log.Warn("-k could not lock memory", zap.Error(err))
+		}
+	}
+	defer p.writePIDFile(log)()
 	log.Info("listening", zap.Stringers("on", running.Addrs()), zap.String("version", buildinfo.Version()))
+	tellParent(daemonReady)
 
-	log.Info("stopping", zap.Stringer("signal", <-signals))
+	log.Info("stopping", zap.Stringer("signal", awaitStop(signals, func() { _ = port.Reload() })))
 	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
 	defer cancel()
 	go func() {
-		<-signals // a second signal does not wait
+		awaitStop(signals, func() {}) // a second signal does not wait
 		cancel()
 	}()
 	if err := running.Shutdown(ctx); err != nil {
@@ -75,27 +93,57 @@ func (p *processFlags) run(port *frontend.Config, start func(*zap.Logger) (servi
 	return nil
 }
 
-func becomeUser(name string) error {
-	if name == "" || os.Geteuid() != 0 {
-		return nil
+func awaitStop(signals <-chan os.Signal, reload func()) os.Signal {
+	for {
+		if received := <-signals; received != syscall.SIGHUP {
+			return received
+		}
+		reload()
 	}
-	account, err := user.Lookup(name)
-	if err != nil {
-		return err
+}
+
+func (p *processFlags) openLog(port *frontend.Config) (err error) {
+	port.Verbosity = new(logging.Verbosity)
+	port.Verbosity.Store(int32(p.verbosity))
+	out := os.Stderr
+	var openErr error
+	if p.logFile != "" {
+		var file *os.File
+		if file, openErr = os.OpenFile(p.logFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o640); openErr == nil {
+			out = file
+		}
 	}
-	uid, err := strconv.Atoi(account.Uid)
-	if err != nil || uid == 0 {
-		return err
+	if port.Log, err = logging.New(out, p.logFormat, port.Verbosity); err != nil {
+		return usageError{err}
 	}
-	gid, err := strconv.Atoi(account.Gid)
-	if err != nil {
-		return err
+	if openErr != nil {
+		port.Log.Warn("logging here instead", zap.Error(openErr))
 	}
-	if err := syscall.Setgroups(nil); err != nil {
-		return err
+	return nil
+}
+
+func (p *processFlags) settlePrivileges() error {
+	if p.lockMemory {
+		raiseLimit(unix.RLIMIT_MEMLOCK)
 	}
-	if err := syscall.Setgid(gid); err != nil {
-		return err
+	if p.coreDumps {
+		raiseLimit(unix.RLIMIT_CORE)
+		debug.SetTraceback("crash")
 	}
-	return syscall.Setuid(uid)
+	if err := becomeUser(p.user); err != nil {
+		return fmt.Errorf("-u %s: %w", p.user, err)
+	}
+	return nil
+}
+
+// writePIDFile only warns of a failure, as memcached does.
+func (p *processFlags) writePIDFile(log *zap.Logger) (remove func()) {
+	if p.pidFile == "" {
+		return func() {}
+	}
+	if err := os.WriteFile(p.pidFile, fmt.Appendln(nil, os.Getpid()), 0o644); err != nil {
+		log.Warn("cannot write the pid file", zap.Error(err))
+		return func() {}
+	}
+	return func() { _ = os.Remove(p.pidFile) }
 }

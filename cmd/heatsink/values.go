@@ -3,7 +3,9 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -59,4 +61,20 @@ func (b bounded) Set(text string) error {
 	}
 	*b.value = n
 	return nil
+}
+
+func setPath(path *string) func(string) error {
+	return func(text string) error {
+		if *path = text; text == "" {
+			return errors.New("want a file")
+		}
+		return nil
+	}
+}
+
+func setChoice[T comparable](value *T, choices map[string]T) func(string) error {
+	return func(text string) error {
+		*value = choices[text]
+		return oneOf(slices.Sorted(maps.Keys(choices))...)(text)
+	}
 }

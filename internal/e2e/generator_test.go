@@ -81,6 +81,9 @@ func (g generator) metaSet(key string) string {
 	mode, value := g.pick("", "", " MS", " ME", " MR", " MA", " MP"), g.value()
 	if mode == " MA" || mode == " MP" {
 		value = g.text()
+		if key == binaryKey { // memcached would forget that the key is binary
+			mode = ""
+		}
 	}
 	flags := mode + g.some("c", "C"+casPlaceholder, "F"+g.clientFlags(), "I", "k", "q", "T"+g.ttl(), g.opaque())
 	return g.metaLine("ms", key, " "+strconv.Itoa(len(value)), flags) + value + "\r\n"

@@ -23,26 +23,73 @@ func (s *Session) answer(r *protocol.Request) {
 	switch r.Op {
 	case protocol.OpVersion:
 		reply = Line(buildinfo.Memcached)
+	case protocol.OpLogin:
+		reply = s.saslLogin(r)
 	case protocol.OpStats:
-		reply = s.stats(r)
+		if command, args := s.frontend.findCommand("stats", r); command.Run != nil {
+			reply = command.Run(s, args)
+		} else {
+			reply = s.stats(r)
+		}
 	case protocol.OpAdmin:
-		if command, known := s.frontend.commands[string(r.Key)]; known {
-			reply = command.Run(s, strings.Fields(string(r.Value)))
+		if command, args := s.frontend.findCommand(string(r.Key), r); command.Run != nil {
+			reply = command.Run(s, args)
 		} else {
 			reply.Err = protocol.ErrUnknownCommand
 		}
 	default:
 		s.ending = true
 	}
+	// A command that streams its answer, or hangs up, may have no line to give.
+	if silent := reply.Value == nil && reply.Err == "" && (s.stream != nil || r.Op == protocol.OpAdmin); !silent {
+		s.reply(r, reply)
+	}
+}
+
+func (s *Session) reply(r *protocol.Request, reply protocol.Reply) {
 	out := s.Conn.Output()
 	*out = protocol.AppendReply(*out, r, &reply)
 }
 
-func (f *Frontend) ownCommands() map[string]Command {
-	return map[string]Command{
-		"help":      {"help", f.help},
-		"verbosity": {"verbosity <level>", f.setVerbosity},
+func (f *Frontend) findCommand(name string, r *protocol.Request) (Command, []string) {
+	if r.Dialect != protocol.Text {
+		return Command{}, nil
 	}
+	args := strings.FieldsFunc(string(r.Value), func(c rune) bool { return c == ' ' })
+	if len(args) > 0 {
+		if command, found := f.commands[name+" "+args[0]]; found {
+			return command, args[1:]
+		}
+	}
+	return f.commands[name], args
+}
+
+func (f *Frontend) ownCommands() map[string]Command {
+	commands := f.tuningCommands()
+	commands["help"] = Command{"help", f.help}
+	commands["verbosity"] = Command{"verbosity <level>", f.setVerbosity}
+	commands["refresh_certs"] = Command{"refresh_certs", f.refreshCerts}
+	commands["shutdown"] = Command{"shutdown [graceful]", f.shutdown}
+	return commands
+}
+
+func (f *Frontend) refreshCerts(*Session, []string) protocol.Reply {
+	if f.config.Reload() != nil {
+		return protocol.Reply{Err: "SERVER_ERROR reload failed; the log has the cause"}
+	}
+	return Line("OK")
+}
+
+func (f *Frontend) shutdown(s *Session, args []string) protocol.Reply {
+	switch {
+	case f.config.Shutdown == nil:
+		return protocol.Reply{Err: "SERVER_ERROR: shutdown not enabled"}
+	case len(args) > 1 || len(args) == 1 && args[0] != "graceful":
+		return protocol.Reply{Err: "CLIENT_ERROR invalid shutdown mode"}
+	}
+	s.ending = true
+	f.config.Shutdown() // graceful either way
+	return protocol.Reply{}
 }
 
 func (f *Frontend) setVerbosity(_ *Session, args []string) protocol.Reply {

@@ -2,12 +2,16 @@ package frontend
 
 import (
 	"cmp"
+	"errors"
 	"io/fs"
 	"runtime"
+	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/access"
 	"github.com/heatsink-cache/heatsink/internal/logging"
+	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 // The defaults are memcached's.
@@ -25,6 +29,17 @@ type Config struct {
 	MaxConns      int       // 1024
 	Threads       int       // 4, or the processors at hand if fewer
 	MaxValueBytes int       // 1 MiB
+	Framing       protocol.Framing
+	IdleTimeout   time.Duration // none
+
+	// Passwords, if set, must be given before anything is served. Binary
+	// clients can give them only with SASL.
+	Passwords *access.Passwords
+	SASL      bool
+	// Certificates, if set, puts TLS on every TCP address that is not Plain.
+	Certificates *access.Certificates
+	// Shutdown, if set, lets clients end the process. It must not block.
+	Shutdown func()
 
 	Log       *zap.Logger
 	Verbosity *logging.Verbosity
@@ -35,6 +50,7 @@ type Address struct {
 	Network string // "tcp" or "unix"
 	Address string
 	Mode    fs.FileMode // of a Unix socket
+	Plain   bool        // no TLS, even with Certificates
 }
 
 func (c Config) withDefaults() Config {
@@ -48,4 +64,23 @@ func (c Config) withDefaults() Config {
 	c.Log = cmp.Or(c.Log, zap.NewNop())
 	c.Verbosity = cmp.Or(c.Verbosity, new(logging.Verbosity))
 	return c
+}
+
+// Reload reads the passwords and certificates again. Whatever fails to load
+// stays as it was.
+func (c *Config) Reload() error {
+	var errs []error
+	if c.Passwords != nil {
+		errs = append(errs, c.Passwords.Reload())
+	}
+	if c.Certificates != nil {
+		errs = append(errs, c.Certificates.Reload())
+	}
+	err := errors.Join(errs...)
+	if err != nil {
+		c.Log.Error("reload failed, so the old credentials stay in force", zap.Error(err))
+	} else if len(errs) > 0 {
+		c.Log.Info("reloaded credentials")
+	}
+	return err
 }

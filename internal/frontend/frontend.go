@@ -6,10 +6,13 @@ package frontend
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/internal/stats"
@@ -25,6 +28,9 @@ type Service interface {
 	Stats(group string, list *stats.List) bool
 	// ResetStats zeroes the counts that Stats lists.
 	ResetStats()
+	// Commands returns the service's own text commands by name, which is one
+	// word or two.
+	Commands() map[string]Command
 }
 
 // An Executor carries out one client's requests, and appends their replies to
@@ -48,8 +54,12 @@ type Frontend struct {
 	commands  map[string]Command
 	started   time.Time
 	workers   []*Worker
-	listeners []net.Listener
-	accepting sync.WaitGroup
+	listeners []listener
+
+	// accepting ends with the listeners, and with it what acceptors counts.
+	accepting     context.Context
+	stopAccepting context.CancelFunc
+	acceptors     sync.WaitGroup
 
 	sessions           sync.WaitGroup
 	open               atomic.Int64
@@ -70,14 +80,14 @@ type Worker struct {
 func Listen(config Config) (*Frontend, error) {
 	f := &Frontend{config: config.withDefaults(), started: time.Now()}
 	f.countsAtReset.Store(&counts{})
-	f.commands = f.ownCommands()
+	f.accepting, f.stopAccepting = context.WithCancel(context.Background())
 	for _, address := range f.config.Listen {
-		listener, err := listen(address, f.config.Backlog)
+		bound, err := listenAll(address, f.config.Backlog)
 		if err != nil {
 			f.Close()
 			return nil, err
 		}
-		f.listeners = append(f.listeners, listener)
+		f.listeners = append(f.listeners, bound...)
 	}
 	for i := range f.config.Threads {
 		loop, err := netloop.Start()
@@ -108,8 +118,17 @@ func (f *Frontend) Addrs() []net.Addr {
 // Serve starts accepting clients for service.
 func (f *Frontend) Serve(service Service) {
 	f.service = service
-	for _, listener := range f.listeners {
-		f.accepting.Go(func() { f.accept(listener) })
+	f.commands = f.ownCommands()
+	maps.Copy(f.commands, service.Commands())
+	for _, l := range f.listeners {
+		if f.isOpenToStrangers(l) {
+			f.config.Log.Warn("whoever can reach this address can read and change the cache; see -Y",
+				zap.Stringer("address", l.Addr()))
+		}
+		f.acceptors.Go(func() { f.accept(l) })
+	}
+	if f.config.IdleTimeout > 0 {
+		f.acceptors.Go(f.dropIdleClients)
 	}
 }
 
@@ -143,7 +162,8 @@ func (f *Frontend) closeListeners() {
 	for _, listener := range f.listeners {
 		_ = listener.Close()
 	}
-	f.accepting.Wait()
+	f.stopAccepting()
+	f.acceptors.Wait()
 }
 
 // eachSession has every session visited on its own loop, soon.

@@ -8,18 +8,50 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
-	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
-
-	"github.com/heatsink-cache/heatsink/internal/netloop"
 )
 
-// acceptPause is the wait after a failed accept, which mostly means that the
-// process is out of descriptors. Clients queue in the backlog meanwhile.
-const acceptPause = 50 * time.Millisecond
+type listener struct {
+	net.Listener
+	Address
+}
+
+// listenAll binds every address that a host name has, as memcached does. One of
+// them may be missing from the machine, as ::1 often is.
+func listenAll(address Address, backlog int) (bound []listener, err error) {
+	addresses := []Address{address}
+	if host, port, _ := net.SplitHostPort(address.Address); host != "" && address.Network == "tcp" {
+		ips, err := net.LookupHost(host)
+		if err != nil {
+			return nil, err
+		}
+		slices.Sort(ips)
+		addresses = nil
+		for _, ip := range slices.Compact(ips) {
+			address.Address = net.JoinHostPort(ip, port)
+			addresses = append(addresses, address)
+		}
+	}
+	for _, address := range addresses {
+		var l net.Listener
+		if l, err = listen(address, backlog); err == nil {
+			bound = append(bound, listener{l, address})
+		} else if !errors.Is(err, unix.EADDRNOTAVAIL) && !errors.Is(err, unix.EAFNOSUPPORT) {
+			for _, l := range bound {
+				_ = l.Close()
+			}
+			return nil, err
+		}
+	}
+	if len(bound) == 0 {
+		return nil, err
+	}
+	return bound, nil
+}
 
 func listen(address Address, backlog int) (net.Listener, error) {
 	var config net.ListenConfig
@@ -84,46 +116,4 @@ func setBacklog(listener net.Listener, backlog int) error {
 	}
 	controlErr := raw.Control(func(fd uintptr) { err = unix.Listen(int(fd), backlog) })
 	return errors.Join(controlErr, err)
-}
-
-func (f *Frontend) accept(listener net.Listener) {
-	var lastWarning time.Time
-	for {
-		conn, err := listener.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		} else if err == nil {
-			err = f.admit(conn)
-		}
-		if err != nil {
-			if time.Since(lastWarning) > time.Minute {
-				lastWarning = time.Now()
-				f.config.Log.Warn("cannot take new clients", zap.Error(err))
-			}
-			time.Sleep(acceptPause)
-		}
-	}
-}
-
-func (f *Frontend) admit(conn net.Conn) error {
-	if f.open.Add(1) > int64(f.config.MaxConns) {
-		f.open.Add(-1)
-		f.rejected.Add(1)
-		_, _ = conn.Write([]byte("ERROR Too many open connections\r\n")) // a new socket has room for it
-		_ = conn.Close()
-		return nil
-	}
-	f.sessions.Add(1)
-	w := f.workers[f.accepted.Add(1)%uint64(len(f.workers))]
-	err := w.Loop.Adopt(conn, func(c *netloop.Conn) netloop.Handler { return f.newSession(w, c) })
-	if err != nil {
-		f.release()
-	}
-	return err
-}
-
-// release gives back an admitted client's place.
-func (f *Frontend) release() {
-	f.open.Add(-1)
-	f.sessions.Done()
 }

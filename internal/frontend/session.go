@@ -20,22 +20,33 @@ const (
 type Session struct {
 	Conn   *netloop.Conn
 	Worker *Worker
+	ID     uint64 // unique in the process
 
-	frontend *Frontend
-	decoder  protocol.Decoder
-	executor Executor
-	ending   bool
+	frontend    *Frontend
+	decoder     protocol.Decoder
+	executor    Executor
+	stream      Stream // while set, it has the connection to itself
+	loggedIn    bool
+	ending      bool
+	idleSeconds int
 }
 
-func (f *Frontend) newSession(w *Worker, c *netloop.Conn) *Session {
-	s := &Session{Conn: c, Worker: w, frontend: f}
-	s.decoder.MaxValueBytes = f.config.MaxValueBytes
+func (f *Frontend) newSession(id uint64, w *Worker, c *netloop.Conn) *Session {
+	s := &Session{Conn: c, Worker: w, ID: id, frontend: f, loggedIn: f.config.Passwords == nil}
+	s.decoder = protocol.Decoder{MaxValueBytes: f.config.MaxValueBytes, Framing: f.config.Framing}
 	s.executor = f.service.Open(s)
 	return s
 }
 
 // Receive implements netloop.Handler.
 func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
+	s.idleSeconds = 0
+	if !s.loggedIn {
+		return s.receiveLogin(in)
+	}
+	if s.stream != nil {
+		return s.continueStream(in)
+	}
 	for budget := turnRequests; budget > 0; {
 		if s.Conn.Backlogged() {
 			return consumed, netloop.WantTurn
@@ -53,6 +64,8 @@ func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 		switch {
 		case s.ending:
 			return consumed, netloop.WantEnd
+		case s.stream != nil:
+			return consumed, netloop.WantTurn
 		case taken < len(batch) && !s.Conn.Backlogged():
 			return consumed, netloop.WantWake
 		case len(batch) == 0 || consumed == len(in):
@@ -114,6 +127,9 @@ func (s *Session) trace(batch []protocol.Request) {
 func (s *Session) Closed(err error) {
 	if err != nil {
 		s.frontend.config.Log.Debug("client lost", zap.Stringer("client", s.Conn.RemoteAddr()), zap.Error(err))
+	}
+	if s.stream != nil {
+		s.stream.Close()
 	}
 	s.executor.Close()
 	s.frontend.release()

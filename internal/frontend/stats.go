@@ -109,11 +109,11 @@ func (f *Frontend) listSettings(list *stats.List) {
 		port   int
 		socket = Address{Address: "NULL", Mode: 0o700}
 	)
-	for i, addr := range f.Addrs() {
-		if tcp, ok := addr.(*net.TCPAddr); ok {
+	for _, l := range f.listeners {
+		if tcp, ok := l.Addr().(*net.TCPAddr); ok {
 			hosts, port = append(hosts, tcp.IP.String()), cmp.Or(port, tcp.Port)
 		} else {
-			socket = f.config.Listen[i]
+			socket = l.Address
 		}
 	}
 	list.Int("maxconns", f.config.MaxConns)
@@ -129,4 +129,10 @@ func (f *Frontend) listSettings(list *stats.List) {
 	list.YesNo("maxconns_fast", true)
 	list.Int("item_size_max", f.config.MaxValueBytes)
 	list.Int("client_flags_size", 4)
+	list.Text("binding_protocol", [...]string{"auto-negotiate", "ascii", "binary"}[f.config.Framing])
+	list.Int("idle_timeout", int(f.config.IdleTimeout.Seconds()))
+	list.YesNo("shutdown_command", f.config.Shutdown != nil)
+	list.YesNo("auth_enabled_ascii", f.config.Passwords != nil)
+	list.YesNo("auth_enabled_sasl", f.config.SASL)
+	list.YesNo("ssl_enabled", f.config.Certificates != nil)
 }

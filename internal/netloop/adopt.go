@@ -10,12 +10,16 @@ import (
 )
 
 // Adopt moves an accepted or dialled connection onto the loop, and may be called
-// from any goroutine. It always takes nc, which the caller must not use again.
+// from any goroutine. It always takes nc, which the caller must not use again. A TLS
+// connection must come from Handshake.
 //
 // Unless Adopt returns an error, open is called on the loop to make the Handler,
 // and that Handler's Closed is called once in the end.
 func (l *Loop) Adopt(nc net.Conn, open func(*Conn) Handler) error {
 	c := &Conn{loop: l, local: nc.LocalAddr(), remote: nc.RemoteAddr()}
+	if stream, secure := nc.(*tlsStream); secure {
+		nc = stream.moveTo(c)
+	}
 	fd, err := takeDescriptor(nc)
 	if err != nil {
 		return err

@@ -20,6 +20,9 @@ func (c *Conn) finish() {
 		return
 	}
 	if c.lingerUntil.IsZero() {
+		if c.tls != nil && !c.tls.sayGoodbye() {
+			return
+		}
 		c.lingerUntil = time.Now().Add(lingerLimit)
 		_ = unix.Shutdown(c.socket.FD, unix.SHUT_WR) // a failure shows in the read below
 		c.loop.After(lingerQuiet, c.checkLinger)

@@ -40,6 +40,7 @@ const (
 type Conn struct {
 	loop          *Loop
 	socket        socket
+	tls           *tlsStream // nil on a plain connection
 	handler       Handler
 	local, remote net.Addr
 
@@ -85,6 +86,14 @@ func (c *Conn) InputEnded() bool { return c.inputEnded }
 // Wake has the output sent in the next turn, and ends a WantWake.
 func (c *Conn) Wake() { c.loop.schedule(c) }
 
+// Poke is Wake for a Handler that may be under WantInput.
+func (c *Conn) Poke() {
+	if c.want == WantInput {
+		c.want = WantTurn
+	}
+	c.Wake()
+}
+
 // Drain ends the input after what has already arrived.
 func (c *Conn) Drain() {
 	c.draining, c.socket.readable = true, true
@@ -102,7 +111,7 @@ func (c *Conn) serve() {
 	case c.want == WantEnd:
 		c.finish()
 	case c.want == WantTurn && !c.Backlogged(),
-		c.want == WantInput && (c.socket.readable || c.draining):
+		c.want == WantInput && c.worthReading():
 		c.loop.schedule(c)
 	}
 }
@@ -118,15 +127,33 @@ func (c *Conn) awaitedHasCome() bool {
 	}
 }
 
+func (c *Conn) worthReading() bool {
+	return c.socket.readable || c.draining || c.tls != nil && c.tls.holdsInput
+}
+
+func (c *Conn) read(p []byte) (int, error) {
+	if c.tls != nil {
+		return c.tls.read(p)
+	}
+	return c.socket.read(p)
+}
+
+func (c *Conn) write(p []byte) (int, error) {
+	if c.tls != nil {
+		return c.tls.write(p)
+	}
+	return c.socket.write(p)
+}
+
 // fill reads once, and reports whether there is news for the Handler.
 func (c *Conn) fill() bool {
-	if !c.socket.readable && !c.draining {
+	if !c.worthReading() {
 		return false
 	}
 	if c.in.bytes == nil {
 		c.in.bytes = c.loop.inputs.get()
 	}
-	n, err := c.socket.read(c.in.spare())
+	n, err := c.read(c.in.spare())
 	c.in.bytes = c.in.bytes[:len(c.in.bytes)+n]
 	c.loop.bytesRead.Add(uint64(n))
 	switch {
@@ -160,10 +187,10 @@ func (c *Conn) receive() {
 }
 
 func (c *Conn) flush() {
-	if c.closed || c.out.bytes == nil {
+	if c.closed || c.out.bytes == nil && c.tls == nil {
 		return
 	}
-	n, err := c.socket.write(c.out.pending())
+	n, err := c.write(c.out.pending())
 	c.loop.bytesWritten.Add(uint64(n))
 	c.out.consume(n, &c.loop.outputs)
 	if err != nil {

@@ -31,6 +31,10 @@ const (
 	TooLarge
 	NoMemory
 	Yields
+	Logins
+	FailedLogins
+	FailedHandshakes
+	IdleKicks
 	counterCount
 )
 
@@ -43,7 +47,8 @@ var names = [counterCount]string{
 	CASHits: "cas_hits", CASMisses: "cas_misses", CASBadValue: "cas_badval",
 	Sets: "cmd_set", Flushes: "cmd_flush", Inspections: "cmd_meta",
 	TooLarge: "store_too_large", NoMemory: "store_no_memory",
-	Yields: "conn_yields",
+	Yields: "conn_yields", IdleKicks: "idle_kicks",
+	Logins: "auth_cmds", FailedLogins: "auth_errors", FailedHandshakes: "ssl_handshake_errors",
 }
 
 // Counters is one event loop's counts. Loops do not share one, so that they do

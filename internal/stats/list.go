@@ -18,10 +18,12 @@ func (l *List) Uint(name string, value uint64) { l.Text(name, strconv.FormatUint
 func (l *List) Int(name string, value int) { l.Text(name, strconv.Itoa(value)) }
 
 // YesNo adds a setting that is on or off.
-func (l *List) YesNo(name string, on bool) {
+func (l *List) YesNo(name string, on bool) { l.Text(name, YesNo(on)) }
+
+// YesNo spells a truth as memcached does.
+func YesNo(on bool) string {
 	if on {
-		l.Text(name, "yes")
-	} else {
-		l.Text(name, "no")
+		return "yes"
 	}
+	return "no"
 }

@@ -13,12 +13,13 @@ type Schedule struct {
 	FlushAt time.Duration
 }
 
-// Pace sends requests on schedule, to each connection in turn, whether or not
-// earlier ones were answered. It returns each one's latency from when it was
+// Pace sends requests on schedule, Depth at a time to each connection in turn,
+// whether or not earlier ones were answered. It returns each one's latency from when it was
 // due, so a stall counts against every request that it held up.
 func (g *Generator) Pace(ctx context.Context, s Schedule) ([]time.Duration, error) {
 	interval := time.Second / time.Duration(s.PerSecond)
-	total, flushIndex := int(s.Duration/interval), int(s.FlushAt/interval)
+	depth := g.source.Depth
+	total, flushIndex := int(s.Duration/interval)/depth*depth, int(s.FlushAt/interval)
 	latencies := make([]time.Duration, total)
 	clear(latencies) // takes the page faults before the clock starts
 	for _, c := range g.conns {
@@ -27,8 +28,8 @@ func (g *Generator) Pace(ctx context.Context, s Schedule) ([]time.Duration, erro
 
 	start := time.Now()
 	for sent, answered := 0, 0; answered < total; {
-		for due := min(int(time.Since(start)/interval)+1, total); sent < due; sent++ {
-			c := g.conns[sent%len(g.conns)]
+		for due := min((int(time.Since(start)/interval)/depth+1)*depth, total); sent < due; sent++ {
+			c := g.conns[sent/depth%len(g.conns)]
 			if sent == flushIndex && s.FlushAt > 0 {
 				c.FlushAll()
 			} else {
@@ -47,8 +48,8 @@ func (g *Generator) Pace(ctx context.Context, s Schedule) ([]time.Duration, erro
 				return nil, err
 			}
 			for now := time.Since(start); turn < c.Requests; turn++ {
-				index := turn*len(g.conns) + i
-				latencies[index] = now - time.Duration(index)*interval
+				first := (turn/depth*len(g.conns) + i) * depth
+				latencies[first+turn%depth] = now - time.Duration(first)*interval
 				answered++
 			}
 		}

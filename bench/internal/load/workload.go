@@ -11,7 +11,7 @@ import (
 // Workload describes the traffic of a run.
 type Workload struct {
 	Connections int
-	// Depth is how many requests Saturate sends together on a connection.
+	// Depth is how many requests are sent together on a connection.
 	Depth int
 	// KeysPerGet is the length of a multiget. Zero means single gets.
 	KeysPerGet int

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"cmp"
+	"crypto/tls"
+	"os"
+
+	"github.com/heatsink-cache/heatsink/internal/access"
+	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// securityFlags say who may use the port, and whether TLS protects it.
+type securityFlags struct {
+	authFile  string
+	sasl, tls bool
+	files     access.TLSFiles
+}
+
+var (
+	verifyModes = map[string]tls.ClientAuthType{
+		"0": tls.NoClientCert, "1": tls.VerifyClientCertIfGiven,
+		"2": tls.RequireAndVerifyClientCert, "3": tls.RequireAndVerifyClientCert,
+	}
+	tlsVersions = map[string]uint16{
+		"0": tls.VersionTLS10, "1": tls.VersionTLS11, "2": tls.VersionTLS12, "3": tls.VersionTLS13,
+		"tlsv1.0": tls.VersionTLS10, "tlsv1.1": tls.VersionTLS11, "tlsv1.2": tls.VersionTLS12, "tlsv1.3": tls.VersionTLS13,
+	}
+)
+
+func addSecurityFlags(flags *flagSet) *securityFlags {
+	s := new(securityFlags)
+	flags.StringVarP(&s.authFile, "auth-file", "Y", "", "require a login from this `file` of user:password lines")
+	flags.BoolVarP(&s.sasl, "enable-sasl", "S", false, "let binary clients log in, with SASL PLAIN")
+	flags.BoolVarP(&s.tls, "enable-ssl", "Z", false, "serve TLS, but on addresses given as notls:HOST:PORT")
+	flags.extend("ssl_chain_cert", "PEM file of the certificate and its chain", setPath(&s.files.Chain))
+	flags.extend("ssl_key", "PEM file of the private key, if it is not with the certificate", setPath(&s.files.Key))
+	flags.extend("ssl_ca_cert", "PEM file of the authorities for clients' certificates", setPath(&s.files.CA))
+	flags.extend("ssl_verify_mode", "client certificates: 0 ignored, 1 checked if given, 2 or 3 required",
+		setChoice(&s.files.ClientAuth, verifyModes))
+	flags.extend("ssl_min_version", "tlsv1.0 to tlsv1.3, or 0 to 3 (default tlsv1.2)", setChoice(&s.files.MinVersion, tlsVersions))
+	return s
+}
+
+// load reads the files into config, while the process still has its privileges.
+func (s *securityFlags) load(config *frontend.Config) (err error) {
+	if config.SASL = s.sasl; s.sasl {
+		s.authFile = cmp.Or(s.authFile, os.Getenv("MEMCACHED_SASL_PWDB"))
+	}
+	switch {
+	case s.sasl && s.authFile == "":
+		return usagef("-S needs a password file: give -Y, or set MEMCACHED_SASL_PWDB")
+	case s.authFile != "" && !s.sasl && config.Framing == protocol.BinaryFraming:
+		return usagef("-Y with -B binary needs -S, or nobody could log in")
+	case !s.tls && s.files != access.TLSFiles{}:
+		return usagef("the ssl_ options need -Z, without which the port is not encrypted")
+	case s.tls && s.files.Chain == "":
+		return usagef("-Z needs -o ssl_chain_cert=FILE")
+	case s.files.ClientAuth != tls.NoClientCert && s.files.CA == "":
+		return usagef("-o ssl_verify_mode needs -o ssl_ca_cert=FILE")
+	}
+	if s.authFile != "" {
+		if config.Passwords, err = access.LoadPasswords(s.authFile); err != nil {
+			return err
+		}
+	}
+	if s.tls {
+		config.Certificates, err = access.LoadCertificates(s.files)
+	}
+	return err
+}

@@ -1,0 +1,130 @@
+package netloop
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"time"
+)
+
+// sealBytes is how much is encrypted ahead of what the kernel has taken.
+const sealBytes = 128 << 10
+
+// Handshake secures nc as tls.Server or tls.Client, and returns a connection
+// that can be used as it is and then given to Adopt. It blocks, so it runs off
+// the loops. After an error nc is closed.
+func Handshake(ctx context.Context, nc net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, config *tls.Config) (net.Conn, error) {
+	stream := &tlsStream{link: link{Conn: nc}}
+	stream.Conn = side(&stream.link, config)
+	if err := stream.HandshakeContext(ctx); err != nil {
+		_ = nc.Close()
+		return nil, err
+	}
+	return stream, nil
+}
+
+// A tlsStream runs crypto/tls on an event loop. That works because a tls.Conn
+// resumes a half-read record after a timeout, and a link's writes never block.
+type tlsStream struct {
+	*tls.Conn
+	link        link
+	holdsInput  bool // the tls.Conn may have input that the socket no longer shows
+	saidGoodbye bool
+}
+
+// moveTo puts the stream on c's socket, and returns the connection that it had.
+func (t *tlsStream) moveTo(c *Conn) net.Conn {
+	c.tls, t.link.owner, t.holdsInput = t, c, true
+	return t.link.Conn
+}
+
+func (t *tlsStream) read(p []byte) (n int, err error) {
+	for n < len(p) && err == nil {
+		var more int
+		more, err = t.Read(p[n:])
+		n += more
+	}
+	t.holdsInput = !errors.Is(err, os.ErrDeadlineExceeded)
+	switch {
+	case n > 0 || !t.holdsInput: // any other error comes again at the next read
+		return n, nil
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return 0, io.EOF
+	}
+	return 0, err
+}
+
+// write returns how much of p has been encrypted, which it keeps until sent.
+func (t *tlsStream) write(p []byte) (taken int, err error) {
+	for {
+		if err := t.link.flush(); err != nil || t.link.sealed.bytes != nil || taken == len(p) {
+			return taken, err
+		}
+		n, err := t.Write(p[taken:min(taken+sealBytes, len(p))])
+		if taken += n; err != nil {
+			return taken, err
+		}
+	}
+}
+
+// sayGoodbye sends the closing alert, and reports whether nothing is left to send.
+func (t *tlsStream) sayGoodbye() bool {
+	if !t.saidGoodbye {
+		t.saidGoodbye = true
+		_ = t.CloseWrite() // the peer copes without
+	}
+	return t.link.flush() != nil || t.link.sealed.bytes == nil
+}
+
+// A link is what a tls.Conn takes for its network: the real connection at first,
+// and its owner's socket once it has one.
+type link struct {
+	net.Conn
+	owner  *Conn
+	sealed buffer
+}
+
+var errAlertFlood = errors.New("netloop: the peer provokes TLS messages that it does not read")
+
+func (l *link) Read(p []byte) (n int, err error) {
+	if l.owner == nil {
+		return l.Conn.Read(p)
+	}
+	if l.owner.socket.readable {
+		n, err = l.owner.socket.read(p)
+	}
+	if n == 0 && err == nil {
+		err = os.ErrDeadlineExceeded
+	}
+	return n, err
+}
+
+func (l *link) Write(p []byte) (int, error) {
+	if l.owner == nil {
+		return l.Conn.Write(p)
+	}
+	if len(l.sealed.pending()) > 2*sealBytes {
+		return 0, errAlertFlood
+	}
+	if l.sealed.bytes == nil {
+		l.sealed.bytes = l.owner.loop.outputs.get()
+	}
+	l.sealed.bytes = append(l.sealed.bytes, p...)
+	return len(p), nil
+}
+
+func (l *link) SetWriteDeadline(t time.Time) error {
+	if l.owner == nil {
+		return l.Conn.SetWriteDeadline(t)
+	}
+	return nil
+}
+
+func (l *link) flush() error {
+	n, err := l.owner.socket.write(l.sealed.pending())
+	l.sealed.consume(n, &l.owner.loop.outputs)
+	return err
+}
