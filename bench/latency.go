@@ -127,7 +127,7 @@ func (b *bench) pace(ctx context.Context, label string, server *target.Server, c
 
 // setExpiring sets keys with one expiry time, and returns a quarter of a run before it.
 func (b *bench) setExpiring(ctx context.Context, server *target.Server, c chore) error {
-	const fillAllowance = 10 * time.Second
+	const fillAllowance = 6 * time.Second
 	lead := b.duration / 4
 	expiry := time.Now().Add(fillAllowance + lead).Truncate(time.Second)
 	if err := server.Fill(c.preloadKeys, c.expiringKeys, pipeline.NewExpiringSize(c.ValueBytes, expiry.Unix())); err != nil {

@@ -32,8 +32,9 @@ type suite struct {
 var suites = []suite{
 	{"speed", "keys a second on one core, against memcached and the ceiling", runSpeed, 5, 2 * time.Second},
 	{"workloads", "large values, eviction, meta gets, many connections", runWorkloads, 3, 2 * time.Second},
+	{"tls", "the speed rows over TLS", runTLS, 3, 2 * time.Second},
 	{"skew", "hot and Zipf keys against uniform ones, on two threads", runSkew, 3, 2 * time.Second},
-	{"latency", "percentiles at a fixed rate, while the server does chores", runLatency, 3, 6 * time.Second},
+	{"latency", "percentiles at a fixed rate, while the server does chores", runLatency, 5, 2 * time.Second},
 	{"memory", "resident bytes per item in a full cache", runMemory, 0, 0},
 	{"shift", "what a full cache keeps when the size of values changes", runShift, 0, 0},
 	{"hitratio", "misses on each --trace, against memcached and an exact LRU", runHitRatio, 0, 0},

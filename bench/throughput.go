@@ -81,6 +81,7 @@ func (b *bench) race(ctx context.Context, s scenario, programs ...target.Program
 
 // saturate times one run, after a warm-up, and adds it to results.
 func (b *bench) saturate(ctx context.Context, label string, server *target.Server, s scenario, results *throughput) error {
+	s.TLS = server.TLS
 	generator, err := load.Connect(ctx, server.Addr, s.Workload)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package load
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"runtime"
 	"time"
@@ -16,9 +17,10 @@ var errStalled = errors.New("the server stopped answering")
 
 type connection struct {
 	*pipeline.Pipeline
-	socket socket
-	sent   int  // Out[:sent] has been written
-	queued bool // it is in Generator.unsent
+	socket    socket
+	transport transport
+	sent      int  // Out[:sent] has been written
+	queued    bool // it is in Generator.unsent
 }
 
 // Generator holds the connections of one workload to one server.
@@ -56,7 +58,14 @@ func (g *Generator) connect(ctx context.Context, addr string) error {
 	if err != nil {
 		return err
 	}
-	g.conns = append(g.conns, &connection{Pipeline: g.source.newPipeline(), socket: s})
+	c := &connection{Pipeline: g.source.newPipeline(), socket: s, transport: s}
+	g.conns = append(g.conns, c)
+	if g.source.TLS {
+		// The server is our own child, with a certificate made for the run.
+		if c.transport, err = secure(ctx, s, &tls.Config{InsecureSkipVerify: true}); err != nil {
+			return err
+		}
+	}
 	return g.poller.add(int(s))
 }
 
@@ -80,7 +89,7 @@ func (g *Generator) queue(c *connection) {
 func (g *Generator) flush() error {
 	stillUnsent := g.unsent[:0]
 	for _, c := range g.unsent {
-		n, err := c.socket.write(c.Out[c.sent:])
+		n, err := c.transport.write(c.Out[c.sent:])
 		if err != nil {
 			return err
 		}
@@ -115,9 +124,15 @@ func (g *Generator) poll(ctx context.Context, deadline time.Time, maySleep bool)
 }
 
 func (c *connection) receive() error {
-	n, err := c.socket.read(c.Space())
-	if err != nil {
-		return err
+	for {
+		space := c.Space()
+		n, err := c.transport.read(space)
+		if err == nil {
+			err = c.Received(n)
+		}
+		// The poller cannot see what crypto/tls may still hold.
+		if _, plain := c.transport.(socket); err != nil || plain || n < len(space) {
+			return err
+		}
 	}
-	return c.Received(n)
 }

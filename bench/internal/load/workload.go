@@ -23,6 +23,7 @@ type Workload struct {
 	Reads, Writes Keys
 	// AllowMisses is for runs in which the cache is expected to forget.
 	AllowMisses bool
+	TLS         bool
 }
 
 // source makes a workload's requests. Its seed is fixed, so every server is

@@ -17,12 +17,15 @@ type Program struct {
 	Name string
 	Path string
 	Args []string
+	// Certificate, if set, is a PEM file with which to serve TLS on a second port.
+	Certificate string
 }
 
 // Server is a running Program, with one connection open to it.
 type Server struct {
 	*Client
-	Addr    string
+	Addr    string // for the load
+	TLS     bool
 	Process *proc.Process
 }
 
@@ -34,7 +37,15 @@ func (p Program) Run(ctx context.Context, cores string, args []string, use func(
 		return err
 	}
 	addr := proc.Loopback(port)
-	args = slices.Concat(p.Args, args, []string{"-l", "127.0.0.1", "-p", strconv.Itoa(port)})
+	listen, loadAddr := []string{"-l", "127.0.0.1", "-p", strconv.Itoa(port)}, addr
+	if p.Certificate != "" {
+		if port, err = proc.FreePort(); err != nil {
+			return err
+		}
+		loadAddr = proc.Loopback(port)
+		listen = []string{"-l", loadAddr + ",notls:" + addr, "-Z", "-o", "ssl_chain_cert=" + p.Certificate + ",ssl_key=" + p.Certificate}
+	}
+	args = slices.Concat(p.Args, args, listen)
 	process, err := proc.Start(proc.Config{Path: p.Path, Args: args, CPUs: cores, Addr: addr})
 	if err != nil {
 		return err
@@ -42,7 +53,7 @@ func (p Program) Run(ctx context.Context, cores string, args []string, use func(
 	client, err := dial(ctx, addr)
 	if err == nil {
 		defer client.close()
-		err = use(&Server{Client: client, Addr: addr, Process: process})
+		err = use(&Server{Client: client, Addr: loadAddr, TLS: p.Certificate != "", Process: process})
 	}
 	process.Kill()
 	if err != nil {
