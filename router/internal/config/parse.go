@@ -1,0 +1,133 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+const defaultRoutePrefix = "/././"
+
+// Options are what [Parse] needs to know from outside the file.
+type Options struct {
+	// RoutePrefix names the default route, as mcrouter's -R does. Empty means "/././".
+	RoutePrefix string
+	// HostSeed fixes the order in which a LatestRoute tries its children.
+	HostSeed uint64
+}
+
+type parser struct {
+	document
+	hostSeed uint64
+	pools    map[string][]Route
+	named    map[string]*namedHandle
+	budget   budget
+}
+
+// Parse reads mcrouter's JSON, which may have comments and trailing commas.
+// A mistake in text is reported as "line N: cause".
+//
+// Every use of a named handle or a pool shares its Routes. They form no cycle, and
+// are bounded in depth and number even if each use is counted by itself.
+func Parse(text string, o Options) (*Config, error) {
+	home, err := parsePrefix(cmp.Or(o.RoutePrefix, defaultRoutePrefix))
+	if err != nil {
+		return nil, err
+	}
+	p := &parser{
+		document: document{text: text},
+		hostSeed: o.HostSeed,
+		pools:    map[string][]Route{},
+		named:    map[string]*namedHandle{},
+	}
+	config := p.config(p.parse(), home)
+	if p.err != nil {
+		return nil, p.err
+	}
+	return config, nil
+}
+
+func (p *parser) config(root *value, home Prefixed) *Config {
+	for _, m := range p.members(root) {
+		if m.name == "macros" || m.name == "consts" {
+			p.fail(m.at, "macros are not supported: remove %q and write out its uses", m.name)
+		}
+	}
+	f := p.fields(root, "the config", "pools", "named_handles", "route", "routes")
+	for _, m := range p.members(f["pools"]) {
+		p.pools[m.name] = p.poolServers(m.val)
+	}
+	handles := p.declareHandles(f["named_handles"])
+
+	config := &Config{}
+	switch routes := p.either(f, "route", "routes"); routes {
+	case nil:
+		p.fail(root, `the config needs "route" or "routes"`)
+	case f["route"]:
+		home.Route = p.route(routes)
+		config.Default, config.Prefixed = home.Route, []Prefixed{home}
+	default:
+		config.Prefixed = p.prefixedRoutes(routes)
+		if at, found := slices.BinarySearchFunc(config.Prefixed, home, byPrefix); found {
+			config.Default = config.Prefixed[at].Route
+		} else {
+			p.fail(routes, "no route has the default prefix %q; add that alias, or choose one with -R", home.prefix())
+		}
+	}
+	// A mistake in an unused handle should not wait for the day it is needed.
+	for _, h := range handles {
+		if !h.built {
+			p.useHandle(h, h.definition)
+		}
+	}
+	return config
+}
+
+func (p *parser) prefixedRoutes(v *value) []Prefixed {
+	var all []Prefixed
+	seen := map[Prefixed]bool{}
+	add := func(aliases []*value, definition *value) {
+		route := p.route(definition)
+		for _, alias := range aliases {
+			prefixed, err := parsePrefix(p.string(alias, ""))
+			if err != nil {
+				p.fail(alias, "%v", err)
+			} else if seen[prefixed] {
+				p.fail(alias, "two routes have the prefix %q", prefixed.prefix())
+			}
+			seen[prefixed] = true
+			prefixed.Route = route
+			all = append(all, prefixed)
+		}
+	}
+	if isObject(v) {
+		for _, m := range p.members(v) {
+			add([]*value{m.at}, m.val)
+		}
+	} else {
+		for _, entry := range p.list(v) {
+			f := p.fields(entry, `an entry of "routes"`, "aliases", "route")
+			aliases := p.list(f["aliases"])
+			if len(aliases) == 0 || f["route"] == nil {
+				p.fail(entry, `an entry of "routes" needs "aliases" and "route"`)
+			}
+			add(aliases, f["route"])
+		}
+	}
+	slices.SortFunc(all, byPrefix)
+	return all
+}
+
+// parsePrefix reads "/region/cluster/". The last slash may be left out.
+func parsePrefix(text string) (Prefixed, error) {
+	parts := strings.Split(strings.TrimSuffix(text, "/"), "/")
+	if len(parts) != 3 || parts[0] != "" || !isWord(parts[1]) || !isWord(parts[2]) || slices.Contains(parts, "*") {
+		return Prefixed{}, fmt.Errorf("routing prefix %q is not of the form /region/cluster/", text)
+	}
+	return Prefixed{Region: parts[1], Cluster: parts[2]}, nil
+}
+
+func (p Prefixed) prefix() string { return "/" + p.Region + "/" + p.Cluster + "/" }
+
+func byPrefix(a, b Prefixed) int { return strings.Compare(a.prefix(), b.prefix()) }

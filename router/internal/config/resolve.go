@@ -1,0 +1,155 @@
+package config
+
+import "strings"
+
+const (
+	// maxDepth bounds the recursion of whatever walks a Config.
+	maxDepth = 64
+	// maxRoutes counts a named handle or a pool again at each use: twenty lines
+	// that each use the last twice would otherwise make a million requests of one.
+	maxRoutes = 1 << 20
+	// maxRingServers, summed over all ketama rings, holds them to about 100 MB.
+	maxRingServers = 1 << 15
+)
+
+// budget is how much of the limits a config has used.
+type budget struct {
+	depth       int // of the value being read
+	deepest     int // since the named handle being built was entered
+	routes      int
+	ringServers int
+}
+
+// A namedHandle is built at its first use, so handles may come in any order.
+type namedHandle struct {
+	name            string
+	definition      *value
+	building, built bool
+	routes          []Route
+	size, height    int // what each use costs
+}
+
+func (p *parser) declareHandles(v *value) []*namedHandle {
+	var handles []*namedHandle
+	declare := func(name string, definition *value) {
+		if name == "" {
+			p.fail(definition, `a named handle needs a "name"`)
+		} else if p.named[name] != nil {
+			p.fail(definition, "two handles are named %q", name)
+		}
+		p.named[name] = &namedHandle{name: name, definition: definition}
+		handles = append(handles, p.named[name])
+	}
+	if isObject(v) {
+		for _, m := range p.members(v) {
+			declare(m.name, m.val)
+		}
+		return handles
+	}
+	for _, definition := range p.list(v) {
+		declare(p.string(p.field(definition, "name"), ""), definition)
+	}
+	return handles
+}
+
+func (p *parser) useHandle(h *namedHandle, at *value) []Route {
+	switch {
+	case h.built:
+		p.spend(at, h.size, h.height)
+	case h.building:
+		p.fail(at, "handle %q refers to itself", h.name)
+	default:
+		before := p.budget
+		p.budget.deepest, h.building = before.depth, true
+		h.routes = p.routes(h.definition)
+		h.size, h.height, h.built = p.budget.routes-before.routes, p.budget.deepest-before.depth, true
+		p.budget.deepest = max(p.budget.deepest, before.deepest)
+	}
+	return h.routes
+}
+
+// spend accounts for routes that reach height levels below the present one.
+func (p *parser) spend(at *value, routes, height int) {
+	p.budget.routes += routes
+	p.budget.deepest = max(p.budget.deepest, p.budget.depth+height)
+	if p.budget.deepest > maxDepth {
+		p.fail(at, "routes are nested more than %d deep", maxDepth)
+	}
+	if p.budget.routes > maxRoutes {
+		p.fail(at, "the config expands to more than %d routes", maxRoutes)
+	}
+}
+
+// route reads a value that must stand for one route. As in mcrouter, none is a Null.
+func (p *parser) route(v *value) Route {
+	routes := p.routes(v)
+	if len(routes) > 1 {
+		p.fail(v, "want one route, not a list of %d; a PoolRoute chooses among a pool's servers", len(routes))
+	}
+	if len(routes) == 0 {
+		return &Null{}
+	}
+	return routes[0]
+}
+
+// routes reads a handle, a pool or a list of those, which it flattens.
+// The result may be shared, and must not be changed.
+func (p *parser) routes(v *value) []Route {
+	if v == nil {
+		return nil
+	}
+	p.budget.depth++
+	defer func() { p.budget.depth-- }()
+	if p.spend(v, 1, 0); p.err != nil {
+		return nil
+	}
+	switch {
+	case isString(v):
+		return p.stringHandle(v)
+	case isObject(v):
+		return p.objectHandle(v)
+	case isList(v):
+		var all []Route
+		for _, element := range p.list(v) {
+			all = append(all, p.routes(element)...)
+		}
+		return all
+	}
+	p.mismatch(v, "a route")
+	return nil
+}
+
+// stringHandle reads a name, or "Type|argument", which is short for an object with one field.
+func (p *parser) stringHandle(v *value) []Route {
+	text := p.string(v, "")
+	if h := p.named[text]; h != nil {
+		return p.useHandle(h, v)
+	}
+	kind, argument, hasArgument := strings.Cut(text, "|")
+	f := fields{}
+	if form, known := handleForms[kind]; known && hasArgument {
+		if form.short == "" {
+			p.fail(v, "%s has no short form; write it as an object", kind)
+		}
+		f[form.short] = stringAt(v, argument)
+	}
+	return p.handle(v, kind, f)
+}
+
+func (p *parser) objectHandle(v *value) []Route {
+	kindField := p.field(v, "type")
+	if kindField == nil {
+		p.fail(v, `a route needs a "type"`)
+		return nil
+	}
+	kind := p.string(kindField, "")
+	if kind == "Pool" {
+		return p.pool(v)
+	}
+	form, known := handleForms[kind]
+	if !known {
+		p.fail(kindField, "handle %q is not supported", kind)
+		return nil
+	}
+	return p.handle(v, kind, p.fields(v, kind, strings.Fields("type name "+form.required+" "+form.optional)...))
+}

@@ -1,0 +1,127 @@
+// Package config describes where a router sends requests, and reads that from
+// mcrouter's JSON. A Config is plain data: it opens nothing and never changes.
+package config
+
+import "time"
+
+// A Config is a set of routes.
+type Config struct {
+	// Default takes the keys that have no routing prefix. It is one of Prefixed.
+	Default Route
+	// Prefixed is sorted by prefix. Aliases share their Route.
+	Prefixed []Prefixed
+}
+
+// Prefixed is the route for the keys that start with "/Region/Cluster/".
+type Prefixed struct {
+	Region, Cluster string
+	Route           Route
+}
+
+// A Route is a pointer to one of the types below. mcrouter's many handles are
+// these few parts with different settings. No list of children is empty.
+type Route interface{ route() }
+
+// Server sends to one server.
+type Server struct {
+	Network           string // "tcp" or "unix"
+	Address           string // as configured, not resolved
+	TLS               bool
+	Timeout           time.Duration // zero leaves it to the router
+	KeepRoutingPrefix bool
+}
+
+// Hash sends to the child that Pick chooses from the key. Pick adds any salt, is
+// safe for concurrent use, and does not allocate.
+type Hash struct {
+	Children []Route
+	Pick     func(key []byte) int
+}
+
+// Random sends to any one child.
+type Random struct{ Children []Route }
+
+// ByPrefix sends to the first policy whose prefix the key has.
+type ByPrefix struct {
+	Policies []Policy // longest first
+	Default  Route
+}
+
+// ByOperation sends to the policy that is named after the command, as
+// protocol.Request.Command spells it.
+type ByOperation struct {
+	Policies []Policy
+	Default  Route
+}
+
+// A Policy is one branch of ByPrefix or ByOperation.
+type Policy struct {
+	Match string
+	Route Route
+}
+
+// Failover tries its children in order until one does not fail.
+type Failover struct {
+	Children []Route
+	// Gets, Updates and Deletes say which failures move each kind of command on.
+	Gets, Updates, Deletes Failures
+	// OnMiss moves gets and deletes on after a miss as well.
+	OnMiss bool
+	// FallbackTTL, if not zero, caps the TTL at every child but the first, in seconds.
+	FallbackTTL int64
+}
+
+// Failures is a set of ways in which a request can fail.
+type Failures uint8
+
+// The failures, with mcrouter's names for them.
+const (
+	Timeout     Failures = 1 << iota // timeout
+	Unreachable                      // connect_error, connect_timeout
+	Down                             // tko
+	ServerError                      // remote_error
+	Overloaded                       // local_error, busy, try_again
+	AnyFailure  = Timeout | Unreachable | Down | ServerError | Overloaded
+)
+
+// Fanout sends to all its children.
+type Fanout struct {
+	Children []Route
+	Answer   Answer
+}
+
+// Answer says which reply a Fanout gives.
+type Answer uint8
+
+// The answers.
+const (
+	WorstOfAll  Answer = iota // AllSyncRoute
+	FirstToWork               // AllFastestRoute
+	FirstChild                // AllInitialRoute
+	NoneOfThem                // AllAsyncRoute
+)
+
+// WarmUp sends to Cold, and fills Cold's misses from Warm.
+type WarmUp struct {
+	Cold, Warm Route
+	// TTL is for the items that are copied. Without HasTTL they keep Warm's.
+	TTL    int64
+	HasTTL bool
+}
+
+// Null misses, and stores nothing.
+type Null struct{}
+
+// Error fails. Message is one line of printable ASCII.
+type Error struct{ Message string }
+
+func (*Server) route()      {}
+func (*Hash) route()        {}
+func (*Random) route()      {}
+func (*ByPrefix) route()    {}
+func (*ByOperation) route() {}
+func (*Failover) route()    {}
+func (*Fanout) route()      {}
+func (*WarmUp) route()      {}
+func (*Null) route()        {}
+func (*Error) route()       {}

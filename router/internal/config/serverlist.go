@@ -1,0 +1,72 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/heatsink-cache/heatsink/ring"
+)
+
+const memcachedPort = "11211"
+
+// PoolOptions apply to all the servers of a [Pool].
+type PoolOptions struct {
+	ring.Options
+	// TLS is for the TCP servers: memcached never encrypts a Unix socket.
+	TLS bool
+}
+
+// Pool returns a Config that spreads keys over servers with ketama. Each is
+// "host[:port[:weight]]", "[v6][:port[:weight]]" or "unix:/path[:weight]", and
+// may be followed by " name" or "=name" to be hashed in place of its address.
+func Pool(servers []string, o PoolOptions) (*Config, error) {
+	var children []Route
+	var members []ring.Server
+	listed := map[string]bool{}
+	for _, entry := range servers {
+		server := &Server{}
+		member, err := server.readListEntry(entry)
+		if err != nil {
+			return nil, fmt.Errorf("server %q: %w", entry, err)
+		}
+		if listed[server.Address] {
+			return nil, fmt.Errorf("server %s is listed twice", server.Address)
+		}
+		listed[server.Address] = true
+		server.TLS = o.TLS && server.Network == "tcp"
+		children, members = append(children, server), append(members, member)
+	}
+	ketama, err := ring.NewKetama(members, o.Options)
+	if err != nil {
+		return nil, err
+	}
+	route := &Hash{Children: children, Pick: ketama.Pick}
+	return &Config{Default: route, Prefixed: []Prefixed{{Region: ".", Cluster: ".", Route: route}}}, nil
+}
+
+// readListEntry also returns the server's place on the ring.
+func (s *Server) readListEntry(entry string) (member ring.Server, err error) {
+	entry = strings.TrimSpace(entry)
+	if end := strings.IndexAny(entry, " \t="); end >= 0 {
+		entry, member.Name = entry[:end], strings.TrimLeft(entry[end:], " \t=")
+		if !isWord(member.Name) {
+			return member, errors.New("a name must be one word")
+		}
+	}
+	extras, err := s.readAddress(entry, memcachedPort)
+	if err != nil {
+		return member, err
+	}
+	member.Addr = s.Address
+	if len(extras) > 0 {
+		text := strings.Join(extras, ":")
+		weight, ok := parseInRange(text, 1, math.MaxInt32)
+		if !ok {
+			return member, fmt.Errorf("%q is not a weight", text)
+		}
+		member.Weight = int(weight)
+	}
+	return member, nil
+}
