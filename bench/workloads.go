@@ -31,6 +31,7 @@ func largeValues(name string, valueBytes, setPercent int) scenario {
 func evictingSets(name string) scenario {
 	s := standard(name, load.Workload{Connections: 16, Depth: 32, SetPercent: 100})
 	s.limitMB, s.Writes = 100, load.Fresh(standardKeys)
+	s.AllowRefusals = true // memcached refuses a few when its eviction falls behind
 	return s
 }
 

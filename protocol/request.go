@@ -1,13 +1,17 @@
 // Package protocol speaks memcached's wire dialects: it turns bytes into a
-// [Request] and a [Reply] into bytes.
+// [Request] and a [Reply] into bytes, and with a [Pipeline] the reverse.
 //
 // Every dialect decodes to the same Request, so what a command means is written
 // once, by whoever carries it out. The package does no I/O, knows of no store,
 // and does not allocate for a well-formed command.
 package protocol
 
-// MaxKeyBytes is the length of the longest key.
-const MaxKeyBytes = 250
+const (
+	// MaxKeyBytes is the length of the longest key.
+	MaxKeyBytes = 250
+	// MaxRelativeTTL is 30 days. A greater TTL is a Unix time.
+	MaxRelativeTTL = 30 * 24 * 60 * 60
+)
 
 // A Dialect is one of the ways to spell a command.
 type Dialect uint8

@@ -28,19 +28,15 @@ func appendValueLine(dst []byte, r *Request, reply *Reply) []byte {
 
 var textStatuses = [...]string{NotFound: "NOT_FOUND", NotStored: "NOT_STORED", Exists: "EXISTS"}
 
+var textSuccesses = [...]string{OpStore: "STORED", OpDelete: "DELETED", OpTouch: "TOUCHED", OpFlush: "OK"}
+
 func appendTextLine(dst []byte, r *Request, reply *Reply) []byte {
 	if reply.Status != OK {
 		return appendLine(dst, textStatuses[reply.Status])
 	}
 	switch r.Op {
-	case OpStore:
-		return append(dst, "STORED\r\n"...)
-	case OpDelete:
-		return append(dst, "DELETED\r\n"...)
-	case OpTouch:
-		return append(dst, "TOUCHED\r\n"...)
-	case OpFlush:
-		return append(dst, "OK\r\n"...)
+	case OpStore, OpDelete, OpTouch, OpFlush:
+		return appendLine(dst, textSuccesses[r.Op])
 	case OpVersion:
 		return appendLine(append(dst, "VERSION "...), reply.Value)
 	case OpQuit:

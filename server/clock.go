@@ -4,11 +4,9 @@ import (
 	"math"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
 )
-
-// maxRelativeTTL is 30 days. A greater TTL is a Unix time.
-const maxRelativeTTL = 30 * 24 * 60 * 60
 
 // longAgo is an expiry that has always passed.
 const longAgo shard.Time = 1
@@ -39,7 +37,7 @@ func (now instant) expiry(ttl int64) shard.Time {
 	if ttl == 0 {
 		return shard.Never
 	}
-	if ttl > maxRelativeTTL {
+	if ttl > protocol.MaxRelativeTTL {
 		ttl -= now.unix()
 	}
 	if ttl <= 0 {

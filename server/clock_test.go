@@ -4,6 +4,8 @@ import (
 	"math"
 	"testing"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 func TestTTLsAreReadAsMemcachedDefinesThem(t *testing.T) {
@@ -12,8 +14,8 @@ func TestTTLsAreReadAsMemcachedDefinesThem(t *testing.T) {
 	for name, c := range map[string]struct{ ttl, left int64 }{
 		"never":            {0, -1},
 		"negative":         {-1, 0},
-		"thirty days":      {maxRelativeTTL, maxRelativeTTL},
-		"a time in 1970":   {maxRelativeTTL + 1, 0},
+		"thirty days":      {protocol.MaxRelativeTTL, protocol.MaxRelativeTTL},
+		"a time in 1970":   {protocol.MaxRelativeTTL + 1, 0},
 		"a minute ahead":   {unix + 60, 60},
 		"after 2038":       {1 << 32, 1<<32 - unix},
 		"beyond the clock": {math.MaxInt64, math.MaxUint32 - 500},

@@ -26,8 +26,8 @@ type executor struct {
 	session *frontend.Session
 }
 
-func (*executor) Busy() bool { return false }
-func (*executor) Close()     {}
+func (*executor) Settle() bool { return false }
+func (*executor) Close()       {}
 
 // Execute first asks the processor for all the memory that the batch will touch.
 // Cache misses are most of a lookup's cost, and this way they overlap.

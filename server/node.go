@@ -83,6 +83,10 @@ func Start(options Options) (*Node, error) {
 // Addrs returns the addresses that the node listens on.
 func (n *Node) Addrs() []net.Addr { return n.port.Addrs() }
 
+// Reload reads the passwords and certificates again. Whatever is bad stays as it
+// was, and the log says why.
+func (n *Node) Reload() error { return n.port.Reload() }
+
 // Shutdown answers what clients have already sent, and then releases everything.
 // If ctx ends first, it drops the remaining clients and says how many there were.
 // Call it once.

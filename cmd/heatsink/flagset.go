@@ -18,6 +18,8 @@ type flagSet struct {
 	usage         string
 	extended      map[string]extendedOption
 	help, version bool
+	operands      int // how many arguments are not flags
+	lostLetters   []string
 }
 
 // An extendedOption is a name, or a name=value, in -o's list.
@@ -37,6 +39,17 @@ func newFlagSet(usage string) *flagSet {
 	f.BoolVarP(&f.help, "help", "h", false, "print this help and exit")
 	f.BoolVarP(&f.version, "version", "V", false, "print the version and exit")
 	return f
+}
+
+// withoutLetters leaves the shared flags that have these letters only their long names.
+func (f *flagSet) withoutLetters(letters ...string) { f.lostLetters = letters }
+
+// letter returns a shared flag's letter, unless this command has another use for it.
+func (f *flagSet) letter(letter string) string {
+	if slices.Contains(f.lostLetters, letter) {
+		return ""
+	}
+	return letter
 }
 
 // hideUndescribed leaves the flags that have no usage text out of the help.
@@ -70,13 +83,15 @@ func (f *flagSet) setExtended(list string) error {
 func (f *flagSet) parse(args []string) error {
 	switch err := f.Parse(args); {
 	case err != nil:
-		return usagef("%w (see heatsink -h)", err)
+		return usagef("%w (see -h)", err)
 	case f.help:
 		f.printHelp()
 	case f.version:
 		fmt.Printf("heatsink %s (memcached %s protocol)\n", buildinfo.Version(), buildinfo.Memcached)
-	case f.NArg() > 0:
-		return usagef("unexpected argument %q (see heatsink -h)", f.Arg(0))
+	case f.NArg() > f.operands:
+		return usagef("unexpected argument %q (see -h)", f.Arg(f.operands))
+	case f.NArg() < f.operands:
+		return usagef("an argument is missing (see -h)")
 	default:
 		return nil
 	}

@@ -137,7 +137,7 @@ func (i *ignoredFlags) note(name string, check syntax) func(string) error {
 
 func (i *ignoredFlags) report(log *zap.Logger) {
 	if len(i.given) > 0 {
-		log.Info("these tune memcached's internals, and have no effect", zap.Strings("flags", i.given))
+		log.Info("these tune internals that Heatsink does not have, and have no effect", zap.Strings("flags", i.given))
 	}
 	if i.udpPort != 0 {
 		log.Warn("-U has no effect: there is no UDP")

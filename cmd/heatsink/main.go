@@ -21,7 +21,7 @@ type usageError struct{ error }
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func main() {
-	err := runNode(os.Args[1:])
+	err := run(os.Args[1:])
 	if err == nil || errors.Is(err, pflag.ErrHelp) {
 		return
 	}
@@ -32,4 +32,13 @@ func main() {
 		os.Exit(exitUsage)
 	}
 	os.Exit(exitFailure)
+}
+
+var subcommands = map[string]func(args []string) error{"router": runRouter, "locate": runLocate}
+
+func run(args []string) error {
+	if len(args) > 0 && subcommands[args[0]] != nil {
+		return subcommands[args[0]](args[1:])
+	}
+	return runNode(args)
 }

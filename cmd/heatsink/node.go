@@ -6,7 +6,9 @@ import (
 
 const nodeUsage = `Heatsink is a memcached-compatible cache.
 
-Usage: heatsink [flags]
+Usage: heatsink [flags]          run a cache node
+       heatsink router [flags]   run a router in front of many servers
+       heatsink locate KEY       print the servers that hold a key
 
 Flags that tune memcached's internals (-f, -n, -R, -L, -U...) are accepted and have no effect.
 `

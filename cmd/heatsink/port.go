@@ -42,18 +42,13 @@ func addPortFlags(flags *flagSet) *portFlags {
 	flags.VarP(bounded{&p.port, 0, math.MaxUint16}, "port", "p", "TCP port")
 	flags.StringSliceVarP(&p.hosts, "listen", "l", nil, "`addresses` to listen on, each a host or host:port (default "+defaultHost+")")
 	flags.StringVarP(&p.socket, "unix-socket", "s", "", "listen on this Unix socket `path` instead of TCP")
-	flags.StringVarP(&p.socketMode, "unix-mask", "a", "700", "the Unix socket's `mode`, in octal")
+	flags.StringVarP(&p.socketMode, "unix-mask", flags.letter("a"), "700", "the Unix socket's `mode`, in octal")
 	flags.VarP(bounded{&p.MaxConns, 1, math.MaxInt32}, "conn-limit", "c", "most clients at once")
-	flags.VarP(bounded{&p.Backlog, 1, math.MaxInt32}, "listen-backlog", "b", "most clients waiting to be accepted")
+	flags.VarP(bounded{&p.Backlog, 1, math.MaxInt32}, "listen-backlog", flags.letter("b"), "most clients waiting to be accepted")
 	flags.VarP(&p.maxValue, "max-item-size", "I", "largest value, from 1k to 1g")
-	flags.VarP(bounded{&p.Threads, 1, maxThreads}, "threads", "t", "event loops (default 4, or the processors at hand if fewer)")
+	flags.VarP(bounded{&p.Threads, 1, maxThreads}, "threads", flags.letter("t"), "event loops (default 4, or the processors at hand if fewer)")
 	flags.FuncP("protocol", "B", "`dialects` to accept: ascii, binary or auto (default auto)", setChoice(&p.Framing, framings))
-	flags.extend("idle_timeout", "seconds after which an idle client is dropped", func(value string) error {
-		var seconds int
-		err := bounded{&seconds, 0, math.MaxInt32}.Set(value)
-		p.IdleTimeout = time.Duration(seconds) * time.Second
-		return err
-	})
+	flags.extend("idle_timeout", "seconds after which an idle client is dropped", setDuration(&p.IdleTimeout, time.Second, 0))
 	p.security = addSecurityFlags(flags)
 	return p
 }

@@ -24,6 +24,7 @@ const shutdownTimeout = 10 * time.Second
 // A service is what the process runs.
 type service interface {
 	Addrs() []net.Addr
+	Reload() error
 	Shutdown(context.Context) error
 }
 
@@ -80,7 +81,7 @@ func (p *processFlags) run(port *frontend.Config, start func() (service, error))
 	log.Info("listening", zap.Stringers("on", running.Addrs()), zap.String("version", buildinfo.Version()))
 	tellParent(daemonReady)
 
-	log.Info("stopping", zap.Stringer("signal", awaitStop(signals, func() { _ = port.Reload() })))
+	log.Info("stopping", zap.Stringer("signal", awaitStop(signals, func() { _ = running.Reload() })))
 	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
 	defer cancel()
 	go func() {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 const sizeUnits = "kmgt"
@@ -76,5 +77,15 @@ func setChoice[T comparable](value *T, choices map[string]T) func(string) error 
 	return func(text string) error {
 		*value = choices[text]
 		return oneOf(slices.Sorted(maps.Keys(choices))...)(text)
+	}
+}
+
+// setDuration reads a count of units.
+func setDuration(duration *time.Duration, unit time.Duration, least int) func(string) error {
+	return func(text string) error {
+		var count int
+		err := bounded{&count, least, math.MaxInt32}.Set(text)
+		*duration = time.Duration(count) * unit
+		return err
 	}
 }

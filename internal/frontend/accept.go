@@ -114,7 +114,7 @@ func (f *Frontend) dropIdleClients() {
 		case <-ticker.C:
 		}
 		f.eachSession(func(s *Session) {
-			if s.stream != nil || s.executor.Busy() {
+			if s.stream != nil || s.executor.Settle() && !s.Conn.Backlogged() {
 				return
 			}
 			if s.idleSeconds++; s.idleSeconds > int(f.config.IdleTimeout.Seconds()) {

@@ -74,7 +74,7 @@ func (f *Frontend) ownCommands() map[string]Command {
 }
 
 func (f *Frontend) refreshCerts(*Session, []string) protocol.Reply {
-	if f.config.Reload() != nil {
+	if f.Reload() != nil {
 		return protocol.Reply{Err: "SERVER_ERROR reload failed; the log has the cause"}
 	}
 	return Line("OK")

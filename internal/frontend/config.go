@@ -68,7 +68,8 @@ func (c Config) withDefaults() Config {
 
 // Reload reads the passwords and certificates again. Whatever fails to load
 // stays as it was.
-func (c *Config) Reload() error {
+func (f *Frontend) Reload() error {
+	c := &f.config
 	var errs []error
 	if c.Passwords != nil {
 		errs = append(errs, c.Passwords.Reload())

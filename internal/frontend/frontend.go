@@ -40,9 +40,9 @@ type Executor interface {
 	// during the call. It stops early if the connection is Backlogged, or if it
 	// has to wait, in which case it wakes the connection afterwards.
 	Execute(batch []protocol.Request) (taken int)
-	// Busy reports whether replies are owed for requests that were taken. If
-	// so, the executor wakes the connection when they have been appended.
-	Busy() bool
+	// Settle appends the replies that are ready, and reports whether more are
+	// owed. If so, the executor wakes the connection as they come.
+	Settle() (owing bool)
 	// Close is called when the client has gone.
 	Close()
 }

@@ -47,6 +47,7 @@ func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 	if s.stream != nil {
 		return s.continueStream(in)
 	}
+	s.executor.Settle()
 	for budget := turnRequests; budget > 0; {
 		if s.Conn.Backlogged() {
 			return consumed, netloop.WantTurn
@@ -66,10 +67,12 @@ func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 			return consumed, netloop.WantEnd
 		case s.stream != nil:
 			return consumed, netloop.WantTurn
-		case taken < len(batch) && !s.Conn.Backlogged():
+		case s.Conn.Backlogged():
+			return consumed, netloop.WantTurn
+		case taken < len(batch):
 			return consumed, netloop.WantWake
 		case len(batch) == 0 || consumed == len(in):
-			if s.Conn.InputEnded() && s.executor.Busy() {
+			if s.Conn.InputEnded() && s.executor.Settle() {
 				return consumed, netloop.WantWake
 			}
 			return consumed, netloop.WantInput
@@ -105,7 +108,7 @@ func (s *Session) execute(batch []protocol.Request) (taken int) {
 	last := len(batch) - 1
 	if !isOwn(&batch[last]) {
 		taken = s.executor.Execute(batch)
-	} else if taken = s.executor.Execute(batch[:last]); taken == last && !s.executor.Busy() {
+	} else if taken = s.executor.Execute(batch[:last]); taken == last && !s.executor.Settle() {
 		s.answer(&batch[last])
 		taken++
 	}

@@ -77,8 +77,11 @@ func (c *Conn) Output() *[]byte {
 	return &c.out.bytes
 }
 
+// Unsent returns how many bytes at the end of Output have not gone yet.
+func (c *Conn) Unsent() int { return len(c.out.pending()) }
+
 // Backlogged reports whether the Handler should stop producing output.
-func (c *Conn) Backlogged() bool { return len(c.out.pending()) >= BacklogBytes }
+func (c *Conn) Backlogged() bool { return c.Unsent() >= BacklogBytes }
 
 // InputEnded reports whether Receive has been offered the last of the input.
 func (c *Conn) InputEnded() bool { return c.inputEnded }

@@ -23,7 +23,9 @@ type Workload struct {
 	Reads, Writes Keys
 	// AllowMisses is for runs in which the cache is expected to forget.
 	AllowMisses bool
-	TLS         bool
+	// AllowRefusals counts a set that is refused for lack of memory as served.
+	AllowRefusals bool
+	TLS           bool
 }
 
 // source makes a workload's requests. Its seed is fixed, so every server is
@@ -43,6 +45,9 @@ func (s *source) newPipeline() *pipeline.Pipeline {
 	p := pipeline.New(s.Depth * s.KeysPerGet * s.size.WireBytes())
 	if s.AllowMisses {
 		p.OnMiss = func(item.Key) {}
+	}
+	if s.AllowRefusals {
+		p.OnRefusal = func() {}
 	}
 	return p
 }

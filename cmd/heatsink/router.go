@@ -1,0 +1,84 @@
+package main
+
+import (
+	"math"
+	"strings"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/ring"
+	"github.com/heatsink-cache/heatsink/router"
+)
+
+const routerUsage = `A router looks like one memcached, and passes each request to a fleet of servers.
+
+Usage: heatsink router --servers ADDR,... [flags]
+       heatsink router -f MCROUTER.json [flags]
+`
+
+var keyHashes = map[string]ring.KeyHash{"md5": ring.MD5, "fnv1a_64": ring.FNV1a64}
+
+// addRouteFlags adds the flags that say where keys go.
+func addRouteFlags(flags *flagSet, o *router.Options) {
+	flags.StringSliceVar(&o.Servers, "servers", nil, "one ketama pool of `addresses`, each host[:port[:weight]][=name]")
+	flags.Func("hash", "key `hash` for --servers: md5 or fnv1a_64 (default md5)", setChoice(&o.Ring.Hash, keyHashes))
+	flags.StringVar(&o.Ring.HashTag, "hash-tag", "", "for --servers, hash only what is between these two `characters`")
+	flags.StringVarP(&o.ConfigFile, "config-file", "f", "", "an mcrouter config `file`, reloaded when it changes")
+	flags.Func("config", "the same, as `file:PATH`", func(text string) error {
+		o.ConfigFile = strings.TrimPrefix(text, "file:")
+		return nil
+	})
+	flags.StringVar(&o.ConfigText, "config-str", "", "an mcrouter config as `JSON`")
+	flags.StringVarP(&o.RoutePrefix, "route-prefix", "R", "", "the config's default route, as `/region/cluster/`")
+}
+
+func runRouter(args []string) error {
+	var options router.Options
+	flags := newFlagSet(routerUsage)
+	// These letters mean something else to mcrouter.
+	flags.withoutLetters("t", "a", "b")
+	addRouteFlags(flags, &options)
+	flags.FuncP("server-timeout", "t", "`milliseconds` that a server may make no progress (default 250; 1000 with a config)",
+		setDuration(&options.Timeout, time.Millisecond, 1))
+	options.TimeoutsUntilDown = 3
+	flags.Var(bounded{&options.TimeoutsUntilDown, 1, math.MaxInt32}, "timeouts-until-tko", "timeouts in a row that mark a server down")
+	flags.BoolVar(&options.AllowFlush, "enable-flush-cmd", false, "pass flush_all on to every server")
+	validate := flags.Bool("validate-config", false, "check the config and exit")
+	flags.BoolVar(&options.ServersUseTLS, "server-tls", false, "use TLS to --servers")
+	flags.StringVar(&options.LoginFile, "server-auth-file", "", "`file` with the user:password for servers that ask")
+	flags.StringVar(&options.CAFile, "pem-ca-path", "", "PEM `file` of the authorities for servers' certificates")
+	flags.StringVar(&options.CertFile, "pem-cert-path", "", "PEM `file` of the certificate to show servers")
+	flags.StringVar(&options.KeyFile, "pem-key-path", "", "PEM `file` of its key")
+	port := addPortFlags(flags)
+	flags.Var(bounded{&port.Threads, 1, maxThreads}, "num-proxies", "the same as --threads")
+	process := addProcessFlags(flags)
+	ignored := addIgnoredRouterFlags(flags)
+	if err := flags.parse(args); err != nil {
+		return err
+	}
+	if err := options.Validate(); err != nil || *validate {
+		return err
+	}
+	var err error
+	if options.Port, err = port.config(); err != nil {
+		return err
+	}
+	return process.run(&options.Port, func() (service, error) {
+		running, err := router.Start(options)
+		if err == nil {
+			ignored.report(options.Port.Log)
+			port.report(options.Port.Log)
+		}
+		return running, err
+	})
+}
+
+// addIgnoredRouterFlags accepts mcrouter's paths for its spool and statistics.
+func addIgnoredRouterFlags(flags *flagSet) *ignoredFlags {
+	ignored := new(ignoredFlags)
+	flags.FuncP("async-dir", "a", "", ignored.note("-a", anything))
+	flags.Func("stats-root", "", ignored.note("--stats-root", anything))
+	flags.Func("debug-fifo-root", "", ignored.note("--debug-fifo-root", anything))
+	flags.BoolFunc("asynclog-disable", "", ignored.note("--asynclog-disable", anything))
+	flags.hideUndescribed()
+	return ignored
+}

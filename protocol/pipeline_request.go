@@ -1,0 +1,114 @@
+package protocol
+
+import "encoding/base64"
+
+func appendTextRequest(out []byte, r *Request) []byte {
+	if r.Op == OpTouch && r.Dialect == Binary { // its reply has the flags and the token
+		return appendLine(append(appendInt(append(out, "gats "...), r.TTL), ' '), r.Key)
+	}
+	out = append(append(out, r.Command()...), ' ')
+	if r.Op == OpGet && r.Has(SetTTL) {
+		out = append(appendInt(out, r.TTL), ' ')
+	}
+	out = append(out, r.Key...)
+	switch r.Op {
+	case OpStore:
+		out = appendUint(append(out, ' '), uint64(r.Flags))
+		out = appendInt(append(out, ' '), r.TTL)
+		out = appendUint(append(out, ' '), uint64(len(r.Value)))
+		if r.Has(CompareCAS) {
+			out = appendUint(append(out, ' '), r.CAS)
+		}
+		out = append(append(out, "\r\n"...), r.Value...)
+	case OpCount:
+		out = appendUint(append(out, ' '), r.Delta)
+	case OpTouch:
+		out = appendInt(append(out, ' '), r.TTL)
+	case OpFlush:
+		out = appendInt(out, r.TTL)
+	default:
+	}
+	return append(out, "\r\n"...)
+}
+
+var metaCommands = [...]string{OpGet: "mg ", OpTouch: "mg ", OpStore: "ms ", OpDelete: "md ", OpCount: "ma ", OpInspect: "me "}
+
+func appendMetaRequest(out []byte, r *Request, tag uint32) []byte {
+	out = append(out, metaCommands[r.Op]...)
+	encoded := !fitsOnALine(r.Key) && (r.Dialect == Binary || r.Has(Base64Key))
+	if encoded {
+		out = base64.StdEncoding.AppendEncode(out, r.Key)
+	} else {
+		out = append(out, r.Key...)
+	}
+	if r.Op == OpStore {
+		out = appendUint(append(out, ' '), uint64(len(r.Value)))
+	}
+	if encoded {
+		out = append(out, " b"...)
+	}
+	if r.Op != OpInspect {
+		out = appendUint(append(appendMetaFlags(out, r), " O"...), uint64(tag))
+	}
+	out = append(out, "\r\n"...)
+	if r.Op == OpStore {
+		out = appendLine(out, r.Value)
+	}
+	if r.isHushedByServer() {
+		out = append(out, "mn\r\n"...)
+	}
+	return out
+}
+
+// appendMetaFlags puts the TTLs first and in this order, because memcached applies
+// and reports flags as they come.
+func appendMetaFlags(out []byte, r *Request) []byte {
+	if r.Has(Recache) {
+		out = appendInt(append(out, " R"...), r.RecacheTTL)
+	}
+	if r.Has(SetTTL) || r.Op == OpStore && r.TTL != 0 {
+		out = appendInt(append(out, " T"...), r.TTL)
+	}
+	if r.Has(Vivify) {
+		out = appendInt(append(out, " N"...), r.VivifyTTL)
+	}
+	if r.Has(CompareCAS) {
+		out = appendUint(append(out, " C"...), r.CAS)
+	}
+	if r.Has(AssignCAS) {
+		out = appendUint(append(out, " E"...), r.NewCAS)
+	}
+	if r.Flags != 0 {
+		out = appendUint(append(out, " F"...), uint64(r.Flags))
+	}
+	if r.Op == OpStore && r.Mode != ModeSet {
+		out = append(out, ' ', 'M', storeModes[r.Mode])
+	}
+	if r.Op == OpCount {
+		out = appendUint(append(out, either(r.Mode == ModeIncrement, " D", " MD D")...), r.Delta)
+		out = appendUint(append(out, " J"...), r.Initial)
+	}
+	for _, letter := range []byte("vuxI") {
+		if r.Has(switchFlags[letter]) {
+			out = append(out, ' ', letter)
+		}
+	}
+	if r.isHushedByServer() {
+		out = append(out, " q"...)
+	}
+	if r.Dialect == Binary && r.Op != OpDelete {
+		return append(out, either(r.Op == OpGet || r.Op == OpTouch, " c f", " c")...)
+	}
+	for _, letter := range r.returns {
+		if letter != 0 && letter != 'k' && letter != 'O' {
+			out = append(out, ' ', letter)
+		}
+	}
+	return out
+}
+
+// isHushedByServer is true of the one request whose q is passed on, with an mn
+// after it. A quiet ma answers if it created the counter, and only so says that it did.
+func (r *Request) isHushedByServer() bool {
+	return r.Op == OpCount && r.Dialect == Meta && r.Has(Quiet) && r.Has(Vivify)
+}

@@ -1,0 +1,135 @@
+package router
+
+import (
+	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/backend"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+// What a worker keeps for reuse.
+const (
+	maxIdleCalls      = 16 << 10
+	maxIdleCallBytes  = 1 << 10 // a larger buffer goes back on its own
+	maxIdleLargeBytes = 16 << 20
+)
+
+// A worker is one event loop's share of the router.
+type worker struct {
+	*frontend.Worker
+	router *Router
+
+	idleCalls   []*call
+	idleGathers []*gather
+	large       [][]byte
+	largeBytes  int
+}
+
+// A call is one request on its way through the routes. Routes do not block: one
+// that wants the outcome leaves a frame on the call's stack, and Finish resumes it.
+type call struct {
+	backend.Call
+	worker *worker
+	table  *table
+	plan   keyPlan
+	stack  []frame
+
+	requestSpace, valueSpace []byte
+
+	// These belong to the client, on a call that it started.
+	keyHash  uint64
+	progress progress
+}
+
+type frame struct {
+	waiter waiter
+	route  config.Route
+	step   int
+}
+
+// A waiter is told when a call has an outcome. The reply's Value is borrowed, so
+// a waiter that holds on to the call first calls keepValue.
+type waiter interface{ resume(c *call, f frame) }
+
+func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
+	c := pop(&w.idleCalls)
+	if c == nil {
+		c = &call{worker: w}
+		c.Owner = c
+	}
+	c.requestSpace = r.CopyTo(&c.Request, w.spaceFor(len(r.Value), c.requestSpace))
+	c.table, c.plan, c.Failure, c.MayHaveRun = t, plan, 0, false
+	return c
+}
+
+// child returns a new call on the same routes and key.
+func (c *call) child(r *protocol.Request) *call { return c.worker.newCall(r, c.table, c.plan) }
+
+func (c *call) release() {
+	w := c.worker
+	c.requestSpace, c.valueSpace = w.keepSmall(c.requestSpace), w.keepSmall(c.valueSpace)
+	c.Request.Key, c.Request.Value, c.Reply.Value, c.table = nil, nil, nil, nil
+	if len(w.idleCalls) < maxIdleCalls {
+		w.idleCalls = append(w.idleCalls, c)
+	}
+}
+
+func (w *worker) spaceFor(size int, small []byte) []byte {
+	if size <= maxIdleCallBytes || len(w.large) == 0 {
+		return small
+	}
+	space := pop(&w.large)
+	w.largeBytes -= cap(space)
+	return space
+}
+
+func (w *worker) keepSmall(space []byte) []byte {
+	if cap(space) <= maxIdleCallBytes+maxIdleCallBytes/2 {
+		return space
+	}
+	if w.largeBytes+cap(space) <= maxIdleLargeBytes {
+		w.large, w.largeBytes = append(w.large, space), w.largeBytes+cap(space)
+	}
+	return nil
+}
+
+func pop[T any](stack *[]T) (top T) {
+	if last := len(*stack) - 1; last >= 0 {
+		top, (*stack)[last] = (*stack)[last], top
+		*stack = (*stack)[:last]
+	}
+	return top
+}
+
+func (c *call) await(f frame) { c.stack = append(c.stack, f) }
+
+// Finish passes the call's outcome to whoever waits for it. A call that nobody
+// waits for is released.
+func (c *call) Finish() {
+	if len(c.stack) == 0 {
+		c.release()
+		return
+	}
+	f := pop(&c.stack)
+	f.waiter.resume(c, f)
+}
+
+// answer finishes a call that the router answers itself.
+func (c *call) answer(reply protocol.Reply) {
+	c.Reply, c.Failure = reply, 0
+	c.Finish()
+}
+
+// takeOutcome gives c the outcome of another call.
+func (c *call) takeOutcome(other *call) {
+	c.Reply, c.Failure, c.MayHaveRun = other.Reply, other.Failure, c.MayHaveRun || other.MayHaveRun
+}
+
+func (c *call) keepValue() {
+	if len(c.Reply.Value) > 0 {
+		c.valueSpace = append(c.worker.spaceFor(len(c.Reply.Value), c.valueSpace)[:0], c.Reply.Value...)
+		c.Reply.Value = c.valueSpace
+	}
+}
+
+func (c *call) missed() bool { return c.Reply.Err == "" && c.Reply.Status == protocol.NotFound }

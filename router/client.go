@@ -1,0 +1,200 @@
+package router
+
+import (
+	"hash/maphash"
+
+	"github.com/heatsink-cache/heatsink/internal/fifo"
+	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// A client's window is how many of its requests may be under way. It grows while
+// replies are small and shrinks when they are large, so that one client's values
+// neither fill the router nor hog the links that it shares with others.
+const (
+	firstWindow = 64
+	maxWindow   = 1024
+	// maxHeldBytes bounds a client's values in each direction, beyond one of any size.
+	maxHeldBytes = 1 << 20
+)
+
+type progress uint8
+
+const (
+	underWay progress = iota
+	answered
+	toRefetch // the value came when there was no room to hold it
+)
+
+// A client is one session's calls, in the order in which they are answered.
+type client struct {
+	worker *worker
+	conn   *netloop.Conn
+	calls  fifo.Queue[*call]
+
+	window                   int
+	requestBytes, replyBytes int
+	gets, changes            int  // among calls
+	flushing                 bool // calls holds a flush_all, and nothing else
+	midGet                   bool // a text get has been answered in part
+	settling, closed         bool
+}
+
+var keySeed = maphash.MakeSeed()
+
+// Execute implements frontend.Executor.
+func (cl *client) Execute(batch []protocol.Request) (taken int) {
+	t := cl.worker.router.table.Load()
+	for ; taken < len(batch); taken++ {
+		r := &batch[taken]
+		keyHash := maphash.Bytes(keySeed, r.Key)
+		if cl.conn.Backlogged() || cl.mustWait(r, keyHash, t) {
+			break
+		}
+		c := cl.worker.newCall(r, t, t.plan(r.Key))
+		c.keyHash = keyHash
+		cl.calls.Push(c)
+		cl.tally(r, 1)
+		cl.start(c)
+	}
+	return taken
+}
+
+func (cl *client) tally(r *protocol.Request, n int) {
+	cl.requestBytes += n * len(r.Value)
+	cl.flushing = n > 0 && r.Op == protocol.OpFlush
+	if r.Op == protocol.OpGet {
+		cl.gets += n
+	}
+	if changesItem(r) {
+		cl.changes += n
+	}
+}
+
+func changesItem(r *protocol.Request) bool {
+	if r.Op == protocol.OpGet {
+		return r.Has(protocol.SetTTL | protocol.Vivify | protocol.Recache)
+	}
+	return r.Op.Keyed() && r.Op != protocol.OpInspect
+}
+
+// mustWait keeps the client within its limits, and its commands on a key in order.
+// A change waits for earlier gets, which may yet be sent again. Where routes let
+// one request overtake another, everything waits for earlier changes too.
+func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
+	if cl.calls.Len() == 0 {
+		return false
+	}
+	if cl.calls.Len() >= cl.window || cl.requestBytes > maxHeldBytes || cl.flushing || r.Op == protocol.OpFlush {
+		return true
+	}
+	afterGets, afterChanges := cl.gets > 0 && changesItem(r), cl.changes > 0 && !t.inOrder
+	if !afterGets && !afterChanges {
+		return false
+	}
+	for i := range cl.calls.Len() {
+		earlier := cl.calls.At(i)
+		if earlier.keyHash == keyHash &&
+			(afterGets && earlier.Request.Op == protocol.OpGet || afterChanges && changesItem(&earlier.Request)) {
+			return true
+		}
+	}
+	return false
+}
+
+func (cl *client) start(c *call) {
+	c.progress = underWay
+	c.await(frame{waiter: cl})
+	switch r := &c.Request; {
+	case r.Op == protocol.OpNone:
+		c.answer(protocol.Reply{})
+	case r.Op == protocol.OpFlush && !cl.worker.router.options.AllowFlush:
+		c.answer(protocol.Reply{Err: protocol.ErrNoFlush})
+	case r.Op == protocol.OpFlush:
+		c.send(c.table.everyone)
+	case r.Op == protocol.OpGet && isQuestion(r.Key):
+		c.answer(cl.worker.router.answerQuestion(r.Key))
+	default:
+		c.send(c.plan.route)
+	}
+}
+
+func (cl *client) resume(c *call, _ frame) {
+	if cl.closed {
+		c.release()
+		return
+	}
+	size := len(c.Reply.Value)
+	cl.window = min(cl.window+1, maxWindow, max(4*maxHeldBytes/(size+1), 2))
+	isNext := c == cl.calls.At(0)
+	switch {
+	case isNext && !cl.conn.Backlogged():
+		cl.deliver()
+		cl.Settle()
+	// A link cannot wait for a slow client, but a get can be asked again. One
+	// that won a lease cannot.
+	case !isNext && size > 0 && cl.replyBytes+size > maxHeldBytes && c.Request.Op == protocol.OpGet && !c.Reply.Won:
+		c.progress, c.Reply = toRefetch, protocol.Reply{}
+	default:
+		c.progress = answered
+		c.keepValue()
+		cl.replyBytes += size
+	}
+	if !isNext {
+		return
+	}
+	if cl.conn.Backlogged() {
+		cl.conn.Poke() // so that Settle is called when the output has drained
+	} else {
+		cl.conn.Wake()
+	}
+}
+
+// Settle implements frontend.Executor.
+func (cl *client) Settle() (owing bool) {
+	if cl.settling { // a refetch that fails at once would recurse through all the others
+		return true
+	}
+	cl.settling = true
+	for cl.calls.Len() > 0 && cl.calls.At(0).progress != underWay && !cl.conn.Backlogged() {
+		if c := cl.calls.At(0); c.progress == toRefetch {
+			cl.start(c)
+		} else {
+			cl.replyBytes -= len(c.Reply.Value)
+			cl.deliver()
+		}
+	}
+	cl.settling = false
+	return cl.calls.Len() > 0
+}
+
+// deliver answers the oldest call.
+func (cl *client) deliver() {
+	c := cl.calls.Pop()
+	r, reply := &c.Request, &c.Reply
+	cl.tally(r, -1)
+	inLine := r.Op == protocol.OpGet && r.Dialect == protocol.Text
+	switch {
+	case r.Err != "":
+		*reply = protocol.Reply{Err: r.Err}
+	case r.Op != protocol.OpGet || reply.Err == "":
+	// A failed server's keys miss, and no key's error may cut a get's reply short.
+	case c.Failure != 0 && c.Failure&onPurpose == 0, inLine && (cl.midGet || !r.Has(protocol.LastKey)):
+		*reply = protocol.Reply{Status: protocol.NotFound}
+	}
+	cl.midGet = inLine && !r.Has(protocol.LastKey)
+	out := cl.conn.Output()
+	*out = protocol.AppendReply(*out, r, reply)
+	cl.worker.Counters.Count(r, reply)
+	c.release()
+}
+
+// Close implements frontend.Executor. Calls that are under way run to their end.
+func (cl *client) Close() {
+	cl.closed = true
+	for cl.calls.Len() > 0 {
+		if c := cl.calls.Pop(); c.progress != underWay {
+			c.release()
+		}
+	}
+}

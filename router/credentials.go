@@ -1,0 +1,45 @@
+package router
+
+import (
+	"errors"
+	"sync/atomic"
+
+	"github.com/heatsink-cache/heatsink/internal/access"
+	"github.com/heatsink-cache/heatsink/router/internal/backend"
+)
+
+// credentials are what the router shows its servers.
+type credentials struct {
+	certificates *access.Certificates
+	loginFile    string
+	login        atomic.Pointer[access.Login]
+}
+
+func loadCredentials(o *Options) (c *credentials, err error) {
+	c = &credentials{loginFile: o.LoginFile}
+	if c.certificates, err = access.LoadCertificates(access.TLSFiles{Chain: o.CertFile, Key: o.KeyFile, CA: o.CAFile}); err != nil {
+		return nil, err
+	}
+	return c, c.readLogin()
+}
+
+func (c *credentials) readLogin() error {
+	if c.loginFile == "" {
+		return nil
+	}
+	logins, err := access.ReadLogins(c.loginFile)
+	if err == nil {
+		c.login.Store(&logins[0])
+	}
+	return err
+}
+
+func (c *credentials) reload() error { return errors.Join(c.certificates.Reload(), c.readLogin()) }
+
+func (c *credentials) dialer() backend.Dialer {
+	d := backend.Dialer{Certificates: c.certificates}
+	if c.loginFile != "" {
+		d.Login = func() access.Login { return *c.login.Load() }
+	}
+	return d
+}

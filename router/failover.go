@@ -1,0 +1,61 @@
+package router
+
+import (
+	"time"
+
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+type failover struct{}
+
+func (c *call) tryChild(route *config.Failover, child int) {
+	if child+1 < len(route.Children) {
+		c.await(frame{waiter: failover{}, route: route, step: child})
+	}
+	c.send(route.Children[child])
+}
+
+func (failover) resume(c *call, f frame) {
+	route, r := f.route.(*config.Failover), &c.Request
+	failures, mayMiss := route.Updates, false
+	switch r.Op {
+	case protocol.OpGet, protocol.OpInspect:
+		failures, mayMiss = route.Gets, route.OnMiss
+	case protocol.OpDelete:
+		failures, mayMiss = route.Deletes, route.OnMiss
+	default:
+	}
+	if moveOn := c.Failure&failures != 0 && c.mayRetry() || mayMiss && c.missed(); !moveOn {
+		c.Finish()
+		return
+	}
+	if limit := route.FallbackTTL; limit != 0 {
+		r.TTL, r.VivifyTTL = capTTL(r.TTL, limit), capTTL(r.VivifyTTL, limit)
+	}
+	c.tryChild(route, f.step+1)
+}
+
+// mayRetry reports whether a failed call cannot have run, or may run twice.
+func (c *call) mayRetry() bool {
+	r := &c.Request
+	switch {
+	case !c.MayHaveRun:
+		return true
+	case r.Op == protocol.OpStore:
+		return !r.Has(protocol.CompareCAS) && (r.Mode == protocol.ModeSet || r.Mode == protocol.ModeReplace)
+	default:
+		return r.Op != protocol.OpCount
+	}
+}
+
+func capTTL(ttl, limit int64) int64 {
+	seconds := ttl
+	if ttl > protocol.MaxRelativeTTL {
+		seconds -= time.Now().Unix()
+	}
+	if ttl == 0 || seconds > limit {
+		return limit
+	}
+	return ttl
+}

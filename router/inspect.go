@@ -1,0 +1,98 @@
+package router
+
+import (
+	"bytes"
+	"crypto/md5"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/buildinfo"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+// questionPrefix starts the keys with which a get asks about the router, as in mcrouter.
+const questionPrefix = "__mcrouter__."
+
+func isQuestion(key []byte) bool { return bytes.HasPrefix(key, []byte(questionPrefix)) }
+
+func (r *Router) answerQuestion(key []byte) protocol.Reply {
+	t := r.table.Load()
+	var text string
+	switch question := string(key[len(questionPrefix):]); question {
+	case "version":
+		text = "heatsink " + buildinfo.Version()
+	case "config_age":
+		text = strconv.Itoa(int(time.Since(t.loaded).Seconds()))
+	case "config_md5_digest":
+		text = fmt.Sprintf("%x", md5.Sum([]byte(t.text)))
+	case "config_file":
+		text = r.options.ConfigFile
+	default:
+		args, isRoute := strings.CutPrefix(question, "route(")
+		args, closed := strings.CutSuffix(args, ")")
+		command, key, _ := strings.Cut(args, ",")
+		servers, err := t.destinations(command, key)
+		if !isRoute || !closed || err != nil {
+			return protocol.Reply{Status: protocol.NotFound}
+		}
+		text = strings.Join(servers, "\r\n")
+	}
+	return protocol.Reply{Value: []byte(text), Size: len(text), TTL: -1}
+}
+
+// Locate returns the servers that a command, such as "get" or "set", may reach
+// for a key under the routes that o names. The first is tried first.
+func (o *Options) Locate(command, key string) ([]string, error) {
+	s, err := o.load()
+	if err != nil {
+		return nil, err
+	}
+	return s.destinations(command, key)
+}
+
+func (s source) destinations(command, key string) (servers []string, err error) {
+	if key == "" || len(key) > protocol.MaxKeyBytes {
+		return nil, fmt.Errorf("a key has 1 to %d bytes", protocol.MaxKeyBytes)
+	}
+	r, err := requestFor(command)
+	if err != nil {
+		return nil, err
+	}
+	r.Key = []byte(key)
+	plan := s.plan(r.Key)
+	var visit func(config.Route)
+	visit = func(route config.Route) {
+		switch route := choose(route, r, plan).(type) {
+		case *config.Server:
+			if !slices.Contains(servers, route.Address) {
+				servers = append(servers, route.Address)
+			}
+		case *config.WarmUp:
+			if visit(route.Cold); r.Op == protocol.OpGet {
+				visit(route.Warm)
+			}
+		default:
+			for _, child := range config.Children(route) {
+				visit(child)
+			}
+		}
+	}
+	visit(plan.route)
+	return servers, nil
+}
+
+// requestFor has the decoder say what a command is, from arguments that suit them all.
+func requestFor(command string) (*protocol.Request, error) {
+	r := new(protocol.Request)
+	for _, args := range []string{" 0 0 0 0 0\r\n\r\n", " 0\r\n"} {
+		decoder := protocol.Decoder{Framing: protocol.LineFraming}
+		if decoder.Decode([]byte(command+args), r); r.Op.Keyed() && r.Command() == command {
+			return r, nil
+		}
+	}
+	return nil, fmt.Errorf("%+q is not a text command on a key", command)
+}

@@ -1,0 +1,140 @@
+package backend
+
+import (
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+const (
+	// maxMissedWrites is how many keys are kept for a server that is down.
+	maxMissedWrites = 200_000
+
+	firstProbePause = 20 * time.Millisecond
+	maxProbePause   = 2 * time.Second
+)
+
+// health is whether a server may be used. A server that has missed a write is
+// down until it has been told, so it is never read for a value that was replaced.
+type health struct {
+	down      atomic.Bool // changes under mu
+	strikes   atomic.Int32
+	recovered atomic.Pointer[recovery]
+
+	mu          sync.Mutex
+	missed      map[string]struct{}
+	missedFlush bool
+	lost        int // missed writes that there was no room for, ever
+}
+
+// A recovery has the last few keys that were missed while the others were being
+// replayed. Under steady writes there always are some, so each loop deletes them
+// ahead of its next request.
+type recovery struct{ keys []string }
+
+var errMissedWrite = errors.New("it missed a write")
+
+func (s *Server) noteAnswer() {
+	if s.health.strikes.Load() != 0 {
+		s.health.strikes.Store(0)
+	}
+}
+
+func (s *Server) noteStrike(cause error) {
+	if int(s.health.strikes.Add(1)) >= s.options.TimeoutsUntilDown {
+		s.markDown(cause)
+	}
+}
+
+func (s *Server) markDown(cause error) {
+	s.health.mu.Lock()
+	defer s.health.mu.Unlock()
+	s.markDownLocked(cause)
+}
+
+func (s *Server) markDownLocked(cause error) {
+	if s.ctx.Err() == nil && !s.health.down.Swap(true) {
+		s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
+		s.background.Go(s.probe)
+	}
+}
+
+// noteMissed remembers a failed call if the server's item is wrong without it.
+func (s *Server) noteMissed(c *Call) {
+	r, h := &c.Request, &s.health
+	if r.Op == protocol.OpGet || r.Op == protocol.OpInspect || r.Op == protocol.OpStore && r.Mode == protocol.ModeAdd ||
+		r.Op == protocol.OpTouch && r.TTL >= 0 {
+		return
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if r.Op == protocol.OpFlush {
+		h.missedFlush = true
+	} else {
+		s.keepLocked(string(r.Key[c.KeyStart:]))
+	}
+	s.markDownLocked(errMissedWrite)
+}
+
+func (s *Server) keepLocked(key string) {
+	h := &s.health
+	if h.missed == nil {
+		h.missed = map[string]struct{}{}
+	}
+	if _, kept := h.missed[key]; kept || len(h.missed) < maxMissedWrites {
+		h.missed[key] = struct{}{}
+		return
+	}
+	if h.lost++; s.options.MayFlush {
+		h.missedFlush = true
+	} else if h.lost%maxMissedWrites == 1 {
+		s.options.Log.Error("server has missed more writes than are kept: restart it, or it will serve old values",
+			zap.String("server", s.Address.Address))
+	}
+}
+
+func (s *Server) probe() {
+	for pause := firstProbePause; ; pause = min(2*pause, maxProbePause) {
+		err := s.recover()
+		if err == nil {
+			break
+		}
+		s.options.Log.Debug("probe failed", zap.String("server", s.Address.Address), zap.Error(err))
+		select {
+		case <-s.ctx.Done():
+			return
+		case <-time.After(pause/2 + rand.N(pause/2)):
+		}
+	}
+	s.options.Log.Info("server is up", zap.String("server", s.Address.Address))
+	for i, loop := range s.options.Loops {
+		loop.Post(func() { s.finishRecovery(i) })
+	}
+}
+
+// finishRecovery sends the latest recovery's deletes, if this loop has not.
+func (s *Server) finishRecovery(loop int) {
+	lane, latest := &s.lanes[loop], s.health.recovered.Load()
+	if lane.recovered == latest {
+		return
+	}
+	lane.recovered = latest
+	for _, key := range latest.keys {
+		s.linkFor(loop).send(&Call{Request: deleteOf(key), Owner: nobody{}})
+	}
+}
+
+type nobody struct{}
+
+func (nobody) Finish() {}
+
+// deleteOf uses the dialect in which a key may hold any byte.
+func deleteOf(key string) protocol.Request {
+	return protocol.Request{Op: protocol.OpDelete, Dialect: protocol.Binary, Key: []byte(key)}
+}

@@ -1,0 +1,195 @@
+package backend
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/fifo"
+	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+// Past either limit, a link refuses further calls at once.
+const (
+	maxPendingCalls = 64 << 10
+	maxPendingBytes = 64 << 20
+)
+
+var errTimeout = errors.New("no progress within the timeout")
+
+// A link is one loop's connection to a server, from dialling to its first failure.
+type link struct {
+	server *Server
+	lane   *lane
+	loop   *netloop.Loop
+	conn   *netloop.Conn // nil while dialling
+
+	pipeline     protocol.Pipeline
+	pending      fifo.Queue[*Call]
+	pendingBytes int
+
+	progress time.Time // when the server last sent anything, or was last not waited for
+	timer    *time.Timer
+	timing   bool
+
+	retired, closed bool
+}
+
+func newLink(s *Server, loop int) *link {
+	l := &link{server: s, lane: &s.lanes[loop], loop: s.options.Loops[loop], retired: s.ctx.Err() != nil}
+	s.background.Go(func() {
+		// Not s.ctx: calls that are queued when the server is retired still want it.
+		nc, err := s.dial(context.Background())
+		if err == nil {
+			err = l.loop.Adopt(nc, l.open)
+		}
+		if err != nil {
+			l.loop.Post(func() { l.Closed(err) })
+		}
+	})
+	return l
+}
+
+func (l *link) open(conn *netloop.Conn) netloop.Handler {
+	l.conn = conn
+	for i := range l.pending.Len() {
+		l.write(l.pending.At(i))
+	}
+	l.startTiming()
+	return l
+}
+
+func (l *link) isFull() bool {
+	return l.pending.Len() >= maxPendingCalls || l.pendingBytes >= maxPendingBytes
+}
+
+func (l *link) send(c *Call) {
+	l.pending.Push(c)
+	l.pendingBytes += len(c.Request.Value)
+	if l.conn == nil {
+		return
+	}
+	if l.pending.Len() == 1 {
+		l.startTiming()
+	}
+	l.write(c)
+}
+
+// write leaves the request for the next turn, when all of this turn's go in one write.
+func (l *link) write(c *Call) {
+	key, out := c.Request.Key, l.conn.Output()
+	c.Request.Key = key[c.KeyStart:]
+	*out, c.ticket = l.pipeline.Append(*out, l.conn.Unsent(), &c.Request)
+	c.Request.Key, c.MayHaveRun = key, true
+	l.conn.Wake()
+}
+
+// Receive implements netloop.Handler.
+func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
+	l.progress = time.Now()
+	for !l.closed {
+		c, n, done, err := l.decode(in[consumed:])
+		consumed += n
+		if err != nil {
+			l.conn.Close(err)
+		} else if !done {
+			break
+		} else {
+			l.finish(c)
+		}
+	}
+	if l.conn.InputEnded() || l.retired && l.pending.Len() == 0 {
+		l.conn.Close(io.EOF)
+	}
+	return consumed, netloop.WantInput
+}
+
+func (l *link) decode(in []byte) (c *Call, n int, done bool, err error) {
+	if l.pending.Len() == 0 {
+		n, done, err = l.pipeline.Decode(in, nil, protocol.Ticket{}, nil)
+		return nil, n, done, err
+	}
+	c = l.pending.At(0)
+	key := c.Request.Key
+	c.Request.Key = key[c.KeyStart:]
+	n, done, err = l.pipeline.Decode(in, &c.Request, c.ticket, &c.Reply)
+	c.Request.Key = key
+	return c, n, done, err
+}
+
+func (l *link) finish(c *Call) {
+	l.pending.Pop()
+	l.pendingBytes -= len(c.Request.Value)
+	l.server.noteAnswer()
+	if err := c.Reply.Err; err != protocol.ErrTooLarge && strings.HasPrefix(string(err), "SERVER_ERROR") {
+		c.Failure = config.ServerError
+		l.lane.failures.Add(1)
+		if c.Request.Op == protocol.OpDelete { // a server that fails a set drops the old value itself
+			l.server.noteMissed(c)
+		}
+	}
+	c.Owner.Finish()
+}
+
+func (l *link) startTiming() {
+	l.progress = time.Now()
+	switch {
+	case l.timer == nil:
+		l.timer = l.loop.After(l.server.currentTimeout(), l.checkProgress)
+	case !l.timing:
+		l.timer.Reset(l.server.currentTimeout())
+	}
+	l.timing = true
+}
+
+func (l *link) checkProgress() {
+	if l.timing = !l.closed && l.pending.Len() > 0; !l.timing {
+		return
+	}
+	if left := l.server.currentTimeout() - time.Since(l.progress); left > 0 {
+		l.timer.Reset(left)
+	} else {
+		l.conn.Close(errTimeout)
+	}
+}
+
+func (l *link) retire() {
+	l.detach()
+	if l.retired = true; l.conn != nil && l.pending.Len() == 0 {
+		l.conn.Close(nil)
+	}
+}
+
+func (l *link) detach() {
+	if l.lane.link == l {
+		l.lane.link = nil
+	}
+}
+
+// Closed implements netloop.Handler. It also ends a link that could not be dialled.
+func (l *link) Closed(err error) {
+	l.closed = true
+	l.detach()
+	if l.timer != nil {
+		l.timer.Stop()
+	}
+	failure := config.Unreachable
+	switch {
+	case errors.Is(err, errTimeout) || os.IsTimeout(err):
+		failure = config.Timeout
+		l.lane.timeouts.Add(1)
+		l.server.noteStrike(err)
+	case l.conn == nil:
+		l.server.markDown(err)
+	case l.pending.Len() > 0 || errors.Is(err, protocol.ErrGarbled):
+		l.server.noteStrike(err)
+	}
+	for l.pending.Len() > 0 {
+		l.server.fail(l.lane, l.pending.Pop(), failure)
+	}
+}

@@ -1,0 +1,188 @@
+// Package backend carries requests to one server: a pipelined link from each
+// event loop, and one opinion among them of whether the server is up.
+//
+// Every Call that is sent is finished exactly once, on the loop that sent it,
+// and calls from one loop reach the server in order.
+package backend
+
+import (
+	"context"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+// A Call is one request on its way to a server.
+type Call struct {
+	Request protocol.Request
+	Reply   protocol.Reply // its Value lasts only until Owner.Finish returns
+	// Failure is why there is no proper reply, or zero.
+	Failure config.Failures
+	// MayHaveRun is set once the request has been handed to the network.
+	MayHaveRun bool
+	// KeyStart is where the server's key starts in Request.Key.
+	KeyStart int
+	Owner    interface{ Finish() }
+
+	ticket protocol.Ticket
+}
+
+var failureErrors = map[config.Failures]protocol.Error{
+	config.Timeout:     "SERVER_ERROR backend timed out",
+	config.Unreachable: "SERVER_ERROR backend connection failed",
+	config.Down:        "SERVER_ERROR backend is down",
+	config.Overloaded:  "SERVER_ERROR backend is overloaded",
+}
+
+// Fail finishes the call without a server's reply.
+func (c *Call) Fail(failure config.Failures) {
+	c.Failure, c.Reply = failure, protocol.Reply{Err: failureErrors[failure]}
+	c.Owner.Finish()
+}
+
+// Options are what all of a router's servers share.
+type Options struct {
+	Loops  []*netloop.Loop
+	Dialer Dialer
+	// TimeoutsUntilDown is how many timeouts in a row mark a server down.
+	TimeoutsUntilDown int
+	// MayFlush allows emptying a server that missed more writes than are kept.
+	MayFlush bool
+	Log      *zap.Logger
+}
+
+// An Address identifies a server.
+type Address struct {
+	Network, Address string
+	TLS              bool
+}
+
+// A Server is a backend. Its methods are safe on any goroutine unless they say otherwise.
+type Server struct {
+	Address
+	options *Options
+	timeout atomic.Int64
+	lanes   []lane // one for each loop
+	health  health
+
+	ctx        context.Context // ends when the server is retired
+	cancel     context.CancelFunc
+	background *sync.WaitGroup
+}
+
+// A lane is one loop's share of a Server.
+type lane struct {
+	link      *link
+	recovered *recovery // the latest that this loop has acted on
+
+	requests, failures, timeouts atomic.Uint64
+	_                            [64]byte // keeps loops off each other's cache lines
+}
+
+// NewServer returns a server that connects when it is first used. Its goroutines
+// join background, and end with ctx or Retire.
+func NewServer(ctx context.Context, background *sync.WaitGroup, address Address, options *Options) *Server {
+	s := &Server{Address: address, options: options, lanes: make([]lane, len(options.Loops)), background: background}
+	s.ctx, s.cancel = context.WithCancel(ctx)
+	return s
+}
+
+// SetTimeout sets how long the server may make no progress on what it was sent.
+func (s *Server) SetTimeout(timeout time.Duration) { s.timeout.Store(int64(timeout)) }
+
+func (s *Server) currentTimeout() time.Duration { return time.Duration(s.timeout.Load()) }
+
+// Send starts a call. It must be called on the loop with this index, and may
+// finish the call before it returns.
+func (s *Server) Send(loop int, c *Call) {
+	lane := &s.lanes[loop]
+	lane.requests.Add(1)
+	c.Failure = 0
+	if s.health.down.Load() {
+		s.fail(lane, c, config.Down)
+		return
+	}
+	s.finishRecovery(loop)
+	if l := s.linkFor(loop); l.isFull() {
+		s.fail(lane, c, config.Overloaded)
+	} else {
+		l.send(c)
+	}
+}
+
+func (s *Server) linkFor(loop int) *link {
+	lane := &s.lanes[loop]
+	if lane.link == nil {
+		lane.link = newLink(s, loop)
+	}
+	return lane.link
+}
+
+func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
+	lane.failures.Add(1)
+	s.noteMissed(c)
+	c.Fail(failure)
+}
+
+// Retire closes the server's links once they have been answered.
+func (s *Server) Retire() {
+	s.cancel()
+	s.retireLinks(func(*link) bool { return true })
+}
+
+// Reresolve moves off any address that the server's name has stopped having.
+func (s *Server) Reresolve() {
+	host, _, err := net.SplitHostPort(s.Address.Address)
+	if err != nil || net.ParseIP(host) != nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(s.ctx, resolveTimeout)
+	defer cancel()
+	ips, err := s.options.Dialer.Resolver.LookupIP(ctx, "ip", host)
+	if err != nil {
+		return // the addresses in use are the best there are
+	}
+	s.retireLinks(func(l *link) bool {
+		return l.conn != nil && !slices.ContainsFunc(ips, l.conn.RemoteAddr().(*net.TCPAddr).IP.Equal)
+	})
+}
+
+func (s *Server) retireLinks(should func(*link) bool) {
+	for i, loop := range s.options.Loops {
+		loop.Post(func() {
+			if l := s.lanes[i].link; l != nil && should(l) {
+				l.retire()
+			}
+		})
+	}
+}
+
+// Status is a server's health and its counts since the start.
+type Status struct {
+	Down                         bool
+	Requests, Failures, Timeouts uint64
+	MissedWrites, LostWrites     int
+}
+
+// Status returns the server's status.
+func (s *Server) Status() Status {
+	status := Status{Down: s.health.down.Load()}
+	for i := range s.lanes {
+		lane := &s.lanes[i]
+		status.Requests += lane.requests.Load()
+		status.Failures += lane.failures.Load()
+		status.Timeouts += lane.timeouts.Load()
+	}
+	s.health.mu.Lock()
+	defer s.health.mu.Unlock()
+	status.MissedWrites, status.LostWrites = len(s.health.missed), s.health.lost
+	return status
+}

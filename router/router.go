@@ -1,0 +1,125 @@
+// Package router stands in front of a fleet of servers and looks like one
+// memcached: it carries out each request on the servers that its routes choose.
+//
+// A client, its calls and the links that carry them all live on one event loop,
+// so the way of a request has no lock, goroutine or allocation.
+package router
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/ring"
+	"github.com/heatsink-cache/heatsink/router/internal/backend"
+)
+
+// Options configures a Router. Exactly one source of routes must be set.
+type Options struct {
+	// Port says where and how clients are served.
+	Port frontend.Config
+
+	// Servers is one ketama pool, with each server as the --servers flag takes it.
+	Servers []string
+	// Ring and ServersUseTLS go with Servers.
+	Ring          ring.Options
+	ServersUseTLS bool
+
+	// ConfigFile is an mcrouter config, which is reloaded when it changes.
+	ConfigFile string
+	// ConfigText is such a config's content.
+	ConfigText string
+	// RoutePrefix picks the config's default route, as in "/region/cluster/".
+	RoutePrefix string
+
+	// Timeout is how long a server may make no progress. The default is 1 s with
+	// a config, as in mcrouter, and otherwise 250 ms, before clients give up.
+	Timeout time.Duration
+	// TimeoutsUntilDown in a row mark a server down. The default is 3.
+	TimeoutsUntilDown int
+	// AllowFlush passes flush_all on to every server.
+	AllowFlush bool
+
+	// LoginFile has the user:password for servers that ask, on its first line.
+	LoginFile string
+	// CAFile vouches for servers that use TLS, in place of the system's authorities.
+	CAFile string
+	// CertFile and KeyFile identify the router to them.
+	CertFile, KeyFile string
+}
+
+// A Router is a running router.
+type Router struct {
+	options     Options
+	log         *zap.Logger
+	port        *frontend.Frontend
+	workers     []*worker
+	credentials *credentials
+	backends    backend.Options
+
+	table     atomic.Pointer[table]
+	reloading sync.Mutex
+
+	ctx        context.Context
+	stop       context.CancelFunc
+	background sync.WaitGroup
+}
+
+// Start listens, and serves until Shutdown.
+func Start(options Options) (*Router, error) {
+	source, err := options.load()
+	if err != nil {
+		return nil, err
+	}
+	r := &Router{options: options}
+	if r.credentials, err = loadCredentials(&options); err != nil {
+		return nil, err
+	}
+	if r.port, err = frontend.Listen(options.Port); err != nil {
+		return nil, err
+	}
+	r.log = r.port.Config().Log
+	r.backends = backend.Options{
+		Dialer:            r.credentials.dialer(),
+		TimeoutsUntilDown: cmp.Or(options.TimeoutsUntilDown, defaultTimeoutsUntilDown),
+		MayFlush:          options.AllowFlush,
+		Log:               r.log,
+	}
+	for _, w := range r.port.Workers() {
+		r.workers = append(r.workers, &worker{Worker: w, router: r})
+		r.backends.Loops = append(r.backends.Loops, w.Loop)
+	}
+	r.ctx, r.stop = context.WithCancel(context.Background())
+	r.install(source)
+	r.background.Go(r.watch)
+	r.port.Serve(service{r})
+	return r, nil
+}
+
+// Addrs returns the addresses that the router listens on.
+func (r *Router) Addrs() []net.Addr { return r.port.Addrs() }
+
+// Shutdown answers what clients have already sent, and then releases everything.
+// If ctx ends first, it drops the remaining clients and says how many there were.
+func (r *Router) Shutdown(ctx context.Context) error {
+	err := r.port.Drain(ctx)
+	r.stop()
+	r.port.Close()
+	r.background.Wait()
+	return err
+}
+
+// service is the Router as its port sees it.
+type service struct{ *Router }
+
+func (s service) Open(session *frontend.Session) frontend.Executor {
+	return &client{worker: s.workers[session.Worker.Index], conn: session.Conn, window: firstWindow}
+}
+
+func (service) Commands() map[string]frontend.Command { return nil }

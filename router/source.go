@@ -1,0 +1,115 @@
+package router
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/heatsink-cache/heatsink/internal/textfile"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+const (
+	defaultTimeout           = 250 * time.Millisecond
+	defaultConfigTimeout     = time.Second
+	defaultTimeoutsUntilDown = 3
+)
+
+// A source is a set of routes and where it came from.
+type source struct {
+	*config.Config
+	text string // of an mcrouter config; only then do keys have prefixes and hash stops
+}
+
+// Validate reports what is wrong with the routes that o names, if anything.
+func (o *Options) Validate() error {
+	_, err := o.load()
+	return err
+}
+
+func (o *Options) load() (source, error) {
+	sources := 0
+	for _, given := range []bool{len(o.Servers) > 0, o.ConfigFile != "", o.ConfigText != ""} {
+		if given {
+			sources++
+		}
+	}
+	switch {
+	case sources != 1:
+		return source{}, errors.New("a router needs exactly one of: a list of servers, a config")
+	case len(o.Servers) > 0:
+		pool, err := config.Pool(o.Servers, config.PoolOptions{Options: o.Ring, TLS: o.ServersUseTLS})
+		return source{Config: pool}, err
+	case o.ConfigText != "":
+		return o.parse("the config", o.ConfigText)
+	}
+	text, err := textfile.Read(o.ConfigFile)
+	if err != nil {
+		return source{}, err
+	}
+	return o.parse(o.ConfigFile, text)
+}
+
+func (o *Options) parse(name, text string) (source, error) {
+	host, _ := os.Hostname() // without one, all such routers order LatestRoute alike
+	parsed, err := config.Parse(text, config.Options{RoutePrefix: o.RoutePrefix, HostSeed: xxhash.Sum64String(host)})
+	if err != nil {
+		return source{}, fmt.Errorf("%s: %w", name, err)
+	}
+	return source{Config: parsed, text: text}, nil
+}
+
+// A keyPlan is how a key is routed.
+type keyPlan struct {
+	route       config.Route
+	prefixBytes int // of a routing prefix
+	hashedBytes int // after it
+}
+
+// plan applies mcrouter's "/region/cluster/" prefix and its "|#|" hash stop. A
+// key whose prefix names no route is taken for an ordinary key.
+func (s source) plan(key []byte) keyPlan {
+	plan := keyPlan{route: s.Default, hashedBytes: len(key)}
+	if s.text == "" {
+		return plan
+	}
+	if rest, prefixed := bytes.CutPrefix(key, []byte("/")); prefixed {
+		region, rest, _ := bytes.Cut(rest, []byte("/"))
+		cluster, rest, _ := bytes.Cut(rest, []byte("/"))
+		if route := s.prefixed(region, cluster); route != nil && len(rest) > 0 {
+			plan = keyPlan{route: route, prefixBytes: len(key) - len(rest), hashedBytes: len(rest)}
+		}
+	}
+	if stop := bytes.Index(key[plan.prefixBytes:], []byte("|#|")); stop >= 0 {
+		plan.hashedBytes = stop
+	}
+	return plan
+}
+
+// prefixed returns the route for a prefix, or nil. A * goes to every route that
+// fits, and the default route answers if it is among them.
+func (s source) prefixed(region, cluster []byte) config.Route {
+	anyRegion, anyCluster := string(region) == "*", string(cluster) == "*"
+	var routes []config.Route
+	for _, p := range s.Prefixed {
+		switch {
+		case !anyRegion && p.Region != string(region), !anyCluster && p.Cluster != string(cluster):
+		case !anyRegion && !anyCluster:
+			return p.Route
+		case slices.Contains(routes, p.Route):
+		case p.Route == s.Default:
+			routes = slices.Insert(routes, 0, p.Route)
+		default:
+			routes = append(routes, p.Route)
+		}
+	}
+	if len(routes) == 0 {
+		return nil
+	}
+	return &config.Fanout{Children: routes, Answer: config.FirstChild}
+}

@@ -1,0 +1,50 @@
+package router
+
+import (
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/router/internal/backend"
+)
+
+func (s service) Stats(group string, list *stats.List) bool {
+	t := s.table.Load()
+	switch group {
+	case "":
+		down := 0
+		for _, server := range t.servers {
+			if server.Status().Down {
+				down++
+			}
+		}
+		list.Int("num_servers", len(t.servers))
+		list.Int("num_servers_down", down)
+		list.Int("config_age", int(time.Since(t.loaded).Seconds()))
+	case "servers":
+		for _, server := range t.servers {
+			listServer(list, server.Address.Address+":", server.Status())
+		}
+	case "settings":
+		list.YesNo("flush_enabled", s.options.AllowFlush)
+	case "items", "slabs": // none, but exporters need the answer
+	default:
+		return false
+	}
+	return true
+}
+
+func listServer(list *stats.List, prefix string, status backend.Status) {
+	state := "up"
+	if status.Down {
+		state = "down"
+	}
+	list.Text(prefix+"state", state)
+	list.Uint(prefix+"requests", status.Requests)
+	list.Uint(prefix+"failures", status.Failures)
+	list.Uint(prefix+"timeouts", status.Timeouts)
+	list.Int(prefix+"missed_writes", status.MissedWrites)
+	list.Int(prefix+"lost_writes", status.LostWrites)
+}
+
+// ResetStats leaves the servers' counts, which are a record of their health.
+func (service) ResetStats() {}

@@ -1,0 +1,139 @@
+package router
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/textfile"
+	"github.com/heatsink-cache/heatsink/router/internal/backend"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+const (
+	configPollInterval = time.Second
+	resolveInterval    = 30 * time.Second
+)
+
+// A table is the routes in force, with their servers. It never changes: a reload
+// makes another, and calls finish on the table that they started on.
+type table struct {
+	source
+	loaded   time.Time
+	backends map[*config.Server]*backend.Server
+	servers  []*backend.Server // each once, in the order first named
+	everyone config.Route      // for flush_all
+	// inOrder means that requests for a key take one way, and so cannot overtake.
+	inOrder bool
+}
+
+// install puts routes in force. A server that stays keeps its links and its health.
+func (r *Router) install(s source) {
+	known := map[backend.Address]*backend.Server{}
+	var before []*backend.Server
+	if old := r.table.Load(); old != nil {
+		before = old.servers
+	}
+	for _, server := range before {
+		known[server.Address] = server
+	}
+	timeout := defaultTimeout
+	if s.text != "" {
+		timeout = defaultConfigTimeout
+	}
+
+	t := &table{source: s, loaded: time.Now(), backends: map[*config.Server]*backend.Server{}, inOrder: true}
+	everyone := &config.Fanout{Answer: config.WorstOfAll}
+	for route := range s.Routes() {
+		switch route := route.(type) {
+		case *config.Server:
+			address := backend.Address{Network: route.Network, Address: route.Address, TLS: route.TLS}
+			if known[address] == nil {
+				known[address] = backend.NewServer(r.ctx, &r.background, address, &r.backends)
+			}
+			server := known[address]
+			if t.backends[route] = server; !slices.Contains(t.servers, server) {
+				server.SetTimeout(cmp.Or(route.Timeout, r.options.Timeout, timeout))
+				t.servers, everyone.Children = append(t.servers, server), append(everyone.Children, route)
+			}
+		case *config.Random, *config.Failover, *config.WarmUp, *config.ByOperation, *config.Fanout:
+			t.inOrder = false
+		}
+	}
+	if t.everyone = everyone; len(t.servers) == 0 {
+		t.everyone = &config.Null{}
+	}
+	r.table.Store(t)
+	for _, server := range before {
+		if !slices.Contains(t.servers, server) {
+			server.Retire()
+		}
+	}
+}
+
+// Reload reads the config file, the passwords and the certificates again. Whatever
+// is bad stays as it was, and the log says why.
+func (r *Router) Reload() error {
+	err := errors.Join(r.credentials.reload(), r.reloadConfig())
+	r.logReloadError(err)
+	return errors.Join(err, r.port.Reload())
+}
+
+func (r *Router) logReloadError(err error) {
+	if err != nil {
+		r.log.Error("reload failed, so the old settings stay in force", zap.Error(err))
+	}
+}
+
+func (r *Router) reloadConfig() error {
+	if r.options.ConfigFile == "" {
+		return nil
+	}
+	r.reloading.Lock()
+	defer r.reloading.Unlock()
+	s, err := r.options.load()
+	if err == nil && s.text != r.table.Load().text {
+		r.install(s)
+		r.log.Info("reloaded the config", zap.String("file", r.options.ConfigFile))
+	}
+	return err
+}
+
+// watch follows the config file and the servers' DNS names. It goes by the file's
+// content, which works however the file is replaced.
+func (r *Router) watch() {
+	r.background.Go(func() {
+		every(r.ctx, resolveInterval, func() {
+			for _, server := range r.table.Load().servers {
+				server.Reresolve()
+			}
+		})
+	})
+	if r.options.ConfigFile == "" {
+		return
+	}
+	seen := r.table.Load().text
+	every(r.ctx, configPollInterval, func() {
+		if text, _ := textfile.Read(r.options.ConfigFile); text != seen { // reloadConfig reports the error
+			seen = text
+			r.logReloadError(r.reloadConfig())
+		}
+	})
+}
+
+func every(ctx context.Context, interval time.Duration, do func()) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			do()
+		}
+	}
+}

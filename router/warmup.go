@@ -1,0 +1,48 @@
+package router
+
+import (
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+// warmUp waits for a get from the cold route.
+type warmUp struct{}
+
+func (warmUp) resume(c *call, f frame) {
+	if !c.missed() {
+		c.Finish()
+		return
+	}
+	read := protocol.Request{Op: protocol.OpGet, Key: c.Request.Key, Options: protocol.WantValue | protocol.Base64Key}
+	read.AskFor("ft")
+	child := c.child(&read)
+	child.await(frame{waiter: (*warming)(c), route: f.route})
+	child.send(f.route.(*config.WarmUp).Warm)
+}
+
+// warming is a call that missed in the cold route, and waits for the warm one.
+type warming call
+
+func (w *warming) resume(read *call, f frame) {
+	c, route := (*call)(w), f.route.(*config.WarmUp)
+	defer read.release()
+	found := &read.Reply
+	if found.Err != "" || found.Status != protocol.OK || found.Stale || found.Promised || found.TTL == 0 {
+		c.Finish() // with the cold miss
+		return
+	}
+	// An add cannot replace what a client has written meanwhile.
+	add := protocol.Request{
+		Op: protocol.OpStore, Mode: protocol.ModeAdd, Dialect: protocol.Meta, Options: protocol.Base64Key,
+		Key: c.Request.Key, Value: found.Value, Flags: found.Flags, TTL: route.TTL,
+	}
+	if !route.HasTTL {
+		add.TTL = min(max(found.TTL, 0), protocol.MaxRelativeTTL)
+	}
+	c.child(&add).send(route.Cold)
+	if c.Request.Dialect == protocol.Text && !c.Request.Has(protocol.WantCAS|protocol.SetTTL) {
+		c.answer(*found)
+	} else {
+		c.send(route.Cold) // a token, or a touch, must be the cold server's
+	}
+}
