@@ -1,0 +1,126 @@
+package client
+
+import (
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/bradfitz/gomemcache/memcache"
+)
+
+// Get returns key's item, or memcache.ErrCacheMiss.
+func (c *Client) Get(key string) (item *memcache.Item, err error) {
+	err = c.onKey(key, repeatable, func(mc *memcache.Client) error {
+		item, err = mc.Get(key)
+		return err
+	})
+	return item, err
+}
+
+// GetAndTouch is [Client.Get] and [Client.Touch] in one. The item has no CasID.
+func (c *Client) GetAndTouch(key string, expiration int32) (item *memcache.Item, err error) {
+	err = c.onKey(key, repeatable, func(mc *memcache.Client) error {
+		item, err = mc.GetAndTouch(key, expiration)
+		return err
+	})
+	return item, err
+}
+
+// GetMulti asks the keys' servers in parallel and returns the items found. If
+// some servers fail, it returns the others' items together with an error.
+func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
+	keysOf := map[*server][]string{}
+	for _, key := range keys {
+		s, err := c.serverFor(key)
+		if err != nil {
+			return nil, err
+		}
+		keysOf[s] = append(keysOf[s], key)
+	}
+	var mu sync.Mutex
+	items := make(map[string]*memcache.Item, len(keys))
+	err := inParallel(slices.Collect(maps.Keys(keysOf)), func(s *server) error {
+		return s.run(repeatable, func(mc *memcache.Client) error {
+			found, err := mc.GetMulti(keysOf[s])
+			mu.Lock()
+			defer mu.Unlock()
+			maps.Copy(items, found)
+			return err
+		})
+	})
+	return items, err
+}
+
+// Set stores item.
+func (c *Client) Set(item *memcache.Item) error {
+	return c.store(item, repeatable, (*memcache.Client).Set)
+}
+
+// Add stores item if its key is absent, or returns memcache.ErrNotStored.
+func (c *Client) Add(item *memcache.Item) error {
+	return c.store(item, atMostOnce, (*memcache.Client).Add)
+}
+
+// Replace stores item if its key is present, or returns memcache.ErrNotStored.
+func (c *Client) Replace(item *memcache.Item) error {
+	return c.store(item, repeatable, (*memcache.Client).Replace)
+}
+
+// Append puts item's value after the present one, or returns memcache.ErrNotStored.
+func (c *Client) Append(item *memcache.Item) error {
+	return c.store(item, atMostOnce, (*memcache.Client).Append)
+}
+
+// Prepend puts item's value before the present one, or returns memcache.ErrNotStored.
+func (c *Client) Prepend(item *memcache.Item) error {
+	return c.store(item, atMostOnce, (*memcache.Client).Prepend)
+}
+
+// CompareAndSwap stores an item that was read earlier. It returns
+// memcache.ErrCASConflict if that has changed, and memcache.ErrCacheMiss if it is gone.
+func (c *Client) CompareAndSwap(item *memcache.Item) error {
+	return c.store(item, atMostOnce, (*memcache.Client).CompareAndSwap)
+}
+
+func (c *Client) store(item *memcache.Item, r repetition, verb func(*memcache.Client, *memcache.Item) error) error {
+	return c.onKey(item.Key, r, func(mc *memcache.Client) error { return verb(mc, item) })
+}
+
+// Delete removes key, or returns memcache.ErrCacheMiss.
+func (c *Client) Delete(key string) error {
+	return c.onKey(key, repeatable, func(mc *memcache.Client) error { return mc.Delete(key) })
+}
+
+// Touch gives key a new expiration, as in memcache.Item, or returns memcache.ErrCacheMiss.
+func (c *Client) Touch(key string, expiration int32) error {
+	return c.onKey(key, repeatable, func(mc *memcache.Client) error { return mc.Touch(key, expiration) })
+}
+
+// Increment adds delta to a decimal value, wrapping round at 64 bits, and returns
+// the result, or memcache.ErrCacheMiss.
+func (c *Client) Increment(key string, delta uint64) (result uint64, err error) {
+	err = c.onKey(key, atMostOnce, func(mc *memcache.Client) error {
+		result, err = mc.Increment(key, delta)
+		return err
+	})
+	return result, err
+}
+
+// Decrement is the opposite of [Client.Increment], but stops at zero.
+func (c *Client) Decrement(key string, delta uint64) (result uint64, err error) {
+	err = c.onKey(key, atMostOnce, func(mc *memcache.Client) error {
+		result, err = mc.Decrement(key, delta)
+		return err
+	})
+	return result, err
+}
+
+// FlushAll empties every server that it can reach, and reports the others.
+func (c *Client) FlushAll() error {
+	return inParallel(c.servers, func(s *server) error { return s.run(repeatable, (*memcache.Client).FlushAll) })
+}
+
+// Ping reports the servers that do not answer.
+func (c *Client) Ping() error {
+	return inParallel(c.servers, func(s *server) error { return s.run(repeatable, (*memcache.Client).Ping) })
+}
