@@ -1,21 +1,24 @@
 package shard
 
 import (
+	"sync/atomic"
+
 	"github.com/heatsink-cache/heatsink/shard/internal/arena"
 	"github.com/heatsink-cache/heatsink/shard/internal/item"
 )
 
-// An epoch ends once an eighth of the stripe's bytes have been put at the head,
-// so an item stamped with the current epoch is within the newest eighth. It is
-// measured in bytes because bytes are what push an item towards the tail.
-const epochsPerList = 8
+// An epoch ends once a quarter of the stripe's capacity has been put at the head,
+// so an item stamped with the current epoch is far from eviction. It is measured
+// in bytes because bytes are what push an item towards the tail.
+const epochsPerStripe = 4
 
 // lru is one list of all a stripe's items, whatever their size.
 type lru struct {
-	head, tail arena.Ref // newest and oldest
-	bytes      int       // of all items
-	epochBytes int       // put at the head in this epoch
-	epoch      uint8
+	head, tail    arena.Ref // newest and oldest
+	bytes         int       // of all items
+	epochBytes    int       // put at the head in this epoch
+	bytesPerEpoch int
+	epoch         atomic.Uint32 // Prefetch reads it without the lock; items keep its low byte
 
 	reprieveBytes   int // that popular items may yet be spared; evictions earn them
 	reprievedInARow int
@@ -48,24 +51,26 @@ func (s *stripe) unlink(it item.Item) {
 func (s *stripe) pushHead(r arena.Ref, it item.Item) {
 	l := &s.lru
 	l.epochBytes += it.Bytes()
-	it.SetEpoch(l.epoch)
+	it.SetEpoch(uint8(l.epoch.Load()))
 	it.SetNewer(arena.Nil)
 	it.SetOlder(l.head)
 	s.setNewer(l.head, r)
 	l.head = r
-	if l.epochBytes*epochsPerList > l.bytes {
-		l.epoch++
+	if l.epochBytes > l.bytesPerEpoch {
+		l.epoch.Add(1)
 		l.epochBytes = 0
 	}
 }
 
+func (l *lru) isRecent(it item.Item) bool { return it.Epoch() == uint8(l.epoch.Load()) }
+
 // promote moves an item to the head unless it is near it already.
 //
-// Epochs wrap, so one in 256 items that sat through 32 turnovers of the list
+// Epochs wrap, so one in 256 items that sat through 64 turnovers of the list
 // looks new, until the epoch ends. The tail, which has no time to wait, is
 // never believed.
 func (s *stripe) promote(r arena.Ref, it item.Item) {
-	if it.Epoch() == s.lru.epoch && r != s.lru.tail {
+	if s.lru.isRecent(it) && r != s.lru.tail {
 		return
 	}
 	s.unlink(it)

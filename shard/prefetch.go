@@ -28,7 +28,7 @@ func (s *Store) Prefetch(hashes []Hash) {
 // prefetch goes in passes, each reading what the one before asked for. Writers
 // may change any of it meanwhile, so every Ref goes through Peek. The race
 // detector watches only Go's own memory, of which this reads nothing that
-// changes but the index's atomic size.
+// changes but atomics.
 func (s *Store) prefetch(hashes []Hash) {
 	var buckets, items [prefetchBatch]arena.Ref
 	for i, h := range hashes {
@@ -68,8 +68,10 @@ func (s *stripe) hintNeighbours(r arena.Ref) {
 	if header == nil {
 		return
 	}
-	prefetch.Lines(s.arena.Peek(header.Newer().Advance(4), 1))
-	prefetch.Lines(s.arena.Peek(header.Older(), 1))
+	if !s.lru.isRecent(header) {
+		prefetch.Lines(s.arena.Peek(header.Newer().Advance(4), 1))
+		prefetch.Lines(s.arena.Peek(header.Older(), 1))
+	}
 	if whole := s.arena.Peek(r, min(header.HeadBytes(), maxPrefetchBytes)); whole != nil {
 		if len(whole) > guessedItemBytes {
 			prefetch.Lines(whole[guessedItemBytes:])

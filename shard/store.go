@@ -83,6 +83,7 @@ func newStore(o Options, l layout) (*Store, error) {
 	for i := range s.stripes {
 		st := &s.stripes[i]
 		st.options = o
+		st.lru.bytesPerEpoch = l.pages * l.pageBytes / epochsPerStripe
 		st.sweep.due = endOfTime
 		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes))
 		st.index.Init(&st.arena, l.directory(memory.Bytes, i), s.seed)
