@@ -2,6 +2,7 @@ package protocol
 
 import (
 	"bytes"
+	"encoding/base64"
 	"errors"
 )
 
@@ -58,11 +59,17 @@ func (r *Request) needsMeta() bool {
 
 func fitsOnALine(key []byte) bool {
 	for _, c := range key {
-		if c <= ' ' {
+		if c == ' ' || c == '\n' || c == 0 {
 			return false
 		}
 	}
 	return true
+}
+
+// CanPipeline reports whether a Pipeline may be given r. A binary client's key can
+// be too long in base64, and memcached would then obey its value as commands.
+func (r *Request) CanPipeline() bool {
+	return base64.StdEncoding.EncodedLen(len(r.Key)) <= MaxKeyBytes || fitsOnALine(r.Key)
 }
 
 // Decode reads the reply to r, the oldest request that has none, and reports

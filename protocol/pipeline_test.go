@@ -16,7 +16,7 @@ func requestsIn(t testing.TB, input string) (requests []*Request) {
 		if in = in[n:]; !ok {
 			return requests
 		}
-		if r.Op.Keyed() && r.Err == "" {
+		if r.Op.Keyed() && r.Err == "" && r.CanPipeline() {
 			requests = append(requests, r)
 		}
 	}

@@ -47,11 +47,12 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 	t := cl.worker.router.table.Load()
 	for ; taken < len(batch); taken++ {
 		r := &batch[taken]
-		keyHash := maphash.Bytes(keySeed, r.Key)
+		plan := t.plan(r.Key)
+		keyHash := maphash.Bytes(keySeed, r.Key[plan.prefixBytes:])
 		if cl.conn.Backlogged() || cl.mustWait(r, keyHash, t) {
 			break
 		}
-		c := cl.worker.newCall(r, t, t.plan(r.Key))
+		c := cl.worker.newCall(r, t, plan)
 		c.keyHash = keyHash
 		cl.calls.Push(c)
 		cl.tally(r, 1)
@@ -79,8 +80,8 @@ func changesItem(r *protocol.Request) bool {
 }
 
 // mustWait keeps the client within its limits, and its commands on a key in order.
-// A change waits for earlier gets, which may yet be sent again. Where routes let
-// one request overtake another, everything waits for earlier changes too.
+// A change waits for earlier gets, which may yet be sent again. Where routes or a
+// reload let one request overtake another, everything waits for earlier changes too.
 func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 	if cl.calls.Len() == 0 {
 		return false
@@ -88,7 +89,8 @@ func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 	if cl.calls.Len() >= cl.window || cl.requestBytes > maxHeldBytes || cl.flushing || r.Op == protocol.OpFlush {
 		return true
 	}
-	afterGets, afterChanges := cl.gets > 0 && changesItem(r), cl.changes > 0 && !t.inOrder
+	mayOvertake := !t.inOrder || cl.calls.At(0).table != t
+	afterGets, afterChanges := cl.gets > 0 && changesItem(r), cl.changes > 0 && mayOvertake
 	if !afterGets && !afterChanges {
 		return false
 	}
@@ -108,6 +110,8 @@ func (cl *client) start(c *call) {
 	switch r := &c.Request; {
 	case r.Op == protocol.OpNone:
 		c.answer(protocol.Reply{})
+	case !r.CanPipeline():
+		c.answer(protocol.Reply{Err: protocol.ErrBadFormat})
 	case r.Op == protocol.OpFlush && !cl.worker.router.options.AllowFlush:
 		c.answer(protocol.Reply{Err: protocol.ErrNoFlush})
 	case r.Op == protocol.OpFlush:

@@ -58,8 +58,8 @@ func (g *gather) resume(child *call, f frame) {
 		child.worker.idleGathers = append(child.worker.idleGathers, g)
 	}
 	if parent != nil {
-		// Even a child whose reply is not taken makes a retry unsafe.
-		parent.MayHaveRun = true
+		// Even a child whose reply is not taken, or not awaited, can make a retry unsafe.
+		parent.MayHaveRun = parent.MayHaveRun || child.MayHaveRun || finish && !last
 		if take {
 			parent.takeOutcome(child)
 			parent.keepValue()
