@@ -20,7 +20,7 @@ func TestMemccapablePasses(t *testing.T) {
 		must(t, err)
 		ctx, cancel := context.WithTimeout(t.Context(), 3*testrig.Timeout)
 		defer cancel()
-		out, err := exec.CommandContext(ctx, memccapable, "-a", "-t", "20", "-h", host, "-p", port).CombinedOutput()
+		out, err := exec.CommandContext(ctx, memccapable, "-t", "20", "-h", host, "-p", port).CombinedOutput()
 		if err != nil || !strings.Contains(string(out), "All tests passed") {
 			t.Fatalf("memccapable: %v\n%s", err, out)
 		}
