@@ -127,7 +127,8 @@ func (c *call) takeOutcome(other *call) {
 
 func (c *call) keepValue() {
 	if len(c.Reply.Value) > 0 {
-		c.valueSpace = append(c.worker.spaceFor(len(c.Reply.Value), c.valueSpace)[:0], c.Reply.Value...)
+		c.valueSpace = c.worker.spaceFor(len(c.Reply.Value), c.valueSpace)
+		c.valueSpace = append(c.valueSpace[:0], c.Reply.Value...)
 		c.Reply.Value = c.valueSpace
 	}
 }

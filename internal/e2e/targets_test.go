@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/heatsink-cache/heatsink/internal/testrig"
@@ -20,15 +21,42 @@ var (
 	node      = target{"node", testrig.StartNode}
 	memcached = target{"memcached", testrig.StartMemcached}
 
+	routedNodes      = routerOver(node)
+	routedMemcacheds = routerOver(memcached)
+
 	// heatsinks are all the ways in which Heatsink serves clients.
-	heatsinks = []target{node}
+	heatsinks = []target{node, routedNodes, routedMemcacheds}
 	// everyServer is for tests of the protocol and of connections.
 	everyServer = append(slices.Clone(heatsinks), memcached)
 	// stores is for tests of what only the holder of the items does.
 	stores = []target{node, memcached}
 )
 
-func (tg target) isMemcached() bool { return tg.name == memcached.name }
+// isMemcached reports whether the items are in memcached, with or without a router.
+func (tg target) isMemcached() bool { return strings.HasSuffix(tg.name, memcached.name) }
+
+// patience is a server timeout that a busy machine does not reach.
+const patience = "--server-timeout=20000"
+
+func routerOver(store target) target {
+	return target{"router over " + store.name, func(tb testing.TB, args ...string) *testrig.Server {
+		storeArgs := []string{"--threads", "1"}
+		if store.isMemcached() { // as for the oracle of the random comparisons
+			storeArgs = append(storeArgs, "-o", "no_lru_maintainer,no_lru_crawler")
+		}
+		var addrs []string
+		for range 3 {
+			addrs = append(addrs, store.start(tb, storeArgs...).Addr)
+		}
+		own := []string{"--servers", strings.Join(addrs, ","), "--enable-flush-cmd", patience}
+		return testrig.StartRouter(tb, append(own, args...)...)
+	}}
+}
+
+// memcachedLacks names the tests of what no router can add to memcached.
+var memcachedLacks = map[string]string{
+	"TestExpiryAfter2038IsKept/router_over_memcached": "memcached's clock ends in 2038",
+}
 
 // forEach runs test in parallel against each target.
 func forEach(t *testing.T, targets []target, test func(*testing.T, target)) {
@@ -36,6 +64,9 @@ func forEach(t *testing.T, targets []target, test func(*testing.T, target)) {
 	for _, tg := range targets {
 		t.Run(tg.name, func(t *testing.T) {
 			t.Parallel()
+			if reason := memcachedLacks[t.Name()]; reason != "" {
+				t.Skip(reason)
+			}
 			test(t, tg)
 		})
 	}

@@ -97,11 +97,11 @@ func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
 		consumed += n
 		if err != nil {
 			l.conn.Close(err)
-		} else if !done {
-			break
-		} else {
-			l.finish(c)
 		}
+		if !done {
+			break
+		}
+		l.finish(c)
 	}
 	if l.conn.InputEnded() || l.retired && l.pending.Len() == 0 {
 		l.conn.Close(io.EOF)
