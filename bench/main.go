@@ -35,13 +35,14 @@ var suites = []suite{
 	{"tls", "the speed rows over TLS", runTLS, 3, 2 * time.Second},
 	{"skew", "hot and Zipf keys against uniform ones, on two threads", runSkew, 3, 2 * time.Second},
 	{"latency", "percentiles at a fixed rate, while the server does chores", runLatency, 5, 2 * time.Second},
+	{"router", "keys per CPU-second against twemproxy, and added latency", runRouter, 3, 2 * time.Second},
 	{"memory", "resident bytes per item in a full cache", runMemory, 0, 0},
 	{"shift", "what a full cache keeps when the size of values changes", runShift, 0, 0},
 	{"hitratio", "misses on each --trace, against memcached and an exact LRU", runHitRatio, 0, 0},
 	{"large", "heap, memory and speed at 1 GB and 10 GB (needs 11 GB free)", runLarge, 5, 2 * time.Second},
 }
 
-var defaultSuites = []string{"speed", "memory"}
+var defaultSuites = []string{"speed", "memory", "router"}
 
 func main() {
 	var err error
