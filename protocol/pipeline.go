@@ -49,6 +49,9 @@ func (p *Pipeline) Append(out []byte, unsent int, r *Request) ([]byte, Ticket) {
 	return appendTextRequest(out, r), Ticket{}
 }
 
+// Interrupt says that the caller has appended a command of its own, which has no reply.
+func (p *Pipeline) Interrupt() { p.joinedKeys = 0 }
+
 // needsMeta reports whether the text dialect cannot say r, or answer it in full.
 func (r *Request) needsMeta() bool {
 	if r.Dialect != Binary || !r.Op.Keyed() {

@@ -24,6 +24,7 @@ const (
 	ErrTooLarge       Error = "SERVER_ERROR object too large for cache"
 	ErrNoMemory       Error = "SERVER_ERROR out of memory storing object"
 	ErrNoFlush        Error = "CLIENT_ERROR flush_all not allowed"
+	ErrNotReady       Error = "SERVER_ERROR node is joining"
 	ErrNotLoggedIn    Error = "CLIENT_ERROR unauthenticated"
 	ErrLoginFailed    Error = "CLIENT_ERROR authentication failure"
 )

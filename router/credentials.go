@@ -1,7 +1,9 @@
 package router
 
 import (
+	"context"
 	"errors"
+	"net"
 	"sync/atomic"
 
 	"github.com/heatsink-cache/heatsink/internal/access"
@@ -42,4 +44,21 @@ func (c *credentials) dialer() backend.Dialer {
 		d.Login = func() access.Login { return *c.login.Load() }
 	}
 	return d
+}
+
+type dialFunc = func(ctx context.Context, addr string) (net.Conn, error)
+
+// Dialer returns a way to connect to a server, as a router with these options would.
+func (o *Options) Dialer() (func(ctx context.Context, addr string) (net.Conn, error), error) {
+	credentials, err := loadCredentials(o)
+	if err != nil {
+		return nil, err
+	}
+	return o.dialWith(credentials.dialer()), nil
+}
+
+func (o *Options) dialWith(dialer backend.Dialer) dialFunc {
+	return func(ctx context.Context, addr string) (net.Conn, error) {
+		return dialer.Dial(ctx, backend.Address{Network: "tcp", Address: addr, TLS: o.ServersUseTLS})
+	}
 }

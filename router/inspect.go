@@ -11,6 +11,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/buildinfo"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
@@ -51,6 +52,13 @@ func (o *Options) Locate(command, key string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.cluster != nil {
+		view, err := o.clusterView()
+		if err != nil {
+			return nil, err
+		}
+		s = o.clusterSource(view)
+	}
 	return s.destinations(command, key)
 }
 
@@ -70,6 +78,10 @@ func (s source) destinations(command, key string) (servers []string, err error) 
 		case *config.Server:
 			if !slices.Contains(servers, route.Address) {
 				servers = append(servers, route.Address)
+			}
+		case *config.Cluster:
+			for _, member := range route.View.Servers(nil, ring.Position(r.Key)) {
+				visit(route.Members[member])
 			}
 		case *config.WarmUp:
 			if visit(route.Cold); r.Op == protocol.OpGet {

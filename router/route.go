@@ -16,6 +16,8 @@ func (c *call) send(route config.Route) {
 			c.KeyStart = 0
 		}
 		c.table.backends[route].Send(c.worker.Index, &c.Call)
+	case *config.Cluster:
+		c.sendToCluster(route, 0)
 	case *config.Random:
 		c.send(route.Children[rand.IntN(len(route.Children))])
 	case *config.Failover:

@@ -25,10 +25,17 @@ type Options struct {
 	// Port says where and how clients are served.
 	Port frontend.Config
 
+	// Join has the cache addresses of any nodes of a Heatsink cluster.
+	Join []string
+	// ReadFrom and Zone say which of a cluster's copies is read.
+	ReadFrom ReadFrom
+	Zone     string
+
 	// Servers is one ketama pool, with each server as the --servers flag takes it.
 	Servers []string
-	// Ring and ServersUseTLS go with Servers.
-	Ring          ring.Options
+	// Ring goes with Servers.
+	Ring ring.Options
+	// ServersUseTLS goes with Servers or Join.
 	ServersUseTLS bool
 
 	// ConfigFile is an mcrouter config, which is reloaded when it changes.
@@ -97,6 +104,9 @@ func Start(options Options) (*Router, error) {
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	r.install(source)
+	if len(options.Join) > 0 {
+		r.follow()
+	}
 	r.background.Go(r.watch)
 	r.port.Serve(service{r})
 	return r, nil

@@ -11,6 +11,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/heatsink-cache/heatsink/internal/textfile"
+	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
@@ -23,7 +24,8 @@ const (
 // A source is a set of routes and where it came from.
 type source struct {
 	*config.Config
-	text string // of an mcrouter config; only then do keys have prefixes and hash stops
+	text    string          // of an mcrouter config; only then do keys have prefixes and hash stops
+	cluster *config.Cluster // the route, if it is that
 }
 
 // Validate reports what is wrong with the routes that o names, if anything.
@@ -34,14 +36,19 @@ func (o *Options) Validate() error {
 
 func (o *Options) load() (source, error) {
 	sources := 0
-	for _, given := range []bool{len(o.Servers) > 0, o.ConfigFile != "", o.ConfigText != ""} {
+	for _, given := range []bool{len(o.Join) > 0, len(o.Servers) > 0, o.ConfigFile != "", o.ConfigText != ""} {
 		if given {
 			sources++
 		}
 	}
 	switch {
 	case sources != 1:
-		return source{}, errors.New("a router needs exactly one of: a list of servers, a config")
+		return source{}, errors.New("a router needs exactly one of: a cluster to join, a list of servers, a config")
+	case o.ReadFrom == ReadSameZone && o.Zone == "":
+		return source{}, errors.New("reading from the same zone needs a zone")
+	case len(o.Join) > 0: // with no members until the feed gives them
+		_, err := o.follower(nil)
+		return o.clusterSource(topology.NewView(1, nil, nil)), err
 	case len(o.Servers) > 0:
 		pool, err := config.Pool(o.Servers, config.PoolOptions{Options: o.Ring, TLS: o.ServersUseTLS})
 		return source{Config: pool}, err

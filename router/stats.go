@@ -20,6 +20,13 @@ func (s service) Stats(group string, list *stats.List) bool {
 		list.Int("num_servers", len(t.servers))
 		list.Int("num_servers_down", down)
 		list.Int("config_age", int(time.Since(t.loaded).Seconds()))
+		if t.cluster != nil {
+			list.Int("cluster_nodes", t.cluster.View.Live())
+		}
+	case "cluster":
+		if t.cluster != nil {
+			t.cluster.View.List(list, func(string, string) {})
+		}
 	case "servers":
 		for _, server := range t.servers {
 			listServer(list, server.Address.Address+":", server.Status())

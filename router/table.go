@@ -51,21 +51,24 @@ func (r *Router) install(s source) {
 	for route := range s.Routes() {
 		switch route := route.(type) {
 		case *config.Server:
-			address := backend.Address{Network: route.Network, Address: route.Address, TLS: route.TLS}
+			address := backend.Address{Network: route.Network, Address: route.Address, TLS: route.TLS, Boot: route.Boot}
 			if known[address] == nil {
 				known[address] = backend.NewServer(r.ctx, &r.background, address, &r.backends)
+				if len(before) > 0 {
+					known[address].Doubt() // until now its keys went elsewhere
+				}
 			}
 			server := known[address]
 			if t.backends[route] = server; !slices.Contains(t.servers, server) {
 				server.SetTimeout(cmp.Or(route.Timeout, r.options.Timeout, timeout))
 				t.servers, everyone.Children = append(t.servers, server), append(everyone.Children, route)
 			}
-		case *config.Random, *config.Failover, *config.WarmUp, *config.ByOperation, *config.Fanout:
+		case *config.Random, *config.Failover, *config.WarmUp, *config.ByOperation, *config.Fanout, *config.Cluster:
 			t.inOrder = false
 		}
 	}
 	if t.everyone = everyone; len(t.servers) == 0 {
-		t.everyone = &config.Null{}
+		t.everyone = s.Default
 	}
 	r.table.Store(t)
 	for _, server := range before {

@@ -19,13 +19,17 @@ func newClock(start time.Time) clock {
 	return clock{origin: start.Add(-time.Duration(start.Nanosecond()) - time.Duration(longAgo)*time.Second)}
 }
 
+func (c clock) elapsed() time.Duration { return time.Since(c.origin) }
+
 func (c clock) now() instant {
 	now := time.Now()
-	return instant{seconds: shard.Time(now.Sub(c.origin) / time.Second), unixNano: now.UnixNano()}
+	elapsed := now.Sub(c.origin)
+	return instant{elapsed: elapsed, seconds: shard.Time(elapsed / time.Second), unixNano: now.UnixNano()}
 }
 
 // An instant is one moment on both clocks.
 type instant struct {
+	elapsed  time.Duration
 	seconds  shard.Time
 	unixNano int64
 }

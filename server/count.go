@@ -13,12 +13,12 @@ const maxCounterBytes = 1 << 10
 
 // count carries out incr and decr. A sum wraps at 64 bits; a difference stops at 0.
 func (w *worker) count(r *protocol.Request) {
-	if !w.entry.Found() {
+	if !w.found {
 		if r.Has(protocol.Vivify) {
 			w.reply.Created = true
 			w.putCounter(r, &shard.Meta{Expiry: w.now.expiry(r.VivifyTTL)}, r.Initial)
 		} else {
-			w.reply.Status = protocol.NotFound
+			w.refuseAbsent(r, protocol.NotFound)
 		}
 		return
 	}

@@ -42,7 +42,7 @@ func (d *dump) Close() {}
 func (d *dump) Next(out []byte) ([]byte, frontend.Progress) {
 	now := d.node.clock.now()
 	visit := func(it shard.Item) {
-		if d.left > 0 && d.classes>>classOf(it.Band)&1 != 0 {
+		if d.left > 0 && !it.Tombstone && d.classes>>classOf(it.Band)&1 != 0 {
 			out = d.spell(out, d.node, now, &it)
 			d.left--
 		}

@@ -1,9 +1,12 @@
 package server
 
 import (
+	"math"
+
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -16,14 +19,22 @@ type worker struct {
 	now     instant      // read once for a batch
 	hashes  []shard.Hash // of the batch's keys
 	entry   shard.Entry  // the key at hand, locked
+	found   bool         // it has an item that may be served
 	reply   protocol.Reply
 	scratch []byte // a value that is being made from an older one
+
+	journal      *replication.Journal // nil outside a cluster
+	journaled    bool                 // in this batch
+	joining      bool
+	versionLimit uint64 // for this batch's changes
 }
 
 // An executor is a worker at one client's service.
 type executor struct {
 	*worker
 	session *frontend.Session
+	link    *link // nil unless the client is a router
+	held    bool  // a timer will wake the connection
 }
 
 func (*executor) Settle() bool { return false }
@@ -33,7 +44,10 @@ func (*executor) Close()       {}
 // Cache misses are most of a lookup's cost, and this way they overlap.
 func (e *executor) Execute(batch []protocol.Request) (taken int) {
 	w, store := e.worker, e.node.store
-	w.now = w.node.clock.now()
+	w.now, w.versionLimit = w.node.clock.now(), math.MaxUint64
+	if len(batch) == 0 || w.journal != nil && !e.admit() {
+		return 0
+	}
 	w.hashes = w.hashes[:0]
 	for i := range batch {
 		w.hashes = append(w.hashes, store.Hash(batch[i].Key))
@@ -42,11 +56,20 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 	conn, watched := e.session.Conn, w.node.watchers.Wants(watch.Everything)
 	out := conn.Output()
 	for taken < len(batch) && !conn.Backlogged() {
-		*out = w.execute(*out, &batch[taken], w.hashes[taken])
+		if e.link != nil && e.link.refused {
+			w.reply = protocol.Reply{Err: protocol.ErrNotReady}
+			*out = protocol.AppendReply(*out, &batch[taken], &w.reply)
+		} else if *out = w.execute(*out, &batch[taken], w.hashes[taken]); e.link != nil {
+			e.link.refused = w.reply.Err == protocol.ErrNotReady
+		}
 		if watched {
 			w.node.announce(e.session.ID, &batch[taken], &w.reply)
 		}
 		taken++
+	}
+	if w.journaled {
+		w.journaled = false
+		w.node.cluster.Nudge()
 	}
 	return taken
 }
@@ -54,12 +77,16 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 // execute carries out r and appends its reply to out.
 func (w *worker) execute(out []byte, r *protocol.Request, hash shard.Hash) []byte {
 	w.reply = protocol.Reply{Err: r.Err}
-	if r.Op.Keyed() {
+	switch {
+	case w.joining && needsItem(r):
+		w.reply.Err = protocol.ErrNotReady
+		out = protocol.AppendReply(out, r, &w.reply)
+	case r.Op.Keyed():
 		out = w.executeKeyed(out, r, hash)
-	} else {
-		if r.Op == protocol.OpFlush {
-			w.flush(r)
-		}
+	case r.Op == protocol.OpFlush:
+		w.flush(r)
+		fallthrough
+	default:
 		out = protocol.AppendReply(out, r, &w.reply)
 	}
 	w.counters.Count(r, &w.reply)
@@ -71,6 +98,10 @@ func (w *worker) executeKeyed(out []byte, r *protocol.Request, hash shard.Hash) 
 		w.node.store.Reserve(hash, len(r.Value), w.now.seconds)
 	}
 	w.node.store.Lock(&w.entry, r.Key, hash, w.now.seconds)
+	if w.found = w.entry.Found(); w.found && w.journal != nil {
+		version, _ := w.entry.Latest()
+		w.found = !w.joining && !w.node.cluster.Gate().Doubts(r.Key, version)
+	}
 	switch r.Op {
 	case protocol.OpGet, protocol.OpTouch:
 		w.get(r)

@@ -4,6 +4,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/hlc"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -14,46 +15,51 @@ func (w *worker) flush(r *protocol.Request) {
 		w.reply.Err = protocol.ErrNoFlush
 		return
 	}
-	n.flusher.cancel()
-	if seconds := w.now.ttl(w.now.expiry(r.TTL)); seconds > 0 {
-		n.flusher.after(time.Duration(seconds)*time.Second, n.flushNow)
-	} else {
-		n.flushNow()
+	issued := n.versions.Next(w.now.elapsed, 0)
+	delay := time.Duration(max(w.now.ttl(w.now.expiry(r.TTL)), 0)) * time.Second
+	flushes := n.flusher.merge(hlc.Flushes{Issued: issued, Due: issued + hlc.Span(min(delay, maxFlushDelay))})
+	if n.cluster != nil {
+		n.cluster.Flushed(flushes)
 	}
 }
 
-func (n *Node) flushNow() { n.store.DropBefore(n.versions.Next(time.Now().UnixNano())) }
+// maxFlushDelay keeps a flush's time within what a version can say.
+const maxFlushDelay = 365 * 24 * time.Hour
 
-// A flusher holds the one delayed flush.
+// A flusher applies flushes, this node's and its peers', to the store. Its lock
+// is taken after the cluster's and before a stripe's.
 type flusher struct {
-	mu      sync.Mutex // held while the flush runs, so that cancel waits for it
+	node *Node
+
+	mu      sync.Mutex
+	flushes hlc.Flushes
 	pending *time.Timer
+	stopped bool
 }
 
-func (f *flusher) after(delay time.Duration, flush func()) {
+// merge takes in news of flushes, acts on what is due, and returns all that is known.
+func (f *flusher) merge(news hlc.Flushes) hlc.Flushes {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.cancelLocked()
-	var timer *time.Timer
-	timer = time.AfterFunc(delay, func() {
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		if f.pending == timer {
-			flush()
-		}
-	})
-	f.pending = timer
-}
-
-func (f *flusher) cancel() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.cancelLocked()
-}
-
-func (f *flusher) cancelLocked() {
+	if f.stopped {
+		return f.flushes
+	}
+	now := f.node.versions.Next(f.node.clock.elapsed(), 0)
+	f.flushes = f.flushes.Merge(hlc.Flushes{}, now).Merge(news, now)
+	f.node.store.DropBefore(f.flushes.Floor)
 	if f.pending != nil {
 		f.pending.Stop()
-		f.pending = nil
+	}
+	if f.flushes.Due > f.flushes.Floor {
+		f.pending = time.AfterFunc(hlc.Between(now, f.flushes.Due), func() { f.merge(hlc.Flushes{}) })
+	}
+	return f.flushes
+}
+
+func (f *flusher) stop() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.stopped = true; f.pending != nil {
+		f.pending.Stop()
 	}
 }

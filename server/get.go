@@ -2,13 +2,14 @@ package server
 
 import (
 	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/mark"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // get reads an item, and touches it or grants its lease if r asks.
 func (w *worker) get(r *protocol.Request) {
-	if !w.entry.Found() {
+	if !w.found {
 		w.miss(r)
 		return
 	}
@@ -19,20 +20,20 @@ func (w *worker) get(r *protocol.Request) {
 	}
 	if changed {
 		meta.Version = hlc.Revise(meta.Version)
-		w.amend(&meta)
+		w.amend(r, &meta)
 	}
 	w.describe(&meta)
 	w.reply.Unchanged = r.Has(protocol.CompareCAS) && r.CAS == w.reply.CAS && !w.node.options.NoCAS
 	if !r.Has(protocol.NoBump) {
-		w.entry.Bump()
+		w.bump(r, &meta)
 	}
 }
 
 // miss answers a get that found nothing. With Vivify it leaves an empty item,
 // which tells later clients that this one is fetching the value.
 func (w *worker) miss(r *protocol.Request) {
-	if r.Has(protocol.Vivify) {
-		meta := shard.Meta{Expiry: w.now.expiry(r.VivifyTTL), Marks: markPromised, Accessed: w.now.seconds}
+	if r.Has(protocol.Vivify) && !w.joining {
+		meta := shard.Meta{Expiry: w.now.expiry(r.VivifyTTL), Marks: mark.Promised, Accessed: w.now.seconds}
 		if w.put(r, &meta, nil) {
 			w.reply.Created, w.reply.Won = true, true
 			if !r.Has(protocol.NoBump) {
@@ -41,25 +42,31 @@ func (w *worker) miss(r *protocol.Request) {
 			return
 		}
 	}
-	w.reply = protocol.Reply{Status: protocol.NotFound}
+	if w.reply.Status = protocol.NotFound; w.reply.Err != protocol.ErrNotReady {
+		w.reply.Err = ""
+	}
+	// Another node's copy would otherwise outlive the TTL that it has just been given.
+	if r.Has(protocol.SetTTL) && r.TTL != 0 && !w.joining {
+		w.remove(r)
+	}
 }
 
 // offerLease lets the first client that finds an item stale, or about to expire,
 // win the right to refill it.
 func (w *worker) offerLease(r *protocol.Request, meta *shard.Meta) (won bool) {
 	reply := &w.reply
-	reply.Stale = meta.Marks&markStale != 0
-	reply.Promised = meta.Marks&markPromised != 0
+	reply.Stale = meta.Marks&mark.Stale != 0
+	reply.Promised = meta.Marks&mark.Promised != 0
 	expiring := r.Has(protocol.Recache) && meta.Expiry != shard.Never && meta.Expiry < w.now.expiry(r.RecacheTTL)
 	if reply.Won = !reply.Promised && (reply.Stale || expiring); reply.Won {
-		meta.Marks |= markPromised
+		meta.Marks |= mark.Promised
 	}
 	return reply.Won
 }
 
 // inspect describes an item without using it.
 func (w *worker) inspect(r *protocol.Request) {
-	if !w.entry.Found() {
+	if !w.found {
 		w.reply.Status = protocol.NotFound
 		return
 	}

@@ -4,16 +4,14 @@ import (
 	"errors"
 
 	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/mark"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// Every change to an item goes through put, amend or remove.
-
-const (
-	markStale    shard.Marks = 1 << iota // invalidated, and served only until it is refilled
-	markPromised                         // a client has won the right to refill it
-)
+// Every change to an item goes through put, amend or remove, which is what lets
+// a cluster see them all.
 
 // token returns an item's CAS token.
 func (n *Node) token(meta *shard.Meta) uint64 {
@@ -26,37 +24,92 @@ func (n *Node) token(meta *shard.Meta) uint64 {
 	return hlc.Token(meta.Version)
 }
 
-// renew gives meta a new version, and with it a new token or the one r assigns.
-func (w *worker) renew(meta *shard.Meta, r *protocol.Request) {
-	meta.Version = w.node.versions.Next(w.now.unixNano)
-	meta.CAS, meta.HasCAS = r.NewCAS, r.Has(protocol.AssignCAS)
+// nextVersion returns the version for a change to the entry. It fails if the
+// router that sent the request may have given up on it, and sent a later change
+// to another node, which this one would then undo.
+func (w *worker) nextVersion() (version uint64, ok bool) {
+	latest, _ := w.entry.Latest()
+	if version = w.node.versions.Next(w.now.elapsed, latest); version > w.versionLimit {
+		w.reply.Err = protocol.ErrNotReady
+		return 0, false
+	}
+	return version, true
 }
 
-// put makes the entry a new item, and reports whether there was room.
+// renew gives meta a new version, and with it a new token or the one r assigns.
+func (w *worker) renew(meta *shard.Meta, r *protocol.Request) (ok bool) {
+	meta.CAS, meta.HasCAS = r.NewCAS, r.Has(protocol.AssignCAS)
+	meta.Version, ok = w.nextVersion()
+	return ok
+}
+
+// put makes the entry a new item, and reports whether it could.
 func (w *worker) put(r *protocol.Request, meta *shard.Meta, value []byte) bool {
-	w.renew(meta, r)
 	write := w.entry.Put
-	if r.Op == protocol.OpCount && w.entry.Found() {
+	if r.Op == protocol.OpCount && w.found {
 		write = w.entry.Rewrite
 	}
-	if !w.succeeded(write(*meta, value)) {
+	if w.journal != nil {
+		meta.Marks = meta.Marks&^mark.Era | w.era()
+	}
+	if !w.renew(meta, r) || !w.succeeded(write(*meta, value)) {
 		return false
 	}
+	w.changed(r, meta.Version)
 	w.describe(meta)
 	return true
 }
 
 // amend changes the entry's item but for its value.
-func (w *worker) amend(meta *shard.Meta) bool {
-	return w.succeeded(w.entry.SetMeta(*meta))
+func (w *worker) amend(r *protocol.Request, meta *shard.Meta) bool {
+	if !w.succeeded(w.entry.SetMeta(*meta)) {
+		return false
+	}
+	w.changed(r, meta.Version)
+	return true
 }
 
-// remove leaves the entry without an item.
-func (w *worker) remove() {
-	if w.entry.Found() {
+// remove leaves the entry without an item. In a cluster that is news even if
+// there was none, since another node may hold what this one has evicted.
+func (w *worker) remove(r *protocol.Request) {
+	if w.journal == nil {
 		w.entry.Delete()
+	} else if version, ok := w.nextVersion(); ok {
+		replication.Bury(&w.entry, version, w.now.seconds)
+		w.changed(r, version)
 	}
 }
+
+// refuseAbsent answers a change to an item that is not there. The client now
+// takes the key to be absent, so it must be so on every node.
+func (w *worker) refuseAbsent(r *protocol.Request, status protocol.Status) {
+	w.reply.Status = status
+	w.remove(r)
+}
+
+func (w *worker) changed(r *protocol.Request, version uint64) {
+	if w.journal != nil {
+		w.journal.Changed(r.Key, version)
+		w.journaled = true
+	}
+}
+
+// bump records a read. The other copies see no reads, and would evict the most
+// popular items first, so they are told of one in each era.
+func (w *worker) bump(r *protocol.Request, meta *shard.Meta) {
+	w.entry.Bump()
+	if w.journal == nil {
+		return
+	}
+	if era := w.era(); meta.Marks&mark.Era != era {
+		meta.Marks = meta.Marks&^mark.Era | era
+		_ = w.entry.SetMeta(*meta) // it needs no more room, so it cannot fail
+		w.journal.Used(r.Key)
+		w.journaled = true
+	}
+}
+
+func (w *worker) era() shard.Marks { return shard.Marks(w.entry.Era() << mark.EraShift) }
 
 func (w *worker) succeeded(err error) bool {
 	if errors.Is(err, shard.ErrTooLarge) {

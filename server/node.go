@@ -8,12 +8,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -35,18 +38,24 @@ type Options struct {
 	NoCAS bool
 	// NoDump refuses the commands that list keys, and NoWatch refuses watch.
 	NoDump, NoWatch bool
+	// Cluster, if it names anything to join, replicates the cache.
+	Cluster replication.Options
 }
 
 // A Node is a running cache server.
 type Node struct {
-	options  Options
-	port     *frontend.Frontend
-	store    *shard.Store
-	clock    clock
-	versions hlc.Clock
-	workers  []*worker
-	flusher  flusher
-	watchers watch.Hub
+	options   Options
+	port      *frontend.Frontend
+	store     *shard.Store
+	clock     clock
+	versions  *hlc.Clock
+	workers   []*worker
+	flusher   flusher
+	watchers  watch.Hub
+	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }
+
+	cluster *replication.Cluster // nil on a standalone node
+	feed    publisher
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -56,6 +65,7 @@ type Node struct {
 func Start(options Options) (*Node, error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
 	n := &Node{options: options, clock: newClock(time.Now())}
+	n.versions, n.flusher.node = hlc.New(n.clock.origin), n
 	var err error
 	if n.port, err = frontend.Listen(options.Port); err != nil {
 		return nil, err
@@ -73,6 +83,12 @@ func Start(options Options) (*Node, error) {
 	for _, w := range n.port.Workers() {
 		n.workers = append(n.workers, &worker{node: n, counters: &w.Counters})
 	}
+	if len(options.Cluster.Join) > 0 {
+		if err := n.joinCluster(); err != nil {
+			n.port.Close()
+			return nil, errors.Join(err, n.store.Close())
+		}
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	n.stop = stop
 	n.background.Go(func() { n.sweep(ctx) })
@@ -87,13 +103,16 @@ func (n *Node) Addrs() []net.Addr { return n.port.Addrs() }
 // was, and the log says why.
 func (n *Node) Reload() error { return n.port.Reload() }
 
-// Shutdown answers what clients have already sent, and then releases everything.
-// If ctx ends first, it drops the remaining clients and says how many there were.
-// Call it once.
+// Shutdown answers what clients have already sent, hands the cluster what only
+// this node has, and then releases everything. If ctx ends first, it says what
+// was left undone. Call it once.
 func (n *Node) Shutdown(ctx context.Context) error {
-	err := n.port.Drain(ctx)
+	err := errors.Join(n.handOver(ctx), n.port.Drain(ctx))
 	n.port.Close()
-	n.flusher.cancel()
+	if n.cluster != nil {
+		err = errors.Join(err, n.cluster.Close(ctx))
+	}
+	n.flusher.stop()
 	n.stop()
 	n.background.Wait()
 	return errors.Join(err, n.store.Close())
@@ -107,10 +126,12 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 }
 
 func (s service) Commands() map[string]frontend.Command {
-	return map[string]frontend.Command{
+	commands := map[string]frontend.Command{
 		"stats cachedump":      {Usage: "stats cachedump <class> <limit>", Run: s.cacheDump},
 		"lru_crawler metadump": {Usage: "lru_crawler metadump all|<class>,...", Run: s.crawl(appendMetaDump, "END")},
 		"lru_crawler mgdump":   {Usage: "lru_crawler mgdump all|<class>,...", Run: s.crawl(appendMetaGet, "EN")},
 		"watch":                {Usage: "watch [fetchers] [mutations] [evictions] [deletions]", Run: s.watch},
 	}
+	maps.Copy(commands, s.clusterCommands())
+	return commands
 }

@@ -13,6 +13,12 @@ func (s service) Stats(group string, list *stats.List) bool {
 		s.listStore(list)
 	case "settings":
 		s.listSettings(list)
+	case "cluster":
+		if s.cluster == nil {
+			list.Text("state", "standalone")
+		} else {
+			s.cluster.List(list)
+		}
 	case "items":
 		s.listItems(list)
 	case "slabs":
@@ -25,7 +31,13 @@ func (s service) Stats(group string, list *stats.List) bool {
 	return true
 }
 
-func (s service) ResetStats() { s.store.ResetStats() }
+func (s service) ResetStats() {
+	s.store.ResetStats()
+	for i := range s.casByBand {
+		s.casByBand[i].hits.Store(0)
+		s.casByBand[i].mismatches.Store(0)
+	}
+}
 
 func (n *Node) listStore(list *stats.List) {
 	store := n.store.Stats()
@@ -43,8 +55,8 @@ func (n *Node) listStore(list *stats.List) {
 	list.Int("hash_power_level", bits.Len64(store.IndexBuckets))
 	list.Uint("hash_bytes", store.IndexBytes)
 	n.watchers.List(list)
-	list.Text("cluster_state", "standalone")
-	list.Int("cluster_nodes", 1)
+	list.Uint("tombstones", store.Tombstones)
+	n.listCluster(list)
 }
 
 func (n *Node) listSettings(list *stats.List) {
@@ -97,6 +109,10 @@ func (n *Node) listSlabs(list *stats.List) {
 		list.Uint(prefix+"used_chunks", band.Items)
 		list.Uint(prefix+"free_chunks", 0) // free memory belongs to no band
 		list.Uint(prefix+"free_chunks_end", 0)
+		hits, mismatches := n.casByBand[i].hits.Load(), n.casByBand[i].mismatches.Load()
+		list.Uint(prefix+"cmd_set", band.TotalItems+mismatches)
+		list.Uint(prefix+"cas_hits", hits)
+		list.Uint(prefix+"cas_badval", mismatches)
 	}
 	list.Int("active_slabs", active)
 	list.Uint("total_malloced", store.TouchedBytes)

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"github.com/heatsink-cache/heatsink/internal/mark"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -12,47 +13,49 @@ const maxScratchBytes = 2 << 20
 func (w *worker) store(r *protocol.Request) {
 	w.reply.Size = len(r.Value)
 	meta := shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.TTL)}
-	found := w.entry.Found()
 	switch {
 	case r.Mode == protocol.ModeAppend || r.Mode == protocol.ModePrepend:
 		w.extend(r)
-	case r.Mode == protocol.ModeAdd && found:
+	case r.Mode == protocol.ModeAdd && w.found:
 		w.reply.Status = protocol.NotStored
 		w.entry.Promote()
 	case r.Mode != protocol.ModeAdd && r.Has(protocol.CompareCAS):
 		w.compareAndSwap(r, &meta)
-	case r.Mode == protocol.ModeReplace && !found:
-		w.reply.Status = protocol.NotStored
+	case r.Mode == protocol.ModeReplace && !w.found:
+		w.refuseAbsent(r, protocol.NotStored)
 	default:
 		// After a set that failed, the value that it was to replace is wrong.
 		if !w.put(r, &meta, r.Value) && r.Mode == protocol.ModeSet {
-			w.remove()
+			w.remove(r)
 		}
 	}
 }
 
 func (w *worker) compareAndSwap(r *protocol.Request, meta *shard.Meta) {
-	if !w.entry.Found() {
-		w.reply.Status = protocol.NotFound
+	if !w.found {
+		w.refuseAbsent(r, protocol.NotFound)
 		return
 	}
 	old := w.entry.Meta()
 	if r.Has(protocol.Invalidate) && r.CAS < w.node.token(&old) {
 		// A late writer's value is better than none, but it stays due for a refill.
-		meta.Expiry, meta.Marks = old.Expiry, old.Marks|markStale
+		meta.Expiry, meta.Marks = old.Expiry, old.Marks|mark.Stale
 	} else if w.mismatches(r, &old) {
+		w.node.casByBand[w.entry.Band()].mismatches.Add(1)
 		return
 	}
-	w.put(r, meta, r.Value)
+	if w.put(r, meta, r.Value) {
+		w.node.casByBand[w.entry.Band()].hits.Add(1)
+	}
 }
 
 // extend appends or prepends. The item keeps its flags and its expiry.
 func (w *worker) extend(r *protocol.Request) {
-	if !w.entry.Found() {
+	if !w.found {
 		if r.Has(protocol.Vivify) {
 			w.put(r, &shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.VivifyTTL)}, r.Value)
 		} else {
-			w.reply.Status = protocol.NotStored
+			w.refuseAbsent(r, protocol.NotStored)
 		}
 		return
 	}
@@ -66,7 +69,7 @@ func (w *worker) extend(r *protocol.Request) {
 	} else {
 		value = w.entry.AppendValue(append(w.scratch[:0], r.Value...))
 	}
-	if !w.put(r, &shard.Meta{Flags: old.Flags, Expiry: old.Expiry}, value) {
+	if !w.put(r, &shard.Meta{Flags: old.Flags, Expiry: old.Expiry}, value) && w.reply.Err != protocol.ErrNotReady {
 		w.reply.Status, w.reply.Err = protocol.NotStored, ""
 	}
 	w.keepScratch(value)
@@ -80,8 +83,8 @@ func (w *worker) keepScratch(buffer []byte) {
 
 // delete removes an item, or empties it or marks it stale as r asks.
 func (w *worker) delete(r *protocol.Request) {
-	if !w.entry.Found() {
-		w.reply.Status = protocol.NotFound
+	if !w.found {
+		w.refuseAbsent(r, protocol.NotFound)
 		return
 	}
 	meta := w.entry.Meta()
@@ -92,7 +95,7 @@ func (w *worker) delete(r *protocol.Request) {
 		meta = shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.TTL)}
 	}
 	if r.Has(protocol.Invalidate) {
-		meta.Marks = markStale
+		meta.Marks = mark.Stale
 		if r.Has(protocol.SetTTL) {
 			meta.Expiry = w.now.expiry(r.TTL)
 		}
@@ -101,10 +104,9 @@ func (w *worker) delete(r *protocol.Request) {
 	if r.Has(protocol.KeepItem) {
 		kept = w.put(r, &meta, nil)
 	} else if r.Has(protocol.Invalidate) {
-		w.renew(&meta, r)
-		kept = w.amend(&meta)
+		kept = w.renew(&meta, r) && w.amend(r, &meta)
 	}
 	if !kept {
-		w.remove()
+		w.remove(r)
 	}
 }

@@ -8,8 +8,7 @@ import (
 // Entry is a key's place in the store, held under its stripe's lock from
 // [Store.Lock] to Unlock. It can then be used again for another key.
 //
-// Found, Put, Delete and Unlock are always allowed. The other methods need an
-// item, and panic without one.
+// The methods that describe, change or promote the item need Found to be true.
 type Entry struct {
 	stripe *stripe
 	key    []byte
@@ -25,16 +24,18 @@ func (s *Store) Lock(e *Entry, key []byte, h Hash, now Time) {
 	st.lock(now)
 	e.stripe, e.key, e.hash = st, key, h
 	e.ref, e.item = st.index.Find(uint64(h), key)
-	if e.Found() && st.deadline(e.item).passed(now) {
+	if e.held() && st.deadline(e.item).passed(now) {
 		e.reclaim()
 	}
 }
 
 func (e *Entry) reclaim() {
 	s := e.stripe
-	if s.dropped(e.item) {
+	switch {
+	case e.item.Tombstone():
+	case s.dropped(e.item):
 		s.counts.getDropped++
-	} else {
+	default:
 		s.counts.getExpired++
 	}
 	s.reclaim(e.hash, e.ref)
@@ -49,7 +50,10 @@ func (e *Entry) Unlock() {
 }
 
 // Found reports whether the key has an item.
-func (e *Entry) Found() bool { return e.ref != arena.Nil }
+func (e *Entry) Found() bool { return e.held() && !e.item.Tombstone() }
+
+// held reports whether the key has an item or a tombstone.
+func (e *Entry) held() bool { return e.ref != arena.Nil }
 
 // Meta returns the item's metadata.
 func (e *Entry) Meta() Meta { return e.stripe.meta(e.item) }
@@ -74,7 +78,7 @@ func (e *Entry) Promote() { e.stripe.promote(e.ref, e.item) }
 
 // Delete removes the item, if there is one.
 func (e *Entry) Delete() {
-	if e.Found() {
+	if e.held() {
 		e.stripe.remove(e.hash, e.ref)
 		e.ref, e.item = arena.Nil, nil
 	}

@@ -33,7 +33,8 @@ type Item struct {
 	Key        []byte // read-only, and valid only during the call
 	Meta       Meta
 	ValueBytes int
-	Band       int // an index into Stats.Bands
+	Band       int  // an index into Stats.Bands
+	Tombstone  bool // it is not an item, but what Entry.Bury left
 }
 
 func (m *Meta) fields() item.Fields {
@@ -58,5 +59,5 @@ func (s *stripe) meta(it item.Item) (m Meta) {
 }
 
 func (s *stripe) describe(it item.Item) Item {
-	return Item{Key: it.Key(), Meta: s.meta(it), ValueBytes: it.ValueBytes(), Band: bandOf(it.Bytes())}
+	return Item{Key: it.Key(), Meta: s.meta(it), ValueBytes: it.ValueBytes(), Band: bandOf(it.Bytes()), Tombstone: it.Tombstone()}
 }

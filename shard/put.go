@@ -8,6 +8,15 @@ import (
 // Put stores a copy of value as the key's item, and makes it recently used. It
 // fails with ErrTooLarge or ErrNoMemory, and then leaves any old item as it was.
 func (e *Entry) Put(m Meta, value []byte) error {
+	fields := m.fields()
+	err := e.put(&fields, value)
+	if err == nil {
+		e.stripe.bands[e.Band()].puts++
+	}
+	return err
+}
+
+func (e *Entry) put(fields *item.Fields, value []byte) error {
 	s := e.stripe
 	if len(e.key) == 0 || len(e.key) > item.MaxKeyBytes {
 		panic("shard: key is not 1 to 250 bytes")
@@ -15,28 +24,27 @@ func (e *Entry) Put(m Meta, value []byte) error {
 	if len(value) > s.options.MaxValueBytes {
 		return ErrTooLarge
 	}
-	fields, classes := m.fields(), s.arena.Classes()
+	classes := s.arena.Classes()
 	var p plan
 	p.extents.Divide(classes.PageBytes(), len(value))
-	p.head = classes.ForItem(item.HeadBytes(len(e.key), &fields, len(value), p.extents.Bytes))
+	p.head = classes.ForItem(item.HeadBytes(len(e.key), fields, len(value), p.extents.Bytes))
 
-	if e.Found() && s.arena.ClassOf(e.ref) == p.head && e.item.ExtentBytes() == p.extents.Bytes {
+	if e.held() && s.arena.ClassOf(e.ref) == p.head && e.item.ExtentBytes() == p.extents.Bytes {
 		s.discount(e.item)
-		e.write(&fields, value, e.item.Chain())
+		e.write(fields, value, e.item.Chain())
 		s.promote(e.ref, e.item)
 		return nil
 	}
-	return e.putInNewCells(&p, &fields, value)
+	return e.putInNewCells(&p, fields, value)
 }
 
 // Rewrite is Put for a new value of the same item, such as a counter's. The item
 // stays fetched if it was, and does not count as another in Stats.TotalItems.
 func (e *Entry) Rewrite(m Meta, value []byte) error {
-	fetched := e.item.Fetched()
-	if err := e.Put(m, value); err != nil {
+	fetched, fields := e.item.Fetched(), m.fields()
+	if err := e.put(&fields, value); err != nil {
 		return err
 	}
-	e.stripe.counts.puts--
 	if fetched {
 		e.item.MarkRead(uint32(e.stripe.now))
 	}
@@ -49,7 +57,7 @@ func (e *Entry) putInNewCells(p *plan, fields *item.Fields, value []byte) error 
 		// Room is certain, so the old item can be the first to give way.
 		e.Delete()
 	}
-	p.newKey = !e.Found()
+	p.newKey = !e.held()
 	if err := e.makeRoom(p); err != nil {
 		return err
 	}
@@ -70,8 +78,8 @@ func (e *Entry) write(fields *item.Fields, value []byte, chain item.Chain) {
 	s := e.stripe
 	e.item.Write(&s.arena, e.key, value, chain, uint32(s.now))
 	e.item.SetFields(fields)
+	s.writtenBytes += uint64(e.item.Bytes())
 	s.admit(e.ref, e.item)
-	s.counts.puts++
 }
 
 // SetMeta changes the item's metadata, but not its value, Accessed, Fetched or

@@ -40,14 +40,14 @@ func (e *Entry) makeRoom(p *plan) error {
 	for !fits && s.freeSome(&sweeps) > 0 {
 		fits = s.fits(p)
 	}
-	if e.Found() {
+	if e.held() {
 		e.pointAt(s.pinned)
 	}
 	s.pinned = arena.Nil
 	switch {
 	case fits:
 		return nil
-	case s.options.NoEviction:
+	case s.options.NoEviction || s.spareFrom != 0:
 		return ErrNoMemory
 	default:
 		panic("shard: an empty stripe has no room for an item")
@@ -83,9 +83,12 @@ func (s *stripe) evictOldest() work {
 	}
 	it, h := s.item(r), Hash(s.index.HashOf(r))
 	done := s.removalWork(it)
-	if s.deadline(it).passed(s.now) {
+	if s.deadline(it).passed(s.now) || it.Tombstone() {
 		s.reclaim(h, r)
 		return done
+	}
+	if s.spareFrom != 0 && Time(it.Accessed(uint32(s.latest))) >= s.spareFrom {
+		return 0
 	}
 	if s.reprieve(r, it) {
 		return relinkWork
@@ -98,6 +101,7 @@ func (s *stripe) evictOldest() work {
 	if s.options.OnEvict != nil {
 		s.options.OnEvict(s.describe(it))
 	}
+	s.forget(h, it.Version())
 	s.remove(h, r)
 	s.hintNextEviction()
 	return done

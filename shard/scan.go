@@ -14,7 +14,7 @@ type Cursor struct {
 	position index.Position
 }
 
-// Scan takes one small step through the live items, and returns false after the
+// Scan takes one small step through the live items and tombstones, and returns false after the
 // last. An item that is present throughout is visited exactly once, and no key
 // twice. visit runs under the stripe's lock.
 func (s *Store) Scan(c *Cursor, now Time, visit func(Item)) (more bool) {

@@ -13,8 +13,9 @@ const (
 
 // Stats describe a Store. Each stripe is read at a different instant.
 type Stats struct {
-	Items uint64 // held now, including dead ones not yet reclaimed
-	Bytes uint64 // of those items: headers, keys and values
+	Items      uint64 // held now, including dead ones not yet reclaimed
+	Bytes      uint64 // of those items: headers, keys and values
+	Tombstones uint64 // which no other figure counts
 
 	// Counts of events, since New or ResetStats.
 	TotalItems       uint64 // successful Puts
@@ -40,15 +41,16 @@ type BandStats struct {
 	MaxItemBytes     int
 	Items            uint64
 	Bytes            uint64
+	TotalItems       uint64
 	Evictions        uint64
 	EvictedUnfetched uint64
 	Reclaimed        uint64
 	ExpiredUnfetched uint64
 }
 
-type counts struct{ puts, getExpired, getDropped, moves uint64 }
+type counts struct{ getExpired, getDropped, moves uint64 }
 
-type bandCounts struct{ items, bytes, evictions, evictedUnfetched, reclaimed, expiredUnfetched uint64 }
+type bandCounts struct{ items, bytes, puts, evictions, evictedUnfetched, reclaimed, expiredUnfetched uint64 }
 
 func bandOf(itemBytes int) int { return bits.Len(uint(itemBytes-1) >> firstBandShift) }
 
@@ -69,6 +71,7 @@ func (s *Store) Stats() Stats {
 		band.MaxItemBytes = 1 << (firstBandShift + i)
 		total.Items += band.Items
 		total.Bytes += band.Bytes
+		total.TotalItems += band.TotalItems
 		total.Evictions += band.Evictions
 		total.EvictedUnfetched += band.EvictedUnfetched
 		total.Reclaimed += band.Reclaimed
@@ -78,9 +81,9 @@ func (s *Store) Stats() Stats {
 }
 
 func (s *stripe) addStats(total *Stats) {
-	total.TotalItems += s.counts.puts
 	total.GetExpired += s.counts.getExpired
 	total.GetDropped += s.counts.getDropped
+	total.Tombstones += uint64(s.tombstones)
 	total.Moves += s.counts.moves
 	total.IndexBytes += uint64(s.index.Bytes())
 	total.IndexBuckets += uint64(s.index.Buckets())
@@ -95,6 +98,7 @@ func (s *stripe) addStats(total *Stats) {
 		sum, band := &total.Bands[i], &s.bands[i]
 		sum.Items += band.items
 		sum.Bytes += band.bytes
+		sum.TotalItems += band.puts
 		sum.Evictions += band.evictions
 		sum.EvictedUnfetched += band.evictedUnfetched
 		sum.Reclaimed += band.reclaimed

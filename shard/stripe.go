@@ -20,9 +20,14 @@ type stripe struct {
 	// pinned is an item that making room may move, in which case this follows
 	// it, but not remove.
 	pinned arena.Ref
-	sweep  sweepState
-	counts counts
-	bands  [maxBands]bandCounts
+	// spareFrom, unless zero, forbids evicting what was used at that time or later.
+	spareFrom    Time
+	tombstones   int
+	writtenBytes uint64
+	forgotten    [forgottenSlots]uint64
+	sweep        sweepState
+	counts       counts
+	bands        [maxBands]bandCounts
 
 	options Options
 	index   index.Index
@@ -40,21 +45,23 @@ func (s *stripe) item(r arena.Ref) item.Item { return s.arena.At(r) }
 
 // admit enters a written item in the counts and the expiry bounds.
 func (s *stripe) admit(r arena.Ref, it item.Item) {
-	size := it.Bytes()
-	band := &s.bands[bandOf(size)]
-	band.items++
-	band.bytes += uint64(size)
-	s.lru.bytes += size
+	s.count(it, 1)
 	s.noteDeadline(r, s.deadline(it))
 }
 
 // discount takes an item out of the counts, before it changes or goes.
-func (s *stripe) discount(it item.Item) {
+func (s *stripe) discount(it item.Item) { s.count(it, -1) }
+
+func (s *stripe) count(it item.Item, sign int) {
 	size := it.Bytes()
+	s.lru.bytes += sign * size
+	if it.Tombstone() {
+		s.tombstones += sign
+		return
+	}
 	band := &s.bands[bandOf(size)]
-	band.items--
-	band.bytes -= uint64(size)
-	s.lru.bytes -= size
+	band.items += uint64(sign)
+	band.bytes += uint64(sign * size)
 }
 
 func (s *stripe) remove(h Hash, r arena.Ref) {

@@ -153,10 +153,13 @@ func (s *stripe) nextToSweep() arena.Ref {
 // reclaim removes an expired or dropped item.
 func (s *stripe) reclaim(h Hash, r arena.Ref) {
 	it := s.item(r)
-	band := &s.bands[bandOf(it.Bytes())]
-	band.reclaimed++
-	if !it.Fetched() && !s.dropped(it) {
-		band.expiredUnfetched++
+	if !it.Tombstone() {
+		band := &s.bands[bandOf(it.Bytes())]
+		band.reclaimed++
+		if !it.Fetched() && !s.dropped(it) {
+			band.expiredUnfetched++
+		}
 	}
+	s.forget(h, it.Version())
 	s.remove(h, r)
 }

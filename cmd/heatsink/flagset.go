@@ -15,11 +15,12 @@ import (
 // A flagSet is one command's flags, with memcached's -o options beside them.
 type flagSet struct {
 	*pflag.FlagSet
-	usage         string
-	extended      map[string]extendedOption
-	help, version bool
-	operands      int // how many arguments are not flags
-	lostLetters   []string
+	usage            string
+	extended         map[string]extendedOption
+	help, version    bool
+	operands         int // how many arguments are not flags
+	operandsOptional bool
+	lostLetters      []string
 }
 
 // An extendedOption is a name, or a name=value, in -o's list.
@@ -90,7 +91,7 @@ func (f *flagSet) parse(args []string) error {
 		fmt.Printf("heatsink %s (memcached %s protocol)\n", buildinfo.Version(), buildinfo.Memcached)
 	case f.NArg() > f.operands:
 		return usagef("unexpected argument %q (see -h)", f.Arg(f.operands))
-	case f.NArg() < f.operands:
+	case f.NArg() < f.operands && !f.operandsOptional:
 		return usagef("an argument is missing (see -h)")
 	default:
 		return nil

@@ -8,7 +8,8 @@ import (
 
 const locateUsage = `Prints the servers that a router would use for a key, the first choice first.
 
-Usage: heatsink locate KEY --servers ADDR,...
+Usage: heatsink locate KEY --join ADDR
+       heatsink locate KEY --servers ADDR,...
        heatsink locate KEY -f MCROUTER.json
 `
 

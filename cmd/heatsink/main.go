@@ -34,7 +34,7 @@ func main() {
 	os.Exit(exitFailure)
 }
 
-var subcommands = map[string]func(args []string) error{"router": runRouter, "locate": runLocate}
+var subcommands = map[string]func(args []string) error{"router": runRouter, "locate": runLocate, "status": runStatus}
 
 func run(args []string) error {
 	if len(args) > 0 && subcommands[args[0]] != nil {

@@ -8,6 +8,7 @@ const nodeUsage = `Heatsink is a memcached-compatible cache.
 
 Usage: heatsink [flags]          run a cache node
        heatsink router [flags]   run a router in front of many servers
+       heatsink status [ADDR]    show a cluster's members
        heatsink locate KEY       print the servers that hold a key
 
 Flags that tune memcached's internals (-f, -n, -R, -L, -U...) are accepted and have no effect.
@@ -27,9 +28,13 @@ func runNode(args []string) error {
 	flags.BoolVarP(&options.NoDump, "disable-dumping", "X", false, "refuse the commands that list keys")
 	flags.BoolVarP(&options.NoWatch, "disable-watch", "W", false, "refuse watch")
 	port := addPortFlags(flags)
+	addClusterFlags(flags, &options.Cluster)
 	process := addProcessFlags(flags)
 	ignored := addIgnoredFlags(flags)
 	if err := flags.parseWithConfigFile(args); err != nil {
+		return err
+	}
+	if err := requireJoin(flags, options.Cluster.Join); err != nil {
 		return err
 	}
 	options.MemoryBytes = memory.bytes

@@ -3,8 +3,6 @@ package main
 import (
 	"io/fs"
 	"math"
-	"net"
-	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -12,12 +10,12 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/internal/hostport"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 const (
 	defaultHost = "127.0.0.1"
-	defaultPort = 11211
 	maxThreads  = 1024
 )
 
@@ -37,7 +35,7 @@ type portFlags struct {
 }
 
 func addPortFlags(flags *flagSet) *portFlags {
-	p := &portFlags{port: defaultPort, maxValue: size{bytes: frontend.DefaultMaxValueBytes, unit: 1}}
+	p := &portFlags{port: hostport.Memcached, maxValue: size{bytes: frontend.DefaultMaxValueBytes, unit: 1}}
 	p.MaxConns, p.Backlog = frontend.DefaultMaxConns, frontend.DefaultBacklog
 	flags.VarP(bounded{&p.port, 0, math.MaxUint16}, "port", "p", "TCP port")
 	flags.StringSliceVarP(&p.hosts, "listen", "l", nil, "`addresses` to listen on, each a host or host:port (default "+defaultHost+")")
@@ -86,21 +84,17 @@ func (p *portFlags) config() (frontend.Config, error) {
 
 func listenAddress(text string, defaultPort int) (frontend.Address, error) {
 	text, plain := strings.CutPrefix(text, "notls:")
-	host, port := text, strconv.Itoa(defaultPort)
-	if ip, err := netip.ParseAddr(strings.Trim(text, "[]")); err == nil {
-		host = ip.String()
-	} else if text == "" || strings.Contains(text, ":") {
-		if host, port, err = net.SplitHostPort(text); err != nil {
-			return frontend.Address{}, usagef("-l %q is not a host or host:port", text)
-		}
+	host, port, err := hostport.Split(text, defaultPort)
+	if err != nil {
+		return frontend.Address{}, usagef("-l %w", err)
 	}
-	if port == "0" {
+	if port == 0 {
 		return frontend.Address{}, usagef("port 0 leaves nothing to listen on: give a port, or -s")
 	}
 	if host == "*" {
 		host = ""
 	}
-	return frontend.Address{Network: "tcp", Address: net.JoinHostPort(host, port), Plain: plain}, nil
+	return frontend.Address{Network: "tcp", Address: hostport.Join(host, port), Plain: plain}, nil
 }
 
 // report says where the port differs from what its flags might suggest.

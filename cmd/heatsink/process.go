@@ -18,8 +18,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/logging"
 )
 
-// shutdownTimeout is how long clients get to take the replies that they are owed.
-const shutdownTimeout = 10 * time.Second
+// shutdownTimeout is how long a node may take to hand over to its cluster.
+const shutdownTimeout = 5 * time.Minute
 
 // A service is what the process runs.
 type service interface {

@@ -11,14 +11,18 @@ import (
 
 const routerUsage = `A router looks like one memcached, and passes each request to a fleet of servers.
 
-Usage: heatsink router --servers ADDR,... [flags]
+Usage: heatsink router --join ADDR,... [flags]
+       heatsink router --servers ADDR,... [flags]
        heatsink router -f MCROUTER.json [flags]
 `
 
 var keyHashes = map[string]ring.KeyHash{"md5": ring.MD5, "fnv1a_64": ring.FNV1a64}
 
+var readers = map[string]router.ReadFrom{"owner": router.ReadOwner, "any": router.ReadAnyCopy, "zone": router.ReadSameZone}
+
 // addRouteFlags adds the flags that say where keys go.
 func addRouteFlags(flags *flagSet, o *router.Options) {
+	flags.StringSliceVar(&o.Join, "join", nil, "follow the cluster that has a node at any of these `addresses`")
 	flags.StringSliceVar(&o.Servers, "servers", nil, "one ketama pool of `addresses`, each host[:port[:weight]][=name]")
 	flags.Func("hash", "key `hash` for --servers: md5 or fnv1a_64 (default md5)", setChoice(&o.Ring.Hash, keyHashes))
 	flags.StringVar(&o.Ring.HashTag, "hash-tag", "", "for --servers, hash only what is between these two `characters`")
@@ -29,6 +33,16 @@ func addRouteFlags(flags *flagSet, o *router.Options) {
 	})
 	flags.StringVar(&o.ConfigText, "config-str", "", "an mcrouter config as `JSON`")
 	flags.StringVarP(&o.RoutePrefix, "route-prefix", "R", "", "the config's default route, as `/region/cluster/`")
+	addCredentialFlags(flags, o)
+}
+
+// addCredentialFlags adds the flags that say how to get in to servers.
+func addCredentialFlags(flags *flagSet, o *router.Options) {
+	flags.BoolVar(&o.ServersUseTLS, "server-tls", false, "use TLS to --servers, or to the cluster")
+	flags.StringVar(&o.LoginFile, "server-auth-file", "", "`file` with the user:password for servers that ask")
+	flags.StringVar(&o.CAFile, "pem-ca-path", "", "PEM `file` of the authorities for servers' certificates")
+	flags.StringVar(&o.CertFile, "pem-cert-path", "", "PEM `file` of the certificate to show servers")
+	flags.StringVar(&o.KeyFile, "pem-key-path", "", "PEM `file` of its key")
 }
 
 func runRouter(args []string) error {
@@ -43,11 +57,10 @@ func runRouter(args []string) error {
 	flags.Var(bounded{&options.TimeoutsUntilDown, 1, math.MaxInt32}, "timeouts-until-tko", "timeouts in a row that mark a server down")
 	flags.BoolVar(&options.AllowFlush, "enable-flush-cmd", false, "pass flush_all on to every server")
 	validate := flags.Bool("validate-config", false, "check the config and exit")
-	flags.BoolVar(&options.ServersUseTLS, "server-tls", false, "use TLS to --servers")
-	flags.StringVar(&options.LoginFile, "server-auth-file", "", "`file` with the user:password for servers that ask")
-	flags.StringVar(&options.CAFile, "pem-ca-path", "", "PEM `file` of the authorities for servers' certificates")
-	flags.StringVar(&options.CertFile, "pem-cert-path", "", "PEM `file` of the certificate to show servers")
-	flags.StringVar(&options.KeyFile, "pem-key-path", "", "PEM `file` of its key")
+	flags.StringVar(&options.Zone, "zone", "", "the router's zone, whose `name` is as the nodes' --zone")
+	flags.Func("read-from", "which `copy` a cluster's reads go to: owner, any or zone (default owner)", setChoice(&options.ReadFrom, readers))
+	flags.Func("cluster-secret-file", "accepted so that nodes and routers can share settings; a router needs no `secret`",
+		setSecret(new([]byte)))
 	port := addPortFlags(flags)
 	flags.Var(bounded{&port.Threads, 1, maxThreads}, "num-proxies", "the same as --threads")
 	process := addProcessFlags(flags)

@@ -53,7 +53,7 @@ func (s *securityFlags) load(config *frontend.Config) (err error) {
 	case s.authFile != "" && !s.sasl && config.Framing == protocol.BinaryFraming:
 		return usagef("-Y with -B binary needs -S, or nobody could log in")
 	case !s.tls && s.files != access.TLSFiles{}:
-		return usagef("the ssl_ options need -Z, without which the port is not encrypted")
+		return usagef("ssl_chain_cert, ssl_key, ssl_ca_cert, ssl_verify_mode and ssl_min_version need -Z, or the port is not encrypted")
 	case s.tls && s.files.Chain == "":
 		return usagef("-Z needs -o ssl_chain_cert=FILE")
 	case s.files.ClientAuth != tls.NoClientCert && s.files.CA == "":

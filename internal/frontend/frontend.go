@@ -132,9 +132,14 @@ func (f *Frontend) Serve(service Service) {
 	}
 }
 
+// drainTimeout is how long clients get to take the replies that they are owed.
+const drainTimeout = 10 * time.Second
+
 // Drain refuses new clients, and waits until the present ones have been answered
 // for all that they had sent, or ctx ends.
 func (f *Frontend) Drain(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
+	defer cancel()
 	f.closeListeners()
 	f.eachSession(func(s *Session) { s.Conn.Drain() })
 	drained := make(chan struct{})

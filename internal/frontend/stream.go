@@ -27,6 +27,9 @@ const (
 // Stream makes stream the answer to the Command that is running.
 func (s *Session) Stream(stream Stream) { s.stream = stream }
 
+// Executor returns what the Service opened for this session.
+func (s *Session) Executor() Executor { return s.executor }
+
 // Pump has a Waiting stream's Next called. It may be called from any goroutine.
 func (s *Session) Pump() { s.Worker.Loop.Post(s.Conn.Poke) }
 

@@ -5,6 +5,10 @@
 //
 // A write takes a new tick. A touch only raises the revision, so it is ordered
 // after the write and yet leaves the CAS token, which is the tick, alone.
+//
+// The wall clock is read once. From then on a Clock runs on monotonic time, which
+// callers pass in, and jumps forward to meet any clock that it hears is ahead. So
+// a cluster keeps one time, that of its fastest member, whatever wall clocks do.
 package hlc
 
 import (
@@ -17,29 +21,61 @@ const (
 	tickShift     = 5
 	revisionBits  = 7
 	revisionMask  = 1<<revisionBits - 1
-	maxTicks      = 1<<56 - 1
+
+	// The end of the range stays free, however wrong the wall clock is.
+	latestStart = 1<<63 - 1<<57
 )
 
-// A Clock never issues a version twice or goes back, whatever the wall clock
-// does. The zero value is ready, and safe for concurrent use.
-type Clock struct{ last atomic.Uint64 }
+// A Clock never issues a version twice or goes back. It is safe for concurrent use.
+type Clock struct {
+	origin atomic.Uint64 // the version at elapsed time zero
+	last   atomic.Uint64
+}
 
-// Next returns a version above all that the clock has issued.
-func (c *Clock) Next(unixNano int64) uint64 {
-	physical := At(unixNano)
+// New returns a clock whose elapsed time is zero at a wall-clock time.
+func New(origin time.Time) *Clock {
+	c := new(Clock)
+	sinceEpoch := max(origin.Sub(time.Unix(0, epochUnixNano)), 0)
+	c.origin.Store(min(uint64(sinceEpoch)>>tickShift, latestStart>>revisionBits) << revisionBits)
+	return c
+}
+
+// At returns the version that stands for a moment, without issuing it.
+func (c *Clock) At(elapsed time.Duration) uint64 { return c.origin.Load() + Span(elapsed) }
+
+// Next returns a version above all that the clock has issued, and above after.
+func (c *Clock) Next(elapsed time.Duration, after uint64) uint64 {
+	floor := max(c.At(elapsed), Token(after)+1<<revisionBits)
 	for {
 		last := c.last.Load()
-		next := max(physical, Token(last)+1<<revisionBits)
+		next := max(floor, last+1<<revisionBits)
 		if c.last.CompareAndSwap(last, next) {
 			return next
 		}
 	}
 }
 
-// At returns the version that stands for a wall-clock time.
-func At(unixNano int64) uint64 {
-	// The end of the range stays free for logical ticks, however wrong the wall clock is.
-	return min(uint64(max(unixNano-epochUnixNano, 0))>>tickShift, maxTicks-maxTicks/64) << revisionBits
+// Observe moves the clock on to another's version if that is ahead, and returns
+// by how much. Read elapsed after the version has arrived, or it moves too far.
+func (c *Clock) Observe(version uint64, elapsed time.Duration) (jump uint64) {
+	for {
+		origin := c.origin.Load()
+		now := origin + Span(elapsed)
+		if Token(version) <= now {
+			return 0
+		}
+		if jump = Token(version) - now; c.origin.CompareAndSwap(origin, origin+jump) {
+			return jump
+		}
+	}
+}
+
+// Span returns how far apart two versions are that are d apart in time.
+func Span(d time.Duration) uint64 { return uint64(d) >> tickShift << revisionBits }
+
+// Between returns the time from one version to another, which may be negative.
+func Between(from, to uint64) time.Duration {
+	return time.Duration(int64(to-from) >> revisionBits << tickShift)
 }
 
 // Token returns the CAS token of a version.

@@ -48,5 +48,13 @@ func (d *Dialer) Dial(ctx context.Context, address Address) (net.Conn, error) {
 func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.currentTimeout())
 	defer cancel()
-	return s.options.Dialer.Dial(ctx, s.Address)
+	nc, err := s.options.Dialer.Dial(ctx, s.Address)
+	if err != nil || !s.inCluster() {
+		return nc, err
+	}
+	if err := s.introduce(nc); err != nil {
+		_ = nc.Close()
+		return nil, err
+	}
+	return nc, nil
 }

@@ -17,7 +17,7 @@ const (
 	maxMissedWrites = 200_000
 
 	firstProbePause = 20 * time.Millisecond
-	maxProbePause   = 2 * time.Second
+	maxProbePause   = time.Second
 )
 
 // health is whether a server may be used. A server that has missed a write is
@@ -26,6 +26,8 @@ type health struct {
 	down      atomic.Bool // changes under mu
 	strikes   atomic.Int32
 	recovered atomic.Pointer[recovery]
+	// A node in a cluster must sync unless these are equal.
+	doubts, resolvedDoubts atomic.Uint64
 
 	mu          sync.Mutex
 	missed      map[string]struct{}
@@ -47,7 +49,7 @@ func (s *Server) noteAnswer() {
 }
 
 func (s *Server) noteStrike(cause error) {
-	if int(s.health.strikes.Add(1)) >= s.options.TimeoutsUntilDown {
+	if int(s.health.strikes.Add(1)) >= s.options.TimeoutsUntilDown || s.inCluster() { // it has a copy to go to
 		s.markDown(cause)
 	}
 }
@@ -61,6 +63,7 @@ func (s *Server) markDown(cause error) {
 func (s *Server) markDownLocked(cause error) {
 	if s.ctx.Err() == nil && !s.health.down.Swap(true) {
 		s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
+		s.Doubt()
 		s.background.Go(s.probe)
 	}
 }
@@ -68,7 +71,7 @@ func (s *Server) markDownLocked(cause error) {
 // noteMissed remembers a failed call if the server's item is wrong without it.
 func (s *Server) noteMissed(c *Call) {
 	r, h := &c.Request, &s.health
-	if r.Op == protocol.OpGet || r.Op == protocol.OpInspect || r.Op == protocol.OpStore && r.Mode == protocol.ModeAdd ||
+	if s.inCluster() || r.Op == protocol.OpGet || r.Op == protocol.OpInspect || r.Op == protocol.OpStore && r.Mode == protocol.ModeAdd ||
 		r.Op == protocol.OpTouch && r.TTL >= 0 {
 		return
 	}

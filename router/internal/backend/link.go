@@ -33,9 +33,10 @@ type link struct {
 	pending      fifo.Queue[*Call]
 	pendingBytes int
 
-	progress time.Time // when the server last sent anything, or was last not waited for
-	timer    *time.Timer
-	timing   bool
+	progress    time.Time // when the server last sent anything, or was last not waited for
+	timer       *time.Timer
+	timing      bool
+	leasedUntil time.Time
 
 	retired, closed bool
 }
@@ -57,10 +58,10 @@ func newLink(s *Server, loop int) *link {
 
 func (l *link) open(conn *netloop.Conn) netloop.Handler {
 	l.conn = conn
+	l.startTiming()
 	for i := range l.pending.Len() {
 		l.write(l.pending.At(i))
 	}
-	l.startTiming()
 	return l
 }
 
@@ -82,10 +83,13 @@ func (l *link) send(c *Call) {
 
 // write leaves the request for the next turn, when all of this turn's go in one write.
 func (l *link) write(c *Call) {
+	if l.server.inCluster() {
+		l.renewLease()
+	}
 	key, out := c.Request.Key, l.conn.Output()
 	c.Request.Key = key[c.KeyStart:]
 	*out, c.ticket = l.pipeline.Append(*out, l.conn.Unsent(), &c.Request)
-	c.Request.Key, c.MayHaveRun = key, true
+	c.Request.Key, c.ranBefore, c.MayHaveRun = key, c.MayHaveRun, true
 	l.conn.Wake()
 }
 
@@ -95,6 +99,9 @@ func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
 	for !l.closed {
 		c, n, done, err := l.decode(in[consumed:])
 		consumed += n
+		if done && c.Reply.Err == protocol.ErrNotReady && l.server.inCluster() {
+			done, err = false, protocol.ErrNotReady
+		}
 		if err != nil {
 			l.conn.Close(err)
 		}
@@ -190,6 +197,10 @@ func (l *link) Closed(err error) {
 		l.server.noteStrike(err)
 	}
 	for l.pending.Len() > 0 {
-		l.server.fail(l.lane, l.pending.Pop(), failure)
+		c := l.pending.Pop()
+		if errors.Is(err, protocol.ErrNotReady) { // the node runs nothing after that
+			c.MayHaveRun = c.ranBefore
+		}
+		l.server.fail(l.lane, c, failure)
 	}
 }

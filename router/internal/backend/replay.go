@@ -27,6 +27,8 @@ func (s *Server) recover() error {
 	for first := true; ; first = false {
 		keys, flush, up := s.takeMissed(first, replicates)
 		if up {
+			// Links that outlived the outage have not waited for the node to catch up.
+			s.retireLinks(func(*link) bool { return s.inCluster() })
 			return nil
 		}
 		if err := replay(conn, keys, flush); err != nil {

@@ -32,7 +32,8 @@ type Call struct {
 	KeyStart int
 	Owner    interface{ Finish() }
 
-	ticket protocol.Ticket
+	ticket    protocol.Ticket
+	ranBefore bool // MayHaveRun, before the latest sending
 }
 
 var failureErrors = map[config.Failures]protocol.Error{
@@ -63,6 +64,7 @@ type Options struct {
 type Address struct {
 	Network, Address string
 	TLS              bool
+	Boot             uint64 // of a node in a cluster, and otherwise zero
 }
 
 // A Server is a backend. Its methods are safe on any goroutine unless they say otherwise.
@@ -120,6 +122,9 @@ func (s *Server) Send(loop int, c *Call) {
 
 func (s *Server) linkFor(loop int) *link {
 	lane := &s.lanes[loop]
+	if l := lane.link; l != nil && s.inCluster() && l.pending.Len() == 0 && time.Since(l.progress) > maxLeaseGap {
+		l.retire()
+	}
 	if lane.link == nil {
 		lane.link = newLink(s, loop)
 	}
@@ -128,6 +133,7 @@ func (s *Server) linkFor(loop int) *link {
 
 func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
 	lane.failures.Add(1)
+	s.Doubt()
 	s.noteMissed(c)
 	c.Fail(failure)
 }

@@ -2,7 +2,11 @@
 // mcrouter's JSON. A Config is plain data: it opens nothing and never changes.
 package config
 
-import "time"
+import (
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
 
 // A Config is a set of routes.
 type Config struct {
@@ -29,6 +33,13 @@ type Server struct {
 	TLS               bool
 	Timeout           time.Duration // zero leaves it to the router
 	KeepRoutingPrefix bool
+	Boot              uint64 // of a node in a cluster, and otherwise zero
+}
+
+// Cluster sends to the holders of the key in a Heatsink cluster, in turn.
+type Cluster struct {
+	View    *topology.View
+	Members []*Server // as in View, with nil for those that do not serve
 }
 
 // Hash sends to the child that Pick chooses from the key. Pick adds any salt, is
@@ -116,6 +127,7 @@ type Null struct{}
 type Error struct{ Message string }
 
 func (*Server) route()      {}
+func (*Cluster) route()     {}
 func (*Hash) route()        {}
 func (*Random) route()      {}
 func (*ByPrefix) route()    {}

@@ -9,6 +9,14 @@ func Children(route Route) []Route {
 	switch route := route.(type) {
 	case *Hash:
 		return route.Children
+	case *Cluster:
+		var servers []Route
+		for _, member := range route.Members {
+			if member != nil {
+				servers = append(servers, member)
+			}
+		}
+		return servers
 	case *Random:
 		return route.Children
 	case *Failover:

@@ -39,6 +39,9 @@ func (x *Index) Init(a *arena.Arena, directory []byte, seed uint64) {
 	x.addBucket()
 }
 
+// Len returns the number of items.
+func (x *Index) Len() int { return x.items }
+
 // Buckets returns the number of home buckets.
 func (x *Index) Buckets() int { return int(x.buckets.Load()) }
 

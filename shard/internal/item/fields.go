@@ -4,12 +4,13 @@ import "encoding/binary"
 
 // Fields are the parts of an item that can change while its value stays.
 type Fields struct {
-	Version uint64
-	CAS     uint64
-	Flags   uint32
-	Expiry  uint32
-	HasCAS  bool
-	Marks   uint8
+	Version   uint64
+	CAS       uint64
+	Flags     uint32
+	Expiry    uint32
+	HasCAS    bool
+	Marks     uint8
+	Tombstone bool
 }
 
 func (f *Fields) optionalBytes() int {
@@ -47,7 +48,10 @@ func (it Item) HeadBytesWith(f *Fields) int { return optionalAt(it.bits()) + f.o
 func (it Item) SetFields(f *Fields) {
 	binary.LittleEndian.PutUint64(it[8:16], f.Version)
 	binary.LittleEndian.PutUint32(it[16:20], f.Expiry)
-	b := it.bits()&^(hasFlagsBit|hasCASBit|0xff<<marksShift) | uint64(f.Marks)<<marksShift
+	b := it.bits()&^(hasFlagsBit|hasCASBit|tombstoneBit|0xff<<marksShift) | uint64(f.Marks)<<marksShift
+	if f.Tombstone {
+		b |= tombstoneBit
+	}
 	at := optionalAt(b)
 	if f.Flags != 0 {
 		b |= hasFlagsBit

@@ -23,8 +23,8 @@ import (
 //
 // The bits, from the lowest:
 //
-//	0         8            18      19    20        21      23      31      39         64
-//	| key len | inline len | flags | CAS | chained | reads | marks | epoch | accessed |
+//	0         8            18      19    20        21      23      31      39          40         64
+//	| key len | inline len | flags | CAS | chained | reads | marks | epoch | tombstone | accessed |
 type Item []byte
 
 const (
@@ -48,8 +48,9 @@ const (
 	readsMask     = 3 * oneRead // the count stops at three
 	marksShift    = 23
 	epochShift    = 31
-	accessedShift = 39
-	accessedMask  = 1<<25 - 1 // a year of seconds
+	tombstoneBit  = 1 << 39
+	accessedShift = 40
+	accessedMask  = 1<<24 - 1 // half a year of seconds
 )
 
 func (it Item) bits() uint64     { return binary.LittleEndian.Uint64(it[20:28]) }
@@ -75,6 +76,9 @@ func (it Item) Expiry() uint32 { return binary.LittleEndian.Uint32(it[16:20]) }
 
 // Marks returns Fields.Marks.
 func (it Item) Marks() uint8 { return uint8(it.bits() >> marksShift) }
+
+// Tombstone returns Fields.Tombstone.
+func (it Item) Tombstone() bool { return it.bits()&tombstoneBit != 0 }
 
 // Key returns the key, in place.
 func (it Item) Key() []byte {

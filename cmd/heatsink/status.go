@@ -1,0 +1,51 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"os"
+
+	"github.com/heatsink-cache/heatsink/internal/hostport"
+	"github.com/heatsink-cache/heatsink/internal/survey"
+	"github.com/heatsink-cache/heatsink/router"
+)
+
+const statusUsage = `Shows the members of the cluster that a node or router is in.
+
+Usage: heatsink status [ADDR] [flags]    (ADDR is 127.0.0.1:11211 by default)
+`
+
+func runStatus(args []string) error {
+	flags := newFlagSet(statusUsage)
+	asJSON := flags.Bool("json", false, "print JSON")
+	fleet, err := parseFleet(flags, args)
+	if err != nil {
+		return err
+	}
+	cluster, err := fleet.Survey(context.Background())
+	if err != nil {
+		return err
+	}
+	if *asJSON {
+		return json.NewEncoder(os.Stdout).Encode(cluster)
+	}
+	return cluster.WriteTable(os.Stdout)
+}
+
+// parseFleet reads the command line of a command that looks at a running cluster.
+func parseFleet(flags *flagSet, args []string) (*survey.Fleet, error) {
+	var options router.Options
+	flags.operands, flags.operandsOptional = 1, true
+	addCredentialFlags(flags, &options)
+	join := flags.String("join", "", "the same as `ADDR`")
+	if err := flags.parse(args); err != nil {
+		return nil, err
+	}
+	host, port, err := hostport.Split(cmp.Or(flags.Arg(0), *join, defaultHost), hostport.Memcached)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	dial, err := options.Dialer()
+	return &survey.Fleet{Addr: hostport.Join(host, port), Dial: dial}, err
+}

@@ -1,0 +1,57 @@
+// Package feed is how routers and clients, which do not gossip, follow a cluster.
+//
+// A subscriber sends "cluster feed" on any node's cache port, and from then on
+// reads a Message on each line. It sends a line feed now and then, and the node
+// answers, with {} if it has no news, so that silence means trouble.
+package feed
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+// Command subscribes.
+const Command = "cluster feed"
+
+// A Message is one line of JSON. A reader ignores fields that it does not know.
+type Message struct {
+	// Topology is the whole of it, first and then at each change.
+	Topology *Topology `json:"topology,omitempty"`
+}
+
+// Topology is a View on the wire.
+type Topology struct {
+	Copies  int               `json:"copies"`
+	Members []topology.Member `json:"members"`
+}
+
+// Line returns the message as it is sent.
+func (m Message) Line() []byte {
+	line, err := json.Marshal(m)
+	if err != nil {
+		panic(err) // these types always encode
+	}
+	return append(line, '\r', '\n')
+}
+
+func parse(line []byte) (m Message, err error) {
+	if json.Unmarshal(line, &m) != nil {
+		return m, fmt.Errorf("not a cluster node: it answered %+.60q", line)
+	}
+	t := m.Topology
+	if t == nil {
+		return m, nil
+	}
+	if t.Copies < 1 || t.Copies > topology.MaxCopies || len(t.Members) > topology.MaxMembers {
+		return m, errors.New("the topology is outside the limits")
+	}
+	for _, member := range t.Members {
+		if err := member.Validate(); err != nil {
+			return m, err
+		}
+	}
+	return m, nil
+}

@@ -1,0 +1,208 @@
+package feed
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+const (
+	pingInterval = 400 * time.Millisecond
+	silenceLimit = 3 * pingInterval
+	retryPause   = 200 * time.Millisecond
+	// resurveyInterval is how often a follower that sees only a minority looks for more.
+	resurveyInterval = 2 * time.Second
+	maxLineBytes     = 4 << 20
+)
+
+// A Follower keeps up with a cluster, through whichever member answers.
+type Follower struct {
+	// Seeds are the cache addresses to start from.
+	Seeds []string
+	// Dial returns a connection that is ready for commands.
+	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// OnView is given each new view. OnError is told why a node was given up on.
+	OnView  func(*topology.View)
+	OnError func(addr string, err error)
+
+	view *topology.View
+}
+
+// Run follows until ctx ends. While no node answers, the last view stands.
+func (f *Follower) Run(ctx context.Context) {
+	for ctx.Err() == nil {
+		if s := f.survey(ctx); s != nil {
+			err := f.follow(ctx, s)
+			s.close()
+			if ctx.Err() == nil && err != nil {
+				f.OnError(s.addr, err)
+			}
+			continue
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(retryPause):
+		}
+	}
+}
+
+// survey returns a subscription to a node that sees most of the cluster or, if
+// none does, to the one that sees most. So a node that is cut off, or that has
+// restarted alone, is not believed while there is a better one.
+func (f *Follower) survey(ctx context.Context) (best *subscription) {
+	for _, addr := range f.candidates() {
+		s, err := f.subscribe(ctx, addr)
+		switch {
+		case err != nil:
+			if ctx.Err() != nil {
+				return best
+			}
+			f.OnError(addr, err)
+		case best != nil && s.view.Live() <= best.view.Live():
+			s.close()
+		default:
+			if best != nil {
+				best.close()
+			}
+			if best = s; f.seesMost(s.view) {
+				return best
+			}
+		}
+	}
+	return best
+}
+
+func (f *Follower) seesMost(view *topology.View) bool {
+	known := len(slices.DeleteFunc(slices.Clone(view.Members), func(m topology.Member) bool { return m.State == topology.Gone }))
+	if f.view != nil {
+		known = max(known, f.view.Live())
+	}
+	return 2*view.Live() > known
+}
+
+// candidates returns the live members in any order, so that followers spread
+// out, and then the seeds and the other members.
+func (f *Follower) candidates() (addrs []string) {
+	var absent []string
+	if f.view != nil {
+		for _, i := range rand.Perm(len(f.view.Members)) {
+			if m := f.view.Members[i]; m.State.Live() {
+				addrs = append(addrs, m.Addr)
+			} else {
+				absent = append(absent, m.Addr)
+			}
+		}
+	}
+	const maxAbsent = 3 // each may take a timeout
+	for _, addr := range slices.Concat(f.Seeds, absent[:min(len(absent), maxAbsent)]) {
+		if !slices.Contains(addrs, addr) {
+			addrs = append(addrs, addr)
+		}
+	}
+	return addrs
+}
+
+// follow returns nil when it is time to survey again.
+func (f *Follower) follow(ctx context.Context, s *subscription) error {
+	var pinging sync.WaitGroup
+	defer pinging.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	pinging.Go(func() { s.ping(ctx) })
+	for surveyed := time.Now(); f.seesMost(s.view) || time.Since(surveyed) < resurveyInterval; {
+		if s.view != f.view {
+			f.view = s.view
+			f.OnView(s.view)
+		}
+		if err := s.read(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type subscription struct {
+	addr          string
+	conn          net.Conn
+	lines         *bufio.Scanner
+	view, earlier *topology.View
+	unwatch       func() bool
+}
+
+// subscribe returns once the node has sent a topology.
+func (f *Follower) subscribe(ctx context.Context, addr string) (*subscription, error) {
+	dialling, cancel := context.WithTimeout(ctx, silenceLimit)
+	defer cancel()
+	conn, err := f.Dial(dialling, addr)
+	if err != nil {
+		return nil, err
+	}
+	s := &subscription{addr: addr, conn: conn, lines: bufio.NewScanner(conn), earlier: f.view}
+	s.unwatch = context.AfterFunc(ctx, func() { _ = conn.Close() })
+	s.lines.Buffer(nil, maxLineBytes)
+	if _, err = conn.Write([]byte(Command + "\r\n")); err == nil {
+		err = s.read()
+	}
+	if err == nil && s.view == nil {
+		err = errors.New("the node is still joining")
+	}
+	if err != nil {
+		s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *subscription) close() {
+	s.unwatch()
+	_ = s.conn.Close()
+}
+
+func (s *subscription) read() error {
+	if err := s.conn.SetDeadline(time.Now().Add(silenceLimit)); err != nil {
+		return err
+	}
+	if !s.lines.Scan() {
+		return cmp.Or(s.lines.Err(), io.EOF)
+	}
+	message, err := parse(s.lines.Bytes())
+	if t := message.Topology; t != nil && err == nil {
+		s.view = topology.NewView(t.Copies, t.Members, cmp.Or(s.view, s.earlier))
+	}
+	return err
+}
+
+func (s *subscription) ping(ctx context.Context) {
+	ticker := time.NewTicker(pingInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			_, _ = s.conn.Write([]byte("\n")) // a failure shows in the next read
+		}
+	}
+}
+
+// Snapshot returns the view that a Follower would start with.
+func (f *Follower) Snapshot(ctx context.Context) (*topology.View, error) {
+	var errs []error
+	f.OnError = func(addr string, err error) { errs = append(errs, fmt.Errorf("%s: %w", addr, err)) }
+	s := f.survey(ctx)
+	if s == nil {
+		return nil, cmp.Or(errors.Join(errs...), ctx.Err())
+	}
+	s.close()
+	return s.view, nil
+}

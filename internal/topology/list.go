@@ -1,0 +1,32 @@
+package topology
+
+import (
+	"cmp"
+	"strconv"
+
+	"github.com/heatsink-cache/heatsink/internal/stats"
+)
+
+// List adds the members to a stats reply, each under "member:ADDR:". more may add
+// to each one's lines.
+func (v *View) List(list *stats.List, more func(addr, prefix string)) {
+	list.Int("copies", v.Copies)
+	for i, share := range v.Shares() {
+		m := &v.Members[i]
+		prefix := "member:" + m.Addr + ":"
+		list.Text(prefix+"state", string(m.State))
+		list.Text(prefix+"tier", m.Tier())
+		list.Text(prefix+"zone", cmp.Or(m.Zone, "-"))
+		list.Int(prefix+"weight", m.Weight)
+		list.Text(prefix+"share", strconv.FormatFloat(share, 'f', 4, 64))
+		more(m.Addr, prefix)
+	}
+}
+
+// Tier returns "main" or "hot".
+func (m *Member) Tier() string {
+	if m.Hot {
+		return "hot"
+	}
+	return "main"
+}

@@ -1,0 +1,120 @@
+package topology
+
+import "slices"
+
+// ringSize is one past the last position.
+const ringSize = 1 << 32
+
+// Ranges is a set of ring positions, as rising boundaries: each even one starts
+// a stretch, and the next ends it. Operations never change their operands.
+type Ranges []uint64
+
+// Valid reports whether r is well formed, as one from the network may not be.
+func (r Ranges) Valid() bool {
+	return len(r)%2 == 0 && slices.IsSorted(r) && (len(r) == 0 || r[len(r)-1] <= ringSize)
+}
+
+// Empty reports whether r has no position.
+func (r Ranges) Empty() bool { return len(r) == 0 }
+
+// Contains reports whether r has a position.
+func (r Ranges) Contains(position uint32) bool {
+	below, _ := slices.BinarySearch(r, uint64(position)+1)
+	return below%2 == 1
+}
+
+// Share returns the fraction of the ring that r covers.
+func (r Ranges) Share() float64 {
+	var size uint64
+	for i := 0; i < len(r); i += 2 {
+		size += r[i+1] - r[i]
+	}
+	return float64(size) / ringSize
+}
+
+// Or returns the union.
+func (r Ranges) Or(other Ranges) Ranges {
+	return combine(r, other, func(a, b bool) bool { return a || b })
+}
+
+// And returns the intersection.
+func (r Ranges) And(other Ranges) Ranges {
+	return combine(r, other, func(a, b bool) bool { return a && b })
+}
+
+// Without returns the difference.
+func (r Ranges) Without(other Ranges) Ranges {
+	return combine(r, other, func(a, b bool) bool { return a && !b })
+}
+
+func combine(a, b Ranges, keep func(inA, inB bool) bool) (out Ranges) {
+	for i, j := 0, 0; i < len(a) || j < len(b); {
+		var at uint64
+		if j == len(b) || i < len(a) && a[i] < b[j] {
+			at = a[i]
+		} else {
+			at = b[j]
+		}
+		for i < len(a) && a[i] == at {
+			i++
+		}
+		for j < len(b) && b[j] == at {
+			j++
+		}
+		if keep(i%2 == 1, j%2 == 1) != (len(out)%2 == 1) {
+			out = append(out, at)
+		}
+	}
+	return out
+}
+
+// extend adds a stretch that lies after all of r.
+func (r Ranges) extend(from, to uint64) Ranges {
+	switch {
+	case from == to:
+		return r
+	case len(r) > 0 && r[len(r)-1] == from:
+		r[len(r)-1] = to
+		return r
+	}
+	return append(r, from, to)
+}
+
+// A Sieve answers for a Ranges in one memory access. It may say yes of a
+// position that is just outside.
+type Sieve [1 << 10]uint64
+
+const sieveShift = 16
+
+// Sieve returns the sieve for r.
+func (r Ranges) Sieve() *Sieve {
+	s := new(Sieve)
+	for i := 0; i < len(r); i += 2 {
+		for cell := r[i] >> sieveShift; cell<<sieveShift < r[i+1]; cell++ {
+			s.Add(uint32(cell << sieveShift))
+		}
+	}
+	return s
+}
+
+// MayContain reports false only for a position that is outside.
+func (s *Sieve) MayContain(position uint32) bool {
+	cell := position >> sieveShift
+	return s[cell/64]&(1<<(cell%64)) != 0
+}
+
+// Add puts a position, and those just beside it, in the sieve.
+func (s *Sieve) Add(position uint32) {
+	cell := position >> sieveShift
+	s[cell/64] |= 1 << (cell % 64)
+}
+
+// Ranges returns all that the sieve may contain.
+func (s *Sieve) Ranges() (r Ranges) {
+	for from := uint64(0); from < ringSize; from += 1 << sieveShift {
+		if s.MayContain(uint32(from)) {
+			r = r.extend(from, from+1<<sieveShift)
+		}
+	}
+	return r
+}

@@ -1,0 +1,118 @@
+package topology
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/heatsink-cache/heatsink/ring"
+)
+
+func readyMembers(n, zones int) (members []Member) {
+	for i := range n {
+		m := Member{Addr: fmt.Sprintf("127.0.0.%d:11211", 100+i), Weight: 1, State: Ready}
+		if zones > 0 {
+			m.Zone = fmt.Sprint("zone", i%zones)
+		}
+		members = append(members, m)
+	}
+	return members
+}
+
+func eachKey(visit func(key []byte, position uint32)) {
+	for i := range 5000 {
+		key := fmt.Append(nil, "user:", i)
+		visit(key, ring.Position(key))
+	}
+}
+
+func TestAStockKetamaClientFindsACopyBeforeAndAfterADeath(t *testing.T) {
+	for _, n := range []int{3, 5, 50} {
+		members := readyMembers(n, 0)
+		view := NewView(2, members, nil)
+		for dead := range 2 {
+			var servers []ring.Server
+			for _, m := range members[:n-dead] {
+				servers = append(servers, ring.Server{Addr: m.Addr})
+			}
+			stock, _ := ring.NewKetama(servers, ring.Options{})
+			cold := 0
+			eachKey(func(key []byte, position uint32) {
+				if !slices.Contains(view.Servers(nil, position), stock.Pick(key)) {
+					cold++
+				}
+			})
+			// At 50 servers libmemcached rounds down to 39 groups.
+			if cold > 0 && n != 50 || cold > 15 {
+				t.Errorf("%d nodes, %d dead: %d keys go to a node without a copy", n, dead, cold)
+			}
+		}
+	}
+}
+
+func TestCopiesAreInDifferentZonesAndFollowWeights(t *testing.T) {
+	members := readyMembers(6, 3)
+	members[0].Weight = 3
+	view := NewView(2, members, nil)
+	eachKey(func(_ []byte, position uint32) {
+		if s := view.Servers(nil, position); len(s) != 2 || members[s[0]].Zone == members[s[1]].Zone {
+			t.Fatalf("position %d is on %v", position, s)
+		}
+	})
+	if shares := view.Shares(); shares[0] < 2*shares[3] {
+		t.Errorf("weights 3 and 1 in one zone have shares %v", shares)
+	}
+}
+
+func TestTheSurvivingCopyStaysFirstWhileOthersAreRemade(t *testing.T) {
+	before := NewView(2, readyMembers(6, 2), nil)
+	members := readyMembers(6, 2)
+	members[0].State = Gone
+	after := NewView(2, members, before)
+	eachKey(func(_ []byte, position uint32) {
+		if now := after.Servers(nil, position); len(now) != 2 || !slices.Contains(before.Servers(nil, position), now[0]) {
+			t.Fatalf("position %d moved from %v to %v", position, before.Servers(nil, position), now)
+		}
+	})
+}
+
+func TestWhoeverIsAskedHoldsTheKey(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		members := readyMembers(rapid.IntRange(1, 6).Draw(t, "members"), rapid.IntRange(0, 3).Draw(t, "zones"))
+		for i := range members {
+			members[i].State = rapid.SampledFrom([]State{Ready, Joining, Leaving, Down, Gone}).Draw(t, "state")
+		}
+		view, position := NewView(rapid.IntRange(1, 3).Draw(t, "copies"), members, nil), rapid.Uint32().Draw(t, "position")
+		servers := view.Servers(nil, position)
+		for _, m := range servers {
+			if held := view.HeldBy(m); !held.Contains(position) || !held.Sieve().MayContain(position) || !members[m].State.Serves() {
+				t.Fatalf("%+v is asked", members[m])
+			}
+		}
+		if len(servers) == 0 && view.anyReady {
+			t.Fatal("nobody is asked")
+		}
+	})
+}
+
+func TestRangesBehaveAsSets(t *testing.T) {
+	ranges := rapid.Custom(func(t *rapid.T) Ranges {
+		bounds := rapid.SliceOfDistinct(rapid.Uint64Range(0, 20), rapid.ID).Draw(t, "bounds")
+		slices.Sort(bounds)
+		return bounds[:len(bounds)/2*2]
+	})
+	rapid.Check(t, func(t *rapid.T) {
+		a, b := ranges.Draw(t, "a"), ranges.Draw(t, "b")
+		for p := range uint32(21) {
+			inA, inB := a.Contains(p), b.Contains(p)
+			if a.Or(b).Contains(p) != (inA || inB) || a.And(b).Contains(p) != (inA && inB) || a.Without(b).Contains(p) != (inA && !inB) {
+				t.Fatalf("wrong at %d", p)
+			}
+		}
+		if !a.Without(a).Empty() || !a.Or(b).Valid() {
+			t.Fatal("a result is not in its simplest form")
+		}
+	})
+}

@@ -1,0 +1,258 @@
+// Package replication joins a node to a cluster: it finds the members by gossip,
+// streams changes to the other holders of each key, and catches up after absence.
+//
+// This package is the sockets and goroutines. The rules are in internal/engine,
+// under one lock, which is taken before a stripe's and never by an event loop on
+// the way of a request. Only [Options] is meant for use outside Heatsink.
+package replication
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/engine"
+	"github.com/heatsink-cache/heatsink/replication/internal/stream"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// roundPause follows each round of work. It lets changes gather into batches, and
+// leaves most of a core to clients during a catch-up.
+const roundPause = time.Millisecond
+
+// Host is the node that a Cluster serves.
+type Host struct {
+	Store   *shard.Store
+	Clock   *hlc.Clock
+	Elapsed func() time.Duration // the store's time
+	Listen  netip.AddrPort       // the cache port
+	// Guarded means that cache ports want TLS or a login, so cannot be asked for their cluster port.
+	Guarded bool
+	Loops   int
+	Log     *zap.Logger
+	// These are called under the cluster's lock.
+	OnFlush func(hlc.Flushes)
+	OnView  func(*topology.View)
+}
+
+// A Cluster is one node's membership.
+type Cluster struct {
+	options  Options
+	host     Host
+	key      *stream.Key
+	address  address
+	gossip   *memberlist.Memberlist
+	journals []*engine.Journal
+
+	wake    chan struct{}
+	ctx     context.Context
+	stop    context.CancelFunc
+	running sync.WaitGroup
+
+	mu             sync.Mutex
+	engine         *engine.Engine
+	links          map[*engine.Peer]*link
+	ports          map[string]string // each member's cluster port
+	joining        map[string]bool   // cluster ports that are being joined now
+	waiters        []*waiter
+	published      *topology.View
+	state          topology.State
+	mismatch       string // the latest reason that a peer was refused
+	mismatchLogged time.Time
+}
+
+// A waiter is a condition that is tested after each round.
+type waiter struct {
+	met  func() bool
+	then func()
+}
+
+// Start joins the cluster in the background. The node is joining until it has caught up.
+func Start(options Options, host Host) (c *Cluster, err error) {
+	c = &Cluster{
+		options: options.withDefaults(), host: host, wake: make(chan struct{}, 1), state: topology.Joining,
+		links: map[*engine.Peer]*link{}, ports: map[string]string{}, joining: map[string]bool{},
+	}
+	if c.address, err = c.options.address(host.Listen); err != nil {
+		return nil, err
+	}
+	self := topology.Member{Addr: c.address.name, Boot: rand.Uint64N(1<<53-1) + 1, Zone: options.Zone, Weight: c.options.Weight, Hot: options.Hot}
+	if err := errors.Join(self.Validate(), c.options.validate(c.address)); err != nil {
+		return nil, err
+	}
+	if c.key, err = stream.NewKey(options.Secret); err != nil {
+		return nil, err
+	}
+	c.engine = engine.New(engine.Config{
+		Self: self, Copies: c.options.Copies, RepairAfter: c.options.RepairAfter, BacklogBytes: c.options.BacklogBytes,
+		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush,
+	}, host.Elapsed())
+	for range host.Loops {
+		c.journals = append(c.journals, c.engine.NewJournal())
+	}
+	c.ctx, c.stop = context.WithCancel(context.Background())
+	if err := c.startGossip(); err != nil {
+		c.stop()
+		c.running.Wait()
+		return nil, err
+	}
+	c.running.Go(c.run)
+	c.running.Go(c.discover)
+	return c, nil
+}
+
+// with runs an input to the engine, and has a round follow.
+func (c *Cluster) with(input func(now time.Duration)) {
+	c.mu.Lock()
+	input(c.host.Elapsed())
+	c.mu.Unlock()
+	c.Nudge()
+}
+
+// Nudge has the journals emptied soon.
+func (c *Cluster) Nudge() { signal(c.wake) }
+
+func signal(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}
+
+func (c *Cluster) run() {
+	ticker := time.NewTicker(engine.TickInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-c.ctx.Done():
+			return
+		case <-ticker.C:
+			c.round()
+		case <-c.wake:
+			c.round()
+			time.Sleep(roundPause)
+		}
+	}
+}
+
+func (c *Cluster) round() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := c.host.Elapsed()
+	if c.engine.Advance(now) {
+		c.Nudge()
+	}
+	c.tendLinksLocked(now)
+	if state := c.engine.State(); state != c.state {
+		c.state = state
+		c.host.Log.Info("this node is "+string(state), zap.Int("members", c.engine.View().Live()))
+	}
+	// A node that has never been ready may know only part of the cluster.
+	if view := c.engine.View(); view != c.published && (c.published != nil || c.state != topology.Joining) {
+		c.published = view
+		c.host.OnView(view)
+	}
+	c.waiters = slices.DeleteFunc(c.waiters, func(w *waiter) bool {
+		met := w.met()
+		if met {
+			w.then()
+		}
+		return met
+	})
+}
+
+// when calls then, under the lock, after the first round that meets a condition.
+func (c *Cluster) when(condition func(now time.Duration) func() bool, then func()) (cancel func()) {
+	w := &waiter{then: then}
+	c.with(func(now time.Duration) {
+		w.met = condition(now)
+		c.waiters = append(c.waiters, w)
+	})
+	return func() {
+		c.with(func(time.Duration) {
+			c.waiters = slices.DeleteFunc(c.waiters, func(other *waiter) bool { return other == w })
+		})
+	}
+}
+
+func (c *Cluster) await(ctx context.Context, condition func(now time.Duration) func() bool) error {
+	met := make(chan struct{})
+	defer c.when(condition, func() { close(met) })()
+	select {
+	case <-met:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Sync calls then once this node is serving and has all that its peers had written
+// when Sync was called. then must not block.
+func (c *Cluster) Sync(then func()) (cancel func()) {
+	return c.when(func(now time.Duration) func() bool {
+		barrier := c.engine.Ask(now)
+		return func() bool { return c.engine.Horizon() >= barrier && c.engine.State().Serves() }
+	}, then)
+}
+
+// HandOver tells the others that this node is leaving, and waits until they have
+// copied what only it holds.
+func (c *Cluster) HandOver(ctx context.Context) error {
+	return c.await(ctx, func(now time.Duration) func() bool {
+		c.engine.Leave(now)
+		return c.engine.HandedOver
+	})
+}
+
+// Close sends the last changes, unless ctx ends first, and leaves.
+func (c *Cluster) Close(ctx context.Context) error {
+	const leaveTimeout = 500 * time.Millisecond
+	err := c.await(ctx, func(time.Duration) func() bool { return c.engine.Drained })
+	if err != nil {
+		err = fmt.Errorf("some writes were not handed over: %w", err)
+	}
+	_ = c.gossip.Leave(leaveTimeout) // otherwise the others find out by themselves
+	err = errors.Join(err, c.gossip.Shutdown())
+	c.stop()
+	c.running.Wait()
+	return err
+}
+
+// Journal returns an event loop's journal.
+func (c *Cluster) Journal(loop int) *Journal { return c.journals[loop] }
+
+// Gate returns what tells event loops what they may serve.
+func (c *Cluster) Gate() *engine.Gate { return &c.engine.Gate }
+
+// Self returns this node as its peers know it.
+func (c *Cluster) Self() topology.Member { return c.engine.Self }
+
+// Port returns the cluster port.
+func (c *Cluster) Port() int { return int(c.address.gossip.Port()) }
+
+// Flushed passes a flush on this node to the others.
+func (c *Cluster) Flushed(flushes hlc.Flushes) {
+	c.with(func(time.Duration) { c.engine.Flushed(flushes) })
+}
+
+// Journal is where an event loop notes the keys that it changes.
+type Journal = engine.Journal
+
+// What a gate says, besides that it is shut.
+const (
+	Open = engine.Open
+	Hold = engine.Hold
+)
+
+// Bury deletes a key so that no older value is accepted for it.
+func Bury(locked *shard.Entry, version uint64, now shard.Time) { engine.Bury(locked, version, now) }

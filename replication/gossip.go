@@ -1,0 +1,137 @@
+package replication
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log"
+	"net"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/logging"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/stream"
+)
+
+// meta is what gossip carries about a node. None of it changes while the node runs.
+type meta struct {
+	topology.Member
+	Copies int `json:"copies"`
+}
+
+func (c *Cluster) startGossip() error {
+	logger := log.New(gossipLog{c.host.Log}, "", 0)
+	network, err := memberlist.NewNetTransport(&memberlist.NetTransportConfig{
+		BindAddrs: []string{c.address.bind.String()}, BindPort: c.Port(), Logger: logger,
+	})
+	if err != nil {
+		return fmt.Errorf("the cluster port: %w", err)
+	}
+	transport := &sharedPort{NetTransport: network, gossip: make(chan net.Conn)}
+	c.running.Go(func() { c.sortConnections(transport) })
+
+	config := memberlist.DefaultLANConfig()
+	config.Name, config.Label, config.SecretKey = c.address.name, "heatsink", c.key.Gossip
+	config.AdvertiseAddr, config.AdvertisePort = c.address.gossip.Addr().String(), c.Port()
+	config.Transport, config.Logger = transport, logger
+	// These declare a death in about 1.5 s, where the defaults take 7.
+	config.ProbeInterval, config.ProbeTimeout = 250*time.Millisecond, 100*time.Millisecond
+	config.SuspicionMult, config.SuspicionMaxTimeoutMult = 4, 2
+	config.GossipInterval = 50 * time.Millisecond
+	config.TCPTimeout = stream.HandshakeTimeout
+	config.DeadNodeReclaimTime = time.Millisecond // a name may come back at a new address
+	config.EnableCompression = false              // it costs more than it saves on packets this small
+	delegate := gossipDelegate{c}
+	config.Delegate, config.Events, config.Alive, config.Ping = delegate, delegate, delegate, delegate
+	if c.gossip, err = memberlist.Create(config); err != nil {
+		return errors.Join(err, network.Shutdown())
+	}
+	return nil
+}
+
+// gossipDelegate is called under memberlist's lock, so nothing that holds the
+// cluster's may call memberlist.
+type gossipDelegate struct{ *Cluster }
+
+func (d gossipDelegate) NodeMeta(int) []byte {
+	encoded, _ := json.Marshal(meta{d.Self(), d.options.Copies}) // Validate keeps it under memberlist's limit
+	return encoded
+}
+
+func readMeta(node *memberlist.Node) (m meta, err error) {
+	if err = json.Unmarshal(node.Meta, &m); err == nil && m.Addr != node.Name {
+		err = errors.New("a member has two names")
+	}
+	return m, cmp.Or(err, m.Validate())
+}
+
+func (d gossipDelegate) NotifyAlive(node *memberlist.Node) error {
+	m, err := readMeta(node)
+	if err == nil && m.Copies != d.options.Copies {
+		err = errors.New("a member has another --copies")
+	}
+	return err
+}
+
+func (d gossipDelegate) NotifyJoin(node *memberlist.Node) {
+	m, err := readMeta(node)
+	if err != nil || m.Addr == d.address.name {
+		return
+	}
+	d.host.Log.Info("member is up", zap.String("member", m.Addr))
+	d.with(func(now time.Duration) {
+		d.ports[m.Addr] = node.Address()
+		d.engine.Alive(m.Member, now)
+		d.tendLinksLocked(now)
+	})
+}
+
+// NotifyUpdate means that a member has restarted before its death was noticed.
+func (d gossipDelegate) NotifyUpdate(node *memberlist.Node) { d.NotifyJoin(node) }
+
+func (d gossipDelegate) NotifyLeave(node *memberlist.Node) {
+	d.with(func(now time.Duration) {
+		if p := d.engine.Peer(node.Name); p != nil {
+			d.host.Log.Warn("member is down", zap.String("member", node.Name))
+			d.engine.Down(p, now)
+			d.tendLinksLocked(now)
+		}
+	})
+}
+
+// Probes carry the clock, so that an idle cluster's clocks do not drift apart.
+
+func (d gossipDelegate) AckPayload() []byte {
+	return binary.LittleEndian.AppendUint64(nil, d.host.Clock.At(d.host.Elapsed()))
+}
+
+func (d gossipDelegate) NotifyPingComplete(node *memberlist.Node, _ time.Duration, payload []byte) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if p := d.engine.Peer(node.Name); p != nil && p.Greeted() && len(payload) >= 8 {
+		d.engine.Observe(binary.LittleEndian.Uint64(payload), d.host.Elapsed())
+	}
+}
+
+// Broadcasts are not relayed reliably, so nothing but membership goes by gossip.
+
+func (gossipDelegate) NotifyMsg([]byte)                {}
+func (gossipDelegate) GetBroadcasts(int, int) [][]byte { return nil }
+func (gossipDelegate) LocalState(bool) []byte          { return nil }
+func (gossipDelegate) MergeRemoteState([]byte, bool)   {}
+
+// gossipLog keeps memberlist's lines for -v. What matters in them is logged above.
+type gossipLog struct{ *zap.Logger }
+
+func (l gossipLog) Write(line []byte) (int, error) {
+	if l.Core().Enabled(zap.DebugLevel) {
+		l.Debug("gossip", zap.String("line", logging.Printable(bytes.TrimSpace(line))))
+	}
+	return len(line), nil
+}

@@ -1,0 +1,207 @@
+package replication
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/replication/internal/engine"
+	"github.com/heatsink-cache/heatsink/replication/internal/stream"
+)
+
+const (
+	// ackTimeout ends a stream that makes no progress, so that it is opened afresh
+	// rather than left to TCP's backoff.
+	ackTimeout     = 5 * time.Second
+	firstDialPause = 10 * time.Millisecond
+	maxDialPause   = 500 * time.Millisecond
+	// maxWriteBytes of frames are gathered under one hold of the lock.
+	maxWriteBytes = 128 << 10
+)
+
+// A link is the two streams between this node and a live peer. Its fields are
+// under the cluster's lock.
+type link struct {
+	stop     context.CancelFunc
+	wake     chan struct{}
+	in, out  *stream.Conn
+	acked    uint64
+	progress time.Duration
+}
+
+// tendLinksLocked keeps one link for each live peer, and wakes those with work.
+func (c *Cluster) tendLinksLocked(now time.Duration) {
+	for p, l := range c.links {
+		if !p.Alive() {
+			l.stop()
+			if l.in != nil {
+				l.in.Close()
+			}
+			delete(c.links, p)
+		}
+	}
+	for _, p := range c.engine.Peers() {
+		l := c.links[p]
+		if !p.Alive() || l == nil && c.ctx.Err() != nil {
+			continue
+		}
+		if l == nil {
+			ctx, stop := context.WithCancel(c.ctx)
+			l = &link{stop: stop, wake: make(chan struct{}, 1)}
+			c.links[p] = l
+			port := c.ports[p.Member().Addr]
+			c.running.Go(func() { c.keepSending(ctx, p, l, port) })
+		}
+		if acked, waiting := p.AwaitsAck(); !waiting || acked != l.acked {
+			l.acked, l.progress = acked, now
+		} else if now-l.progress > ackTimeout && l.out != nil {
+			l.progress = now
+			l.out.Close()
+		}
+		if p.HasFrame() {
+			signal(l.wake)
+		}
+	}
+	maps.DeleteFunc(c.ports, func(member, _ string) bool {
+		return len(c.ports) > len(c.engine.Peers()) && c.engine.Peer(member) == nil
+	})
+}
+
+func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port string) {
+	for pause := firstDialPause; ctx.Err() == nil; pause = min(2*pause, maxDialPause) {
+		c.mu.Lock()
+		hello := c.engine.Hello(p, c.host.Elapsed())
+		c.mu.Unlock()
+		conn, err := stream.Dial(ctx, port, c.key, c.preface(&hello))
+		if err == nil {
+			err, pause = c.send(ctx, p, l, conn), firstDialPause
+		}
+		if ctx.Err() == nil {
+			c.noteFailure(port, err)
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+		}
+	}
+}
+
+func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *link, conn *stream.Conn) error {
+	ctx, fail := context.WithCancelCause(ctx)
+	context.AfterFunc(ctx, conn.Close)
+	var reading sync.WaitGroup
+	defer reading.Wait()
+	reading.Go(func() { fail(c.readAcks(p, conn)) })
+
+	var frames []byte
+	for connected := false; ctx.Err() == nil; {
+		c.mu.Lock()
+		now := c.host.Elapsed()
+		if !connected && c.links[p] == l {
+			c.engine.Connected(p)
+			connected, l.out = true, conn
+		}
+		// A link that has been replaced must not take frames from its successor.
+		for frames = frames[:0]; c.links[p] == l && p.HasFrame() && len(frames) < maxWriteBytes; {
+			frames = stream.AppendFrame(frames, func(dst []byte) []byte { return c.engine.NextFrame(p, dst, now) })
+		}
+		c.mu.Unlock()
+		if len(frames) > 0 {
+			if err := conn.Write(frames); err != nil {
+				fail(err)
+			}
+		}
+		if len(frames) >= maxWriteBytes {
+			continue
+		}
+		if cap(frames) > stream.MaxIdleBytes {
+			frames = nil
+		}
+		select {
+		case <-ctx.Done():
+		case <-l.wake:
+		}
+	}
+	fail(nil)
+	return context.Cause(ctx)
+}
+
+func (c *Cluster) readAcks(p *engine.Peer, conn *stream.Conn) error {
+	for {
+		offset, err := conn.ReadAck()
+		if err == nil {
+			c.with(func(time.Duration) { err = c.engine.Acked(p, offset) })
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// serveStream takes a peer's stream. It calls trusted once the peer has proved itself.
+func (c *Cluster) serveStream(raw net.Conn, trusted func()) {
+	conn, preface, err := stream.Accept(raw, c.key)
+	defer conn.Close()
+	if err == nil {
+		trusted()
+		err = c.receive(conn, preface)
+	}
+	if errors.As(err, new(stream.MismatchError)) {
+		c.with(func(time.Duration) { c.logMismatchLocked(raw.RemoteAddr().String(), err) })
+	}
+}
+
+func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
+	verdict := preface.Judge(c.options.Copies)
+	if verdict.Mismatch != "" {
+		return errors.Join(stream.MismatchError(verdict.Mismatch), conn.Answer(verdict))
+	}
+	var p *engine.Peer
+	if preface.Hello != nil {
+		p = c.admit(conn, preface)
+		verdict.Later = p == nil
+	}
+	err := conn.Answer(verdict)
+	for p != nil && err == nil {
+		var frame []byte
+		if frame, err = conn.Read(); err != nil {
+			break
+		}
+		var ack uint64
+		c.with(func(now time.Duration) {
+			// What an older stream still holds must not undo what a newer one has said.
+			if l := c.links[p]; l == nil || l.in != conn {
+				err = net.ErrClosed
+			} else if ack, err = c.engine.Receive(p, frame, now); err != nil {
+				c.host.Log.Error("bad frame from a peer", zap.String("peer", p.Member().Addr), zap.Error(err))
+			}
+		})
+		if ack != 0 {
+			err = conn.Ack(ack)
+		}
+	}
+	return err
+}
+
+// admit returns nil for a sender that gossip has not introduced, and sees to that.
+func (c *Cluster) admit(conn *stream.Conn, preface stream.Preface) (p *engine.Peer) {
+	c.with(func(now time.Duration) {
+		var err error
+		if p, err = c.engine.Accept(*preface.Hello, now); err != nil || c.links[p] == nil {
+			p = nil
+			c.joinLocked(preface.Gossip)
+			return
+		}
+		l := c.links[p]
+		if l.in != nil {
+			l.in.Close()
+		}
+		l.in = conn
+	})
+	return p
+}

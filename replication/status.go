@@ -1,0 +1,58 @@
+package replication
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/engine"
+)
+
+// Summary returns this node's state, and how many members it is in touch with,
+// itself among them.
+func (c *Cluster) Summary() (state topology.State, members int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	members = 1
+	for _, p := range c.engine.Peers() {
+		if p.Alive() && p.Greeted() {
+			members++
+		}
+	}
+	if state = c.engine.State(); c.engine.Gate.Access(c.host.Elapsed()) != engine.Open {
+		state = topology.Joining // it has been frozen, and the engine has yet to notice
+	}
+	return state, members
+}
+
+// List adds the figures of "stats cluster".
+func (c *Cluster) List(list *stats.List) {
+	state, _ := c.Summary()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	counts, now := c.engine.Counts(), c.host.Elapsed()
+	list.Text("self", c.address.name)
+	list.Text("state", string(state))
+	list.Text("caught_up", strconv.FormatFloat(1-c.engine.Filling(), 'f', 3, 64))
+	list.Uint("records_sent", counts.Sent)
+	list.Uint("records_applied", counts.Applied)
+	list.Uint("items_copied", counts.Copied)
+	list.Uint("items_purged", counts.Purged)
+	list.Uint("backlog_overflows", counts.Gaps)
+	if c.mismatch != "" {
+		list.Text("last_refusal", c.mismatch)
+	}
+	var worst time.Duration
+	c.engine.View().List(list, func(addr, prefix string) {
+		if p := c.engine.Peer(addr); p != nil {
+			bytes, lag := p.Backlog(now)
+			list.Int(prefix+"backlog_bytes", bytes)
+			list.Int(prefix+"lag_us", int(lag.Microseconds()))
+			if p.Alive() {
+				worst = max(worst, lag)
+			}
+		}
+	})
+	list.Int("lag_us", int(worst.Microseconds()))
+}

@@ -1,0 +1,124 @@
+package router
+
+import (
+	"context"
+	"fmt"
+	"math/bits"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/feed"
+	"github.com/heatsink-cache/heatsink/internal/hostport"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/ring"
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+)
+
+// ReadFrom says which copy of a key a cluster's reads go to.
+type ReadFrom = topology.ReadFrom
+
+// The choices. With any but ReadOwner, a read may miss a write that has been
+// acknowledged and is still on its way to that copy.
+const (
+	ReadOwner    = topology.ReadOwner
+	ReadAnyCopy  = topology.ReadAnyCopy
+	ReadSameZone = topology.ReadSameZone
+)
+
+// firstViewTimeout is how long a router waits at the start to hear of its cluster.
+const firstViewTimeout = 2 * time.Second
+
+func (o *Options) follower(dial dialFunc) (*feed.Follower, error) {
+	f := &feed.Follower{Dial: dial}
+	for _, seed := range o.Join {
+		host, port, err := hostport.Split(seed, hostport.Memcached)
+		if err != nil {
+			return nil, fmt.Errorf("--join: %w", err)
+		}
+		f.Seeds = append(f.Seeds, hostport.Join(host, port))
+	}
+	return f, nil
+}
+
+func (o *Options) clusterSource(view *topology.View) source {
+	route := &config.Cluster{View: view}
+	for _, m := range view.Members {
+		var server *config.Server
+		if m.State.Serves() {
+			server = &config.Server{Network: "tcp", Address: m.Addr, TLS: o.ServersUseTLS, Boot: m.Boot}
+		}
+		route.Members = append(route.Members, server)
+	}
+	return source{Config: &config.Config{Default: route}, cluster: route}
+}
+
+// follow keeps the routes up with the cluster. It returns when it has the first
+// view, or has waited long enough: a router may well start before its nodes.
+func (r *Router) follow() {
+	f, _ := r.options.follower(r.options.dialWith(r.backends.Dialer)) // load has checked the addresses
+	heard := make(chan struct{})
+	hear := sync.OnceFunc(func() { close(heard) })
+	f.OnView = func(view *topology.View) {
+		r.install(r.options.clusterSource(view))
+		hear()
+	}
+	var lastWarning time.Time
+	f.OnError = func(addr string, err error) {
+		if time.Since(lastWarning) > 10*time.Second {
+			lastWarning = time.Now()
+			r.log.Warn("cannot follow the cluster through a node", zap.String("node", addr), zap.Error(err))
+		}
+	}
+	r.background.Go(func() { f.Run(r.ctx) })
+	select {
+	case <-heard:
+	case <-time.After(firstViewTimeout):
+	}
+}
+
+// clusterFailover waits for one of a key's holders. Its frame's step is the set
+// of those tried, as places in the view's order.
+type clusterFailover struct{}
+
+func (c *call) sendToCluster(route *config.Cluster, tried int) {
+	var space [topology.MaxCopies + 1]int
+	r, options := &c.Request, &c.worker.router.options
+	servers := route.View.Servers(space[:0], ring.Position(r.Key))
+	next := bits.TrailingZeros(^uint(tried))
+	if tried == 0 && options.ReadFrom != ReadOwner && isPlainRead(r) {
+		next = route.View.ChooseReader(servers, options.ReadFrom, options.Zone)
+	}
+	if next >= len(servers) {
+		c.Fail(config.Down)
+		return
+	}
+	if tried |= 1 << next; bits.OnesCount(uint(tried)) < len(servers) {
+		c.await(frame{waiter: clusterFailover{}, route: route, step: tried})
+	}
+	c.send(route.Members[servers[next]])
+}
+
+func isPlainRead(r *protocol.Request) bool { return r.Op == protocol.OpGet && !changesItem(r) }
+
+func (clusterFailover) resume(c *call, f frame) {
+	if c.Failure&^config.ServerError != 0 && c.mayRetry() {
+		c.sendToCluster(f.route.(*config.Cluster), f.step)
+	} else {
+		c.Finish()
+	}
+}
+
+func (o *Options) clusterView() (*topology.View, error) {
+	dial, err := o.Dialer()
+	if err != nil {
+		return nil, err
+	}
+	f, err := o.follower(dial)
+	if err != nil {
+		return nil, err
+	}
+	return f.Snapshot(context.Background())
+}

@@ -1,0 +1,87 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/feed"
+	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/replication"
+)
+
+// routerNotice is how long a leaving node goes on serving after its peers know,
+// for their feeds to tell routers and clients.
+const routerNotice = 200 * time.Millisecond
+
+func (n *Node) joinCluster() (err error) {
+	port := n.port.Config()
+	i := slices.IndexFunc(n.Addrs(), func(addr net.Addr) bool { return addr.Network() == "tcp" })
+	if i < 0 {
+		return errors.New("a node in a cluster needs a TCP port")
+	}
+	n.cluster, err = replication.Start(n.options.Cluster, replication.Host{
+		Store: n.store, Clock: n.versions, Elapsed: n.clock.elapsed, Loops: len(n.workers), Log: port.Log,
+		Listen:  n.Addrs()[i].(*net.TCPAddr).AddrPort(),
+		Guarded: port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
+		OnFlush: func(news hlc.Flushes) { n.flusher.merge(news) },
+		OnView:  n.feed.setView,
+	})
+	if err != nil {
+		return err
+	}
+	for i, w := range n.workers {
+		w.journal = n.cluster.Journal(i)
+	}
+	return nil
+}
+
+// handOver returns once clients have somewhere else to go.
+func (n *Node) handOver(ctx context.Context) error {
+	if n.cluster == nil {
+		return nil
+	}
+	if err := n.cluster.HandOver(ctx); err != nil {
+		return fmt.Errorf("some items were not handed over: %w", err)
+	}
+	if _, members := n.cluster.Summary(); members > 1 {
+		time.Sleep(routerNotice)
+	}
+	return nil
+}
+
+func (n *Node) clusterCommands() map[string]frontend.Command {
+	if n.cluster == nil {
+		return nil
+	}
+	return map[string]frontend.Command{
+		feed.Command: {Usage: feed.Command, Run: func(s *frontend.Session, _ []string) protocol.Reply {
+			s.Stream(n.feed.subscribe(s.Pump))
+			return protocol.Reply{}
+		}},
+		"cluster port": {Run: func(*frontend.Session, []string) protocol.Reply {
+			return frontend.Line(strconv.Itoa(n.cluster.Port()))
+		}},
+		"cluster link":  {Run: n.link},
+		"cluster lease": {Run: n.renewLease},
+	}
+}
+
+func (n *Node) listCluster(list *stats.List) {
+	state, members := "standalone", 1
+	if n.cluster != nil {
+		var s topology.State
+		s, members = n.cluster.Summary()
+		state = string(s)
+	}
+	list.Text("cluster_state", state)
+	list.Int("cluster_nodes", members)
+}
