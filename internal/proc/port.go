@@ -12,10 +12,11 @@ import (
 
 // Ports come from below the kernel's ephemeral range (32768 and up on Linux), so
 // that no outgoing connection takes one before the child binds it. The same goes
-// for port + 10000, where a node gossips.
+// for port + clusterOffset, where a node gossips.
 const (
-	firstPort = 12000
-	portCount = 10000
+	firstPort     = 12000
+	portCount     = 10000
+	clusterOffset = 10000
 )
 
 var (
@@ -23,13 +24,13 @@ var (
 	portsTried atomic.Uint32
 )
 
-// FreePort returns a TCP port that is unused on 127.0.0.1. Successive calls
-// return different ports.
+// FreePort returns a TCP port that is unused on 127.0.0.1, as is the cluster port
+// that goes with it. Successive calls return different ports.
 func FreePort() (int, error) {
 	var err error
 	for range portCount {
 		port := firstPort + int((portOffset+portsTried.Add(1))%portCount)
-		if err = probe(port); err == nil {
+		if err = errors.Join(probe(port), probe(port+clusterOffset)); err == nil {
 			return port, nil
 		}
 	}

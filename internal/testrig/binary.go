@@ -17,6 +17,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/proc"
 )
 
+const binaryVariable = "HEATSINK_TEST_BINARY"
+
 var (
 	buildDir   string // set by Main
 	buildPlain = sync.OnceValues(func() (string, error) { return build("plain") })
@@ -48,10 +50,19 @@ func build(variant string, flags ...string) (string, error) {
 // detector if the tests have it.
 func Binary(tb testing.TB) string {
 	tb.Helper()
+	if path := os.Getenv(binaryVariable); path != "" {
+		return path
+	}
 	if raceEnabled {
 		return built(tb, buildRace)
 	}
 	return PlainBinary(tb)
+}
+
+// ShareBinary returns a setting for the environment that spares a child test process the build.
+func ShareBinary(tb testing.TB) string {
+	tb.Helper()
+	return binaryVariable + "=" + Binary(tb)
 }
 
 // PlainBinary is [Binary] without the race detector, which multiplies memory use.
