@@ -2,21 +2,19 @@
 // whose Item and errors it uses.
 //
 // A [Selector] gives existing gomemcache code the ketama ring. A [Client] adds
-// pooling, TLS, logins and recovery from stale connections. Both are safe for
-// concurrent use, connect only to the servers they are given, and keep no
-// goroutine between calls. A command that may have run is never sent again unless
-// running it twice is harmless.
+// pooling, TLS, logins and recovery from stale connections, and can follow a
+// Heatsink cluster. Both are safe for concurrent use, and connect only to the
+// servers that they are given or that the cluster names. Only a Client of a cluster
+// keeps goroutines between calls. A command that may have run is never sent again
+// unless running it twice is harmless.
 package client
 
 import (
 	"cmp"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
-
-	"github.com/bradfitz/gomemcache/memcache"
 
 	"github.com/heatsink-cache/heatsink/ring"
 )
@@ -28,11 +26,17 @@ const (
 	defaultMaxIdleConns = 64
 )
 
-// Options configure a [Client]. Only Servers is required.
+// Options configure a [Client]. Either Servers or Join is required.
 type Options struct {
 	// Servers and Ring are as for [NewSelector].
 	Servers []ring.Server
 	Ring    ring.Options
+	// Join has the cache addresses of any members of a cluster, to follow it.
+	Join []string
+	// ReadFrom is the copy that Get and GetMulti ask first in a cluster.
+	ReadFrom ReadFrom
+	// Zone is this program's, as the nodes' --zone. ReadSameZone needs it.
+	Zone string
 	// Timeout bounds connecting, and then each command. Zero means 500 ms.
 	Timeout time.Duration
 	// MaxIdleConns is how many unused connections each server keeps. Zero means 64.
@@ -45,6 +49,14 @@ type Options struct {
 
 func (o Options) check() error {
 	switch {
+	case len(o.Join) > 0 && (len(o.Servers) > 0 || o.Ring != ring.Options{}):
+		return errors.New("heatsink: a cluster places its own keys, so Join cannot go with Servers or Ring")
+	case len(o.Join) == 0 && o.ReadFrom != ReadOwner:
+		return errors.New("heatsink: ReadFrom needs Join")
+	case o.ReadFrom > ReadSameZone:
+		return errors.New("heatsink: ReadFrom must be ReadOwner, ReadAnyCopy or ReadSameZone")
+	case o.ReadFrom == ReadSameZone && o.Zone == "":
+		return errors.New("heatsink: ReadSameZone needs a Zone")
 	case o.Timeout < 0 || o.MaxIdleConns < 0:
 		return errors.New("heatsink: Timeout and MaxIdleConns must not be negative")
 	case (o.User == "") != (o.Password == ""):
@@ -57,75 +69,58 @@ func (o Options) check() error {
 
 // Client talks to a set of servers. Make one and share it.
 type Client struct {
-	selector *Selector
-	servers  []*server // in the selector's order
+	// One of these is set.
+	fixed   *layout
+	cluster *cluster
+
+	readFrom ReadFrom
+	zone     string
 }
 
-// New returns a Client. It connects to a server when it first needs to.
+// New returns a Client at once. It connects to a server when it first needs to,
+// and starts to follow a cluster in the background.
 func New(o Options) (*Client, error) {
-	if err := o.check(); err != nil {
-		return nil, err
-	}
-	selector, err := NewSelector(o.Servers, o.Ring)
+	err := o.check()
 	if err != nil {
 		return nil, err
 	}
 	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
 	o.MaxIdleConns = cmp.Or(o.MaxIdleConns, defaultMaxIdleConns)
-	c := &Client{selector: selector}
-	for _, addr := range selector.addrs {
-		c.servers = append(c.servers, newServer(addr, o))
+	o.TLS = o.TLS.Clone() // members are dialled long after New
+	c := &Client{readFrom: o.ReadFrom, zone: o.Zone}
+	if len(o.Join) > 0 {
+		c.cluster, err = follow(o)
+	} else {
+		c.fixed, err = fixedLayout(o)
+	}
+	if err != nil {
+		return nil, err
 	}
 	return c, nil
 }
 
-// Close closes the connections; those in use close as their commands end.
-// Later commands fail with net.ErrClosed.
-func (c *Client) Close() error {
-	var errs []error
-	for _, s := range c.servers {
-		errs = append(errs, s.close())
-	}
-	return errors.Join(errs...)
-}
-
-// serverFor is the one place that decides where a key goes.
-func (c *Client) serverFor(key string) (*server, error) {
-	// gomemcache lets an empty key through, and the server would then run the value as commands.
-	if len(key) > maxKeyBytes || !isWord(key) {
-		return nil, memcache.ErrMalformedKey
-	}
-	return c.servers[c.selector.index(key)], nil
-}
-
-func (c *Client) onKey(key string, r repetition, cmd command) error {
-	s, err := c.serverFor(key)
+func fixedLayout(o Options) (*layout, error) {
+	selector, err := NewSelector(o.Servers, o.Ring)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return s.run(r, cmd)
+	l := &layout{selector: selector}
+	for _, addr := range selector.addrs {
+		l.servers = append(l.servers, newServer(addr, newDialer(o), o))
+	}
+	return l, nil
 }
 
-// inParallel waits for do on each server, and returns all the errors, each with its address.
-func inParallel(servers []*server, do func(*server) error) error {
-	results := make(chan error, len(servers))
-	report := func(s *server) {
-		err := do(s)
-		if err != nil {
-			err = fmt.Errorf("server %s: %w", s.addr, err)
-		}
-		results <- err
-	}
-	for i, s := range servers {
-		if i < len(servers)-1 {
-			go report(s)
-		} else {
-			report(s)
-		}
+// Close ends the Client's goroutines and closes the connections; those in use
+// close as their commands end. Later commands fail with net.ErrClosed.
+func (c *Client) Close() error {
+	if c.cluster != nil {
+		c.cluster.close()
+		return nil
 	}
 	var errs []error
-	for range servers {
-		errs = append(errs, <-results)
+	for _, s := range c.fixed.servers {
+		errs = append(errs, s.close())
 	}
 	return errors.Join(errs...)
 }

@@ -1,16 +1,10 @@
 package client
 
-import (
-	"maps"
-	"slices"
-	"sync"
-
-	"github.com/bradfitz/gomemcache/memcache"
-)
+import "github.com/bradfitz/gomemcache/memcache"
 
 // Get returns key's item, or memcache.ErrCacheMiss.
 func (c *Client) Get(key string) (item *memcache.Item, err error) {
-	err = c.onKey(key, repeatable, func(mc *memcache.Client) error {
+	err = c.onKey(key, readOnly, func(mc *memcache.Client) error {
 		item, err = mc.Get(key)
 		return err
 	})
@@ -24,31 +18,6 @@ func (c *Client) GetAndTouch(key string, expiration int32) (item *memcache.Item,
 		return err
 	})
 	return item, err
-}
-
-// GetMulti asks the keys' servers in parallel and returns the items found. If
-// some servers fail, it returns the others' items together with an error.
-func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
-	keysOf := map[*server][]string{}
-	for _, key := range keys {
-		s, err := c.serverFor(key)
-		if err != nil {
-			return nil, err
-		}
-		keysOf[s] = append(keysOf[s], key)
-	}
-	var mu sync.Mutex
-	items := make(map[string]*memcache.Item, len(keys))
-	err := inParallel(slices.Collect(maps.Keys(keysOf)), func(s *server) error {
-		return s.run(repeatable, func(mc *memcache.Client) error {
-			found, err := mc.GetMulti(keysOf[s])
-			mu.Lock()
-			defer mu.Unlock()
-			maps.Copy(items, found)
-			return err
-		})
-	})
-	return items, err
 }
 
 // Set stores item.
@@ -82,8 +51,8 @@ func (c *Client) CompareAndSwap(item *memcache.Item) error {
 	return c.store(item, atMostOnce, (*memcache.Client).CompareAndSwap)
 }
 
-func (c *Client) store(item *memcache.Item, r repetition, verb func(*memcache.Client, *memcache.Item) error) error {
-	return c.onKey(item.Key, r, func(mc *memcache.Client) error { return verb(mc, item) })
+func (c *Client) store(item *memcache.Item, e effect, verb func(*memcache.Client, *memcache.Item) error) error {
+	return c.onKey(item.Key, e, func(mc *memcache.Client) error { return verb(mc, item) })
 }
 
 // Delete removes key, or returns memcache.ErrCacheMiss.
@@ -117,10 +86,10 @@ func (c *Client) Decrement(key string, delta uint64) (result uint64, err error) 
 
 // FlushAll empties every server that it can reach, and reports the others.
 func (c *Client) FlushAll() error {
-	return inParallel(c.servers, func(s *server) error { return s.run(repeatable, (*memcache.Client).FlushAll) })
+	return c.onAll((*memcache.Client).FlushAll)
 }
 
 // Ping reports the servers that do not answer.
 func (c *Client) Ping() error {
-	return inParallel(c.servers, func(s *server) error { return s.run(repeatable, (*memcache.Client).Ping) })
+	return c.onAll((*memcache.Client).Ping)
 }

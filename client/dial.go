@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"syscall"
 )
@@ -16,27 +17,53 @@ var ErrLoginFailed = errors.New("heatsink: login failed")
 type dialer struct {
 	tls            *tls.Config
 	user, password string
+	boot           uint64 // of the cluster's member that it dials, if it does
 }
 
-// dial returns a connection that is ready for commands, within ctx's deadline.
+func newDialer(o Options) dialer {
+	return dialer{tls: o.TLS, user: o.User, password: o.Password}
+}
+
+// dial returns a connection for a pool, within ctx's deadline.
 func (d dialer) dial(ctx context.Context, network, addr string) (net.Conn, error) {
+	stream, err := d.open(ctx, network, addr)
+	if err != nil {
+		return nil, d.unsent(err)
+	}
+	socket, err := socketOf(stream)
+	if err == nil && d.boot != 0 {
+		err = d.link(ctx, stream, "")
+	}
+	if err != nil {
+		_ = stream.Close()
+		return nil, d.unsent(err)
+	}
+	return &pooledConn{Conn: stream, probe: newProbe(socket)}, nil
+}
+
+// unsent leaves a fixed server's errors as gomemcache's users know them.
+func (d dialer) unsent(err error) error {
+	if d.boot == 0 {
+		return err
+	}
+	return unsentError{err}
+}
+
+// open returns a connection that is ready for commands.
+func (d dialer) open(ctx context.Context, network, addr string) (net.Conn, error) {
 	connect := new(net.Dialer).DialContext
 	if d.tls != nil && network == "tcp" { // memcached never encrypts a Unix socket
 		connect = (&tls.Dialer{Config: d.tls}).DialContext
 	}
 	stream, err := connect(ctx, network, addr)
-	if err != nil {
-		return nil, err
+	if err != nil || d.user == "" {
+		return stream, err
 	}
-	socket, err := socketOf(stream)
-	if err == nil && d.user != "" {
-		err = d.logIn(ctx, stream)
-	}
-	if err != nil {
+	if err := d.logIn(ctx, stream); err != nil {
 		_ = stream.Close()
 		return nil, err
 	}
-	return &pooledConn{Conn: stream, probe: newProbe(socket)}, nil
+	return stream, nil
 }
 
 func socketOf(stream net.Conn) (syscall.RawConn, error) {
@@ -47,19 +74,45 @@ func socketOf(stream net.Conn) (syscall.RawConn, error) {
 }
 
 func (d dialer) logIn(ctx context.Context, stream net.Conn) error {
-	deadline, _ := ctx.Deadline()
-	if err := stream.SetDeadline(deadline); err != nil {
-		return err
-	}
 	// A server without passwords takes this for a real set. The negative expiry
 	// keeps the password from being read back there.
 	login := d.user + " " + d.password
-	if _, err := fmt.Fprintf(stream, "set heatsink:login 0 -1 %d\r\n%s\r\n", len(login), login); err != nil {
-		return err
-	}
-	reply, _, err := bufio.NewReader(stream).ReadLine()
-	if err == nil && string(reply) != "STORED" {
+	reply, err := ask(ctx, stream, fmt.Sprintf("set heatsink:login 0 -1 %d\r\n%s", len(login), login))
+	if err == nil && reply != "STORED" {
 		return fmt.Errorf("%w: %q", ErrLoginFailed, reply)
 	}
 	return err
+}
+
+// link has the member refuse commands, rather than miss, whenever it is in doubt.
+func (d dialer) link(ctx context.Context, stream net.Conn, option string) error {
+	reply, err := ask(ctx, stream, fmt.Sprintf("cluster link %d%s", d.boot, option))
+	if err == nil && reply != "OK" {
+		return fmt.Errorf("heatsink: the node answered %+.60q", reply)
+	}
+	return err
+}
+
+// sync waits until the member serves, and has all that its peers have written.
+func (d dialer) sync(ctx context.Context, addr string) error {
+	stream, err := d.open(ctx, "tcp", addr)
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	return d.link(ctx, stream, " sync")
+}
+
+// ask returns a command's one line of reply. The end of ctx interrupts it.
+func ask(ctx context.Context, stream net.Conn, command string) (string, error) {
+	keep := context.AfterFunc(ctx, func() { _ = stream.Close() })
+	var reply []byte
+	_, err := io.WriteString(stream, command+"\r\n")
+	if err == nil {
+		reply, _, err = bufio.NewReader(stream).ReadLine()
+	}
+	if !keep() {
+		return "", ctx.Err()
+	}
+	return string(reply), err
 }

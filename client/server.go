@@ -11,39 +11,48 @@ import (
 // A command is one exchange with one server.
 type command func(*memcache.Client) error
 
-// A repetition says whether a command that may already have run can be sent again.
-type repetition bool
-
-const (
-	repeatable repetition = true
-	atMostOnce repetition = false
-)
-
 // A server has a gomemcache client of its own, so that its pool can be emptied
 // without touching the others'.
 type server struct {
 	addr   *address
 	pool   *memcache.Client
 	closed atomic.Bool
+	health *health // nil outside a cluster, where keys have nowhere else to go
 }
 
-func newServer(addr *address, o Options) *server {
+func newServer(addr *address, d dialer, o Options) *server {
 	pool := memcache.NewFromSelector(onlyServer{addr})
 	pool.Timeout, pool.MaxIdleConns = o.Timeout, o.MaxIdleConns
-	pool.DialContext = dialer{tls: o.TLS.Clone(), user: o.User, password: o.Password}.dial
+	pool.DialContext = d.dial
 	return &server{addr: addr, pool: pool}
 }
 
-// run carries out cmd, and tries once more if it met a stale connection.
-func (s *server) run(r repetition, cmd command) error {
+// run carries out cmd, unless the server is closed or known to be down.
+func (s *server) run(e effect, cmd command) error {
 	if s.closed.Load() {
-		return net.ErrClosed
+		return unsentError{net.ErrClosed}
 	}
+	if s.health == nil {
+		return s.exchange(e, cmd)
+	}
+	if err := s.health.admit(); err != nil {
+		return err
+	}
+	err := s.exchange(e, cmd)
+	if outcomeOf(err) != answered {
+		s.health.markDown(err)
+		_ = s.pool.Close() // the others are likely to be as bad
+	}
+	return err
+}
+
+// exchange tries once more if it met a stale connection.
+func (s *server) exchange(e effect, cmd command) error {
 	err := cmd(s.pool)
 	if stale, ok := errors.AsType[*staleError](err); ok {
 		// The pool hands out its newest connection first, so the rest are stale too.
 		_ = s.pool.Close()
-		if r == repeatable || !stale.sent {
+		if e != atMostOnce || !stale.sent {
 			err = cmd(s.pool)
 		}
 	}

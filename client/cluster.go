@@ -1,0 +1,141 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bradfitz/gomemcache/memcache"
+
+	"github.com/heatsink-cache/heatsink/internal/feed"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+// ReadFrom says which copy of a key a cluster's reads go to.
+type ReadFrom = topology.ReadFrom
+
+// The choices. With any but ReadOwner, a read may miss a write that has been
+// acknowledged and is still on its way to that copy.
+const (
+	ReadOwner    = topology.ReadOwner
+	ReadAnyCopy  = topology.ReadAnyCopy
+	ReadSameZone = topology.ReadSameZone
+)
+
+// minFirstViewWait is how long after New commands wait to hear of the cluster. It
+// outlasts one seed that is silent.
+const minFirstViewWait = 2 * time.Second
+
+// A cluster keeps a layout up with the feed.
+type cluster struct {
+	options Options
+	layout  atomic.Pointer[layout] // nil until a node has answered
+	failure atomic.Pointer[error]  // why the latest node did not
+
+	starting    context.Context // ends with the wait for the first layout
+	ctx         context.Context
+	stop, heard context.CancelFunc
+	running     sync.WaitGroup
+
+	members map[identity]member // those that serve; the follower's own
+}
+
+// A node that restarts is another member, with other items.
+type identity struct {
+	addr string
+	boot uint64
+}
+
+type member struct {
+	*server
+	retire context.CancelFunc
+}
+
+func follow(o Options) (*cluster, error) {
+	c := &cluster{options: o}
+	d := newDialer(o)
+	follower := &feed.Follower{
+		Dial:   func(ctx context.Context, addr string) (net.Conn, error) { return d.open(ctx, "tcp", addr) },
+		OnView: c.install,
+		OnError: func(addr string, err error) {
+			c.failure.Store(new(fmt.Errorf("%w: joining through %s: %w", memcache.ErrNoServers, addr, err)))
+		},
+	}
+	for _, seed := range o.Join {
+		addr, err := parseAddress(seed)
+		if err != nil || addr.network != "tcp" {
+			return nil, fmt.Errorf("heatsink: %q in Join is not host:port or [IPv6 address]:port", seed)
+		}
+		follower.Seeds = append(follower.Seeds, addr.text)
+	}
+	c.failure.Store(&memcache.ErrNoServers)
+	c.ctx, c.stop = context.WithCancel(context.Background())
+	c.starting, c.heard = context.WithTimeout(c.ctx, max(minFirstViewWait, o.Timeout))
+	c.running.Go(func() { follower.Run(c.ctx) })
+	return c, nil
+}
+
+func (c *cluster) currentLayout() (*layout, error) {
+	if l := c.layout.Load(); l != nil {
+		return l, nil
+	}
+	<-c.starting.Done()
+	if l := c.layout.Load(); l != nil {
+		return l, nil
+	}
+	if c.ctx.Err() != nil {
+		return nil, net.ErrClosed
+	}
+	return nil, *c.failure.Load()
+}
+
+func (c *cluster) install(view *topology.View) {
+	l := &layout{view: view, servers: make([]*server, len(view.Members))}
+	members := map[identity]member{}
+	for i, m := range view.Members {
+		if !m.State.Serves() {
+			continue
+		}
+		id := identity{m.Addr, m.Boot}
+		known, ok := c.members[id]
+		if !ok {
+			known = c.add(id)
+		}
+		delete(c.members, id)
+		members[id], l.servers[i] = known, known.server
+	}
+	c.layout.Store(l)
+	c.heard()
+	for _, gone := range c.members {
+		gone.retire()
+	}
+	c.members = members
+}
+
+func (c *cluster) add(id identity) member {
+	d := newDialer(c.options)
+	d.boot = id.boot
+	s := newServer(&address{"tcp", id.addr}, d, c.options)
+	// Before the first layout, this client has written nothing that it could lack.
+	passedOver := c.layout.Load() != nil
+	s.health = newHealth(func(ctx context.Context) error {
+		ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
+		defer cancel()
+		return d.sync(ctx, id.addr)
+	}, passedOver)
+	ctx, retire := context.WithCancel(c.ctx)
+	c.running.Go(func() {
+		s.health.watch(ctx)
+		_ = s.close() // nobody is left to tell
+	})
+	return member{s, retire}
+}
+
+func (c *cluster) close() {
+	c.stop()
+	c.running.Wait()
+	c.layout.Store(nil)
+}

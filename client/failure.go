@@ -1,0 +1,60 @@
+package client
+
+import (
+	"errors"
+	"io"
+	"net"
+	"strings"
+
+	"github.com/bradfitz/gomemcache/memcache"
+
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// An effect says where a command may go, and whether it can be sent again when it
+// may already have run.
+type effect uint8
+
+const (
+	readOnly effect = iota // any copy can answer it
+	repeatable
+	atMostOnce
+)
+
+// An unsentError says that a member of a cluster was never sent the command.
+type unsentError struct{ error }
+
+func (e unsentError) Unwrap() error { return e.error }
+
+// An outcome is what an error says of a command and its server.
+type outcome uint8
+
+const (
+	answered   outcome = iota // if only with a miss or a complaint, as any server would
+	notRun                    // the server failed, and did not run it
+	mayHaveRun                // the server failed
+)
+
+func outcomeOf(err error) outcome {
+	if err == nil || errors.Is(err, memcache.ErrCacheMiss) {
+		return answered
+	}
+	if stale, ok := errors.AsType[*staleError](err); ok && !stale.sent {
+		return notRun
+	}
+	// gomemcache has no type for a server's error, but quotes it. No key can pass
+	// for this one, which has spaces.
+	if _, unsent := errors.AsType[unsentError](err); unsent || strings.Contains(err.Error(), string(protocol.ErrNotReady)) {
+		return notRun
+	}
+	if _, broken := errors.AsType[net.Error](err); broken || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return mayHaveRun
+	}
+	return answered
+}
+
+// mayGoOn reports whether a command that ended in err should go to another server.
+func (e effect) mayGoOn(err error) bool {
+	o := outcomeOf(err)
+	return o == notRun || o == mayHaveRun && e != atMostOnce
+}

@@ -1,0 +1,102 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	firstProbePause = 20 * time.Millisecond
+	maxProbePause   = time.Second
+)
+
+// health is whether a member of a cluster may be used. One that has been passed
+// over is not, until it has what was written to the others in its stead.
+type health struct {
+	doubt atomic.Pointer[doubt] // nil while it is up; only watch ends a doubt
+	woken chan struct{}
+	// sync returns nil once the member has all that its peers had written.
+	sync func(context.Context) error
+}
+
+// A doubt is that of a member that is down, or else of one that is syncing.
+type doubt struct {
+	down    error
+	settled chan struct{} // closed once a sync's result is in place
+}
+
+func newHealth(sync func(context.Context) error, passedOver bool) *health {
+	h := &health{woken: make(chan struct{}, 1), sync: sync}
+	if passedOver {
+		h.hold()
+	}
+	return h
+}
+
+// admit returns nil if the member may be sent a command. It waits for a last sync.
+func (h *health) admit() error {
+	for {
+		switch d := h.doubt.Load(); {
+		case d == nil:
+			return nil
+		case d.down != nil:
+			return d.down
+		default:
+			<-d.settled
+		}
+	}
+}
+
+func downFor(cause error) *doubt {
+	return &doubt{down: unsentError{fmt.Errorf("heatsink: the node is down: %w", cause)}}
+}
+
+func (h *health) markDown(cause error) {
+	if h.doubt.CompareAndSwap(nil, downFor(cause)) {
+		select {
+		case h.woken <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// watch brings the member back whenever it is in doubt, until ctx ends.
+func (h *health) watch(ctx context.Context) {
+	for pause := firstProbePause; ; {
+		var retry <-chan time.Time
+		if h.doubt.Load() == nil || h.probe(ctx) {
+			pause = firstProbePause
+		} else {
+			retry, pause = time.After(pause/2+rand.N(pause/2)), min(2*pause, maxProbePause)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-h.woken:
+		case <-retry:
+		}
+	}
+}
+
+// probe syncs twice. The first shows that the member is well, at no cost to
+// commands. They wait for the second, or it would lack those sent elsewhere meanwhile.
+func (h *health) probe(ctx context.Context) (up bool) {
+	if h.doubt.Load().down != nil {
+		if h.sync(ctx) != nil {
+			return false
+		}
+		h.hold()
+	}
+	defer close(h.doubt.Load().settled)
+	if err := h.sync(ctx); err != nil {
+		h.doubt.Store(downFor(err))
+		return false
+	}
+	h.doubt.Store(nil)
+	return true
+}
+
+func (h *health) hold() { h.doubt.Store(&doubt{settled: make(chan struct{})}) }

@@ -1,0 +1,73 @@
+package client
+
+import (
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/bradfitz/gomemcache/memcache"
+)
+
+// GetMulti asks the keys' servers in parallel and returns the items found. In a
+// cluster, the keys of a server that fails go to their next holders. If some keys
+// could not be asked for, it returns the other items together with an error.
+func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
+	for _, key := range keys {
+		if err := checkKey(key); err != nil {
+			return nil, err
+		}
+	}
+	m := multiGet{items: make(map[string]*memcache.Item, len(keys))}
+	stranded := false
+	for try := 0; len(keys) > 0 && try < maxTries; try++ {
+		l, err := c.currentLayout()
+		if err != nil {
+			return m.items, err
+		}
+		keysOf := map[*server][]string{}
+		for _, key := range keys {
+			if s := c.serverFor(l, key, readOnly, m.failed); s != nil {
+				keysOf[s] = append(keysOf[s], key)
+			} else {
+				stranded = true
+			}
+		}
+		keys = m.ask(keysOf)
+	}
+	switch {
+	case !stranded && len(keys) == 0:
+		return m.items, nil
+	case len(m.failed) == 0:
+		return m.items, memcache.ErrNoServers
+	}
+	return m.items, joinByServer(m.failed, m.failures)
+}
+
+// A multiGet is what a GetMulti has so far.
+type multiGet struct {
+	mu       sync.Mutex // guards items during ask
+	items    map[string]*memcache.Item
+	failed   []*server
+	failures []error // one for each of failed
+}
+
+// ask returns the keys that were left unanswered.
+func (m *multiGet) ask(keysOf map[*server][]string) (unanswered []string) {
+	servers := slices.Collect(maps.Keys(keysOf))
+	errs := inParallel(servers, func(s *server) error {
+		return s.run(readOnly, func(mc *memcache.Client) error {
+			found, err := mc.GetMulti(keysOf[s])
+			m.mu.Lock()
+			defer m.mu.Unlock()
+			maps.Copy(m.items, found)
+			return err
+		})
+	})
+	for i, s := range servers {
+		if errs[i] != nil {
+			m.failed, m.failures = append(m.failed, s), append(m.failures, errs[i])
+			unanswered = append(unanswered, slices.DeleteFunc(keysOf[s], func(key string) bool { return m.items[key] != nil })...)
+		}
+	}
+	return unanswered
+}

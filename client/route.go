@@ -1,0 +1,101 @@
+package client
+
+import (
+	"slices"
+
+	"github.com/bradfitz/gomemcache/memcache"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/ring"
+)
+
+// maxTries bounds a command's servers, even if the cluster keeps changing under it.
+const maxTries = topology.MaxCopies + 1
+
+// A layout is the servers at one time, and where keys go on them. It never changes.
+type layout struct {
+	// servers are in the order of the selector, or of the view's members, where
+	// those that do not serve are nil.
+	servers  []*server
+	selector *Selector      // for a fixed list
+	view     *topology.View // for a cluster
+}
+
+func (l *layout) serving() []*server {
+	return slices.DeleteFunc(slices.Clone(l.servers), func(s *server) bool { return s == nil })
+}
+
+func (c *Client) currentLayout() (*layout, error) {
+	if c.cluster != nil {
+		return c.cluster.currentLayout()
+	}
+	return c.fixed, nil
+}
+
+func checkKey(key string) error {
+	// gomemcache lets an empty key through, and the server would then run the value as commands.
+	if len(key) > maxKeyBytes || !isWord(key) {
+		return memcache.ErrMalformedKey
+	}
+	return nil
+}
+
+// serverFor is the one place that decides where a key goes. It returns the best
+// server that has not failed the command yet, or nil.
+func (c *Client) serverFor(l *layout, key string, e effect, failed []*server) *server {
+	var space [maxTries]int
+	holders := space[:0]
+	if l.view == nil {
+		holders = append(holders, l.selector.index(key))
+	} else {
+		var onStack [maxKeyBytes]byte
+		holders = l.view.Servers(holders, ring.Position(append(onStack[:0], key...)))
+		if e == readOnly && c.readFrom != ReadOwner && len(holders) > 1 {
+			reader := l.view.ChooseReader(holders, c.readFrom, c.zone)
+			holders[0], holders[reader] = holders[reader], holders[0]
+		}
+	}
+	for _, i := range holders {
+		if s := l.servers[i]; !slices.Contains(failed, s) {
+			return s
+		}
+	}
+	return nil
+}
+
+// onKey runs cmd on key's servers in turn, until one answers or it is unsafe to go on.
+func (c *Client) onKey(key string, e effect, cmd command) error {
+	if err := checkKey(key); err != nil {
+		return err
+	}
+	var space [maxTries]*server
+	failure := memcache.ErrNoServers
+	for failed := space[:0]; len(failed) < maxTries; {
+		l, err := c.currentLayout()
+		if err != nil {
+			return err
+		}
+		s := c.serverFor(l, key, e, failed)
+		if s == nil {
+			break
+		}
+		if failure = s.run(e, cmd); !e.mayGoOn(failure) {
+			break
+		}
+		failed = append(failed, s)
+	}
+	return failure
+}
+
+// onAll runs cmd on every server that is in service.
+func (c *Client) onAll(cmd command) error {
+	l, err := c.currentLayout()
+	if err != nil {
+		return err
+	}
+	servers := l.serving()
+	if len(servers) == 0 {
+		return memcache.ErrNoServers
+	}
+	return joinByServer(servers, inParallel(servers, func(s *server) error { return s.run(repeatable, cmd) }))
+}
