@@ -23,6 +23,9 @@ var (
 
 	routedNodes      = routerOver(node)
 	routedMemcacheds = routerOver(memcached)
+	routedCluster    = target{"router over cluster", func(tb testing.TB, args ...string) *testrig.Server {
+		return testrig.StartCluster(tb, 3).StartRouter(append([]string{"--enable-flush-cmd", patience}, args...)...)
+	}}
 
 	// heatsinks are all the ways in which Heatsink serves clients.
 	heatsinks = []target{node, routedNodes, routedMemcacheds}

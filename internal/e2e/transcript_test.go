@@ -8,7 +8,7 @@ import (
 )
 
 func TestTranscripts(t *testing.T) {
-	forEach(t, everyServer, func(t *testing.T, tg target) {
+	forEach(t, append(slices.Clone(everyServer), routedCluster), func(t *testing.T, tg target) {
 		playTranscripts(t, tg, func(int) []int { return nil })
 	})
 }
