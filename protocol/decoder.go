@@ -62,6 +62,9 @@ func (d *Decoder) Decode(in []byte, r *Request) (n int, ok bool) {
 	return n + size, size > 0
 }
 
+// Needs returns how many bytes Decode is known to need before it has a request, or 0.
+func (d *Decoder) Needs() int { return d.need }
+
 // decodeLine returns the size of the text or meta command in front, or 0 if it
 // is not all there.
 func (d *Decoder) decodeLine(in []byte, r *Request) int {

@@ -12,8 +12,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -29,6 +31,9 @@ import (
 // roundPause follows each round of work. It lets changes gather into batches, and
 // leaves most of a core to clients during a catch-up.
 const roundPause = time.Millisecond
+
+// roundBudget is how long a round goes on taking steps of a catch-up or a purge.
+const roundBudget = roundPause / 4
 
 // Host is the node that a Cluster serves.
 type Host struct {
@@ -58,6 +63,8 @@ type Cluster struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	running sync.WaitGroup
+	// yieldAt is when the next round is overdue, on the host's clock.
+	yieldAt atomic.Int64
 
 	mu             sync.Mutex
 	engine         *engine.Engine
@@ -116,11 +123,19 @@ func (c *Cluster) with(input func(now time.Duration)) {
 	c.mu.Lock()
 	input(c.host.Elapsed())
 	c.mu.Unlock()
-	c.Nudge()
+	signal(c.wake)
 }
 
-// Nudge has the journals emptied soon.
-func (c *Cluster) Nudge() { signal(c.wake) }
+// Nudge has the journals emptied soon. A busy event loop keeps its processor for
+// 10 ms or more, so it gives way here to a round that is overdue. That bounds the
+// lag, and has items sent while they are still in the CPU's cache.
+func (c *Cluster) Nudge() {
+	signal(c.wake)
+	if now := c.host.Elapsed(); now > time.Duration(c.yieldAt.Load()) {
+		c.yieldAt.Store(int64(now + roundPause/4)) // in case the round is not ready to run
+		runtime.Gosched()
+	}
+}
 
 func signal(wake chan<- struct{}) {
 	select {
@@ -140,6 +155,7 @@ func (c *Cluster) run() {
 			c.round()
 		case <-c.wake:
 			c.round()
+			c.yieldAt.Store(int64(c.host.Elapsed() + roundPause))
 			time.Sleep(roundPause)
 		}
 	}
@@ -149,8 +165,11 @@ func (c *Cluster) round() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := c.host.Elapsed()
-	if c.engine.Advance(now) {
-		c.Nudge()
+	for end := now + roundBudget; c.engine.Advance(now); now = c.host.Elapsed() {
+		if c.host.Elapsed() > end {
+			signal(c.wake)
+			break
+		}
 	}
 	c.tendLinksLocked(now)
 	if state := c.engine.State(); state != c.state {

@@ -145,8 +145,8 @@ func (c *Cluster) readAcks(p *engine.Peer, conn *stream.Conn) error {
 
 // serveStream takes a peer's stream. It calls trusted once the peer has proved itself.
 func (c *Cluster) serveStream(raw net.Conn, trusted func()) {
+	defer raw.Close()
 	conn, preface, err := stream.Accept(raw, c.key)
-	defer conn.Close()
 	if err == nil {
 		trusted()
 		err = c.receive(conn, preface)

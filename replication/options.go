@@ -64,7 +64,7 @@ func (o *Options) validate(a address) error {
 		return fmt.Errorf("--copies must be from 1 to %d", topology.MaxCopies)
 	case o.RepairAfter < 0 || o.BacklogBytes < 0:
 		return errors.New("--repair-after and --replication-backlog must not be negative")
-	case len(o.Secret) == 0 && !(a.bind.IsLoopback() && a.gossip.Addr().IsLoopback()):
+	case len(o.Secret) == 0 && (!a.bind.IsLoopback() || !a.gossip.Addr().IsLoopback()):
 		return errors.New("a cluster beyond loopback needs --cluster-secret-file")
 	case len(o.Secret) > 0 && len(o.Secret) < minSecretBytes:
 		return fmt.Errorf("the cluster secret must have at least %d characters", minSecretBytes)

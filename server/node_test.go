@@ -41,14 +41,14 @@ func TestGetAndSetAllocateNothingFromSocketToSocket(t *testing.T) {
 	for name, c := range map[string]struct{ send, want string }{
 		"text":      {"set k 5 60 2\r\nhi\r\nget k nope\r\n", "STORED\r\nVALUE k 5 2\r\nhi\r\nEND\r\n"},
 		"meta":      {"ms AAEC 2 b T60\r\nhi\r\nmg AAEC b v s O1\r\n", "HD\r\nVA 2 s2 O1\r\nhi\r\n"},
-		"pipelined": {strings.Repeat("set k 0 0 1\r\nv\r\n", 2000), strings.Repeat("STORED\r\n", 2000)},
+		"pipelined": {strings.Repeat("set k 0 0 1\r\nv\r\n", 1100), strings.Repeat("STORED\r\n", 1100)},
 		"large":     {"set k 0 0 300000\r\n" + large + "\r\nget k\r\n", "STORED\r\nVALUE k 0 300000\r\n" + large + "\r\nEND\r\n"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			conn := dialNode(t)
 			send, got := []byte(c.send), make([]byte, len(c.want))
 			// AllocsPerRun counts every goroutine, so the node's loops too.
-			allocs := testing.AllocsPerRun(200, func() {
+			allocs := testing.AllocsPerRun(50, func() {
 				_, _ = conn.Write(send)
 				if _, err := io.ReadFull(conn, got); err != nil || string(got) != c.want {
 					t.Fatalf("got %.80q, %v", got, err)

@@ -138,9 +138,9 @@ func TestStatsCountEventsUntilReset(t *testing.T) {
 		Items: 1, Bytes: 148, TotalItems: 4, Reclaimed: 3, ExpiredUnfetched: 1, GetExpired: 2, GetDropped: 1,
 		IndexBytes: 4 * kib, IndexBuckets: 1, TouchedBytes: 6 * 4 * kib, OldestAccess: 2,
 		Bands: []BandStats{
-			{MaxItemBytes: 64, Reclaimed: 1},
-			{MaxItemBytes: 128, Reclaimed: 2, ExpiredUnfetched: 1},
-			{MaxItemBytes: 256, Items: 1, Bytes: 148},
+			{MaxItemBytes: 64, TotalItems: 1, Reclaimed: 1},
+			{MaxItemBytes: 128, TotalItems: 2, Reclaimed: 2, ExpiredUnfetched: 1},
+			{MaxItemBytes: 256, Items: 1, Bytes: 148, TotalItems: 1},
 			{MaxItemBytes: 512},
 		},
 	}

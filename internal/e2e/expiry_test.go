@@ -81,6 +81,9 @@ func TestDelayedFlushTakesAllThatWasStoredBeforeItsTime(t *testing.T) {
 		expectValue(c, "before", "v")
 
 		testrig.WaitFor(t, "the flush", func() bool { return !holds(c, "before") })
+		if tg.name == routedMemcacheds.name || tg.name == routedNodes.name { // each server has its own clock
+			testrig.WaitFor(t, "the other servers' flush", func() bool { return !holds(c, "meanwhile") })
+		}
 		c.Exchange("get meanwhile\r\n", "END\r\n")
 		// memcached also takes what is stored during the second of the flush.
 		testrig.WaitFor(t, "a new item to be kept", func() bool {

@@ -75,6 +75,7 @@ func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 			if s.Conn.InputEnded() && s.executor.Settle() {
 				return consumed, netloop.WantWake
 			}
+			s.Conn.Expect(s.decoder.Needs())
 			return consumed, netloop.WantInput
 		}
 	}

@@ -14,6 +14,8 @@ const (
 
 	// Era holds the era, modulo 16, in which the other copies last heard that the
 	// item is in use.
-	Era      shard.Marks = 0xf0
-	EraShift             = 4
+	Era shard.Marks = 0xf << EraShift
 )
+
+// EraShift is the place of Era's lowest bit.
+const EraShift = 4

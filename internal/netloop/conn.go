@@ -47,6 +47,7 @@ type Conn struct {
 	in, out buffer // each is borrowed from the loop only while it holds bytes
 
 	want       Want
+	expected   int
 	scheduled  bool
 	draining   bool // a pause in the input counts as its end
 	inputEnded bool
@@ -85,6 +86,10 @@ func (c *Conn) Backlogged() bool { return c.Unsent() >= BacklogBytes }
 
 // InputEnded reports whether Receive has been offered the last of the input.
 func (c *Conn) InputEnded() bool { return c.inputEnded }
+
+// Expect says, in Receive, that the Handler can do nothing until the input that it
+// leaves has grown to size bytes. A large value is then read in one piece.
+func (c *Conn) Expect(size int) { c.expected = size }
 
 // Wake has the output sent in the next turn, and ends a WantWake.
 func (c *Conn) Wake() { c.loop.schedule(c) }
@@ -175,6 +180,7 @@ func (c *Conn) fill() bool {
 }
 
 func (c *Conn) receive() {
+	c.expected = 0
 	consumed, next := c.handler.Receive(c.in.pending())
 	if c.closed {
 		return
@@ -187,6 +193,9 @@ func (c *Conn) receive() {
 	}
 	c.in.consume(consumed, &c.loop.inputs)
 	c.want = next
+	if c.tls == nil { // TLS may already hold some of what is missing
+		c.socket.await(c.expected - len(c.in.pending()))
+	}
 }
 
 func (c *Conn) flush() {

@@ -14,6 +14,7 @@ type socket struct {
 	netpoll.PollAttachment
 	readable, writable bool
 	hungUp             bool // the peer has closed its side, or the socket has failed
+	lowWater           int  // bytes that must arrive before the poller is told, or 0 for any
 }
 
 func (s *socket) note(event netpoll.IOEvent, flags netpoll.IOFlags) {
@@ -54,4 +55,17 @@ func (s *socket) write(p []byte) (sent int, err error) {
 		}
 	}
 	return sent, nil
+}
+
+// await has the poller keep quiet until size more bytes are there, if they are
+// many. Waking the loop for each packet costs the sender more than the copy does.
+func (s *socket) await(size int) {
+	const fewest, most = 96 << 10, 1 << 20
+	if size < fewest {
+		size = 0
+	}
+	if size = min(size, most); size != s.lowWater {
+		s.lowWater = size
+		setLowWater(s.FD, max(size, 1))
+	}
 }

@@ -19,3 +19,5 @@ func withErrno(n int, err error) (int, unix.Errno) {
 	errno, _ := errors.AsType[unix.Errno](err)
 	return n, errno
 }
+
+func setLowWater(_, _ int) {}

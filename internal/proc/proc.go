@@ -118,6 +118,15 @@ func (p *Process) Done() <-chan struct{} { return p.done }
 // Signal sends sig. It returns [os.ErrProcessDone] if the process has exited.
 func (p *Process) Signal(sig os.Signal) error { return p.cmd.Process.Signal(sig) }
 
+// Freeze sends SIGSTOP, and waits until it has reached every thread.
+func (p *Process) Freeze() error {
+	if err := p.Signal(syscall.SIGSTOP); err != nil {
+		return err
+	}
+	_, err := syscall.Wait4(p.PID(), new(syscall.WaitStatus), syscall.WUNTRACED, nil)
+	return err
+}
+
 // Wait waits for the process to exit, and returns nil for status 0 and an
 // [*exec.ExitError] for any other end. A process that outlasts timeout is killed.
 func (p *Process) Wait(timeout time.Duration) error {

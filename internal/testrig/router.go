@@ -14,15 +14,10 @@ func StartRouter(tb testing.TB, args ...string) *Server {
 // Freeze stops the server with its sockets open, until thaw or the end of the test.
 func (s *Server) Freeze(tb testing.TB) (thaw func()) {
 	tb.Helper()
-	if err := s.Signal(syscall.SIGSTOP); err != nil {
+	if err := s.Process.Freeze(); err != nil {
 		tb.Fatal(err)
 	}
 	thaw = func() { _ = s.Signal(syscall.SIGCONT) } // it may have been killed meanwhile
 	tb.Cleanup(thaw)
-	// The signal takes a moment to reach every thread.
-	var status syscall.WaitStatus
-	if _, err := syscall.Wait4(s.PID(), &status, syscall.WUNTRACED, nil); err != nil {
-		tb.Fatal(err)
-	}
 	return thaw
 }

@@ -33,7 +33,9 @@ func StartMemcached(tb testing.TB, args ...string) *Server {
 	tb.Helper()
 	// memcached ignores -u unless it is root, and then insists on it.
 	args = append([]string{"-u", "root"}, args...)
-	return StartOnFreePort(tb, Program(tb, "memcached", "memcached"), args...)
+	s := StartOnFreePort(tb, Program(tb, "memcached", "memcached"), args...)
+	tb.Cleanup(s.Kill) // on SIGTERM it waits for its next clock tick
+	return s
 }
 
 // StartOnFreePort runs path with args, followed by -l and -p.

@@ -75,7 +75,8 @@ func (r *record) read(data []byte) (rest []byte, err error) {
 	}
 	*r = record{entry: readEntry(data)}
 	keyed := r.kind <= kindUsed
-	if r.kind >= kindCount || keyed != (len(r.key) > 0) || len(r.key) > protocol.MaxKeyBytes || r.version > math.MaxInt64 {
+	if r.kind >= kindCount || keyed != (len(r.key) > 0) || len(r.key) > protocol.MaxKeyBytes || r.version > math.MaxInt64 ||
+		r.hasState() && r.version == 0 {
 		return nil, errMalformed
 	}
 	if data = data[r.size():]; !r.hasState() {

@@ -111,13 +111,14 @@ func (e *Engine) add(m topology.Member, now time.Duration) *Peer {
 func (e *Engine) Alive(m topology.Member, now time.Duration) {
 	e.noticeStall(now)
 	p := e.Peer(m.Addr)
-	if p == nil || p.member.Boot != m.Boot {
+	switch {
+	case p == nil || p.member.Boot != m.Boot:
 		if p = e.add(m, now); p == nil {
 			return
 		}
-	} else if p.alive {
+	case p.alive:
 		return
-	} else {
+	default:
 		e.welcomeBack(p, now)
 	}
 	if p.intro == nil {

@@ -137,9 +137,17 @@ func (e *Engine) receiveRecord(p *Peer, r *record, hash shard.Hash, horizon uint
 			e.Store.Reserve(hash, len(r.value), seconds(now))
 		}
 		e.Store.Lock(locked, r.key, hash, seconds(now))
-		if r.kind == kindUsed && locked.Found() {
-			locked.Promote()
-		} else if r.kind != kindUsed && e.supersedes(r, locked, horizon) {
+		switch {
+		case r.kind == kindUsed:
+			if locked.Found() {
+				locked.Promote()
+			}
+		case !supersedes(r, locked, horizon):
+		case r.kind == kindChange && !locked.Found() && e.predatesGain(r):
+			// It may have been replaced unheard, but all before it is wrong for certain,
+			// and the fill may come from a peer that does not know that yet.
+			Bury(locked, r.version-1, seconds(now))
+		default:
 			e.apply(r, locked, now)
 		}
 		locked.Unlock()
@@ -147,19 +155,23 @@ func (e *Engine) receiveRecord(p *Peer, r *record, hash shard.Hash, horizon uint
 }
 
 // supersedes reports whether a record is newer than all that this node knows of its key.
-func (e *Engine) supersedes(r *record, locked *shard.Entry, horizon uint64) bool {
+func supersedes(r *record, locked *shard.Entry, horizon uint64) bool {
 	latest, exact := locked.Latest()
 	if exact {
 		// Touches share a version once the revision has reached its top.
 		return r.version > latest || r.version == latest && hlc.Revise(latest) == latest && locked.Found()
 	}
 	// Nothing here says what the key last was, so the record must be from after
-	// all that may have been forgotten or missed.
+	// all that may have been forgotten.
 	if r.kind == kindCopy {
 		return max(r.version, horizon) >= latest
 	}
-	return r.version >= latest && (len(e.gains) == 0 || r.version >= e.gains[len(e.gains)-1].below ||
-		!coversAt(e.gains, r.position, r.version))
+	return r.version >= latest
+}
+
+// predatesGain reports whether a record is from before this node held its key's range.
+func (e *Engine) predatesGain(r *record) bool {
+	return len(e.gains) > 0 && r.version < e.gains[len(e.gains)-1].below && coversAt(e.gains, r.position, r.version)
 }
 
 func (e *Engine) apply(r *record, locked *shard.Entry, now time.Duration) {

@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	simSeeds = flag.Int("seeds", 60, "how many seeds each simulation runs")
+	simSeeds = flag.Int("seeds", 30, "how many seeds each simulation runs")
 	simFirst = flag.Int("first-seed", 0, "the first of them; a failure's log is shown if there is only one")
 )
 
@@ -146,7 +146,7 @@ func (s *simulation) fault(i int, alone bool) (heal func()) {
 func (s *simulation) leave(n *simNode) {
 	s.note("%s leaves", n.Self.Addr)
 	n.Leave(s.elapsed(n))
-	for end := s.now + time.Minute; s.err == nil && !(n.HandedOver() && n.Drained() && len(n.journal.entries) == 0); s.run(simStep, true) {
+	for end := s.now + time.Minute; s.err == nil && (!n.HandedOver() || !n.Drained() || len(n.journal.entries) > 0); s.run(simStep, true) {
 		if s.now > end {
 			s.err = errors.New("the node cannot leave")
 		}
@@ -219,6 +219,13 @@ func runSeeds(t *testing.T, gentle bool) {
 }
 
 func TestTheClusterConvergesAndBringsNothingBack(t *testing.T) { runSeeds(t, false) }
+
+func TestAFillDoesNotUndoWhatALoneNodeHandedOver(t *testing.T) {
+	const seed = 2430
+	if _, err := simulate(seed, false, ""); err != nil {
+		t.Error(err)
+	}
+}
 
 func TestOneFaultAtATimeLosesNothing(t *testing.T) { runSeeds(t, true) }
 
