@@ -97,7 +97,7 @@ func TestAStallCountsAgainstEveryRequestItHeldUp(t *testing.T) {
 			return err
 		}
 		defer generator.Close()
-		if err := server.Process.Signal(syscall.SIGSTOP); err != nil {
+		if err := server.Process.Freeze(); err != nil {
 			return err
 		}
 		time.AfterFunc(stall, func() { _ = server.Process.Signal(syscall.SIGCONT) })

@@ -36,6 +36,7 @@ var suites = []suite{
 	{"skew", "hot and Zipf keys against uniform ones, on two threads", runSkew, 3, 2 * time.Second},
 	{"latency", "percentiles at a fixed rate, while the server does chores", runLatency, 5, 2 * time.Second},
 	{"router", "keys per CPU-second against twemproxy, and added latency", runRouter, 3, 2 * time.Second},
+	{"cluster", "replication lag, its cost to the owner, and catch-up speed", runCluster, 3, 2 * time.Second},
 	{"memory", "resident bytes per item in a full cache", runMemory, 0, 0},
 	{"shift", "what a full cache keeps when the size of values changes", runShift, 0, 0},
 	{"hitratio", "misses on each --trace, against memcached and an exact LRU", runHitRatio, 0, 0},

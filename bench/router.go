@@ -64,7 +64,6 @@ func (b *bench) withFleet(ctx context.Context, started fleet, use func(fleet) er
 	if len(started) == routedServers {
 		return use(started)
 	}
-	const besideTheLoad = "" // a child inherits this process's core
 	return b.heatsink.Run(ctx, besideTheLoad, []string{"-t", "1"}, func(server *target.Server) error {
 		if err := server.Fill(0, routedKeys, pipeline.NewSize(standardValueBytes)); err != nil {
 			return err
@@ -75,8 +74,7 @@ func (b *bench) withFleet(ctx context.Context, started fleet, use func(fleet) er
 
 func routed(s scenario) scenario {
 	s.Reads, s.Writes = load.Uniform(0, routedKeys), load.Uniform(0, routedKeys)
-	s.twoThreads = true // the load shares its core, and so must not spin
-	return s
+	return yielding(s)
 }
 
 func (b *bench) raceProxies(ctx context.Context, proxies []proxy) error {

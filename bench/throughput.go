@@ -27,6 +27,8 @@ type scenario struct {
 	name string
 	setup
 	preloadKeys int
+	// settle, if set, waits for work that the server has put off, which counts as part of a run.
+	settle func() error
 	load.Workload
 }
 
@@ -37,9 +39,21 @@ func standard(name string, w load.Workload) scenario {
 	return scenario{name: name, setup: setup{limitMB: standardLimitMB}, preloadKeys: standardKeys, Workload: w}
 }
 
+// besideTheLoad is the cores of a child that inherits this process's.
+const besideTheLoad = ""
+
+// yielding is for a load that shares its core, and so must not spin.
+func yielding(s scenario) scenario {
+	s.twoThreads = true
+	return s
+}
+
 // withScenario calls use with a fresh server that holds the scenario's keys.
 func (b *bench) withScenario(ctx context.Context, p target.Program, s scenario, use func(*target.Server) error) error {
 	return b.withServer(ctx, p, s.setup, func(server *target.Server) error {
+		if s.AllowRefusals {
+			server.AllowRefusals()
+		}
 		if err := server.Fill(0, s.preloadKeys, pipeline.NewSize(s.ValueBytes)); err != nil {
 			return err
 		}
@@ -88,13 +102,20 @@ func (b *bench) saturate(ctx context.Context, label string, server *target.Serve
 	}
 	defer generator.Close()
 	generator.Yield = s.twoThreads
-	if _, err := generator.Saturate(ctx, b.duration/8); err != nil {
+	run := func(duration time.Duration) (int, error) {
+		keys, err := generator.Saturate(ctx, duration)
+		if err == nil && s.settle != nil {
+			err = s.settle()
+		}
+		return keys, err
+	}
+	if _, err := run(b.duration / 8); err != nil {
 		return err
 	}
 
 	before, beforeErr := server.Process.Usage()
 	start := time.Now()
-	keys, err := generator.Saturate(ctx, b.duration)
+	keys, err := run(b.duration)
 	seconds := time.Since(start).Seconds()
 	after, afterErr := server.Process.Usage()
 	if err := errors.Join(err, beforeErr, afterErr); err != nil {

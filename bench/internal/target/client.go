@@ -1,16 +1,15 @@
 package target
 
 import (
-	"bufio"
 	"context"
 	"fmt"
 	"net"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/bench/internal/item"
 	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
+	"github.com/heatsink-cache/heatsink/internal/talk"
 )
 
 const (
@@ -73,22 +72,18 @@ func (c *Client) exchange() error {
 	return nil
 }
 
+// Stats returns a group of statistics, or with "" the general ones.
+func (c *Client) Stats(group string) (map[string]string, error) {
+	return talk.New(c.conn, exchangeTimeout).Stats(group)
+}
+
 // Stat returns one numeric field of "stats".
 func (c *Client) Stat(name string) (int, error) {
-	if err := c.send([]byte("stats\r\n")); err != nil {
+	stats, err := c.Stats("")
+	if err != nil {
 		return 0, err
 	}
-	var value string
-	lines := bufio.NewScanner(c.conn)
-	for lines.Scan() && strings.HasPrefix(lines.Text(), "STAT ") {
-		if rest, ok := strings.CutPrefix(lines.Text(), "STAT "+name+" "); ok {
-			value = rest
-		}
-	}
-	if err := lines.Err(); err != nil {
-		return 0, err
-	}
-	n, err := strconv.Atoi(value)
+	n, err := strconv.Atoi(stats[name])
 	if err != nil {
 		return 0, fmt.Errorf("stat %s: %w", name, err)
 	}

@@ -12,6 +12,9 @@ const (
 	keysPerCount   = 100
 )
 
+// AllowRefusals lets the server refuse sets for lack of memory.
+func (c *Client) AllowRefusals() { c.pipeline.OnRefusal = func() {} }
+
 // Fill sets count keys, numbered from first.
 func (c *Client) Fill(first, count int, size *pipeline.Size) error {
 	for i := range count {

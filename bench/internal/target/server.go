@@ -3,6 +3,7 @@
 package target
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -19,6 +20,8 @@ type Program struct {
 	Args []string
 	// Certificate, if set, is a PEM file with which to serve TLS on a second port.
 	Certificate string
+	// Port is zero for any that is free.
+	Port int
 }
 
 // Server is a running Program, with one connection open to it.
@@ -36,6 +39,7 @@ func (p Program) Run(ctx context.Context, cores string, args []string, use func(
 	if err != nil {
 		return err
 	}
+	port = cmp.Or(p.Port, port)
 	addr := proc.Loopback(port)
 	listen, loadAddr := []string{"-l", "127.0.0.1", "-p", strconv.Itoa(port)}, addr
 	if p.Certificate != "" {
