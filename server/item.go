@@ -94,14 +94,17 @@ func (w *worker) changed(r *protocol.Request, version uint64) {
 	}
 }
 
+// quietEras are a quarter of the LRU order, in which the store too lets a read pass.
+const quietEras = 4
+
 // bump records a read. The other copies see no reads, and would evict the most
-// popular items first, so they are told of one in each era.
+// popular items first, so they are told of one now and then.
 func (w *worker) bump(r *protocol.Request, meta *shard.Meta) {
 	w.entry.Bump()
 	if w.journal == nil {
 		return
 	}
-	if era := w.era(); meta.Marks&mark.Era != era {
+	if era := w.era(); era-meta.Marks&mark.Era >= quietEras<<mark.EraShift {
 		meta.Marks = meta.Marks&^mark.Era | era
 		_ = w.entry.SetMeta(*meta) // it needs no more room, so it cannot fail
 		w.journal.Used(r.Key)
