@@ -4,8 +4,8 @@
 // A [Selector] gives existing gomemcache code the ketama ring. A [Client] adds
 // pooling, TLS, logins and recovery from stale connections, and can follow a
 // Heatsink cluster. Both are safe for concurrent use, and connect only to the
-// servers that they are given or that the cluster names. Only a Client of a cluster
-// keeps goroutines between calls. A command that may have run is never sent again
+// servers that they are given or that the cluster names. Only a Client with a cluster or a
+// near cache keeps goroutines between calls. A command that may have run is never sent again
 // unless running it twice is harmless.
 package client
 
@@ -16,6 +16,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
@@ -37,6 +38,13 @@ type Options struct {
 	ReadFrom ReadFrom
 	// Zone is this program's, as the nodes' --zone. ReadSameZone needs it.
 	Zone string
+	// NearCache is how long hot keys are kept in this process, and so how stale they
+	// can be. Zero is not at all.
+	NearCache time.Duration
+	// HotRate is the reads a second at which NearCache keeps a key, unless a cluster
+	// says which are hot. Zero means 500.
+	HotRate int
+
 	// Timeout bounds connecting, and then each command. Zero means 500 ms.
 	Timeout time.Duration
 	// MaxIdleConns is how many unused connections each server keeps. Zero means 64.
@@ -57,8 +65,8 @@ func (o Options) check() error {
 		return errors.New("heatsink: ReadFrom must be ReadOwner, ReadAnyCopy or ReadSameZone")
 	case o.ReadFrom == ReadSameZone && o.Zone == "":
 		return errors.New("heatsink: ReadSameZone needs a Zone")
-	case o.Timeout < 0 || o.MaxIdleConns < 0:
-		return errors.New("heatsink: Timeout and MaxIdleConns must not be negative")
+	case o.Timeout < 0 || o.MaxIdleConns < 0 || o.NearCache < 0 || o.HotRate < 0:
+		return errors.New("heatsink: no time, rate or count in Options may be negative")
 	case (o.User == "") != (o.Password == ""):
 		return errors.New("heatsink: give both User and Password, or neither")
 	case o.User != "" && !isWord(o.User), strings.ContainsAny(o.Password, "\r\n"):
@@ -75,6 +83,10 @@ type Client struct {
 
 	readFrom ReadFrom
 	zone     string
+
+	hot     *hotset.Set
+	writer  hotset.Writer
+	lookout *lookout
 }
 
 // New returns a Client at once. It connects to a server when it first needs to,
@@ -87,14 +99,17 @@ func New(o Options) (*Client, error) {
 	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
 	o.MaxIdleConns = cmp.Or(o.MaxIdleConns, defaultMaxIdleConns)
 	o.TLS = o.TLS.Clone() // members are dialled long after New
-	c := &Client{readFrom: o.ReadFrom, zone: o.Zone}
+	c := &Client{readFrom: o.ReadFrom, zone: o.Zone, hot: hotset.New(o.Zone, o.NearCache)}
 	if len(o.Join) > 0 {
-		c.cluster, err = follow(o)
+		c.cluster, err = follow(o, c.hot)
 	} else {
 		c.fixed, err = fixedLayout(o)
 	}
 	if err != nil {
 		return nil, err
+	}
+	if c.fixed != nil && c.hot.KeepsValues() {
+		c.lookout = startLookout(c.hot.NewJudge(cmp.Or(o.HotRate, hotset.DefaultLocalRate)))
 	}
 	return c, nil
 }
@@ -118,6 +133,8 @@ func (c *Client) Close() error {
 		c.cluster.close()
 		return nil
 	}
+	c.lookout.close()
+	c.hot.Clear()
 	var errs []error
 	for _, s := range c.fixed.servers {
 		errs = append(errs, s.close())

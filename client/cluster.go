@@ -11,6 +11,7 @@ import (
 	"github.com/bradfitz/gomemcache/memcache"
 
 	"github.com/heatsink-cache/heatsink/internal/feed"
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
@@ -54,12 +55,13 @@ type member struct {
 	retire context.CancelFunc
 }
 
-func follow(o Options) (*cluster, error) {
+func follow(o Options, hot *hotset.Set) (*cluster, error) {
 	c := &cluster{options: o}
 	d := newDialer(o)
 	follower := &feed.Follower{
 		Dial:   func(ctx context.Context, addr string) (net.Conn, error) { return d.open(ctx, "tcp", addr) },
 		OnView: c.install,
+		Hot:    hot,
 		OnError: func(addr string, err error) {
 			c.failure.Store(new(fmt.Errorf("%w: joining through %s: %w", memcache.ErrNoServers, addr, err)))
 		},

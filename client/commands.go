@@ -4,7 +4,13 @@ import "github.com/bradfitz/gomemcache/memcache"
 
 // Get returns key's item, or memcache.ErrCacheMiss.
 func (c *Client) Get(key string) (item *memcache.Item, err error) {
-	err = c.onKey(key, readOnly, func(mc *memcache.Client) error {
+	defer func() { c.lookout.sawRead(key, item) }()
+	if kept, answered := c.getNear(key); kept != nil {
+		return kept, nil
+	} else if answered {
+		return nil, memcache.ErrCacheMiss
+	}
+	err = c.onKey(key, readOnly, func(mc *pool) error {
 		item, err = mc.Get(key)
 		return err
 	})
@@ -13,7 +19,7 @@ func (c *Client) Get(key string) (item *memcache.Item, err error) {
 
 // GetAndTouch is [Client.Get] and [Client.Touch] in one. The item has no CasID.
 func (c *Client) GetAndTouch(key string, expiration int32) (item *memcache.Item, err error) {
-	err = c.onKey(key, repeatable, func(mc *memcache.Client) error {
+	err = c.onKey(key, repeatable, func(mc *pool) error {
 		item, err = mc.GetAndTouch(key, expiration)
 		return err
 	})
@@ -22,53 +28,53 @@ func (c *Client) GetAndTouch(key string, expiration int32) (item *memcache.Item,
 
 // Set stores item.
 func (c *Client) Set(item *memcache.Item) error {
-	return c.store(item, repeatable, (*memcache.Client).Set)
+	return c.store(item, repeatable, (*pool).Set)
 }
 
 // Add stores item if its key is absent, or returns memcache.ErrNotStored.
 func (c *Client) Add(item *memcache.Item) error {
-	return c.store(item, atMostOnce, (*memcache.Client).Add)
+	return c.store(item, atMostOnce, (*pool).Add)
 }
 
 // Replace stores item if its key is present, or returns memcache.ErrNotStored.
 func (c *Client) Replace(item *memcache.Item) error {
-	return c.store(item, repeatable, (*memcache.Client).Replace)
+	return c.store(item, repeatable, (*pool).Replace)
 }
 
 // Append puts item's value after the present one, or returns memcache.ErrNotStored.
 func (c *Client) Append(item *memcache.Item) error {
-	return c.store(item, atMostOnce, (*memcache.Client).Append)
+	return c.store(item, atMostOnce, (*pool).Append)
 }
 
 // Prepend puts item's value before the present one, or returns memcache.ErrNotStored.
 func (c *Client) Prepend(item *memcache.Item) error {
-	return c.store(item, atMostOnce, (*memcache.Client).Prepend)
+	return c.store(item, atMostOnce, (*pool).Prepend)
 }
 
 // CompareAndSwap stores an item that was read earlier. It returns
 // memcache.ErrCASConflict if that has changed, and memcache.ErrCacheMiss if it is gone.
 func (c *Client) CompareAndSwap(item *memcache.Item) error {
-	return c.store(item, atMostOnce, (*memcache.Client).CompareAndSwap)
+	return c.store(item, atMostOnce, (*pool).CompareAndSwap)
 }
 
-func (c *Client) store(item *memcache.Item, e effect, verb func(*memcache.Client, *memcache.Item) error) error {
-	return c.onKey(item.Key, e, func(mc *memcache.Client) error { return verb(mc, item) })
+func (c *Client) store(item *memcache.Item, e effect, verb func(*pool, *memcache.Item) error) error {
+	return c.onKey(item.Key, e, func(mc *pool) error { return verb(mc, item) })
 }
 
 // Delete removes key, or returns memcache.ErrCacheMiss.
 func (c *Client) Delete(key string) error {
-	return c.onKey(key, repeatable, func(mc *memcache.Client) error { return mc.Delete(key) })
+	return c.onKey(key, repeatable, func(mc *pool) error { return mc.Delete(key) })
 }
 
 // Touch gives key a new expiration, as in memcache.Item, or returns memcache.ErrCacheMiss.
 func (c *Client) Touch(key string, expiration int32) error {
-	return c.onKey(key, repeatable, func(mc *memcache.Client) error { return mc.Touch(key, expiration) })
+	return c.onKey(key, repeatable, func(mc *pool) error { return mc.Touch(key, expiration) })
 }
 
 // Increment adds delta to a decimal value, wrapping round at 64 bits, and returns
 // the result, or memcache.ErrCacheMiss.
 func (c *Client) Increment(key string, delta uint64) (result uint64, err error) {
-	err = c.onKey(key, atMostOnce, func(mc *memcache.Client) error {
+	err = c.onKey(key, atMostOnce, func(mc *pool) error {
 		result, err = mc.Increment(key, delta)
 		return err
 	})
@@ -77,7 +83,7 @@ func (c *Client) Increment(key string, delta uint64) (result uint64, err error) 
 
 // Decrement is the opposite of [Client.Increment], but stops at zero.
 func (c *Client) Decrement(key string, delta uint64) (result uint64, err error) {
-	err = c.onKey(key, atMostOnce, func(mc *memcache.Client) error {
+	err = c.onKey(key, atMostOnce, func(mc *pool) error {
 		result, err = mc.Decrement(key, delta)
 		return err
 	})
@@ -86,10 +92,11 @@ func (c *Client) Decrement(key string, delta uint64) (result uint64, err error) 
 
 // FlushAll empties every server that it can reach, and reports the others.
 func (c *Client) FlushAll() error {
-	return c.onAll((*memcache.Client).FlushAll)
+	defer c.hot.SpoilAll()
+	return c.onAll((*pool).FlushAll)
 }
 
 // Ping reports the servers that do not answer.
 func (c *Client) Ping() error {
-	return c.onAll((*memcache.Client).Ping)
+	return c.onAll((*pool).Ping)
 }

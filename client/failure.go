@@ -16,7 +16,8 @@ import (
 type effect uint8
 
 const (
-	readOnly effect = iota // any copy can answer it
+	readOnly  effect = iota // any copy can answer it
+	ownerRead               // only the owner can, and no client's write is involved
 	repeatable
 	atMostOnce
 )

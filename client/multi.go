@@ -6,6 +6,8 @@ import (
 	"sync"
 
 	"github.com/bradfitz/gomemcache/memcache"
+
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 )
 
 // GetMulti asks the keys' servers in parallel and returns the items found. In a
@@ -18,21 +20,41 @@ func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
 		}
 	}
 	m := multiGet{items: make(map[string]*memcache.Item, len(keys))}
+	defer func(asked []string) {
+		for _, key := range asked {
+			c.lookout.sawRead(key, m.items[key])
+		}
+	}(keys)
+	keys = slices.DeleteFunc(slices.Clone(keys), func(key string) bool {
+		kept, answered := c.getNear(key)
+		if kept != nil {
+			m.items[key] = kept
+		}
+		return answered
+	})
 	stranded := false
-	for try := 0; len(keys) > 0 && try < maxTries; try++ {
+	for try := 0; len(keys) > 0 && try <= maxTries; try++ {
 		l, err := c.currentLayout()
 		if err != nil {
 			return m.items, err
 		}
-		keysOf := map[*server][]string{}
+		keysOf, fromCopies := map[*server][]string{}, map[string]*hotset.Key{}
 		for _, key := range keys {
-			if s := c.serverFor(l, key, readOnly, m.failed); s != nil {
+			if holder, hot := c.holderFor(l, key); holder != nil && try == 0 {
+				keysOf[holder], fromCopies[key] = append(keysOf[holder], key), hot
+			} else if s := c.serverFor(l, key, readOnly, m.failed); s != nil {
 				keysOf[s] = append(keysOf[s], key)
 			} else {
 				stranded = true
 			}
 		}
 		keys = m.ask(keysOf)
+		for key, hot := range fromCopies {
+			hit := m.items[key] != nil
+			if hot.Tried(hit); !hit && !slices.Contains(keys, key) {
+				keys = append(keys, key)
+			}
+		}
 	}
 	switch {
 	case !stranded && len(keys) == 0:
@@ -55,7 +77,7 @@ type multiGet struct {
 func (m *multiGet) ask(keysOf map[*server][]string) (unanswered []string) {
 	servers := slices.Collect(maps.Keys(keysOf))
 	errs := inParallel(servers, func(s *server) error {
-		return s.run(readOnly, func(mc *memcache.Client) error {
+		return s.run(readOnly, func(mc *pool) error {
 			found, err := mc.GetMulti(keysOf[s])
 			m.mu.Lock()
 			defer m.mu.Unlock()

@@ -1,11 +1,14 @@
 package client
 
 import (
+	"context"
 	"slices"
 
 	"github.com/bradfitz/gomemcache/memcache"
 
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
@@ -40,8 +43,8 @@ func checkKey(key string) error {
 	return nil
 }
 
-// serverFor is the one place that decides where a key goes. It returns the best
-// server that has not failed the command yet, or nil.
+// serverFor returns the best of a key's servers
+// that has not failed the command yet, or nil.
 func (c *Client) serverFor(l *layout, key string, e effect, failed []*server) *server {
 	var space [maxTries]int
 	holders := space[:0]
@@ -68,12 +71,19 @@ func (c *Client) onKey(key string, e effect, cmd command) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
+	if e >= repeatable {
+		c.lookout.sawWrite(key)
+		defer func() { c.writer.Wrote(c.findHot(key), hotset.Now()) }()
+	}
 	var space [maxTries]*server
 	failure := memcache.ErrNoServers
 	for failed := space[:0]; len(failed) < maxTries; {
 		l, err := c.currentLayout()
 		if err != nil {
 			return err
+		}
+		if e == readOnly && len(failed) == 0 && c.readCopy(l, key, cmd) {
+			return nil
 		}
 		s := c.serverFor(l, key, e, failed)
 		if s == nil {
@@ -85,6 +95,26 @@ func (c *Client) onKey(key string, e effect, cmd command) error {
 		failed = append(failed, s)
 	}
 	return failure
+}
+
+// readCopy reports whether the key is hot, and one of its copies had the answer.
+func (c *Client) readCopy(l *layout, key string, cmd command) (hit bool) {
+	if holder, hot := c.holderFor(l, key); holder != nil {
+		hit = holder.run(readOnly, cmd) == nil
+		hot.Tried(hit)
+	}
+	return hit
+}
+
+// meta is onKey for a meta command. A miss is memcache.ErrCacheMiss only for a readOnly one.
+func (c *Client) meta(ctx context.Context, e effect, r protocol.Request) (reply protocol.Reply, err error) {
+	err = c.onKey(string(r.Key), e, func(p *pool) (err error) {
+		if reply, err = p.meta(ctx, &r); err == nil && e == readOnly && reply.Status == protocol.NotFound {
+			return memcache.ErrCacheMiss
+		}
+		return err
+	})
+	return reply, err
 }
 
 // onAll runs cmd on every server that is in service.

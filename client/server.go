@@ -4,27 +4,22 @@ import (
 	"errors"
 	"net"
 	"sync/atomic"
-
-	"github.com/bradfitz/gomemcache/memcache"
 )
 
 // A command is one exchange with one server.
-type command func(*memcache.Client) error
+type command func(*pool) error
 
-// A server has a gomemcache client of its own, so that its pool can be emptied
+// A server has a pool of its own, so that it can be emptied
 // without touching the others'.
 type server struct {
 	addr   *address
-	pool   *memcache.Client
+	pool   *pool
 	closed atomic.Bool
 	health *health // nil outside a cluster, where keys have nowhere else to go
 }
 
 func newServer(addr *address, d dialer, o Options) *server {
-	pool := memcache.NewFromSelector(onlyServer{addr})
-	pool.Timeout, pool.MaxIdleConns = o.Timeout, o.MaxIdleConns
-	pool.DialContext = d.dial
-	return &server{addr: addr, pool: pool}
+	return &server{addr: addr, pool: newPool(addr, d, o)}
 }
 
 // run carries out cmd, unless the server is closed or known to be down.
@@ -67,8 +62,5 @@ func (s *server) close() error {
 	return s.pool.Close()
 }
 
-// onlyServer is a selector with nothing to choose.
-type onlyServer struct{ addr net.Addr }
-
-func (o onlyServer) PickServer(string) (net.Addr, error)   { return o.addr, nil }
-func (o onlyServer) Each(visit func(net.Addr) error) error { return visit(o.addr) }
+// isUp reports whether a command would be sent at once.
+func (s *server) isUp() bool { return s != nil && s.health.doubt.Load() == nil }

@@ -113,5 +113,14 @@ type Request struct {
 // Has reports whether the request has any of the options.
 func (r *Request) Has(o Options) bool { return r.Options&o != 0 }
 
+// Changes reports whether r sets out to change its item. A get that does not is a
+// plain read, which any copy of the item can answer.
+func (r *Request) Changes() bool {
+	if r.Op == OpGet {
+		return r.Has(SetTTL | Vivify | Recache)
+	}
+	return r.Op.Keyed() && r.Op != OpInspect
+}
+
 // refuse turns r into the refusal err, which keeps its dialect and quietness.
 func (r *Request) refuse(err Error) { r.Op, r.Err = OpNone, err }

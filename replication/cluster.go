@@ -48,6 +48,7 @@ type Host struct {
 	// These are called under the cluster's lock.
 	OnFlush func(hlc.Flushes)
 	OnView  func(*topology.View)
+	OnHot   func(topology.Promotion)
 }
 
 // A Cluster is one node's membership.
@@ -94,7 +95,7 @@ func Start(options Options, host Host) (c *Cluster, err error) {
 		return nil, err
 	}
 	self := topology.Member{Addr: c.address.name, Boot: rand.Uint64N(1<<53-1) + 1, Zone: options.Zone, Weight: c.options.Weight, Hot: options.Hot}
-	if err := errors.Join(self.Validate(), c.options.validate(c.address)); err != nil {
+	if err := errors.Join(self.Validate(), options.HotKeys.Validate(), c.options.validate(c.address)); err != nil {
 		return nil, err
 	}
 	if c.key, err = stream.NewKey(options.Secret); err != nil {
@@ -102,7 +103,7 @@ func Start(options Options, host Host) (c *Cluster, err error) {
 	}
 	c.engine = engine.New(engine.Config{
 		Self: self, Copies: c.options.Copies, RepairAfter: c.options.RepairAfter, BacklogBytes: c.options.BacklogBytes,
-		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush,
+		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush, Policy: options.HotKeys, OnHot: host.OnHot,
 	}, host.Elapsed())
 	for range host.Loops {
 		c.journals = append(c.journals, c.engine.NewJournal())

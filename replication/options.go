@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/hostport"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
@@ -48,6 +49,8 @@ type Options struct {
 	Weight int
 	// Hot puts the node in the hot tier, outside the ring.
 	Hot bool
+	// HotKeys says when the keys that this node owns are promoted. The zero value is never.
+	HotKeys hotkey.Policy
 }
 
 func (o Options) withDefaults() Options {

@@ -33,6 +33,8 @@ type call struct {
 	table  *table
 	plan   keyPlan
 	stack  []frame
+	// fromOwner keeps a read off replicas and hot copies.
+	fromOwner bool
 
 	requestSpace, valueSpace []byte
 
@@ -58,7 +60,7 @@ func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
 		c.Owner = c
 	}
 	c.requestSpace = r.CopyTo(&c.Request, w.spaceFor(len(r.Value), c.requestSpace))
-	c.table, c.plan, c.Failure, c.MayHaveRun = t, plan, 0, false
+	c.table, c.plan, c.Failure, c.MayHaveRun, c.fromOwner = t, plan, 0, false, false
 	return c
 }
 

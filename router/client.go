@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 
 	"github.com/heatsink-cache/heatsink/internal/fifo"
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -31,6 +32,7 @@ type client struct {
 	worker *worker
 	conn   *netloop.Conn
 	calls  fifo.Queue[*call]
+	writer hotset.Writer
 
 	window                   int
 	requestBytes, replyBytes int
@@ -67,16 +69,9 @@ func (cl *client) tally(r *protocol.Request, n int) {
 	if r.Op == protocol.OpGet {
 		cl.gets += n
 	}
-	if changesItem(r) {
+	if r.Changes() {
 		cl.changes += n
 	}
-}
-
-func changesItem(r *protocol.Request) bool {
-	if r.Op == protocol.OpGet {
-		return r.Has(protocol.SetTTL | protocol.Vivify | protocol.Recache)
-	}
-	return r.Op.Keyed() && r.Op != protocol.OpInspect
 }
 
 // mustWait keeps the client within its limits, and its commands on a key in order.
@@ -90,14 +85,14 @@ func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 		return true
 	}
 	mayOvertake := !t.inOrder || cl.calls.At(0).table != t
-	afterGets, afterChanges := cl.gets > 0 && changesItem(r), cl.changes > 0 && mayOvertake
+	afterGets, afterChanges := cl.gets > 0 && r.Changes(), cl.changes > 0 && mayOvertake
 	if !afterGets && !afterChanges {
 		return false
 	}
 	for i := range cl.calls.Len() {
 		earlier := cl.calls.At(i)
 		if earlier.keyHash == keyHash &&
-			(afterGets && earlier.Request.Op == protocol.OpGet || afterChanges && changesItem(&earlier.Request)) {
+			(afterGets && earlier.Request.Op == protocol.OpGet || afterChanges && earlier.Request.Changes()) {
 			return true
 		}
 	}
@@ -118,12 +113,23 @@ func (cl *client) start(c *call) {
 		c.send(c.table.everyone)
 	case r.Op == protocol.OpGet && isQuestion(r.Key):
 		c.answer(cl.worker.router.answerQuestion(r.Key))
+	case isPlainRead(r):
+		cl.read(c)
 	default:
 		c.send(c.plan.route)
 	}
 }
 
+func (cl *client) read(c *call) {
+	if key := cl.worker.router.hot.Find(c.Request.Key); key != nil && !c.fromOwner {
+		cl.readHot(c, key)
+	} else {
+		c.send(c.plan.route)
+	}
+}
+
 func (cl *client) resume(c *call, _ frame) {
+	cl.noteWrite(c)
 	if cl.closed {
 		c.release()
 		return
@@ -189,7 +195,7 @@ func (cl *client) deliver() {
 	cl.midGet = inLine && !r.Has(protocol.LastKey)
 	out := cl.conn.Output()
 	*out = protocol.AppendReply(*out, r, reply)
-	cl.worker.Counters.Count(r, reply)
+	cl.worker.Count(r, reply)
 	c.release()
 }
 

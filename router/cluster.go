@@ -59,6 +59,7 @@ func (o *Options) clusterSource(view *topology.View) source {
 // view, or has waited long enough: a router may well start before its nodes.
 func (r *Router) follow() {
 	f, _ := r.options.follower(r.options.dialWith(r.backends.Dialer)) // load has checked the addresses
+	f.Hot = r.hot
 	heard := make(chan struct{})
 	hear := sync.OnceFunc(func() { close(heard) })
 	f.OnView = func(view *topology.View) {
@@ -88,7 +89,7 @@ func (c *call) sendToCluster(route *config.Cluster, tried int) {
 	r, options := &c.Request, &c.worker.router.options
 	servers := route.View.Servers(space[:0], ring.Position(r.Key))
 	next := bits.TrailingZeros(^uint(tried))
-	if tried == 0 && options.ReadFrom != ReadOwner && isPlainRead(r) {
+	if tried == 0 && options.ReadFrom != ReadOwner && isPlainRead(r) && !c.fromOwner {
 		next = route.View.ChooseReader(servers, options.ReadFrom, options.Zone)
 	}
 	if next >= len(servers) {
@@ -101,7 +102,7 @@ func (c *call) sendToCluster(route *config.Cluster, tried int) {
 	c.send(route.Members[servers[next]])
 }
 
-func isPlainRead(r *protocol.Request) bool { return r.Op == protocol.OpGet && !changesItem(r) }
+func isPlainRead(r *protocol.Request) bool { return r.Op == protocol.OpGet && !r.Changes() }
 
 func (clusterFailover) resume(c *call, f frame) {
 	if c.Failure&^config.ServerError != 0 && c.mayRetry() {

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
@@ -30,6 +31,12 @@ type Options struct {
 	// ReadFrom and Zone say which of a cluster's copies is read.
 	ReadFrom ReadFrom
 	Zone     string
+
+	// NearCache is how long hot keys are kept in the router. Zero is not at all.
+	NearCache time.Duration
+	// HotRate is the reads a second that make a key hot, where no cluster says which are.
+	// The default is 500.
+	HotRate int
 
 	// Servers is one ketama pool, with each server as the --servers flag takes it.
 	Servers []string
@@ -69,6 +76,8 @@ type Router struct {
 	workers     []*worker
 	credentials *credentials
 	backends    backend.Options
+	hot         *hotset.Set
+	judge       *hotset.Judge // nil unless the router finds hot keys itself
 
 	table     atomic.Pointer[table]
 	reloading sync.Mutex
@@ -84,7 +93,10 @@ func Start(options Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Router{options: options}
+	r := &Router{options: options, hot: hotset.New(options.Zone, options.NearCache)}
+	if r.hot.KeepsValues() && len(options.Join) == 0 {
+		r.judge = r.hot.NewJudge(cmp.Or(options.HotRate, hotset.DefaultLocalRate))
+	}
 	if r.credentials, err = loadCredentials(&options); err != nil {
 		return nil, err
 	}
@@ -132,4 +144,12 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 	return &client{worker: s.workers[session.Worker.Index], conn: session.Conn, window: firstWindow}
 }
 
-func (service) Commands() map[string]frontend.Command { return nil }
+func (s service) Commands() map[string]frontend.Command {
+	if len(s.options.Join) == 0 {
+		return nil
+	}
+	return map[string]frontend.Command{
+		"hotkey pin":   {Usage: "hotkey pin|unpin <key>", Run: s.relay("hotkey pin")},
+		"hotkey unpin": {Run: s.relay("hotkey unpin")},
+	}
+}

@@ -46,6 +46,8 @@ func (o *Options) load() (source, error) {
 		return source{}, errors.New("a router needs exactly one of: a cluster to join, a list of servers, a config")
 	case o.ReadFrom == ReadSameZone && o.Zone == "":
 		return source{}, errors.New("reading from the same zone needs a zone")
+	case o.NearCache < 0 || o.HotRate < 0:
+		return source{}, errors.New("the near cache's time and rate must not be negative")
 	case len(o.Join) > 0: // with no members until the feed gives them
 		_, err := o.follower(nil)
 		return o.clusterSource(topology.NewView(1, nil, nil)), err

@@ -13,7 +13,7 @@ func (s service) Stats(group string, list *stats.List) bool {
 	case "":
 		down := 0
 		for _, server := range t.servers {
-			if server.Status().Down {
+			if server.IsDown() {
 				down++
 			}
 		}
@@ -23,6 +23,11 @@ func (s service) Stats(group string, list *stats.List) bool {
 		if t.cluster != nil {
 			list.Int("cluster_nodes", t.cluster.View.Live())
 		}
+		list.Int("hot_keys", len(s.hot.All()))
+		listHotCounts(list, "hot_", s.hot.Counts())
+		list.Uint("near_cache_bytes", s.hot.NearBytes())
+	case "hotkeys":
+		s.listHotKeys(list)
 	case "cluster":
 		if t.cluster != nil {
 			t.cluster.View.List(list, func(string, string) {})

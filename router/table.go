@@ -31,6 +31,12 @@ type table struct {
 	inOrder bool
 }
 
+// isUp reports whether a member of the cluster may be asked.
+func (t *table) isUp(member int) bool {
+	server := t.cluster.Members[member]
+	return server != nil && !t.backends[server].IsDown()
+}
+
 // install puts routes in force. A server that stays keeps its links and its health.
 func (r *Router) install(s source) {
 	known := map[backend.Address]*backend.Server{}
@@ -46,7 +52,7 @@ func (r *Router) install(s source) {
 		timeout = defaultConfigTimeout
 	}
 
-	t := &table{source: s, loaded: time.Now(), backends: map[*config.Server]*backend.Server{}, inOrder: true}
+	t := &table{source: s, loaded: time.Now(), backends: map[*config.Server]*backend.Server{}, inOrder: !r.hot.KeepsValues()}
 	everyone := &config.Fanout{Answer: config.WorstOfAll}
 	for route := range s.Routes() {
 		switch route := route.(type) {
@@ -71,6 +77,7 @@ func (r *Router) install(s source) {
 		t.everyone = s.Default
 	}
 	r.table.Store(t)
+	r.hot.SpoilAll()
 	for _, server := range before {
 		if !slices.Contains(t.servers, server) {
 			server.Retire()

@@ -34,6 +34,7 @@ func (n *Node) joinCluster() (err error) {
 		Guarded: port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
 		OnFlush: func(news hlc.Flushes) { n.flusher.merge(news) },
 		OnView:  n.feed.setView,
+		OnHot:   n.feed.setHot,
 	})
 	if err != nil {
 		return err
@@ -70,6 +71,8 @@ func (n *Node) clusterCommands() map[string]frontend.Command {
 		"cluster port": {Run: func(*frontend.Session, []string) protocol.Reply {
 			return frontend.Line(strconv.Itoa(n.cluster.Port()))
 		}},
+		"hotkey pin":    {Usage: "hotkey pin|unpin <key>", Run: n.pin(true)},
+		"hotkey unpin":  {Run: n.pin(false)},
 		"cluster link":  {Run: n.link},
 		"cluster lease": {Run: n.renewLease},
 	}
@@ -81,6 +84,9 @@ func (n *Node) listCluster(list *stats.List) {
 		var s topology.State
 		s, members = n.cluster.Summary()
 		state = string(s)
+		n.cluster.ListHeat(list)
+	} else {
+		list.Int("hot_keys", 0)
 	}
 	list.Text("cluster_state", state)
 	list.Int("cluster_nodes", members)

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
-	"github.com/heatsink-cache/heatsink/internal/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
@@ -13,8 +12,8 @@ import (
 
 // A worker carries out the requests of one event loop, one at a time.
 type worker struct {
-	node     *Node
-	counters *stats.Counters
+	node *Node
+	*frontend.Worker
 
 	now     instant      // read once for a batch
 	hashes  []shard.Hash // of the batch's keys
@@ -89,7 +88,7 @@ func (w *worker) execute(out []byte, r *protocol.Request, hash shard.Hash) []byt
 	default:
 		out = protocol.AppendReply(out, r, &w.reply)
 	}
-	w.counters.Count(r, &w.reply)
+	w.Count(r, &w.reply)
 	return out
 }
 
@@ -98,10 +97,7 @@ func (w *worker) executeKeyed(out []byte, r *protocol.Request, hash shard.Hash) 
 		w.node.store.Reserve(hash, len(r.Value), w.now.seconds)
 	}
 	w.node.store.Lock(&w.entry, r.Key, hash, w.now.seconds)
-	if w.found = w.entry.Found(); w.found && w.journal != nil {
-		version, _ := w.entry.Latest()
-		w.found = !w.joining && !w.node.cluster.Gate().Doubts(r.Key, version)
-	}
+	w.found = w.entry.Found() && (w.journal == nil || w.trusts(r, hash))
 	switch r.Op {
 	case protocol.OpGet, protocol.OpTouch:
 		w.get(r)

@@ -3,17 +3,24 @@ package server
 import (
 	"sync"
 
+	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/feed"
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
-// A publisher is the node's end of the feed. It keeps only the latest news, so a
-// subscriber that falls behind costs nothing.
+// maxUnsentKeys bounds the news that waits for a subscriber. One that is further
+// behind is cut off, and so stops believing what it was told before.
+const maxUnsentKeys = 256 << 10
+
+// A publisher is the node's end of the feed. It keeps only the latest news of each
+// thing, so a subscriber that falls behind costs little.
 type publisher struct {
+	detector *hotkey.Detector
+
 	mu          sync.Mutex
 	view        *topology.View
-	viewLine    []byte // made when first wanted
+	hot         map[string]topology.Promotion
 	subscribers map[*subscriber]struct{}
 }
 
@@ -22,31 +29,53 @@ type subscriber struct {
 	wake     func()
 	woken    bool
 	sentView *topology.View
+	unsent   map[string]struct{} // hot keys; nil once it has fallen too far behind
+}
+
+func newPublisher(detector *hotkey.Detector) *publisher {
+	return &publisher{detector: detector, hot: map[string]topology.Promotion{}, subscribers: map[*subscriber]struct{}{}}
 }
 
 func (p *publisher) setView(view *topology.View) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.view, p.viewLine = view, nil
-	p.wakeLocked()
+	p.view = view
+	for s := range p.subscribers {
+		s.wakeLocked()
+	}
 }
 
-func (p *publisher) wakeLocked() {
+func (p *publisher) setHot(promotion topology.Promotion) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	key := string(promotion.Key)
+	if p.hot[key] = promotion; len(promotion.Readers) == 0 {
+		delete(p.hot, key)
+	}
 	for s := range p.subscribers {
-		if !s.woken {
-			s.woken = true
-			s.wake()
+		if s.unsent == nil || len(s.unsent) == maxUnsentKeys {
+			s.unsent = nil
+		} else {
+			s.unsent[key] = struct{}{}
 		}
+		s.wakeLocked()
+	}
+}
+
+func (s *subscriber) wakeLocked() {
+	if !s.woken {
+		s.woken = true
+		s.wake()
 	}
 }
 
 func (p *publisher) subscribe(wake func()) *subscriber {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.subscribers == nil {
-		p.subscribers = map[*subscriber]struct{}{}
+	s := &subscriber{publisher: p, wake: wake, unsent: map[string]struct{}{}}
+	for key := range p.hot {
+		s.unsent[key] = struct{}{}
 	}
-	s := &subscriber{publisher: p, wake: wake}
 	p.subscribers[s] = struct{}{}
 	return s
 }
@@ -54,17 +83,40 @@ func (p *publisher) subscribe(wake func()) *subscriber {
 func (s *subscriber) Next(out []byte) ([]byte, frontend.Progress) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	before := len(out)
-	if s.woken = false; s.sentView != s.view {
-		if s.viewLine == nil {
-			s.viewLine = feed.Message{Topology: &feed.Topology{Copies: s.view.Copies, Members: s.view.Members}}.Line()
+	if s.woken = false; s.unsent == nil {
+		return append(out, "SERVER_ERROR too far behind the feed\r\n"...), frontend.Waiting
+	}
+	var message feed.Message
+	if s.sentView != s.view {
+		message.Topology, s.sentView = &feed.Topology{Copies: s.view.Copies, Members: s.view.Members}, s.view
+	}
+	for key := range s.unsent {
+		if len(message.Hot) == feed.MaxKeysPerLine {
+			return append(out, message.Line()...), frontend.Continuing
 		}
-		out, s.sentView = append(out, s.viewLine...), s.view
+		promotion := s.hot[key]
+		promotion.Key = []byte(key)
+		message.Hot = append(message.Hot, promotion)
+		delete(s.unsent, key)
 	}
-	if len(out) == before {
-		out = append(out, "{}\r\n"...)
+	return append(out, message.Line()...), frontend.Waiting
+}
+
+// Hear counts the reads that a subscriber served itself as this node's, so that they
+// reach the owner as a holder's do.
+func (s *subscriber) Hear(line []byte) error {
+	message, err := feed.Parse(line)
+	if err != nil {
+		return err
 	}
-	return out, frontend.Waiting
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, crowd := range message.Absorbed {
+		if _, hot := s.hot[string(crowd.Key)]; hot {
+			s.detector.Add(crowd.Key, crowd.Reads, crowd.Bytes)
+		}
+	}
+	return nil
 }
 
 func (s *subscriber) Close() {

@@ -2,7 +2,6 @@ package server
 
 import (
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
@@ -36,27 +35,10 @@ func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 	if len(args) == 1 {
 		return frontend.Line("OK")
 	}
-	wait := new(syncWait)
-	wait.cancel = n.cluster.Sync(func() {
-		wait.done.Store(true)
-		s.Pump()
-	})
-	s.Stream(wait)
+	var cancel func()
+	answer := s.AnswerLater(func() { cancel() })
+	cancel = n.cluster.Sync(func() { answer("OK") })
 	return protocol.Reply{}
-}
-
-type syncWait struct {
-	done   atomic.Bool
-	cancel func()
-}
-
-func (w *syncWait) Close() { w.cancel() }
-
-func (w *syncWait) Next(out []byte) ([]byte, frontend.Progress) {
-	if w.done.Load() {
-		return append(out, "OK\r\n"...), frontend.Finished
-	}
-	return out, frontend.Waiting
 }
 
 // renewLease takes "cluster lease NOW UNTIL", in the router's microseconds.

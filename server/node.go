@@ -55,7 +55,7 @@ type Node struct {
 	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }
 
 	cluster *replication.Cluster // nil on a standalone node
-	feed    publisher
+	feed    *publisher
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -70,6 +70,7 @@ func Start(options Options) (*Node, error) {
 	if n.port, err = frontend.Listen(options.Port); err != nil {
 		return nil, err
 	}
+	n.feed = newPublisher(n.port.Detector)
 	n.store, err = shard.New(shard.Options{
 		MemoryBytes:   options.MemoryBytes,
 		MaxValueBytes: n.port.Config().MaxValueBytes,
@@ -81,7 +82,7 @@ func Start(options Options) (*Node, error) {
 		return nil, err
 	}
 	for _, w := range n.port.Workers() {
-		n.workers = append(n.workers, &worker{node: n, counters: &w.Counters})
+		n.workers = append(n.workers, &worker{node: n, Worker: w})
 	}
 	if len(options.Cluster.Join) > 0 {
 		if err := n.joinCluster(); err != nil {

@@ -19,6 +19,11 @@ func (s service) Stats(group string, list *stats.List) bool {
 		} else {
 			s.cluster.List(list)
 		}
+	case "hotkeys":
+		if s.options.NoDump {
+			return false
+		}
+		s.listHotKeys(list)
 	case "items":
 		s.listItems(list)
 	case "slabs":

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/replication"
@@ -17,6 +18,7 @@ var tiers = map[string]bool{"main": false, "hot": true}
 // clusterFlags mean nothing without --join.
 var clusterFlags = []string{
 	"cluster-port", "cluster-secret-file", "copies", "repair-after", "replication-backlog", "advertise", "weight", "zone", "tier",
+	"hot-rate", "hot-bandwidth", "hot-copies", "hot-lease",
 }
 
 func addClusterFlags(flags *flagSet, o *replication.Options) {
@@ -36,6 +38,25 @@ func addClusterFlags(flags *flagSet, o *replication.Options) {
 	flags.Var(bounded{&o.Weight, 1, topology.MaxWeight}, "weight", "this node's share of the keys, relative to the others'")
 	flags.StringVar(&o.Zone, "zone", "", "`name` of this node's zone; a key's copies go to different zones")
 	flags.Func("tier", "`tier` to be in: main, or hot to hold only copies of hot keys (default main)", setChoice(&o.Hot, tiers))
+	addHotKeyFlags(flags, &o.HotKeys)
+}
+
+func addHotKeyFlags(flags *flagSet, policy *hotkey.Policy) {
+	*policy = hotkey.DefaultPolicy()
+	flags.Func("hot-rate", "`reads` a second at which a key is hot (default 5000)", func(text string) error {
+		var rate int
+		err := bounded{&rate, 1, math.MaxInt32}.Set(text)
+		policy.Rate = float64(rate)
+		return err
+	})
+	flags.Func("hot-bandwidth", "`bytes` read a second at which a key is hot (default 50m)", func(text string) error {
+		bandwidth := size{unit: 1}
+		err := bandwidth.Set(text)
+		policy.Bandwidth = float64(bandwidth.bytes)
+		return err
+	})
+	flags.Var(bounded{&policy.Copies, 0, hotkey.MaxCopies}, "hot-copies", "most copies of a hot key; 0 turns promotion off")
+	flags.Func("hot-lease", "`time` that a hot copy lasts unless renewed, and the cool-down (default 10s)", setPositiveDuration(&policy.Lease))
 }
 
 // requireJoin catches a node that was meant to be replicated and would not be.

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router"
 )
@@ -59,6 +60,9 @@ func runRouter(args []string) error {
 	validate := flags.Bool("validate-config", false, "check the config and exit")
 	flags.StringVar(&options.Zone, "zone", "", "the router's zone, whose `name` is as the nodes' --zone")
 	flags.Func("read-from", "which `copy` a cluster's reads go to: owner, any or zone (default owner)", setChoice(&options.ReadFrom, readers))
+	flags.Func("near-cache", "keep hot keys in the router for this `time`, such as 100ms", setPositiveDuration(&options.NearCache))
+	options.HotRate = hotset.DefaultLocalRate
+	flags.Var(bounded{&options.HotRate, 1, math.MaxInt32}, "hot-rate", "reads a second at which --near-cache keeps a key, without --join")
 	flags.Func("cluster-secret-file", "accepted so that nodes and routers can share settings; a router needs no `secret`",
 		setSecret(new([]byte)))
 	port := addPortFlags(flags)

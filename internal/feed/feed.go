@@ -1,8 +1,8 @@
 // Package feed is how routers and clients, which do not gossip, follow a cluster.
 //
 // A subscriber sends "cluster feed" on any node's cache port, and from then on
-// reads a Message on each line. It sends a line feed now and then, and the node
-// answers, with {} if it has no news, so that silence means trouble.
+// reads a Message on each line. It sends one now and then, and the node answers,
+// with {} if it has no news, so that silence means trouble.
 package feed
 
 import (
@@ -16,10 +16,19 @@ import (
 // Command subscribes.
 const Command = "cluster feed"
 
+// MaxKeysPerLine bounds the hot keys in a Message.
+const MaxKeysPerLine = 128
+
 // A Message is one line of JSON. A reader ignores fields that it does not know.
 type Message struct {
 	// Topology is the whole of it, first and then at each change.
 	Topology *Topology `json:"topology,omitempty"`
+	// Hot has all promotions at first, and then each one that has begun, moved or
+	// ended, or whose item has changed.
+	Hot []topology.Promotion `json:"hot,omitempty"`
+
+	// Absorbed, from a subscriber, is what its near cache has served since it last said.
+	Absorbed []topology.Crowd `json:"absorbed,omitempty"`
 }
 
 // Topology is a View on the wire.
@@ -37,9 +46,18 @@ func (m Message) Line() []byte {
 	return append(line, '\r', '\n')
 }
 
-func parse(line []byte) (m Message, err error) {
+// Parse reads a line, and checks it.
+func Parse(line []byte) (m Message, err error) {
 	if json.Unmarshal(line, &m) != nil {
 		return m, fmt.Errorf("not a cluster node: it answered %+.60q", line)
+	}
+	if len(m.Hot) > MaxKeysPerLine || len(m.Absorbed) > MaxKeysPerLine {
+		return m, errors.New("too many hot keys on a line")
+	}
+	for _, promotion := range m.Hot {
+		if err := promotion.Validate(); err != nil {
+			return m, err
+		}
 	}
 	t := m.Topology
 	if t == nil {

@@ -9,9 +9,10 @@ import (
 func FuzzAnyTopologyThatParsesCanRouteAKey(f *testing.F) {
 	f.Add([]byte(`{"topology":{"copies":2,"members":[{"addr":"a:1","boot":1,"weight":1,"state":"ready"},{"addr":"b","weight":2,"hot":true}]}}`))
 	f.Add([]byte(`{"topology":{"copies":1,"members":[{"addr":"a","weight":1,"state":"gone"},{"addr":"a","weight":1}]}}`))
+	f.Add([]byte(`{"hot":[{"key":"aw==","owner":"a","readers":["b"]}],"absorbed":[{"key":"aw==","reads":1}]}`))
 	f.Add([]byte("ERROR"))
 	f.Fuzz(func(t *testing.T, line []byte) {
-		m, err := parse(line)
+		m, err := Parse(line)
 		if err != nil || m.Topology == nil {
 			return
 		}

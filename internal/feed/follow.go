@@ -1,18 +1,17 @@
 package feed
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
@@ -34,6 +33,8 @@ type Follower struct {
 	// OnView is given each new view. OnError is told why a node was given up on.
 	OnView  func(*topology.View)
 	OnError func(addr string, err error)
+	// Hot is kept up with the promotions, and is empty while no node answers.
+	Hot *hotset.Set
 
 	view *topology.View
 }
@@ -118,81 +119,22 @@ func (f *Follower) follow(ctx context.Context, s *subscription) error {
 	defer pinging.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	pinging.Go(func() { s.ping(ctx) })
+	pinging.Go(func() { s.ping(ctx, f.Hot) })
+	defer f.Hot.Clear()
 	for surveyed := time.Now(); f.seesMost(s.view) || time.Since(surveyed) < resurveyInterval; {
 		if s.view != f.view {
 			f.view = s.view
+			f.Hot.SetView(s.view)
 			f.OnView(s.view)
+		}
+		if len(s.hot) > 0 {
+			f.Hot.Update(s.hot, hotset.Now())
 		}
 		if err := s.read(); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-type subscription struct {
-	addr          string
-	conn          net.Conn
-	lines         *bufio.Scanner
-	view, earlier *topology.View
-	unwatch       func() bool
-}
-
-// subscribe returns once the node has sent a topology.
-func (f *Follower) subscribe(ctx context.Context, addr string) (*subscription, error) {
-	dialling, cancel := context.WithTimeout(ctx, silenceLimit)
-	defer cancel()
-	conn, err := f.Dial(dialling, addr)
-	if err != nil {
-		return nil, err
-	}
-	s := &subscription{addr: addr, conn: conn, lines: bufio.NewScanner(conn), earlier: f.view}
-	s.unwatch = context.AfterFunc(ctx, func() { _ = conn.Close() })
-	s.lines.Buffer(nil, maxLineBytes)
-	if _, err = conn.Write([]byte(Command + "\r\n")); err == nil {
-		err = s.read()
-	}
-	if err == nil && s.view == nil {
-		err = errors.New("the node is still joining")
-	}
-	if err != nil {
-		s.close()
-		return nil, err
-	}
-	return s, nil
-}
-
-func (s *subscription) close() {
-	s.unwatch()
-	_ = s.conn.Close()
-}
-
-func (s *subscription) read() error {
-	if err := s.conn.SetDeadline(time.Now().Add(silenceLimit)); err != nil {
-		return err
-	}
-	if !s.lines.Scan() {
-		return cmp.Or(s.lines.Err(), io.EOF)
-	}
-	message, err := parse(s.lines.Bytes())
-	if t := message.Topology; t != nil && err == nil {
-		s.view = topology.NewView(t.Copies, t.Members, cmp.Or(s.view, s.earlier))
-	}
-	return err
-}
-
-func (s *subscription) ping(ctx context.Context) {
-	ticker := time.NewTicker(pingInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			_, _ = s.conn.Write([]byte("\n")) // a failure shows in the next read
-		}
-	}
 }
 
 // Snapshot returns the view that a Follower would start with.

@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -14,6 +15,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/internal/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -31,6 +33,8 @@ type Service interface {
 	// Commands returns the service's own text commands by name, which is one
 	// word or two.
 	Commands() map[string]Command
+	// Tick follows each of the Detector's ticks.
+	Tick()
 }
 
 // An Executor carries out one client's requests, and appends their replies to
@@ -49,6 +53,9 @@ type Executor interface {
 
 // A Frontend is a running cache port.
 type Frontend struct {
+	// Detector sees the clients' requests.
+	Detector *hotkey.Detector
+
 	config    Config
 	service   Service
 	commands  map[string]Command
@@ -73,12 +80,13 @@ type Worker struct {
 	Loop     *netloop.Loop
 	Counters stats.Counters
 
-	batch [batchRequests]protocol.Request
+	sampler *hotkey.Sampler
+	batch   [batchRequests]protocol.Request
 }
 
 // Listen binds the addresses and starts the loops. Clients wait until Serve.
 func Listen(config Config) (*Frontend, error) {
-	f := &Frontend{config: config.withDefaults(), started: time.Now()}
+	f := &Frontend{Detector: hotkey.NewDetector(), config: config.withDefaults(), started: time.Now()}
 	f.countsAtReset.Store(&counts{})
 	f.accepting, f.stopAccepting = context.WithCancel(context.Background())
 	for _, address := range f.config.Listen {
@@ -95,7 +103,7 @@ func Listen(config Config) (*Frontend, error) {
 			f.Close()
 			return nil, fmt.Errorf("starting an event loop: %w", err)
 		}
-		f.workers = append(f.workers, &Worker{Index: i, Loop: loop})
+		f.workers = append(f.workers, &Worker{Index: i, Loop: loop, sampler: f.Detector.NewSampler(rand.Uint64())})
 	}
 	return f, nil
 }
@@ -127,6 +135,7 @@ func (f *Frontend) Serve(service Service) {
 		}
 		f.acceptors.Go(func() { f.accept(l) })
 	}
+	f.acceptors.Go(f.tickDetector)
 	if f.config.IdleTimeout > 0 {
 		f.acceptors.Go(f.dropIdleClients)
 	}

@@ -87,6 +87,10 @@ func (c *Conn) Backlogged() bool { return c.Unsent() >= BacklogBytes }
 // InputEnded reports whether Receive has been offered the last of the input.
 func (c *Conn) InputEnded() bool { return c.inputEnded }
 
+// HungUp reports whether the peer has stopped sending, or the connection is being
+// drained. It is known before the rest of the input has been read.
+func (c *Conn) HungUp() bool { return c.socket.hungUp || c.draining }
+
 // Expect says, in Receive, that the Handler can do nothing until the input that it
 // leaves has grown to size bytes. A large value is then read in one piece.
 func (c *Conn) Expect(size int) { c.expected = size }

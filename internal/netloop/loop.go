@@ -37,6 +37,8 @@ type Loop struct {
 	pipe      [2]*os.File
 	scheduled []*Conn
 	serving   []*Conn
+	rung      bool
+	trickle   trickle
 
 	inputs, outputs bufferPool
 
@@ -103,20 +105,30 @@ func (l *Loop) schedule(c *Conn) {
 	}
 	c.scheduled = true
 	l.scheduled = append(l.scheduled, c)
-	if len(l.scheduled) == 1 {
-		if err := l.poller.ModReadWrite(&l.doorbell, true); err != nil {
-			panic(fmt.Sprintf("netloop: ringing the doorbell: %v", err))
-		}
+	l.ring()
+}
+
+func (l *Loop) ring() {
+	if l.rung {
+		return
+	}
+	l.rung = true
+	if err := l.poller.ModReadWrite(&l.doorbell, true); err != nil {
+		panic(fmt.Sprintf("netloop: ringing the doorbell: %v", err))
 	}
 }
 
 func (l *Loop) serveScheduled() {
-	l.serving, l.scheduled = l.scheduled, l.serving[:0]
+	l.runTrickle()
+	l.serving, l.scheduled, l.rung = l.scheduled, l.serving[:0], false
 	for _, c := range l.serving {
 		c.scheduled = false
 		c.serve()
 	}
 	clear(l.serving)
+	if l.trickle.waiting.Load() {
+		l.ring()
+	}
 }
 
 // Post runs task on the loop, and may be called from any goroutine. Every task

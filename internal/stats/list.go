@@ -1,6 +1,9 @@
 package stats
 
-import "strconv"
+import (
+	"fmt"
+	"strconv"
+)
 
 // A Stat is one line of a stats reply.
 type Stat struct{ Name, Value string }
@@ -17,6 +20,9 @@ func (l *List) Uint(name string, value uint64) { l.Text(name, strconv.FormatUint
 // Int adds a number.
 func (l *List) Int(name string, value int) { l.Text(name, strconv.Itoa(value)) }
 
+// Rate adds a count a second.
+func (l *List) Rate(name string, value float64) { l.Text(name, strconv.FormatFloat(value, 'f', 0, 64)) }
+
 // YesNo adds a setting that is on or off.
 func (l *List) YesNo(name string, on bool) { l.Text(name, YesNo(on)) }
 
@@ -26,4 +32,18 @@ func YesNo(on bool) string {
 		return "yes"
 	}
 	return "no"
+}
+
+// EscapeKey percent-encodes all in a key that is not printable ASCII, so that it is
+// one word on a line and inert on a terminal.
+func EscapeKey(key string) string {
+	var escaped []byte
+	for _, c := range []byte(key) {
+		if c <= ' ' || c > '~' || c == '%' {
+			escaped = fmt.Appendf(escaped, "%%%02X", c)
+		} else {
+			escaped = append(escaped, c)
+		}
+	}
+	return string(escaped)
 }

@@ -15,11 +15,15 @@
 //     the sender has forgotten what it did meanwhile, the receiver fills them anew.
 //
 // Records carry state, and the higher version wins, so their order does not matter.
+//
+// The same streams carry hot keys: promote.go and place.go are the owner's part, and
+// hold.go everyone else's.
 package engine
 
 import (
 	"time"
 
+	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/hlc"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -35,6 +39,10 @@ type Config struct {
 	Clock        *hlc.Clock
 	// OnFlush is told of peers' flushes.
 	OnFlush func(hlc.Flushes)
+	// Policy is for the keys that this node owns.
+	Policy hotkey.Policy
+	// OnHot is told of each promotion in the cluster that begins, moves or ends, or whose item changes.
+	OnHot func(topology.Promotion)
 }
 
 // An Engine is one node's part in replication. Its methods take the time as the
@@ -68,6 +76,10 @@ type Engine struct {
 	wroteLocally bool
 	jumps        []jump // of the clock, lately
 
+	promoter
+	holder
+	pins pins
+
 	scratch scratch
 	counts  Counts
 }
@@ -75,6 +87,8 @@ type Engine struct {
 // Counts are what an Engine has done since it started.
 type Counts struct {
 	Sent, Applied, Copied, Purged, Gaps uint64
+	Decisions                           [hotkey.Demote + 1]uint64 // by action
+	FailedRenewals                      uint64
 }
 
 // scratch is space that is used within one call.
@@ -89,6 +103,7 @@ type scratch struct {
 func New(config Config, now time.Duration) *Engine {
 	e := &Engine{Config: config, started: now, viewIsStale: true}
 	e.readiness = readiness{joining: true, joinedAt: now, advanced: now}
+	e.controller, e.promotions = hotkey.NewController(config.Policy, config.Self.Boot), map[string]*promotion{}
 	e.updateView(now)
 	return e
 }
@@ -104,6 +119,8 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	more = e.purgeStep(now)
 	e.assignPulls()
 	e.finishJoining(now)
+	more = e.tendPromotions(now) || more
+	e.tendCopies(now)
 	for _, p := range e.peers {
 		if p.alive && p.connected {
 			more = e.resendStep(p, now) || more

@@ -16,9 +16,11 @@ import (
 // ignores JSON fields and frame types that it does not know, so both can be added
 // within a version of the stream.
 const (
-	frameClaim = 'c'
-	framePulse = 'p'
-	frameBatch = 'b'
+	frameClaim  = 'c'
+	framePulse  = 'p'
+	frameBatch  = 'b'
+	frameHot    = 'h'
+	frameCrowds = 'r'
 )
 
 // A pulse is a node's state. It is sent when that changes, not periodically.
@@ -28,6 +30,7 @@ type pulse struct {
 	Live    int            `json:"live"`
 	Ask     uint64         `json:"ask"`
 	Flushes hlc.Flushes    `json:"flushes,omitzero"`
+	Pins    pins           `json:"pins,omitzero"`
 }
 
 // A batch starts with three numbers, little-endian like all that follow:
@@ -35,7 +38,7 @@ type pulse struct {
 //	0                 8       16        24
 //	| offset to ack   | clock | horizon | records
 //
-// A record is an entry. For a change or a copy it goes on with one byte of marks
+// A record is an entry. For a key's state it goes on with one byte of marks
 // and bits, then varints for the flags, own CAS, expiry (a version, or 0 for
 // never), seconds since the last use, and the length of the value, then the value.
 const batchHeaderBytes = 24
@@ -55,7 +58,9 @@ type record struct {
 	value  []byte
 }
 
-func (r *record) hasState() bool { return r.kind == kindChange || r.kind == kindCopy }
+func (r *record) hasState() bool {
+	return r.kind == kindChange || r.kind == kindCopy || r.kind == kindHot
+}
 
 // appendHead appends all but the value.
 func (r *record) appendHead(dst []byte, valueBytes int) []byte {
@@ -74,7 +79,7 @@ func (r *record) read(data []byte) (rest []byte, err error) {
 		return nil, errMalformed
 	}
 	*r = record{entry: readEntry(data)}
-	keyed := r.kind <= kindUsed
+	keyed := r.kind <= kindSpoiled
 	if r.kind >= kindCount || keyed != (len(r.key) > 0) || len(r.key) > protocol.MaxKeyBytes || r.version > math.MaxInt64 ||
 		r.hasState() && r.version == 0 {
 		return nil, errMalformed
@@ -101,7 +106,7 @@ func (r *record) read(data []byte) (rest []byte, err error) {
 	return data[numbers[4]:], nil
 }
 
-func appendJSON[T Claim | pulse](dst []byte, frameType byte, body T) []byte {
+func appendJSON[T Claim | pulse | []notice | []topology.Crowd](dst []byte, frameType byte, body T) []byte {
 	encoded, err := json.Marshal(body)
 	if err != nil {
 		panic(err) // these types always encode

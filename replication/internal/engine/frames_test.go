@@ -38,6 +38,8 @@ func FuzzReceive(f *testing.F) {
 	for _, frame := range framesOfSomeWrites(settledPair(f)) {
 		f.Add(frame)
 	}
+	f.Add([]byte(`h[{"key":"a2V5MA==","readers":["node1"],"until":9000000000000000000}]`))
+	f.Add([]byte(`r[{"key":"a2V5MA==","reads":5000,"bytes":1}]`))
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		s := settledPair(t)
 		n := s.nodes[1]

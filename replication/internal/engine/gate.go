@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // maxHold is how long requests wait for a node that was ready a moment ago. A
@@ -15,6 +17,7 @@ const maxHold = 100 * time.Millisecond
 type Gate struct {
 	openUntil, holdUntil atomic.Int64
 	purges               atomic.Pointer[[]purge]
+	leases               atomic.Pointer[map[shard.Hash]*lease]
 }
 
 // Access is what a Gate allows.
@@ -43,6 +46,25 @@ func (g *Gate) Access(now time.Duration) Access {
 func (g *Gate) Doubts(key []byte, version uint64) bool {
 	purges := g.purges.Load()
 	return purges != nil && covers(*purges, key, version)
+}
+
+// Copy says whether an item is a copy of another node's hot key, and if so whether it may be served.
+func (g *Gate) Copy(hash shard.Hash, now time.Duration) (isCopy, isFresh bool) {
+	leases := g.leases.Load()
+	if leases == nil {
+		return false, false
+	}
+	l := (*leases)[hash]
+	isFresh = l != nil && l.isFresh(now)
+	return isFresh || l != nil && !l.replica, isFresh
+}
+
+func (g *Gate) setLeases(leases map[shard.Hash]*lease) {
+	if len(leases) == 0 {
+		g.leases.Store(nil)
+	} else {
+		g.leases.Store(&leases)
+	}
 }
 
 func (g *Gate) update(e *Engine, now time.Duration) {

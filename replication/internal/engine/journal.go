@@ -66,6 +66,9 @@ func (e *Engine) dispatch(now time.Duration) {
 		for next := range entries(taken) {
 			dispatched, e.wroteLocally = true, e.wroteLocally || next.kind == kindChange
 			e.route(next)
+			if next.kind == kindChange {
+				e.noteChange(next.key)
+			}
 		}
 		for _, p := range e.peers {
 			if lost != 0 {

@@ -12,12 +12,15 @@ import (
 type kind uint8
 
 const (
-	kindChange kind = iota // a key's state, which a client has changed
-	kindCopy               // a key's state, as of the sender's horizon
-	kindUsed               // the key is being read
-	kindAnswer             // to the barrier in version
-	kindCopied             // the end of the pull whose ID is in version
-	kindGap                // doubt every item up to version
+	kindChange  kind = iota // a key's state, which a client has changed
+	kindCopy                // a key's state, as of the sender's horizon
+	kindUsed                // the key is being read
+	kindHot                 // a promoted key's state, for a holder of its copy
+	kindSpoiled             // a promoted key has changed
+	kindBeat                // all changes to the sender's promoted keys before version have been sent
+	kindAnswer              // to the barrier in version
+	kindCopied              // the end of the pull whose ID is in version
+	kindGap                 // doubt every item up to version
 	kindCount
 )
 

@@ -42,6 +42,8 @@ type Peer struct {
 	doubt                  topology.Ranges // for the resend's gap record
 	copiedPull             uint64
 
+	hot peerHeat
+
 	pull Pull
 	// missed is what this node filled while the peer was down. The peer did not
 	// know to stream its changes there.

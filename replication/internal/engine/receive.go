@@ -62,10 +62,14 @@ func (e *Engine) Receive(p *Peer, frame []byte, now time.Duration) (ack uint64, 
 		e.receiveClaim(p, claim, now)
 	case framePulse:
 		var state pulse
-		if json.Unmarshal(frame[1:], &state) != nil || !state.State.Live() {
+		if json.Unmarshal(frame[1:], &state) != nil || !state.State.Live() || !state.Pins.valid() {
 			return 0, errMalformed
 		}
 		e.receivePulse(p, state, now)
+	case frameHot:
+		return 0, e.receiveNotices(p, frame[1:], now)
+	case frameCrowds:
+		return 0, p.hot.receiveCrowds(frame[1:], now)
 	}
 	return 0, nil
 }
@@ -85,6 +89,10 @@ func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) {
 	e.Observe(state.Clock, now)
 	e.viewIsStale = e.viewIsStale || state.State != p.member.State
 	p.member.State, p.live, p.asked = state.State, state.Live, state.Ask
+	if state.Pins.Version > e.pins.Version {
+		e.pins = state.Pins
+		e.pulseAll()
+	}
 	if merged := e.flushes.Merge(state.Flushes, 0); merged != e.flushes {
 		e.flushes = merged
 		e.OnFlush(merged)
@@ -128,6 +136,12 @@ func (e *Engine) receiveRecord(p *Peer, r *record, hash shard.Hash, horizon uint
 		e.finishPull(p, r.version)
 	case kindGap:
 		e.refill(p.claim.Doubt, r.version+1, now)
+	case kindBeat:
+		e.receiveBeat(p, r.version, now)
+	case kindSpoiled:
+		e.announceChange(r.key)
+	case kindHot:
+		e.receiveCopy(p, r, hash, horizon, now)
 	default:
 		if !e.held.Contains(r.position) {
 			return
@@ -176,6 +190,7 @@ func (e *Engine) predatesGain(r *record) bool {
 
 func (e *Engine) apply(r *record, locked *shard.Entry, now time.Duration) {
 	e.counts.Applied++
+	e.noteChange(r.key)
 	if r.kind == kindCopy {
 		e.counts.Copied++
 	}

@@ -25,7 +25,7 @@ func (e *Engine) Hello(p *Peer, now time.Duration) Hello {
 // Connected says that a new stream to the peer is open. It starts with this
 // node's state, and resumes after what was acknowledged.
 func (e *Engine) Connected(p *Peer) {
-	p.connected, p.claimIsDue, p.pulseIsDue, p.outbox.sent = true, true, true, p.outbox.acked
+	p.connected, p.claimIsDue, p.pulseIsDue, p.hot.noticesAreDue, p.outbox.sent = true, true, true, true, p.outbox.acked
 }
 
 // Acked says that the peer has applied the batches up to an offset.
@@ -38,7 +38,9 @@ func (e *Engine) Acked(p *Peer, offset uint64) error {
 }
 
 // HasFrame reports whether NextFrame has anything for the peer.
-func (p *Peer) HasFrame() bool { return p.claimIsDue || p.pulseIsDue || len(p.outbox.unsent()) > 0 }
+func (p *Peer) HasFrame() bool {
+	return p.claimIsDue || p.pulseIsDue || p.hot.noticesAreDue || p.hot.crowdsDue != nil || len(p.outbox.unsent()) > 0
+}
 
 // AwaitsAck reports whether the peer has yet to acknowledge a batch, and how far it has.
 func (p *Peer) AwaitsAck() (acked uint64, waiting bool) {
@@ -56,7 +58,13 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 	case p.pulseIsDue:
 		p.pulseIsDue = false
 		return appendJSON(dst, framePulse,
-			pulse{Clock: e.Clock.At(now), State: e.State(), Live: e.liveCount(), Ask: e.ask, Flushes: e.flushes})
+			pulse{Clock: e.Clock.At(now), State: e.State(), Live: e.liveCount(), Ask: e.ask, Flushes: e.flushes, Pins: e.pins})
+	case p.hot.noticesAreDue:
+		p.hot.noticesAreDue = false
+		return appendJSON(dst, frameHot, e.noticesFor(p))
+	case p.hot.crowdsDue != nil:
+		dst, p.hot.crowdsDue = appendJSON(dst, frameCrowds, p.hot.crowdsDue), nil
+		return dst
 	}
 	dst = append(dst, frameBatch)
 	header := len(dst)
@@ -114,7 +122,9 @@ func (e *Engine) appendRecord(dst []byte, next entry, hash shard.Hash, sent *sen
 		exact = version == r.version // or the change was evicted, and something older has come since
 	}
 	slot := &sent[hash%shard.Hash(len(sent))]
-	if slot.hash == hash && slot.version == r.version || r.kind == kindCopy && !exact {
+	if r.kind == kindHot {
+		exact = exact && !e.Gate.Doubts(r.key, version)
+	} else if slot.hash == hash && slot.version == r.version || r.kind == kindCopy && !exact {
 		return dst
 	}
 	if r.kind == kindChange {

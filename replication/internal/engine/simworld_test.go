@@ -30,6 +30,7 @@ type simNode struct {
 	dead    bool
 
 	streams map[*Peer]*simStream
+	readers map[string][]string // of hot keys, as its feed has them
 	// verdictAt is when gossip here will next change its mind about an address.
 	verdictAt map[string]time.Duration
 }
@@ -75,10 +76,11 @@ func (w *world) boot(i int) *simNode {
 		self.Zone = fmt.Sprint("zone", i%w.zones)
 	}
 	wall := time.Unix(1_800_000_000, 0).Add(w.now + time.Duration(w.rng.IntN(3)-1)*time.Hour)
-	n := &simNode{bootAt: w.now, streams: map[*Peer]*simStream{}, verdictAt: map[string]time.Duration{}}
+	n := &simNode{readers: map[string][]string{}, bootAt: w.now, streams: map[*Peer]*simStream{}, verdictAt: map[string]time.Duration{}}
 	n.Engine = New(Config{
 		Self: self, Copies: w.copies, RepairAfter: simRepairAfter, BacklogBytes: w.backlog, Store: store, Clock: hlc.New(wall),
 		OnFlush: func(f hlc.Flushes) { store.DropBefore(f.Floor) },
+		Policy:  simPolicy, OnHot: func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
 	}, w.elapsed(n))
 	n.journal = n.NewJournal()
 	if i == len(w.nodes) {

@@ -58,3 +58,13 @@ func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 	}
 	return nc, nil
 }
+
+// Ask sends one command on a connection of its own, and returns its one line of reply.
+func (s *Server) Ask(command string) (string, error) {
+	nc, err := s.dial(s.ctx)
+	if err != nil {
+		return "", err
+	}
+	defer nc.Close()
+	return talk.New(nc, s.currentTimeout()).Ask(command)
+}

@@ -171,6 +171,9 @@ func (s *Server) retireLinks(should func(*link) bool) {
 	}
 }
 
+// IsDown reports whether the server's calls fail at once.
+func (s *Server) IsDown() bool { return s.health.down.Load() }
+
 // Status is a server's health and its counts since the start.
 type Status struct {
 	Down                         bool

@@ -1,0 +1,120 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/bradfitz/gomemcache/memcache"
+
+	"github.com/heatsink-cache/heatsink/hotkey"
+	"github.com/heatsink-cache/heatsink/internal/hotset"
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// holderFor returns a server with a copy of a hot key, or nil.
+func (c *Client) holderFor(l *layout, key string) (*server, *hotset.Key) {
+	hot := c.findHot(key)
+	if hot == nil || l.view == nil || !c.writer.MayReadCopies(hot, hotset.Now()) {
+		return nil, nil
+	}
+	if member, ok := hot.Holder(l.view, func(member int) bool { return l.servers[member].isUp() }); ok {
+		return l.servers[member], hot
+	}
+	return nil, nil
+}
+
+func (c *Client) findHot(key string) *hotset.Key { return c.hot.All()[key] }
+
+// getNear answers from the near cache, fetching the key if need be. It reports false
+// if the key has to be read in the usual way. A miss is a nil item.
+func (c *Client) getNear(key string) (_ *memcache.Item, answered bool) {
+	hot := c.findHot(key)
+	if hot == nil || !c.hot.KeepsValues() {
+		return nil, false
+	}
+	now := hotset.Now()
+	kept := hot.Kept(now)
+	if kept == nil {
+		fetched := make(chan *hotset.Item, 1)
+		if hot.Await(now, func(item *hotset.Item) { fetched <- item }) {
+			c.fetchNear(key, hot)
+		}
+		if kept = <-fetched; kept == nil {
+			return nil, false
+		}
+	}
+	reply := kept.Reply(now)
+	if reply.Status != protocol.OK {
+		return nil, true
+	}
+	return &memcache.Item{Key: key, Value: bytes.Clone(reply.Value), Flags: reply.Flags, CasID: reply.CAS}, true
+}
+
+func (c *Client) fetchNear(key string, hot *hotset.Key) {
+	ctx := context.Background()
+	reply, err := c.meta(ctx, ownerRead, hotset.FetchRequest([]byte(key)))
+	if err != nil {
+		reply.Err = protocol.ErrNotReady // any error will do: each reader then finds its own
+	} else if reply.Won {
+		_, _ = c.meta(ctx, ownerRead, hotset.GiveBackRequest([]byte(key), &reply)) // failing that, the item expires
+	}
+	hot.Fetched(&reply)
+}
+
+// A lookout finds hot keys for the near cache, where no cluster announces them.
+type lookout struct {
+	mu      sync.Mutex
+	sampler *hotkey.Sampler
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+func startLookout(judge *hotset.Judge) *lookout {
+	detector, started := hotkey.NewDetector(), time.Now()
+	ctx, stop := context.WithCancel(context.Background())
+	l := &lookout{sampler: detector.NewSampler(rand.Uint64()), stop: stop}
+	l.running.Go(func() {
+		for ticks := time.Tick(hotkey.TickInterval); ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-ticks:
+				detector.Tick(time.Since(started))
+				judge.Step(detector, hotset.Now())
+			}
+		}
+	})
+	return l
+}
+
+// sawRead, sawWrite and close do nothing on a nil lookout.
+func (l *lookout) sawRead(key string, item *memcache.Item) {
+	if l == nil {
+		return
+	}
+	size := 0
+	if item != nil {
+		size = len(item.Value)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.sampler.Read([]byte(key), size)
+}
+
+func (l *lookout) sawWrite(key string) {
+	if l != nil {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.sampler.Write([]byte(key))
+	}
+}
+
+func (l *lookout) close() {
+	if l != nil {
+		l.stop()
+		l.running.Wait()
+	}
+}

@@ -1,0 +1,60 @@
+package hotkey
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"time"
+)
+
+// The limits of a Policy.
+const (
+	MaxCopies = 64
+	MinLease  = time.Second
+)
+
+// A Policy says when a key is hot, and what it then gets. The zero Policy promotes nothing.
+type Policy struct {
+	// Rate is the reads a second, and Bandwidth their bytes, either of which makes a key hot.
+	Rate, Bandwidth float64
+	// Copies is the most that a key gets.
+	Copies int
+	// Lease is how long a copy lasts unless it is renewed. It is also the cool-down:
+	// how long demand must stay low before copies are taken away.
+	Lease time.Duration
+}
+
+// DefaultPolicy calls a key hot at about a tenth of what a core can serve to clients
+// that do not pipeline.
+func DefaultPolicy() Policy {
+	return Policy{Rate: 5000, Bandwidth: 50 << 20, Copies: 4, Lease: 10 * time.Second}
+}
+
+// Validate reports what is wrong with a Policy, if anything.
+func (p Policy) Validate() error {
+	switch {
+	case p.Copies < 0 || p.Copies > MaxCopies:
+		return fmt.Errorf("a hot key can have up to %d copies", MaxCopies)
+	case p.Copies == 0:
+		return nil
+	case p.Rate <= 0 || p.Bandwidth <= 0:
+		return errors.New("the rate and bandwidth at which a key is hot must be positive")
+	case p.Lease < MinLease:
+		return fmt.Errorf("a hot copy's lease must be at least %s", MinLease)
+	}
+	return nil
+}
+
+// heat is 1 at the threshold. It is 0 for a key with too few reads for each write,
+// whose copies would cost more to keep up than they save.
+func (p Policy) heat(r Rate, readsPerWrite float64) float64 {
+	if r.Reads < readsPerWrite*r.Writes {
+		return 0
+	}
+	return max(r.Reads/p.Rate, r.Bytes/p.Bandwidth)
+}
+
+// copiesFor leaves each copy at half the threshold, with room for a crowd that is still growing.
+func (p Policy) copiesFor(heat float64) int {
+	return int(min(max(math.Ceil(2*heat), 2), float64(p.Copies)))
+}
