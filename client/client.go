@@ -14,6 +14,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/hotset"
@@ -45,6 +46,13 @@ type Options struct {
 	// says which are hot. Zero means 500.
 	HotRate int
 
+	// PromiseTTL is how long a load in GetOrLoad may take before another process takes
+	// over. Zero means 10 s.
+	PromiseTTL time.Duration
+	// StaleFor keeps GetOrLoad's values this long past their ttl. One caller then
+	// refreshes a value, and the others get the old one without waiting.
+	StaleFor time.Duration
+
 	// Timeout bounds connecting, and then each command. Zero means 500 ms.
 	Timeout time.Duration
 	// MaxIdleConns is how many unused connections each server keeps. Zero means 64.
@@ -65,7 +73,7 @@ func (o Options) check() error {
 		return errors.New("heatsink: ReadFrom must be ReadOwner, ReadAnyCopy or ReadSameZone")
 	case o.ReadFrom == ReadSameZone && o.Zone == "":
 		return errors.New("heatsink: ReadSameZone needs a Zone")
-	case o.Timeout < 0 || o.MaxIdleConns < 0 || o.NearCache < 0 || o.HotRate < 0:
+	case min(o.Timeout, o.NearCache, o.PromiseTTL, o.StaleFor) < 0 || min(o.MaxIdleConns, o.HotRate) < 0:
 		return errors.New("heatsink: no time, rate or count in Options may be negative")
 	case (o.User == "") != (o.Password == ""):
 		return errors.New("heatsink: give both User and Password, or neither")
@@ -87,6 +95,10 @@ type Client struct {
 	hot     *hotset.Set
 	writer  hotset.Writer
 	lookout *lookout
+
+	promiseTTL, staleFor time.Duration
+	flights              flights
+	dueCounters          sync.Map // of *Counter
 }
 
 // New returns a Client at once. It connects to a server when it first needs to,
@@ -100,6 +112,7 @@ func New(o Options) (*Client, error) {
 	o.MaxIdleConns = cmp.Or(o.MaxIdleConns, defaultMaxIdleConns)
 	o.TLS = o.TLS.Clone() // members are dialled long after New
 	c := &Client{readFrom: o.ReadFrom, zone: o.Zone, hot: hotset.New(o.Zone, o.NearCache)}
+	c.promiseTTL, c.staleFor = cmp.Or(o.PromiseTTL, defaultPromiseTTL), o.StaleFor
 	if len(o.Join) > 0 {
 		c.cluster, err = follow(o, c.hot)
 	} else {
@@ -126,16 +139,20 @@ func fixedLayout(o Options) (*layout, error) {
 	return l, nil
 }
 
-// Close ends the Client's goroutines and closes the connections; those in use
-// close as their commands end. Later commands fail with net.ErrClosed.
+// Close sends what its Counters have gathered, ends the Client's goroutines and closes
+// the connections; those in use close as their commands end. Later commands fail with
+// net.ErrClosed.
 func (c *Client) Close() error {
+	var errs []error
+	for counter := range c.dueCounters.Range {
+		errs = append(errs, counter.(*Counter).Close())
+	}
 	if c.cluster != nil {
 		c.cluster.close()
-		return nil
+		return errors.Join(errs...)
 	}
 	c.lookout.close()
 	c.hot.Clear()
-	var errs []error
 	for _, s := range c.fixed.servers {
 		errs = append(errs, s.close())
 	}

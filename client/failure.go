@@ -17,7 +17,7 @@ type effect uint8
 
 const (
 	readOnly  effect = iota // any copy can answer it
-	ownerRead               // only the owner can, and no client's write is involved
+	ownerRead               // only the owner can, and it leaves the value alone
 	repeatable
 	atMostOnce
 )
@@ -58,4 +58,10 @@ func outcomeOf(err error) outcome {
 func (e effect) mayGoOn(err error) bool {
 	o := outcomeOf(err)
 	return o == notRun || o == mayHaveRun && e != atMostOnce
+}
+
+// neverRan reports whether a command that failed surely reached no server.
+func neverRan(err error) bool {
+	dial, isNet := errors.AsType[*net.OpError](err)
+	return outcomeOf(err) == notRun || errors.Is(err, memcache.ErrNoServers) || isNet && dial.Op == "dial"
 }

@@ -56,7 +56,7 @@ func (p *pool) meta(ctx context.Context, r *protocol.Request) (protocol.Reply, e
 	if err != nil {
 		return protocol.Reply{}, err
 	}
-	_ = conn.SetDeadline(time.Now().Add(p.Timeout)) // a failure shows in the exchange
+	_ = conn.SetDeadline(time.Now().Add(p.Timeout + time.Duration(r.WaitMillis)*time.Millisecond)) // a failure shows in the exchange
 	keep := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	replies, err := conn.talk.Do(*r)
 	if !keep() {

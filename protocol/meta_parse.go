@@ -124,6 +124,13 @@ func parseMetaFlag(letter byte, token []byte, r *Request) Error {
 	case 'J':
 		r.Initial, ok = parseUint64(token)
 		err = "CLIENT_ERROR invalid numeric initial value"
+	case 'w':
+		if r.Op != OpGet {
+			return errUnknownFlag
+		}
+		var millis uint64
+		millis, ok = parseUint64(token)
+		r.WaitMillis = uint32(min(millis, MaxWaitMillis))
 	case 'M':
 		ok, err = len(token) == 1, errModeLength
 	default:

@@ -1,6 +1,9 @@
 package protocol
 
-import "encoding/base64"
+import (
+	"encoding/base64"
+	"slices"
+)
 
 func appendTextRequest(out []byte, r *Request) []byte {
 	if r.Op == OpTouch && r.Dialect == Binary { // its reply has the flags and the token
@@ -75,6 +78,9 @@ func appendMetaFlags(out []byte, r *Request) []byte {
 	if r.Has(CompareCAS) {
 		out = appendUint(append(out, " C"...), r.CAS)
 	}
+	if r.WaitMillis > 0 {
+		out = appendUint(append(out, " w"...), uint64(r.WaitMillis))
+	}
 	if r.Has(AssignCAS) {
 		out = appendUint(append(out, " E"...), r.NewCAS)
 	}
@@ -98,6 +104,10 @@ func appendMetaFlags(out []byte, r *Request) []byte {
 	}
 	if r.Dialect == Binary && r.Op != OpDelete {
 		return append(out, either(r.Op == OpGet || r.Op == OpTouch, " c f", " c")...)
+	}
+	// Without a value, only the size tells a promise from an item that is being refreshed.
+	if r.Op == OpGet && (!r.Has(WantValue) || r.Has(CompareCAS)) && !slices.Contains(r.returns[:], 's') {
+		out = append(out, " s"...)
 	}
 	for _, letter := range r.returns {
 		if letter != 0 && letter != 'k' && letter != 'O' {

@@ -63,7 +63,7 @@ var relayed = []struct{ fromClient, toServer, fromServer, toClient string }{
 		"STORED\r\n" + string(ErrNotNumeric) + "\r\n", string(ErrNotNumeric) + "\r\n",
 	},
 	{
-		"mg k k t v Ox T9\r\nmg j q\r\n", "mg k T9 v t O1\r\nmg j O2\r\n",
+		"mg k k t v Ox T9\r\nmg j q\r\n", "mg k T9 v t O1\r\nmg j s O2\r\n",
 		"VA 1 t9 O1 W\r\nv\r\nEN O2\r\n", "VA 1 kk t9 Ox W\r\nv\r\n",
 	},
 	{

@@ -59,6 +59,9 @@ type Reply struct {
 	Stale     bool
 }
 
+// AwaitsFill reports whether another client has won the item, and there is no value meanwhile.
+func (reply *Reply) AwaitsFill() bool { return reply.Err == "" && reply.Promised && reply.Size == 0 }
+
 // AppendReply appends the answer to r, in r's dialect.
 func AppendReply(dst []byte, r *Request, reply *Reply) []byte {
 	dst, withValue := AppendHead(dst, r, reply)

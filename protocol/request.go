@@ -11,6 +11,8 @@ const (
 	MaxKeyBytes = 250
 	// MaxRelativeTTL is 30 days. A greater TTL is a Unix time.
 	MaxRelativeTTL = 30 * 24 * 60 * 60
+	// MaxWaitMillis is the longest that a get waits. One that asks for more gets this.
+	MaxWaitMillis = 60_000
 )
 
 // A Dialect is one of the ways to spell a command.
@@ -92,6 +94,8 @@ type Request struct {
 	Dialect Dialect
 	Options Options
 	Flags   uint32 // the client's own, stored with the value
+	// WaitMillis (w) is how long a get waits for a value that another client has promised.
+	WaitMillis uint32
 
 	Key, Value []byte
 

@@ -46,9 +46,10 @@ type Host struct {
 	Loops   int
 	Log     *zap.Logger
 	// These are called under the cluster's lock.
-	OnFlush func(hlc.Flushes)
-	OnView  func(*topology.View)
-	OnHot   func(topology.Promotion)
+	OnFlush  func(hlc.Flushes)
+	OnView   func(*topology.View)
+	OnHot    func(topology.Promotion)
+	OnChange func(key []byte)
 }
 
 // A Cluster is one node's membership.
@@ -104,6 +105,7 @@ func Start(options Options, host Host) (c *Cluster, err error) {
 	c.engine = engine.New(engine.Config{
 		Self: self, Copies: c.options.Copies, RepairAfter: c.options.RepairAfter, BacklogBytes: c.options.BacklogBytes,
 		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush, Policy: options.HotKeys, OnHot: host.OnHot,
+		OnChange: host.OnChange,
 	}, host.Elapsed())
 	for range host.Loops {
 		c.journals = append(c.journals, c.engine.NewJournal())

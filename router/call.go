@@ -9,6 +9,7 @@ import (
 
 // What a worker keeps for reuse.
 const (
+	maxIdleMerges     = 1 << 10
 	maxIdleCalls      = 16 << 10
 	maxIdleCallBytes  = 1 << 10 // a larger buffer goes back on its own
 	maxIdleLargeBytes = 16 << 20
@@ -18,9 +19,11 @@ const (
 type worker struct {
 	*frontend.Worker
 	router *Router
+	merges map[uint64]*merge // by keyHash
 
 	idleCalls   []*call
 	idleGathers []*gather
+	idleMerges  []*merge
 	large       [][]byte
 	largeBytes  int
 }
@@ -35,12 +38,15 @@ type call struct {
 	stack  []frame
 	// fromOwner keeps a read off replicas and hot copies.
 	fromOwner bool
+	server    *backend.Server // the latest that it was sent to, if any
 
 	requestSpace, valueSpace []byte
 
 	// These belong to the client, on a call that it started.
 	keyHash  uint64
 	progress progress
+	merged   bool // it has had to queue in a merge
+	waiting
 }
 
 type frame struct {
@@ -61,6 +67,7 @@ func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
 	}
 	c.requestSpace = r.CopyTo(&c.Request, w.spaceFor(len(r.Value), c.requestSpace))
 	c.table, c.plan, c.Failure, c.MayHaveRun, c.fromOwner = t, plan, 0, false, false
+	c.merged, c.waiting = false, waiting{}
 	return c
 }
 
@@ -70,7 +77,7 @@ func (c *call) child(r *protocol.Request) *call { return c.worker.newCall(r, c.t
 func (c *call) release() {
 	w := c.worker
 	c.requestSpace, c.valueSpace = w.keepSmall(c.requestSpace), w.keepSmall(c.valueSpace)
-	c.Request.Key, c.Request.Value, c.Reply.Value, c.table = nil, nil, nil, nil
+	c.Request.Key, c.Request.Value, c.Reply.Value, c.table, c.server = nil, nil, nil, nil, nil
 	if len(w.idleCalls) < maxIdleCalls {
 		w.idleCalls = append(w.idleCalls, c)
 	}

@@ -29,17 +29,19 @@ const (
 
 // A client is one session's calls, in the order in which they are answered.
 type client struct {
-	worker *worker
-	conn   *netloop.Conn
-	calls  fifo.Queue[*call]
-	writer hotset.Writer
+	worker   *worker
+	conn     *netloop.Conn
+	calls    fifo.Queue[*call]
+	writer   hotset.Writer
+	vigils   map[string]*vigil
+	mustLoad bool // it has won a promise since calls was last empty
 
-	window                   int
-	requestBytes, replyBytes int
-	gets, changes            int  // among calls
-	flushing                 bool // calls holds a flush_all, and nothing else
-	midGet                   bool // a text get has been answered in part
-	settling, closed         bool
+	window                    int
+	requestBytes, replyBytes  int
+	gets, changes, increments int  // among calls
+	flushing                  bool // calls holds a flush_all, and nothing else
+	midGet                    bool // a text get has been answered in part
+	settling, closed          bool
 }
 
 var keySeed = maphash.MakeSeed()
@@ -72,11 +74,14 @@ func (cl *client) tally(r *protocol.Request, n int) {
 	if r.Changes() {
 		cl.changes += n
 	}
+	if isMergeable(r) {
+		cl.increments += n
+	}
 }
 
 // mustWait keeps the client within its limits, and its commands on a key in order.
-// A change waits for earlier gets, which may yet be sent again. Where routes or a
-// reload let one request overtake another, everything waits for earlier changes too.
+// A change waits for earlier gets, which may yet be sent again. Where routes, a
+// reload or a merge let one request overtake another, everything waits for earlier changes too.
 func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 	if cl.calls.Len() == 0 {
 		return false
@@ -84,15 +89,23 @@ func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 	if cl.calls.Len() >= cl.window || cl.requestBytes > maxHeldBytes || cl.flushing || r.Op == protocol.OpFlush {
 		return true
 	}
-	mayOvertake := !t.inOrder || cl.calls.At(0).table != t
-	afterGets, afterChanges := cl.gets > 0 && r.Changes(), cl.changes > 0 && mayOvertake
+	oldest := cl.calls.At(0)
+	mayOvertake := !t.inOrder || oldest.table != t || oldest.fromOwner // a parked get moves to the latest table
+	afterGets, afterChanges := cl.gets > 0 && r.Changes(), cl.changes > 0 && mayOvertake || cl.increments > 0
+	merges := isMergeable(r)
+	if merges { // a merge keeps its own order
+		afterChanges = mayOvertake && cl.changes > cl.increments
+	}
 	if !afterGets && !afterChanges {
 		return false
 	}
 	for i := range cl.calls.Len() {
-		earlier := cl.calls.At(i)
-		if earlier.keyHash == keyHash &&
-			(afterGets && earlier.Request.Op == protocol.OpGet || afterChanges && earlier.Request.Changes()) {
+		switch earlier := cl.calls.At(i); {
+		case earlier.keyHash != keyHash || merges && isMergeable(&earlier.Request):
+		case afterGets && earlier.Request.Op == protocol.OpGet:
+			cl.stopWaiting(earlier)
+			return true
+		case earlier.merged || mayOvertake && earlier.Request.Changes():
 			return true
 		}
 	}
@@ -113,15 +126,18 @@ func (cl *client) start(c *call) {
 		c.send(c.table.everyone)
 	case r.Op == protocol.OpGet && isQuestion(r.Key):
 		c.answer(cl.worker.router.answerQuestion(r.Key))
-	case isPlainRead(r):
-		cl.read(c)
+	case r.Op == protocol.OpGet:
+		cl.get(c)
+	case isMergeable(r):
+		cl.worker.increment(c)
 	default:
 		c.send(c.plan.route)
 	}
 }
 
-func (cl *client) read(c *call) {
-	if key := cl.worker.router.hot.Find(c.Request.Key); key != nil && !c.fromOwner {
+func (cl *client) get(c *call) {
+	cl.prepareToWait(c)
+	if key := cl.worker.router.hot.Find(c.Request.Key); key != nil && !c.fromOwner && !c.Request.Changes() {
 		cl.readHot(c, key)
 	} else {
 		c.send(c.plan.route)
@@ -160,10 +176,34 @@ func (cl *client) resume(c *call, _ frame) {
 	}
 }
 
+// noteWrite keeps the client from reading what it has just replaced, and wakes those who
+// wait for the key.
+func (cl *client) noteWrite(c *call) {
+	r, router := &c.Request, cl.worker.router
+	if r.Op == protocol.OpFlush {
+		router.hot.SpoilAll()
+		router.promises.ChangeAll()
+	}
+	if !r.Changes() {
+		return
+	}
+	if r.Op != protocol.OpGet {
+		router.promises.Change(r.Key[c.plan.prefixBytes:])
+	}
+	// A get that could have won a lease, and did not, has changed nothing.
+	changed := r.Op != protocol.OpGet || r.Has(protocol.SetTTL) || c.Reply.Won || c.Reply.Err != ""
+	if changed && (c.table.cluster != nil || router.hot.KeepsValues()) {
+		cl.writer.Wrote(router.hot.Find(r.Key), hotset.Now())
+	}
+}
+
 // Settle implements frontend.Executor.
 func (cl *client) Settle() (owing bool) {
 	if cl.settling { // a refetch that fails at once would recurse through all the others
 		return true
+	}
+	if len(cl.vigils) > 0 && cl.conn.HungUp() {
+		cl.endVigils()
 	}
 	cl.settling = true
 	for cl.calls.Len() > 0 && cl.calls.At(0).progress != underWay && !cl.conn.Backlogged() {
@@ -174,7 +214,7 @@ func (cl *client) Settle() (owing bool) {
 			cl.deliver()
 		}
 	}
-	cl.settling = false
+	cl.settling, cl.mustLoad = false, cl.mustLoad && cl.calls.Len() > 0
 	return cl.calls.Len() > 0
 }
 
@@ -202,6 +242,7 @@ func (cl *client) deliver() {
 // Close implements frontend.Executor. Calls that are under way run to their end.
 func (cl *client) Close() {
 	cl.closed = true
+	cl.endVigils()
 	for cl.calls.Len() > 0 {
 		if c := cl.calls.Pop(); c.progress != underWay {
 			c.release()

@@ -74,17 +74,6 @@ func (fetch nearFetch) resume(c *call, _ frame) {
 	c.release()
 }
 
-// noteWrite keeps the client from reading what it has just replaced.
-func (cl *client) noteWrite(c *call) {
-	switch hot := cl.worker.router.hot; {
-	case c.table.cluster == nil && !hot.KeepsValues():
-	case c.Request.Op == protocol.OpFlush:
-		hot.SpoilAll()
-	case c.Request.Changes():
-		cl.writer.Wrote(hot.Find(c.Request.Key), hotset.Now())
-	}
-}
-
 // Tick implements frontend.Service.
 func (s service) Tick() {
 	if s.judge != nil {

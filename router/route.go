@@ -15,7 +15,8 @@ func (c *call) send(route config.Route) {
 		if c.KeyStart = c.plan.prefixBytes; route.KeepRoutingPrefix {
 			c.KeyStart = 0
 		}
-		c.table.backends[route].Send(c.worker.Index, &c.Call)
+		c.server = c.table.backends[route]
+		c.server.Send(c.worker.Index, &c.Call)
 	case *config.Cluster:
 		c.sendToCluster(route, 0)
 	case *config.Random:
@@ -50,15 +51,17 @@ func choose(route config.Route, r *protocol.Request, plan keyPlan) config.Route 
 		case *config.Hash:
 			route = selector.Children[selector.Pick(key[:plan.hashedBytes])]
 		case *config.ByPrefix:
-			route = firstMatch(selector.Policies, selector.Default, func(prefix string) bool {
-				return len(key) >= len(prefix) && string(key[:len(prefix)]) == prefix
-			})
+			route = firstMatch(selector.Policies, selector.Default, func(prefix string) bool { return hasPrefix(key, prefix) })
 		case *config.ByOperation:
 			route = firstMatch(selector.Policies, selector.Default, func(name string) bool { return name == r.Command() })
 		default:
 			return route
 		}
 	}
+}
+
+func hasPrefix(key []byte, prefix string) bool {
+	return len(key) >= len(prefix) && string(key[:len(prefix)]) == prefix
 }
 
 func firstMatch(policies []config.Policy, otherwise config.Route, matches func(string) bool) config.Route {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/hotset"
+	"github.com/heatsink-cache/heatsink/internal/promise"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
@@ -37,6 +38,11 @@ type Options struct {
 	// HotRate is the reads a second that make a key hot, where no cluster says which are.
 	// The default is 500.
 	HotRate int
+
+	// Stampede has the key prefixes for which only one client misses at a time. The others
+	// wait for it to fill the key, for up to StampedeWait, by default 250 ms.
+	Stampede     []string
+	StampedeWait time.Duration
 
 	// Servers is one ketama pool, with each server as the --servers flag takes it.
 	Servers []string
@@ -78,6 +84,8 @@ type Router struct {
 	backends    backend.Options
 	hot         *hotset.Set
 	judge       *hotset.Judge // nil unless the router finds hot keys itself
+	promises    promise.Table // for servers that keep none
+	vigils      atomic.Int64
 
 	table     atomic.Pointer[table]
 	reloading sync.Mutex
@@ -111,7 +119,7 @@ func Start(options Options) (*Router, error) {
 		Log:               r.log,
 	}
 	for _, w := range r.port.Workers() {
-		r.workers = append(r.workers, &worker{Worker: w, router: r})
+		r.workers = append(r.workers, &worker{Worker: w, router: r, merges: map[uint64]*merge{}})
 		r.backends.Loops = append(r.backends.Loops, w.Loop)
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())

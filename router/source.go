@@ -12,6 +12,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
@@ -46,6 +47,8 @@ func (o *Options) load() (source, error) {
 		return source{}, errors.New("a router needs exactly one of: a cluster to join, a list of servers, a config")
 	case o.ReadFrom == ReadSameZone && o.Zone == "":
 		return source{}, errors.New("reading from the same zone needs a zone")
+	case o.StampedeWait < 0 || o.StampedeWait > protocol.MaxWaitMillis*time.Millisecond:
+		return source{}, errors.New("the wait for a fill can be up to a minute")
 	case o.NearCache < 0 || o.HotRate < 0:
 		return source{}, errors.New("the near cache's time and rate must not be negative")
 	case len(o.Join) > 0: // with no members until the feed gives them

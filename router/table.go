@@ -78,6 +78,7 @@ func (r *Router) install(s source) {
 	}
 	r.table.Store(t)
 	r.hot.SpoilAll()
+	r.promises.ChangeAll()
 	for _, server := range before {
 		if !slices.Contains(t.servers, server) {
 			server.Retire()

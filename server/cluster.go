@@ -33,8 +33,12 @@ func (n *Node) joinCluster() (err error) {
 		Listen:  n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded: port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
 		OnFlush: func(news hlc.Flushes) { n.flusher.merge(news) },
-		OnView:  n.feed.setView,
-		OnHot:   n.feed.setHot,
+		OnView: func(view *topology.View) {
+			n.feed.setView(view)
+			n.promises.ChangeAll() // a key may now be filled elsewhere
+		},
+		OnChange: n.promises.Change,
+		OnHot:    n.feed.setHot,
 	})
 	if err != nil {
 		return err

@@ -33,18 +33,16 @@ type executor struct {
 	*worker
 	session *frontend.Session
 	link    *link // nil unless the client is a router
+	wait    *wait // nil unless the next request has slept
 	held    bool  // a timer will wake the connection
 }
-
-func (*executor) Settle() bool { return false }
-func (*executor) Close()       {}
 
 // Execute first asks the processor for all the memory that the batch will touch.
 // Cache misses are most of a lookup's cost, and this way they overlap.
 func (e *executor) Execute(batch []protocol.Request) (taken int) {
 	w, store := e.worker, e.node.store
 	w.now, w.versionLimit = w.node.clock.now(), math.MaxUint64
-	if len(batch) == 0 || w.journal != nil && !e.admit() {
+	if len(batch) == 0 || e.Settle() || w.journal != nil && !e.admit() {
 		return 0
 	}
 	w.hashes = w.hashes[:0]
@@ -58,7 +56,9 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 		if e.link != nil && e.link.refused {
 			w.reply = protocol.Reply{Err: protocol.ErrNotReady}
 			*out = protocol.AppendReply(*out, &batch[taken], &w.reply)
-		} else if *out = w.execute(*out, &batch[taken], w.hashes[taken]); e.link != nil {
+		} else if !e.execute(out, &batch[taken], w.hashes[taken]) {
+			break
+		} else if e.link != nil {
 			e.link.refused = w.reply.Err == protocol.ErrNotReady
 		}
 		if watched {
@@ -73,31 +73,41 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 	return taken
 }
 
-// execute carries out r and appends its reply to out.
-func (w *worker) execute(out []byte, r *protocol.Request, hash shard.Hash) []byte {
+// execute carries out r and appends its reply to out, unless r has to wait.
+func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (done bool) {
+	w := e.worker
 	w.reply = protocol.Reply{Err: r.Err}
 	switch {
 	case w.joining && needsItem(r):
 		w.reply.Err = protocol.ErrNotReady
-		out = protocol.AppendReply(out, r, &w.reply)
+		*out = protocol.AppendReply(*out, r, &w.reply)
 	case r.Op.Keyed():
-		out = w.executeKeyed(out, r, hash)
+		if w.lock(r, hash); r.WaitMillis > 0 && e.sleeps(r) {
+			w.entry.Unlock()
+			return false
+		}
+		*out = w.executeLocked(*out, r)
+		w.entry.Unlock()
 	case r.Op == protocol.OpFlush:
 		w.flush(r)
 		fallthrough
 	default:
-		out = protocol.AppendReply(out, r, &w.reply)
+		*out = protocol.AppendReply(*out, r, &w.reply)
 	}
 	w.Count(r, &w.reply)
-	return out
+	return true
 }
 
-func (w *worker) executeKeyed(out []byte, r *protocol.Request, hash shard.Hash) []byte {
+// lock makes r's key the one at hand.
+func (w *worker) lock(r *protocol.Request, hash shard.Hash) {
 	if r.Op == protocol.OpStore {
 		w.node.store.Reserve(hash, len(r.Value), w.now.seconds)
 	}
 	w.node.store.Lock(&w.entry, r.Key, hash, w.now.seconds)
 	w.found = w.entry.Found() && (w.journal == nil || w.trusts(r, hash))
+}
+
+func (w *worker) executeLocked(out []byte, r *protocol.Request) []byte {
 	switch r.Op {
 	case protocol.OpGet, protocol.OpTouch:
 		w.get(r)
@@ -117,6 +127,5 @@ func (w *worker) executeKeyed(out []byte, r *protocol.Request, hash shard.Hash) 
 	} else if withValue {
 		out = protocol.AppendTail(append(out, w.reply.Value...), r)
 	}
-	w.entry.Unlock()
 	return out
 }

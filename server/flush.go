@@ -47,6 +47,7 @@ func (f *flusher) merge(news hlc.Flushes) hlc.Flushes {
 	now := f.node.versions.Next(f.node.clock.elapsed(), 0)
 	f.flushes = f.flushes.Merge(hlc.Flushes{}, now).Merge(news, now)
 	f.node.store.DropBefore(f.flushes.Floor)
+	f.node.promises.ChangeAll()
 	if f.pending != nil {
 		f.pending.Stop()
 	}

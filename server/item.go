@@ -11,7 +11,7 @@ import (
 )
 
 // Every change to an item goes through put, amend or remove, which is what lets
-// a cluster see them all.
+// a cluster, and those who wait for the key, see them all.
 
 // token returns an item's CAS token.
 func (n *Node) token(meta *shard.Meta) uint64 {
@@ -74,6 +74,7 @@ func (w *worker) amend(r *protocol.Request, meta *shard.Meta) bool {
 func (w *worker) remove(r *protocol.Request) {
 	if w.journal == nil {
 		w.entry.Delete()
+		w.changed(r, 0)
 	} else if version, ok := w.nextVersion(); ok {
 		replication.Bury(&w.entry, version, w.now.seconds)
 		w.changed(r, version)
@@ -88,7 +89,7 @@ func (w *worker) refuseAbsent(r *protocol.Request, status protocol.Status) {
 }
 
 func (w *worker) changed(r *protocol.Request, version uint64) {
-	if w.journal != nil {
+	if w.node.promises.Change(r.Key); w.journal != nil {
 		w.journal.Changed(r.Key, version)
 		w.journaled = true
 	}

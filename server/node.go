@@ -16,6 +16,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/promise"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -52,6 +53,7 @@ type Node struct {
 	workers   []*worker
 	flusher   flusher
 	watchers  watch.Hub
+	promises  promise.Table
 	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }
 
 	cluster *replication.Cluster // nil on a standalone node
@@ -132,6 +134,7 @@ func (s service) Commands() map[string]frontend.Command {
 		"lru_crawler metadump": {Usage: "lru_crawler metadump all|<class>,...", Run: s.crawl(appendMetaDump, "END")},
 		"lru_crawler mgdump":   {Usage: "lru_crawler mgdump all|<class>,...", Run: s.crawl(appendMetaGet, "EN")},
 		"watch":                {Usage: "watch [fetchers] [mutations] [evictions] [deletions]", Run: s.watch},
+		promise.Command:        {Run: s.takeWishes},
 	}
 	maps.Copy(commands, s.clusterCommands())
 	return commands

@@ -61,6 +61,7 @@ func (n *Node) listStore(list *stats.List) {
 	list.Uint("hash_bytes", store.IndexBytes)
 	n.watchers.List(list)
 	list.Uint("tombstones", store.Tombstones)
+	list.Int("curr_waiters", n.promises.Len())
 	n.listCluster(list)
 }
 

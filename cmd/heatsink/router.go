@@ -63,6 +63,8 @@ func runRouter(args []string) error {
 	flags.Func("near-cache", "keep hot keys in the router for this `time`, such as 100ms", setPositiveDuration(&options.NearCache))
 	options.HotRate = hotset.DefaultLocalRate
 	flags.Var(bounded{&options.HotRate, 1, math.MaxInt32}, "hot-rate", "reads a second at which --near-cache keeps a key, without --join")
+	flags.StringArrayVar(&options.Stampede, "stampede", nil, "for keys with this `prefix`, one client misses and the others wait for its set (repeatable)")
+	flags.Func("stampede-wait", "the longest `time` that they wait (default 250ms)", setPositiveDuration(&options.StampedeWait))
 	flags.Func("cluster-secret-file", "accepted so that nodes and routers can share settings; a router needs no `secret`",
 		setSecret(new([]byte)))
 	port := addPortFlags(flags)
@@ -71,6 +73,9 @@ func runRouter(args []string) error {
 	ignored := addIgnoredRouterFlags(flags)
 	if err := flags.parse(args); err != nil {
 		return err
+	}
+	if flags.Changed("stampede-wait") && len(options.Stampede) == 0 {
+		return usagef("--stampede-wait needs --stampede")
 	}
 	if err := options.Validate(); err != nil || *validate {
 		return err

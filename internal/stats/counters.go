@@ -35,6 +35,10 @@ const (
 	FailedLogins
 	FailedHandshakes
 	IdleKicks
+	PromisesWon
+	Waits
+	WaitTimeouts
+	MergedIncrements
 	counterCount
 )
 
@@ -48,6 +52,7 @@ var names = [counterCount]string{
 	Sets: "cmd_set", Flushes: "cmd_flush", Inspections: "cmd_meta",
 	TooLarge: "store_too_large", NoMemory: "store_no_memory",
 	Yields: "conn_yields", IdleKicks: "idle_kicks",
+	PromisesWon: "promises_won", Waits: "promise_waits", WaitTimeouts: "promise_timeouts", MergedIncrements: "incr_merged",
 	Logins: "auth_cmds", FailedLogins: "auth_errors", FailedHandshakes: "ssl_handshake_errors",
 }
 
@@ -66,6 +71,9 @@ func (c *Counters) Count(r *protocol.Request, reply *protocol.Reply) {
 	}
 	switch r.Op {
 	case protocol.OpGet, protocol.OpTouch:
+		if reply.Won {
+			c.Inc(PromisesWon)
+		}
 		if r.Has(protocol.SetTTL) && (r.Dialect != protocol.Meta || reply.Status == protocol.OK) {
 			c.countLookup(TouchHits, reply)
 		} else {

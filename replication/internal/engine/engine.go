@@ -39,6 +39,8 @@ type Config struct {
 	Clock        *hlc.Clock
 	// OnFlush is told of peers' flushes.
 	OnFlush func(hlc.Flushes)
+	// OnChange is told, under the stripe's lock, of each key that a peer changes here.
+	OnChange func(key []byte)
 	// Policy is for the keys that this node owns.
 	Policy hotkey.Policy
 	// OnHot is told of each promotion in the cluster that begins, moves or ends, or whose item changes.

@@ -191,6 +191,7 @@ func (e *Engine) predatesGain(r *record) bool {
 func (e *Engine) apply(r *record, locked *shard.Entry, now time.Duration) {
 	e.counts.Applied++
 	e.noteChange(r.key)
+	e.OnChange(r.key)
 	if r.kind == kindCopy {
 		e.counts.Copied++
 	}

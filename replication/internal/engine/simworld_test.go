@@ -80,7 +80,8 @@ func (w *world) boot(i int) *simNode {
 	n.Engine = New(Config{
 		Self: self, Copies: w.copies, RepairAfter: simRepairAfter, BacklogBytes: w.backlog, Store: store, Clock: hlc.New(wall),
 		OnFlush: func(f hlc.Flushes) { store.DropBefore(f.Floor) },
-		Policy:  simPolicy, OnHot: func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
+		Policy:  simPolicy, OnChange: func([]byte) {},
+		OnHot: func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
 	}, w.elapsed(n))
 	n.journal = n.NewJournal()
 	if i == len(w.nodes) {

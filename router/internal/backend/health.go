@@ -64,6 +64,7 @@ func (s *Server) markDownLocked(cause error) {
 	if s.ctx.Err() == nil && !s.health.down.Swap(true) {
 		s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
 		s.Doubt()
+		s.promises.Drop()
 		s.background.Go(s.probe)
 	}
 }

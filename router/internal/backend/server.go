@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/internal/promise"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
@@ -70,10 +71,11 @@ type Address struct {
 // A Server is a backend. Its methods are safe on any goroutine unless they say otherwise.
 type Server struct {
 	Address
-	options *Options
-	timeout atomic.Int64
-	lanes   []lane // one for each loop
-	health  health
+	options  *Options
+	timeout  atomic.Int64
+	lanes    []lane // one for each loop
+	health   health
+	promises promise.Remote
 
 	ctx        context.Context // ends when the server is retired
 	cancel     context.CancelFunc
@@ -94,6 +96,7 @@ type lane struct {
 func NewServer(ctx context.Context, background *sync.WaitGroup, address Address, options *Options) *Server {
 	s := &Server{Address: address, options: options, lanes: make([]lane, len(options.Loops)), background: background}
 	s.ctx, s.cancel = context.WithCancel(ctx)
+	s.promises.Dial, s.promises.Go = func() (net.Conn, error) { return s.dial(s.ctx) }, background.Go
 	return s
 }
 
@@ -169,6 +172,11 @@ func (s *Server) retireLinks(should func(*link) bool) {
 			}
 		})
 	}
+}
+
+// Wish joins the server's table of promises. It returns nil if there is none to be had.
+func (s *Server) Wish(wish promise.Wish, tell func(promise.Event)) (leave func()) {
+	return s.promises.Join(s.ctx, wish, tell)
 }
 
 // IsDown reports whether the server's calls fail at once.

@@ -1,0 +1,249 @@
+// Package promise keeps clients that wait for a key to be filled, and chooses the one
+// that is to fill it. A Table does that within a process. A router reaches a node's
+// through a Remote, on a connection apart from its requests.
+//
+// It knows nothing of items: whoever changes a key says so. Waiting holds no goroutine.
+package promise
+
+import (
+	"container/list"
+	"hash/maphash"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// maxEntries bounds a Table's waiters, and apart from them its keys.
+	maxEntries = 100_000
+	// After maxStrikes promises in a row that others waited for in vain, a key gets no
+	// more until it is written, or has not been asked for in strikeMemory.
+	maxStrikes   = 2
+	strikeMemory = 30 * time.Second
+	// maxRungAtOnce waiters are told of a change by the caller, who may hold a stripe.
+	maxRungAtOnce = 32
+)
+
+// A Wish is to hear when a key changes, for up to Span. With Claim it is also to be
+// the one who fills it, and then to have Span for that.
+type Wish struct {
+	Key   []byte
+	Claim bool
+	Span  time.Duration
+}
+
+// An Event is news of a Wish.
+type Event uint8
+
+// The events. The last three end the wish.
+const (
+	Queued  Event = iota // another has the promise
+	Won                  // fill the key
+	Changed              // look at the key again
+	Over                 // the span has passed
+	Refused              // there is no room, or no point in waiting
+)
+
+// Ends reports whether e is a wish's last event.
+func (e Event) Ends() bool { return e >= Changed }
+
+// A Table is safe for concurrent use. The zero value is empty.
+type Table struct {
+	// These spare most writes the lock.
+	keyCount atomic.Int32
+	filter   [4096]atomic.Int32
+
+	mu      sync.Mutex
+	keys    map[string]*entry
+	waiters int
+}
+
+type entry struct {
+	key       string
+	waiters   list.List // of *waiter, the holder too
+	claimants list.List // those of them in line for the promise
+	holder    *waiter
+	contested bool // someone has waited for the holder
+	strikes   int
+	forget    *time.Timer
+	closed    bool
+}
+
+type waiter struct {
+	entry          *entry
+	span           time.Duration
+	tell           func(Event)
+	timer          *time.Timer
+	place, inQueue *list.Element
+}
+
+var seed = maphash.MakeSeed()
+
+func (t *Table) cell(hash uint64) *atomic.Int32 { return &t.filter[hash%uint64(len(t.filter))] }
+
+// Join registers a wish until it ends, or until leave is called, which gives up any
+// promise. tell must not block or call the Table, and may still be called just after leave.
+func (t *Table) Join(wish Wish, tell func(Event)) (leave func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	e := t.entryLocked(wish.Key)
+	if e == nil || wish.Claim && e.strikes >= maxStrikes {
+		if e != nil {
+			t.tidyLocked(e)
+		}
+		tell(Refused)
+		return func() {}
+	}
+	w := &waiter{entry: e, span: wish.Span, tell: tell}
+	w.place = e.waiters.PushBack(w)
+	w.timer = time.AfterFunc(w.span, func() { t.remove(w, true) })
+	t.waiters++
+	switch {
+	case !wish.Claim:
+	case e.holder == nil:
+		e.holder = w
+		tell(Won)
+	default:
+		w.inQueue, e.contested = e.claimants.PushBack(w), true
+		tell(Queued)
+	}
+	return func() { t.remove(w, false) }
+}
+
+func (t *Table) entryLocked(key []byte) *entry {
+	e := t.keys[string(key)]
+	switch {
+	case t.waiters == maxEntries || e == nil && len(t.keys) == maxEntries:
+		return nil
+	case t.keys == nil:
+		t.keys = map[string]*entry{}
+	}
+	if e == nil {
+		e = &entry{key: string(key)}
+		t.keys[e.key] = e
+		t.keyCount.Add(1)
+		t.cell(maphash.Bytes(seed, key)).Add(1)
+	}
+	return e
+}
+
+func (t *Table) remove(w *waiter, timedOut bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	e := w.entry
+	if e.closed || w.place == nil {
+		return
+	}
+	if t.dropLocked(w); timedOut {
+		w.tell(Over)
+	}
+	if e.holder == w {
+		t.passOnLocked(e)
+	}
+	t.tidyLocked(e)
+}
+
+func (t *Table) dropLocked(w *waiter) {
+	w.timer.Stop()
+	w.entry.waiters.Remove(w.place)
+	if w.inQueue != nil {
+		w.entry.claimants.Remove(w.inQueue)
+	}
+	w.place, w.inQueue = nil, nil
+	t.waiters--
+}
+
+// passOnLocked follows a promise that was not kept.
+func (t *Table) passOnLocked(e *entry) {
+	if e.holder = nil; e.contested {
+		e.strikes++
+	}
+	for e.holder == nil && e.claimants.Len() > 0 {
+		next := e.claimants.Front().Value.(*waiter)
+		if e.strikes >= maxStrikes {
+			t.dropLocked(next)
+			next.tell(Refused)
+		} else if next.timer.Stop() { // or its time is up too
+			e.claimants.Remove(next.inQueue)
+			e.holder, next.inQueue = next, nil
+			next.timer.Reset(next.span)
+			next.tell(Won)
+		} else {
+			t.dropLocked(next)
+			next.tell(Over)
+		}
+	}
+	e.contested = e.claimants.Len() > 0
+}
+
+// tidyLocked forgets a key that nobody waits for, in a while if it has strikes.
+func (t *Table) tidyLocked(e *entry) {
+	switch {
+	case e.waiters.Len() > 0:
+	case e.strikes == 0:
+		t.closeLocked(e)
+	case e.forget != nil:
+		e.forget.Reset(strikeMemory)
+	default:
+		e.forget = time.AfterFunc(strikeMemory, func() {
+			t.mu.Lock()
+			defer t.mu.Unlock()
+			if e.strikes = 0; !e.closed {
+				t.tidyLocked(e)
+			}
+		})
+	}
+}
+
+// closeLocked ends all of a key's wishes. Nothing changes the entry afterwards.
+func (t *Table) closeLocked(e *entry) {
+	e.closed = true
+	delete(t.keys, e.key)
+	t.keyCount.Add(-1)
+	t.cell(maphash.String(seed, e.key)).Add(-1)
+	t.waiters -= e.waiters.Len()
+	if e.forget != nil {
+		e.forget.Stop()
+	}
+	if e.waiters.Len() > maxRungAtOnce {
+		go e.ring()
+	} else {
+		e.ring()
+	}
+}
+
+func (e *entry) ring() {
+	for place := e.waiters.Front(); place != nil; place = place.Next() {
+		w := place.Value.(*waiter)
+		w.timer.Stop()
+		w.tell(Changed)
+	}
+}
+
+// Change says that a key has been written or deleted.
+func (t *Table) Change(key []byte) {
+	if t.keyCount.Load() == 0 || t.cell(maphash.Bytes(seed, key)).Load() == 0 {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if e := t.keys[string(key)]; e != nil {
+		t.closeLocked(e)
+	}
+}
+
+// ChangeAll says that any key may have changed, or moved.
+func (t *Table) ChangeAll() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, e := range t.keys {
+		t.closeLocked(e)
+	}
+}
+
+// Len returns how many wishes are open.
+func (t *Table) Len() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.waiters
+}

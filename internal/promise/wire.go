@@ -1,0 +1,66 @@
+package promise
+
+import (
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// Command turns a connection to a node into one for wishes. The node answers OK. Then
+// a router sends lines of "watch ID KEY MS", "claim ID KEY MS" and "leave ID", with the
+// key in base64, and the node sends lines of "ID EVENT", in any order.
+const Command = "promises"
+
+var eventNames = [...]string{Queued: "queued", Won: "won", Changed: "changed", Over: "over", Refused: "refused"}
+
+var errGarbled = errors.New("not a line of the promises protocol")
+
+func appendWish(out []byte, id uint64, wish Wish) []byte {
+	verb := "watch"
+	if wish.Claim {
+		verb = "claim"
+	}
+	return fmt.Appendf(out, "%s %d %s %d\r\n", verb, id, base64.StdEncoding.EncodeToString(wish.Key), max(wish.Span.Milliseconds(), 1))
+}
+
+func appendLeave(out []byte, id uint64) []byte { return fmt.Appendf(out, "leave %d\r\n", id) }
+
+// ParseWish reads a router's line. The wish is nil if the router has left it.
+func ParseWish(line []byte) (id uint64, _ *Wish, err error) {
+	words := strings.Split(string(line), " ")
+	if len(words) < 2 {
+		return 0, nil, errGarbled
+	}
+	if id, err = strconv.ParseUint(words[1], 10, 64); err == nil && len(words) == 2 && words[0] == "leave" {
+		return id, nil, nil
+	}
+	if err != nil || len(words) != 4 || words[0] != "watch" && words[0] != "claim" {
+		return 0, nil, errGarbled
+	}
+	key, keyErr := base64.StdEncoding.DecodeString(words[2])
+	millis, spanErr := strconv.ParseUint(words[3], 10, 32)
+	if keyErr != nil || spanErr != nil || len(key) == 0 || len(key) > protocol.MaxKeyBytes {
+		return 0, nil, errGarbled
+	}
+	return id, &Wish{key, words[0] == "claim", time.Duration(min(millis, protocol.MaxWaitMillis)) * time.Millisecond}, nil
+}
+
+// AppendEvent appends a node's line.
+func AppendEvent(out []byte, id uint64, event Event) []byte {
+	return append(append(append(strconv.AppendUint(out, id, 10), ' '), eventNames[event]...), "\r\n"...)
+}
+
+func parseEvent(line string) (id uint64, _ Event, err error) {
+	number, name, _ := strings.Cut(line, " ")
+	event := slices.Index(eventNames[:], name)
+	if id, err = strconv.ParseUint(number, 10, 64); err != nil || event < 0 {
+		return 0, 0, errGarbled
+	}
+	return id, Event(event), nil
+}

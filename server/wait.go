@@ -1,0 +1,82 @@
+package server
+
+import (
+	"math"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/mark"
+	"github.com/heatsink-cache/heatsink/internal/promise"
+	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// A wait is a get that is held until its key is filled. The request stays unread at the
+// front of the client's input, and is carried out afresh each time that it is woken.
+type wait struct {
+	deadline time.Duration
+	leave    func() // nil unless it is asleep
+}
+
+// promiseLeft returns how long the entry will go on being promised and empty, if it is.
+func (w *worker) promiseLeft() time.Duration {
+	if !w.found || w.entry.ValueBytes() > 0 {
+		return 0
+	}
+	switch meta := w.entry.Meta(); {
+	case meta.Marks&mark.Promised == 0:
+		return 0
+	case meta.Expiry == shard.Never:
+		return math.MaxInt64
+	default:
+		return time.Duration(meta.Expiry)*time.Second - w.now.elapsed
+	}
+}
+
+// sleeps reports whether r has been put to sleep. The entry is locked, so no fill can slip by.
+func (e *executor) sleeps(r *protocol.Request) bool {
+	conn, waited, promised := e.session.Conn, e.wait, e.promiseLeft()
+	e.wait = nil
+	if conn.HungUp() && waited != nil {
+		r.Options &^= protocol.Vivify // it would inherit a promise that it cannot keep
+	}
+	if promised <= 0 || conn.HungUp() {
+		return false
+	}
+	next := &wait{deadline: e.now.elapsed + time.Duration(r.WaitMillis)*time.Millisecond}
+	if waited != nil {
+		next.deadline = waited.deadline
+	} else {
+		e.Counters.Inc(stats.Waits)
+	}
+	if e.now.elapsed >= next.deadline {
+		e.Counters.Inc(stats.WaitTimeouts)
+		return false
+	}
+	wish := promise.Wish{Key: r.Key, Span: min(promised, next.deadline-e.now.elapsed)}
+	next.leave = e.node.promises.Join(wish, func(event promise.Event) {
+		conn.Loop().Trickle(func() {
+			if next.leave = nil; event == promise.Refused {
+				next.deadline = 0
+			}
+			conn.Wake()
+		})
+	})
+	e.wait = next
+	return true
+}
+
+// Settle reports whether a get is asleep, and wakes it if the client has gone.
+func (e *executor) Settle() (asleep bool) {
+	if e.wait != nil && e.session.Conn.HungUp() {
+		e.Close()
+	}
+	return e.wait != nil && e.wait.leave != nil
+}
+
+func (e *executor) Close() {
+	if e.wait != nil && e.wait.leave != nil {
+		e.wait.leave()
+		e.wait.leave = nil
+	}
+}
