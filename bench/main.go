@@ -37,13 +37,16 @@ var suites = []suite{
 	{"latency", "percentiles at a fixed rate, while the server does chores", runLatency, 5, 2 * time.Second},
 	{"router", "keys per CPU-second against twemproxy, and added latency", runRouter, 3, 2 * time.Second},
 	{"cluster", "replication lag, its cost to the owner, and catch-up speed", runCluster, 3, 2 * time.Second},
+	{"hotkeys", "the balance of Zipf traffic with and without promotion, and a flash crowd", runHotKeys, 3, 3 * time.Second},
+	{"waiters", "10,000 waiters on one key, and what others see meanwhile", runWaiters, 3, 0},
+	{"scale", "latency through a cluster as a node fails, and fifty nodes", runScale, 3, 5 * time.Second},
 	{"memory", "resident bytes per item in a full cache", runMemory, 0, 0},
 	{"shift", "what a full cache keeps when the size of values changes", runShift, 0, 0},
 	{"hitratio", "misses on each --trace, against memcached and an exact LRU", runHitRatio, 0, 0},
 	{"large", "heap, memory and speed at 1 GB and 10 GB (needs 11 GB free)", runLarge, 5, 2 * time.Second},
 }
 
-var defaultSuites = []string{"speed", "memory", "router"}
+var defaultSuites = []string{"speed", "memory", "router", "hotkeys"}
 
 func main() {
 	var err error

@@ -26,7 +26,7 @@ type options struct {
 
 	heatsinkPath, memcachedPath string
 	tracePaths                  []string
-	chartPath                   string
+	chartDir                    string
 }
 
 func parseOptions(args []string) (options, error) {
@@ -37,7 +37,7 @@ func parseOptions(args []string) (options, error) {
 	flags.DurationVar(&o.duration, "duration", 0, "length of a timed run (default: the suite's own)")
 	rows := flags.String("rows", "", "run only the rows whose names match this `regexp`")
 	flags.StringArrayVar(&o.tracePaths, "trace", nil, "a `file` for hitratio: xz of big-endian 32-bit keys (repeatable)")
-	flags.StringVar(&o.chartPath, "chart", "", "write an SVG chart of the speed suite to this `file`")
+	flags.StringVar(&o.chartDir, "charts", "", "write the SVG charts of speed and hotkeys into this `directory`")
 	flags.StringVar(&o.heatsinkPath, "heatsink", "", "the heatsink `binary` (default: build it)")
 	flags.StringVar(&o.memcachedPath, "memcached", "memcached", "the memcached `binary`")
 	flags.Usage = func() { printUsage(flags) }
@@ -77,8 +77,8 @@ func (o options) validate() error {
 		return fmt.Errorf("--duration must be from %s to %s", minDuration, maxDuration)
 	case o.includes("hitratio") != (len(o.tracePaths) > 0):
 		return errors.New("the hitratio suite and --trace go together")
-	case o.chartPath != "" && !o.includes("speed"):
-		return errors.New("--chart needs the speed suite")
+	case o.chartDir != "" && !o.includes("speed") && !o.includes("hotkeys"):
+		return errors.New("--charts needs the speed or hotkeys suite")
 	default:
 		return nil
 	}

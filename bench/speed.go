@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"github.com/heatsink-cache/heatsink/bench/internal/load"
 	"github.com/heatsink-cache/heatsink/bench/internal/report"
@@ -45,8 +46,8 @@ func runSpeed(ctx context.Context, b *bench) error {
 		}})
 	}
 	fmt.Fprint(b.tables, table)
-	if b.chartPath == "" || len(chart.Groups) == 0 {
+	if b.chartDir == "" || len(chart.Groups) == 0 {
 		return nil
 	}
-	return os.WriteFile(b.chartPath, []byte(chart.SVG()), 0o644)
+	return os.WriteFile(filepath.Join(b.chartDir, "speed.svg"), []byte(chart.SVG()), 0o644)
 }

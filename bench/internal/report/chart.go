@@ -40,18 +40,7 @@ var seriesColours = [...]string{"#e8590c", "#5c6b7a", "#c9d1d9"}
 func (c Chart) SVG() string {
 	var b strings.Builder
 	groupHeight := labelHeight + len(c.Series)*barPitch + groupGap
-	fmt.Fprintf(&b, `<svg xmlns="http://www.w3.org/2000/svg" role="img" width="%[1]d" height="%[2]d" `+
-		`viewBox="0 0 %[1]d %[2]d" font-family="system-ui, sans-serif" font-size="13" fill="#1f2328">
-<title>%[3]s</title>
-<rect width="100%%" height="100%%" rx="6" fill="#fff"/>
-<text x="%[4]d" y="30" font-size="16" font-weight="600">%[3]s</text>
-`, chartWidth, headerHeight+len(c.Groups)*groupHeight+margin/2, html.EscapeString(c.Title), margin)
-
-	for i, name := range c.Series {
-		x := margin + i*legendPitch
-		fmt.Fprintf(&b, `<rect x="%d" y="44" width="12" height="12" fill="%s"/><text x="%d" y="55">%s</text>`+"\n",
-			x, seriesColours[i], x+18, html.EscapeString(name))
-	}
+	drawHeading(&b, c.Title, c.Series, headerHeight+len(c.Groups)*groupHeight+margin/2)
 	scale := longestBar / c.largest()
 	for n, group := range c.Groups {
 		top := headerHeight + n*groupHeight
@@ -78,4 +67,19 @@ func drawBar(b *strings.Builder, bar Sample, top int, scale float64, colour stri
 		margin, top, bar.Median()*scale, barHeight, colour)
 	fmt.Fprintf(b, `<path d="M%.1f %dH%.1f" stroke="#1f2328"/>`, low, top+barHeight/2, high)
 	fmt.Fprintf(b, `<text x="%.1f" y="%d">%.0f%%</text>`+"\n", high+6, top+barHeight-3, 100*bar.Median())
+}
+
+func drawHeading(b *strings.Builder, title string, series []string, height int) {
+	fmt.Fprintf(b, `<svg xmlns="http://www.w3.org/2000/svg" role="img" width="%[1]d" height="%[2]d" `+
+		`viewBox="0 0 %[1]d %[2]d" font-family="system-ui, sans-serif" font-size="13" fill="#1f2328">
+<title>%[3]s</title>
+<rect width="100%%" height="100%%" rx="6" fill="#fff"/>
+<text x="%[4]d" y="30" font-size="16" font-weight="600">%[3]s</text>
+`, chartWidth, height, html.EscapeString(title), margin)
+
+	for i, name := range series {
+		x := margin + i*legendPitch
+		fmt.Fprintf(b, `<rect x="%d" y="44" width="12" height="12" fill="%s"/><text x="%d" y="55">%s</text>`+"\n",
+			x, seriesColours[i], x+18, html.EscapeString(name))
+	}
 }

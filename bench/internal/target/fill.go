@@ -63,3 +63,17 @@ func (c *Client) CountHits(first, count int, size *pipeline.Size) (int, error) {
 	}
 	return hits, nil
 }
+
+// Read gets count keys on one line, and fails if any misses.
+func (c *Client) Read(count int, size *pipeline.Size, next func() item.Key) error {
+	c.pipeline.BeginGet()
+	for range count {
+		c.pipeline.GetKey(next(), size)
+	}
+	c.pipeline.EndGet()
+	err := c.exchange()
+	if err == nil && len(c.missed) > 0 {
+		err = fmt.Errorf("%d of %d keys missed", len(c.missed), count)
+	}
+	return err
+}

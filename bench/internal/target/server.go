@@ -32,19 +32,32 @@ type Server struct {
 	Process *proc.Process
 }
 
-// Run starts the program on the cores with further args, calls use, and ends it.
-// An error comes back with whatever the program printed.
+// Run starts the program, calls use, and ends it. An error comes back with whatever
+// the program printed.
 func (p Program) Run(ctx context.Context, cores string, args []string, use func(*Server) error) error {
-	port, err := proc.FreePort()
+	server, err := p.Start(ctx, cores, args)
 	if err != nil {
 		return err
+	}
+	err = use(server)
+	if server.Kill(); err != nil {
+		return fmt.Errorf("%s: %w%s", p.Name, err, strings.TrimRight("\n"+server.Process.Output(), "\n"))
+	}
+	return nil
+}
+
+// Start starts the program on the cores, with further args.
+func (p Program) Start(ctx context.Context, cores string, args []string) (*Server, error) {
+	port, err := proc.FreePort()
+	if err != nil {
+		return nil, err
 	}
 	port = cmp.Or(p.Port, port)
 	addr := proc.Loopback(port)
 	listen, loadAddr := []string{"-l", "127.0.0.1", "-p", strconv.Itoa(port)}, addr
 	if p.Certificate != "" {
 		if port, err = proc.FreePort(); err != nil {
-			return err
+			return nil, err
 		}
 		loadAddr = proc.Loopback(port)
 		listen = []string{"-l", loadAddr + ",notls:" + addr, "-Z", "-o", "ssl_chain_cert=" + p.Certificate + ",ssl_key=" + p.Certificate}
@@ -52,18 +65,20 @@ func (p Program) Run(ctx context.Context, cores string, args []string, use func(
 	args = slices.Concat(p.Args, args, listen)
 	process, err := proc.Start(proc.Config{Path: p.Path, Args: args, CPUs: cores, Addr: addr})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	client, err := dial(ctx, addr)
-	if err == nil {
-		defer client.close()
-		err = use(&Server{Client: client, Addr: loadAddr, TLS: p.Certificate != "", Process: process})
-	}
-	process.Kill()
 	if err != nil {
-		return fmt.Errorf("%s: %w%s", p.Name, err, strings.TrimRight("\n"+process.Output(), "\n"))
+		process.Kill()
+		return nil, err
 	}
-	return nil
+	return &Server{Client: client, Addr: loadAddr, TLS: p.Certificate != "", Process: process}, nil
+}
+
+// Kill ends the server at once. It may be called more than once.
+func (s *Server) Kill() {
+	s.close()
+	s.Process.Kill()
 }
 
 // ResidentBytes returns the memory that the server really holds.
