@@ -1,7 +1,7 @@
 FUZZTIME ?= 30s
 GOLANGCI_LINT ?= golangci-lint
 
-.PHONY: build test lint fuzz bench
+.PHONY: build test lint fuzz bench chaos dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/heatsink ./cmd/heatsink
@@ -27,3 +27,6 @@ fuzz:
 
 bench:
 	go run ./bench $(ARGS)
+
+dist:
+	packaging/dist dist

@@ -1,6 +1,8 @@
 package router
 
 import (
+	"time"
+
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
@@ -47,6 +49,8 @@ type call struct {
 	progress progress
 	merged   bool // it has had to queue in a merge
 	waiting
+	standsFor int // requests, if it is timed
+	arrived   time.Time
 }
 
 type frame struct {
@@ -67,7 +71,7 @@ func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
 	}
 	c.requestSpace = r.CopyTo(&c.Request, w.spaceFor(len(r.Value), c.requestSpace))
 	c.table, c.plan, c.Failure, c.MayHaveRun, c.fromOwner = t, plan, 0, false, false
-	c.merged, c.waiting = false, waiting{}
+	c.merged, c.waiting, c.standsFor = false, waiting{}, 0
 	return c
 }
 

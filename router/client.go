@@ -2,6 +2,7 @@ package router
 
 import (
 	"hash/maphash"
+	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/fifo"
 	"github.com/heatsink-cache/heatsink/internal/hotset"
@@ -36,6 +37,7 @@ type client struct {
 	vigils   map[string]*vigil
 	mustLoad bool // it has won a promise since calls was last empty
 
+	untimed                   int // requests that no timed call stands for yet
 	window                    int
 	requestBytes, replyBytes  int
 	gets, changes, increments int  // among calls
@@ -58,6 +60,9 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 		}
 		c := cl.worker.newCall(r, t, plan)
 		c.keyHash = keyHash
+		if cl.untimed++; taken == len(batch)-1 {
+			c.standsFor, c.arrived, cl.untimed = cl.untimed, time.Now(), 0
+		}
 		cl.calls.Push(c)
 		cl.tally(r, 1)
 		cl.start(c)
@@ -236,6 +241,9 @@ func (cl *client) deliver() {
 	out := cl.conn.Output()
 	*out = protocol.AppendReply(*out, r, reply)
 	cl.worker.Count(r, reply)
+	if c.standsFor > 0 && c.deadline.IsZero() { // a wait for a fill is the client's choice
+		cl.worker.Latency.Observe(time.Since(c.arrived), c.standsFor)
+	}
 	c.release()
 }
 

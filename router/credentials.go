@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/heatsink-cache/heatsink/internal/access"
-	"github.com/heatsink-cache/heatsink/router/internal/backend"
+	"github.com/heatsink-cache/heatsink/internal/dial"
 )
 
 // credentials are what the router shows its servers.
@@ -38,8 +38,8 @@ func (c *credentials) readLogin() error {
 
 func (c *credentials) reload() error { return errors.Join(c.certificates.Reload(), c.readLogin()) }
 
-func (c *credentials) dialer() backend.Dialer {
-	d := backend.Dialer{Certificates: c.certificates}
+func (c *credentials) dialer() dial.Dialer {
+	d := dial.Dialer{Certificates: c.certificates}
 	if c.loginFile != "" {
 		d.Login = func() access.Login { return *c.login.Load() }
 	}
@@ -57,8 +57,19 @@ func (o *Options) Dialer() (func(ctx context.Context, addr string) (net.Conn, er
 	return o.dialWith(credentials.dialer()), nil
 }
 
-func (o *Options) dialWith(dialer backend.Dialer) dialFunc {
+func (o *Options) dialWith(dialer dial.Dialer) dialFunc {
 	return func(ctx context.Context, addr string) (net.Conn, error) {
-		return dialer.Dial(ctx, backend.Address{Network: "tcp", Address: addr, TLS: o.ServersUseTLS})
+		return dialer.Dial(ctx, dial.Address{Network: "tcp", Address: addr, TLS: o.ServersUseTLS})
 	}
+}
+
+// dialServer uses the router's own credentials, whoever is asking.
+func (r *Router) dialServer(ctx context.Context, addr string, _ access.Login) (net.Conn, error) {
+	address := dial.Address{Network: "tcp", Address: addr, TLS: r.options.ServersUseTLS}
+	for _, server := range r.table.Load().servers {
+		if server.Address.Address == addr {
+			address.Network, address.TLS = server.Network, server.TLS
+		}
+	}
+	return r.backends.Dialer.Dial(ctx, address)
 }

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"context"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/internal/promise"
+	"github.com/heatsink-cache/heatsink/internal/web"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
@@ -26,6 +28,9 @@ import (
 type Options struct {
 	// Port says where and how clients are served.
 	Port frontend.Config
+
+	// HTTP, if it has an address, serves metrics, the dashboard and the key API.
+	HTTP web.Options
 
 	// Join has the cache addresses of any nodes of a Heatsink cluster.
 	Join []string
@@ -79,6 +84,7 @@ type Router struct {
 	options     Options
 	log         *zap.Logger
 	port        *frontend.Frontend
+	web         *web.Server
 	workers     []*worker
 	credentials *credentials
 	backends    backend.Options
@@ -111,6 +117,10 @@ func Start(options Options) (*Router, error) {
 	if r.port, err = frontend.Listen(options.Port); err != nil {
 		return nil, err
 	}
+	if r.web, err = web.Listen(options.HTTP, r.port); err != nil {
+		r.port.Close()
+		return nil, err
+	}
 	r.log = r.port.Config().Log
 	r.backends = backend.Options{
 		Dialer:            r.credentials.dialer(),
@@ -129,6 +139,7 @@ func Start(options Options) (*Router, error) {
 	}
 	r.background.Go(r.watch)
 	r.port.Serve(service{r})
+	r.web.Serve(r.dialServer)
 	return r, nil
 }
 
@@ -139,6 +150,7 @@ func (r *Router) Addrs() []net.Addr { return r.port.Addrs() }
 // If ctx ends first, it drops the remaining clients and says how many there were.
 func (r *Router) Shutdown(ctx context.Context) error {
 	err := r.port.Drain(ctx)
+	r.web.Close()
 	r.stop()
 	r.port.Close()
 	r.background.Wait()
@@ -150,6 +162,12 @@ type service struct{ *Router }
 
 func (s service) Open(session *frontend.Session) frontend.Executor {
 	return &client{worker: s.workers[session.Worker.Index], conn: session.Conn, window: firstWindow}
+}
+
+// Ready is true of a router whose routes need no server, or that has one to ask.
+func (s service) Ready() bool {
+	t := s.table.Load()
+	return t.cluster == nil && len(t.servers) == 0 || slices.ContainsFunc(t.servers, func(s *backend.Server) bool { return !s.IsDown() })
 }
 
 func (s service) Commands() map[string]frontend.Command {

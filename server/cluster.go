@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/access"
+	"github.com/heatsink-cache/heatsink/internal/dial"
 	"github.com/heatsink-cache/heatsink/internal/feed"
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/hlc"
@@ -94,4 +96,19 @@ func (n *Node) listCluster(list *stats.List) {
 	}
 	list.Text("cluster_state", state)
 	list.Int("cluster_nodes", members)
+}
+
+// Ready implements frontend.Service.
+func (s service) Ready() bool {
+	if s.cluster == nil {
+		return true
+	}
+	state, _ := s.cluster.Summary()
+	return state == topology.Ready
+}
+
+// dialPeer takes other nodes' cache ports to be guarded as this one's is.
+func (n *Node) dialPeer(ctx context.Context, addr string, login access.Login) (net.Conn, error) {
+	dialer := dial.Dialer{Certificates: n.port.Config().Certificates, Login: func() access.Login { return login }}
+	return dialer.Dial(ctx, dial.Address{Network: "tcp", Address: addr, TLS: dialer.Certificates != nil})
 }

@@ -66,6 +66,7 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 		}
 		taken++
 	}
+	w.Latency.Observe(w.node.clock.elapsed()-w.now.elapsed, taken)
 	if w.journaled {
 		w.journaled = false
 		w.node.cluster.Nudge()

@@ -17,6 +17,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/internal/hlc"
 	"github.com/heatsink-cache/heatsink/internal/promise"
+	"github.com/heatsink-cache/heatsink/internal/web"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -29,6 +30,8 @@ const DefaultMemoryBytes = 64 << 20
 type Options struct {
 	// Port says where and how clients are served.
 	Port frontend.Config
+	// HTTP, if it has an address, serves metrics, the dashboard and the key API.
+	HTTP web.Options
 	// MemoryBytes bounds the items and their index together.
 	MemoryBytes int64
 	// NoEviction refuses writes to a full cache.
@@ -47,6 +50,7 @@ type Options struct {
 type Node struct {
 	options   Options
 	port      *frontend.Frontend
+	web       *web.Server
 	store     *shard.Store
 	clock     clock
 	versions  *hlc.Clock
@@ -64,12 +68,20 @@ type Node struct {
 }
 
 // Start listens, and serves until Shutdown.
-func Start(options Options) (*Node, error) {
+func Start(options Options) (_ *Node, err error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
 	n := &Node{options: options, clock: newClock(time.Now())}
 	n.versions, n.flusher.node = hlc.New(n.clock.origin), n
-	var err error
 	if n.port, err = frontend.Listen(options.Port); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			n.web.Close()
+			n.port.Close()
+		}
+	}()
+	if n.web, err = web.Listen(options.HTTP, n.port); err != nil {
 		return nil, err
 	}
 	n.feed = newPublisher(n.port.Detector)
@@ -80,7 +92,6 @@ func Start(options Options) (*Node, error) {
 		OnEvict:       n.announceEviction,
 	})
 	if err != nil {
-		n.port.Close()
 		return nil, err
 	}
 	for _, w := range n.port.Workers() {
@@ -88,7 +99,6 @@ func Start(options Options) (*Node, error) {
 	}
 	if len(options.Cluster.Join) > 0 {
 		if err := n.joinCluster(); err != nil {
-			n.port.Close()
 			return nil, errors.Join(err, n.store.Close())
 		}
 	}
@@ -96,6 +106,7 @@ func Start(options Options) (*Node, error) {
 	n.stop = stop
 	n.background.Go(func() { n.sweep(ctx) })
 	n.port.Serve(service{n})
+	n.web.Serve(n.dialPeer)
 	return n, nil
 }
 
@@ -111,6 +122,7 @@ func (n *Node) Reload() error { return n.port.Reload() }
 // was left undone. Call it once.
 func (n *Node) Shutdown(ctx context.Context) error {
 	err := errors.Join(n.handOver(ctx), n.port.Drain(ctx))
+	n.web.Close()
 	n.port.Close()
 	if n.cluster != nil {
 		err = errors.Join(err, n.cluster.Close(ctx))

@@ -34,7 +34,9 @@ func main() {
 	os.Exit(exitFailure)
 }
 
-var subcommands = map[string]func(args []string) error{"router": runRouter, "locate": runLocate, "status": runStatus}
+var subcommands = map[string]func(args []string) error{
+	"router": runRouter, "locate": runLocate, "status": runStatus, "top": runTop, "demo": runDemo,
+}
 
 func run(args []string) error {
 	if len(args) > 0 && subcommands[args[0]] != nil {

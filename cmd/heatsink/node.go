@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+
 	"github.com/heatsink-cache/heatsink/server"
 )
 
@@ -9,6 +11,8 @@ const nodeUsage = `Heatsink is a memcached-compatible cache.
 Usage: heatsink [flags]          run a cache node
        heatsink router [flags]   run a router in front of many servers
        heatsink status [ADDR]    show a cluster's members
+       heatsink top [ADDR]       show the hottest keys and the load, live
+       heatsink demo             run a whole cluster on this machine, and stage a crowd
        heatsink locate KEY       print the servers that hold a key
 
 Flags that tune memcached's internals (-f, -n, -R, -L, -U...) are accepted and have no effect.
@@ -28,13 +32,14 @@ func runNode(args []string) error {
 	flags.BoolVarP(&options.NoDump, "disable-dumping", "X", false, "refuse the commands that list keys")
 	flags.BoolVarP(&options.NoWatch, "disable-watch", "W", false, "refuse watch")
 	port := addPortFlags(flags)
+	addHTTPFlags(flags, &options.HTTP)
 	addClusterFlags(flags, &options.Cluster)
 	process := addProcessFlags(flags)
 	ignored := addIgnoredFlags(flags)
 	if err := flags.parseWithConfigFile(args); err != nil {
 		return err
 	}
-	if err := requireJoin(flags, options.Cluster.Join); err != nil {
+	if err := cmp.Or(requireJoin(flags, options.Cluster.Join), requireHTTP(&options.HTTP)); err != nil {
 		return err
 	}
 	options.MemoryBytes = memory.bytes

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"math"
 	"strings"
 	"time"
@@ -69,6 +70,7 @@ func runRouter(args []string) error {
 		setSecret(new([]byte)))
 	port := addPortFlags(flags)
 	flags.Var(bounded{&port.Threads, 1, maxThreads}, "num-proxies", "the same as --threads")
+	addHTTPFlags(flags, &options.HTTP)
 	process := addProcessFlags(flags)
 	ignored := addIgnoredRouterFlags(flags)
 	if err := flags.parse(args); err != nil {
@@ -77,7 +79,7 @@ func runRouter(args []string) error {
 	if flags.Changed("stampede-wait") && len(options.Stampede) == 0 {
 		return usagef("--stampede-wait needs --stampede")
 	}
-	if err := options.Validate(); err != nil || *validate {
+	if err := cmp.Or(options.Validate(), requireHTTP(&options.HTTP)); err != nil || *validate {
 		return err
 	}
 	var err error

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"fmt"
 	"os"
 
 	"github.com/heatsink-cache/heatsink/internal/hostport"
@@ -27,10 +28,13 @@ func runStatus(args []string) error {
 	if err != nil {
 		return err
 	}
+	if cluster.Copies == 0 {
+		return fmt.Errorf("%s is not in a cluster", fleet.Addr)
+	}
 	if *asJSON {
 		return json.NewEncoder(os.Stdout).Encode(cluster)
 	}
-	return cluster.WriteTable(os.Stdout)
+	return cluster.WriteStatus(os.Stdout)
 }
 
 // parseFleet reads the command line of a command that looks at a running cluster.

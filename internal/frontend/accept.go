@@ -52,17 +52,14 @@ func (f *Frontend) accept(l listener) {
 }
 
 func (f *Frontend) admit(conn net.Conn, secure bool) error {
-	if f.open.Add(1) > int64(f.config.MaxConns) {
-		f.open.Add(-1)
-		f.rejected.Add(1)
+	id, admitted := f.reserve()
+	if !admitted {
 		if !secure {
 			_, _ = conn.Write([]byte("ERROR Too many open connections\r\n")) // a new socket has room for it
 		}
 		_ = conn.Close()
 		return nil
 	}
-	f.sessions.Add(1)
-	id := f.accepted.Add(1)
 	if !secure {
 		return f.adopt(id, conn)
 	}
@@ -95,6 +92,17 @@ func (f *Frontend) adopt(id uint64, conn net.Conn) error {
 		f.release()
 	}
 	return err
+}
+
+// reserve takes a place for a client, if there is one.
+func (f *Frontend) reserve() (id uint64, ok bool) {
+	if f.open.Add(1) > int64(f.config.MaxConns) {
+		f.open.Add(-1)
+		f.rejected.Add(1)
+		return 0, false
+	}
+	f.sessions.Add(1)
+	return f.accepted.Add(1), true
 }
 
 // release gives back an admitted client's place.

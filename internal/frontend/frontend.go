@@ -35,6 +35,8 @@ type Service interface {
 	Commands() map[string]Command
 	// Tick follows each of the Detector's ticks.
 	Tick()
+	// Ready reports whether clients should be sent here.
+	Ready() bool
 }
 
 // An Executor carries out one client's requests, and appends their replies to
@@ -67,6 +69,7 @@ type Frontend struct {
 	accepting     context.Context
 	stopAccepting context.CancelFunc
 	acceptors     sync.WaitGroup
+	connecting    sync.RWMutex // held for reading by Connect, which accepting must outlast
 
 	sessions           sync.WaitGroup
 	open               atomic.Int64
@@ -79,6 +82,7 @@ type Worker struct {
 	Index    int
 	Loop     *netloop.Loop
 	Counters stats.Counters
+	Latency  stats.Latency
 
 	sampler *hotkey.Sampler
 	batch   [batchRequests]protocol.Request
@@ -122,6 +126,9 @@ func (f *Frontend) Addrs() []net.Addr {
 	}
 	return addrs
 }
+
+// Ready reports whether clients should be sent here.
+func (f *Frontend) Ready() bool { return f.accepting.Err() == nil && f.service.Ready() }
 
 // Serve starts accepting clients for service.
 func (f *Frontend) Serve(service Service) {
@@ -176,7 +183,9 @@ func (f *Frontend) closeListeners() {
 	for _, listener := range f.listeners {
 		_ = listener.Close()
 	}
+	f.connecting.Lock()
 	f.stopAccepting()
+	f.connecting.Unlock()
 	f.acceptors.Wait()
 }
 

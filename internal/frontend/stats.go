@@ -60,11 +60,22 @@ func (f *Frontend) Stats(group string) (list stats.List, known bool) {
 	case "":
 		f.listProcess(&list)
 		f.listTraffic(&list)
+	case "latency":
+		latency := f.Latency()
+		latency.List(&list)
 	case "settings":
 		f.listSettings(&list)
 	}
 	known = f.service.Stats(group, &list)
 	return list, known || len(list) > 0
+}
+
+// Latency returns how long requests have taken, since the start.
+func (f *Frontend) Latency() (h stats.Histogram) {
+	for _, w := range f.workers {
+		h.Add(&w.Latency)
+	}
+	return h
 }
 
 func (f *Frontend) listProcess(list *stats.List) {

@@ -2,7 +2,10 @@ package stats
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"strconv"
+	"strings"
 )
 
 // A Stat is one line of a stats reply.
@@ -46,4 +49,35 @@ func EscapeKey(key string) string {
 		}
 	}
 	return string(escaped)
+}
+
+// Figures is a stats reply by name.
+type Figures map[string]string
+
+// Figures returns the list by name.
+func (l *List) Figures() Figures {
+	figures := Figures{}
+	for _, stat := range *l {
+		figures[stat.Name] = stat.Value
+	}
+	return figures
+}
+
+// Number takes a figure that is missing or malformed for zero.
+func (f Figures) Number(name string) float64 {
+	if n, err := strconv.ParseFloat(f[name], 64); err == nil && math.Abs(n) <= math.MaxUint64 {
+		return n
+	}
+	return 0
+}
+
+// Subjects returns, in order, each X that has a figure called prefix + X + suffix.
+func (f Figures) Subjects(prefix, suffix string) (subjects []string) {
+	for name := range f {
+		if rest, ok := strings.CutPrefix(name, prefix); ok && strings.HasSuffix(rest, suffix) {
+			subjects = append(subjects, strings.TrimSuffix(rest, suffix))
+		}
+	}
+	slices.Sort(subjects)
+	return subjects
 }

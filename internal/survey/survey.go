@@ -1,41 +1,42 @@
-// Package survey asks every member of a cluster how it is, for people to read.
+// Package survey asks every server of a fleet how it is, for people to read. All that
+// it knows comes from their stats.
 package survey
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"io"
-	"maps"
-	"math"
 	"net"
-	"slices"
-	"strconv"
-	"strings"
 	"sync"
-	"text/tabwriter"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/logging"
+	"github.com/heatsink-cache/heatsink/internal/stats"
 	"github.com/heatsink-cache/heatsink/internal/talk"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
 const askTimeout = time.Second
 
-// A Fleet is a way to reach a cluster.
+// A Fleet is a way to reach a cluster, a router's servers or a lone node.
 type Fleet struct {
 	Addr string // of any node, or of a router
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
 }
 
-// A Cluster is what a survey found.
-type Cluster struct {
-	Copies  int      `json:"copies"`
+// An Overview is what a survey found.
+type Overview struct {
+	Time    time.Time `json:"time"`
+	Version string    `json:"version"`
+	Router  bool      `json:"router"` // what was asked is a router
+	Copies  int       `json:"copies"` // zero outside a cluster
+	// Traffic is that of all members, but with a router's own latency.
+	Traffic *Traffic `json:"traffic,omitempty"`
 	Members []Member `json:"members"`
+	HotKeys []HotKey `json:"hot_keys"`
+
+	routerLatency stats.Histogram
 }
 
-// A Member is one node, as the first one asked sees it and as it says itself.
+// A Member is one server, as the first one asked sees it and as it says itself.
 type Member struct {
 	Addr   string  `json:"addr"`
 	State  string  `json:"state"`
@@ -44,100 +45,93 @@ type Member struct {
 	Weight int     `json:"weight"`
 	Share  float64 `json:"share"` // of all keys
 
-	Error      string  `json:"error,omitempty"` // why the rest is unknown
-	Items      uint64  `json:"items"`
-	Bytes      uint64  `json:"bytes"`
-	LimitBytes uint64  `json:"limit_bytes"`
-	LagSeconds float64 `json:"lag_seconds"` // of its slowest stream to a live peer
-	CaughtUp   float64 `json:"caught_up"`   // the fraction of its ranges that are filled
+	Error      string   `json:"error,omitempty"` // why the rest is unknown
+	Items      uint64   `json:"items"`
+	Bytes      uint64   `json:"bytes"`
+	LimitBytes uint64   `json:"limit_bytes"`
+	LagSeconds float64  `json:"lag_seconds"` // of its slowest stream to a live peer
+	CaughtUp   float64  `json:"caught_up"`   // the fraction of its ranges that are filled
+	Traffic    *Traffic `json:"traffic,omitempty"`
+
+	answers answers
 }
 
-// Survey asks the first node for the members, and then all of them at once.
-func (f *Fleet) Survey(ctx context.Context) (*Cluster, error) {
-	groups, err := f.ask(ctx, f.Addr, "cluster")
+// answers are a server's groups of stats.
+type answers struct{ general, cluster, servers, latency, hotKeys stats.Figures }
+
+// Survey asks the first server for the members, and then all of them at once.
+func (f *Fleet) Survey(ctx context.Context) (*Overview, error) {
+	first, err := f.ask(ctx, f.Addr)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.Addr, err)
 	}
-	seen := groups[0]
-	cluster := &Cluster{Copies: int(number(seen["copies"]))}
-	for _, name := range slices.Sorted(maps.Keys(seen)) {
-		prefix, isState := strings.CutSuffix(name, ":state")
-		if addr, isMember := strings.CutPrefix(prefix, "member:"); isState && isMember {
-			cluster.Members = append(cluster.Members, Member{
-				Addr: addr, State: seen[name], Tier: seen[prefix+":tier"], Zone: seen[prefix+":zone"],
-				Weight: int(number(seen[prefix+":weight"])), Share: number(seen[prefix+":share"]),
-			})
-		}
+	o := &Overview{
+		Time: time.Now(), Version: first.general["heatsink_version"], Router: first.general["num_servers"] != "",
+		Copies: int(first.cluster.Number("copies")), Members: first.members(), routerLatency: stats.ReadHistogram(first.latency),
 	}
-	if len(cluster.Members) == 0 {
-		return nil, fmt.Errorf("%s is not in a cluster", f.Addr)
+	self := first.cluster["self"]
+	if len(o.Members) == 0 && !o.Router {
+		self, o.Members = f.Addr, []Member{{Addr: f.Addr, State: "standalone"}}
 	}
 	var asking sync.WaitGroup
-	for i := range cluster.Members {
-		if m := &cluster.Members[i]; topology.State(m.State).Live() {
-			asking.Go(func() { f.fill(ctx, m) })
+	for i := range o.Members {
+		switch m := &o.Members[i]; {
+		case m.Addr == self:
+			m.fill(first, nil)
+		case m.State != string(topology.Down) && m.State != string(topology.Gone):
+			asking.Go(func() { m.fill(f.ask(ctx, m.Addr)) })
 		}
 	}
 	asking.Wait()
-	return cluster, nil
+	o.gatherHotKeys(first)
+	return o, nil
 }
 
-func (f *Fleet) fill(ctx context.Context, m *Member) {
-	groups, err := f.ask(ctx, m.Addr, "", "cluster")
+func (a answers) members() []Member {
+	members := []Member{}
+	for _, addr := range a.cluster.Subjects("member:", ":state") {
+		seen, prefix := a.cluster, "member:"+addr+":"
+		members = append(members, Member{
+			Addr: addr, State: seen[prefix+"state"], Tier: seen[prefix+"tier"], Zone: seen[prefix+"zone"],
+			Weight: int(seen.Number(prefix + "weight")), Share: seen.Number(prefix + "share"),
+		})
+	}
+	if a.cluster["copies"] == "" {
+		for _, addr := range a.servers.Subjects("", ":state") {
+			members = append(members, Member{Addr: addr, State: a.servers[addr+":state"]})
+		}
+	}
+	return members
+}
+
+func (m *Member) fill(a answers, err error) {
 	if err != nil {
 		m.Error = err.Error()
 		return
 	}
-	general, cluster := groups[0], groups[1]
-	m.State = cluster["state"]
-	m.Items, m.Bytes = uint64(number(general["curr_items"])), uint64(number(general["bytes"]))
-	m.LimitBytes = uint64(number(general["limit_maxbytes"]))
-	m.LagSeconds, m.CaughtUp = number(cluster["lag_us"])/1e6, number(cluster["caught_up"])
+	if m.answers = a; a.cluster["self"] != "" {
+		m.State = a.cluster["state"]
+	}
+	m.Items, m.Bytes = uint64(a.general.Number("curr_items")), uint64(a.general.Number("bytes"))
+	m.LimitBytes = uint64(a.general.Number("limit_maxbytes"))
+	m.LagSeconds, m.CaughtUp = a.cluster.Number("lag_us")/1e6, a.cluster.Number("caught_up")
 }
 
-func (f *Fleet) ask(ctx context.Context, addr string, groups ...string) (answers []map[string]string, err error) {
+func (f *Fleet) ask(ctx context.Context, addr string) (a answers, err error) {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	nc, err := f.Dial(ctx, addr)
 	if err != nil {
-		return nil, err
+		return a, err
 	}
 	defer nc.Close()
 	conn := talk.New(nc, askTimeout)
-	for _, group := range groups {
-		stats, err := conn.Stats(group)
-		if err != nil {
-			return nil, err
+	for group, figures := range map[string]*stats.Figures{
+		"": &a.general, "cluster": &a.cluster, "servers": &a.servers, "latency": &a.latency, "hotkeys": &a.hotKeys,
+	} {
+		if *figures, err = conn.Stats(group); err != nil {
+			return a, err
 		}
-		answers = append(answers, stats)
 	}
-	return answers, nil
-}
-
-// number takes a figure that is missing or malformed for zero.
-func number(text string) float64 {
-	if n, err := strconv.ParseFloat(text, 64); err == nil && !math.IsNaN(n) && !math.IsInf(n, 0) {
-		return n
-	}
-	return 0
-}
-
-// WriteTable prints the members.
-func (c *Cluster) WriteTable(w io.Writer) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "NODE\tSTATE\tTIER\tZONE\tWEIGHT\tSHARE\tITEMS\tMEMORY\tLAG\tCAUGHT UP")
-	for _, m := range c.Members {
-		for _, name := range []string{m.Addr, m.State, m.Tier, m.Zone} {
-			fmt.Fprint(table, logging.Printable(name), "\t")
-		}
-		fmt.Fprintf(table, "%d\t%.1f%%\t", m.Weight, 100*m.Share)
-		if m.LimitBytes == 0 {
-			fmt.Fprintf(table, "-\t-\t-\t%s\n", logging.Printable(cmp.Or(m.Error, "-")))
-			continue
-		}
-		fmt.Fprintf(table, "%d\t%.0f%%\t%.1f ms\t%.0f%%\n",
-			m.Items, 100*float64(m.Bytes)/float64(m.LimitBytes), 1000*m.LagSeconds, 100*m.CaughtUp)
-	}
-	fmt.Fprintf(table, "\nEach key has %d copies.\n", c.Copies)
-	return table.Flush()
+	return a, nil
 }

@@ -81,10 +81,13 @@ func (c *Conn) Line() (string, error) {
 	return strings.TrimRight(string(line), "\r\n"), err
 }
 
-// Stats returns a group of statistics by name.
+// Stats returns a group of statistics by name, which is empty if the server has no such group.
 func (c *Conn) Stats(group string) (map[string]string, error) {
 	stats := map[string]string{}
 	line, err := c.Ask(strings.TrimSpace("stats " + group))
+	if line == string(protocol.ErrUnknownCommand) {
+		return stats, err
+	}
 	for ; err == nil && line != "END"; line, err = c.Line() {
 		stat, ok := strings.CutPrefix(line, "STAT ")
 		if !ok || len(stats) == maxStats {

@@ -28,7 +28,7 @@ func Read(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	text, err := decode(data)
+	text, err := Decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
@@ -37,7 +37,8 @@ func Read(path string) (string, error) {
 
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 
-func decode(data []byte) (string, error) {
+// Decode is Read for text that came another way.
+func Decode(data []byte) (string, error) {
 	if len(data) > MaxBytes {
 		return "", fmt.Errorf("is over %d MiB", MaxBytes>>20)
 	}

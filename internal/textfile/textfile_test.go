@@ -19,7 +19,7 @@ var spellings = map[string]string{
 
 func TestEverySpellingReadsAlike(t *testing.T) {
 	for name, data := range spellings {
-		if text, err := decode([]byte(data)); text != spellings["plain"] || err != nil {
+		if text, err := Decode([]byte(data)); text != spellings["plain"] || err != nil {
 			t.Errorf("%s: got %q, %v", name, text, err)
 		}
 	}
@@ -31,7 +31,7 @@ func TestAnAmbiguousFileIsRefusedWithItsCause(t *testing.T) {
 		"\xff\xfe\x00\x00a\x00\x00\x00": "UTF-32",
 		"\xff\xfea\x00b":                "UTF-16",
 	} {
-		if _, err := decode([]byte(data)); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, err := Decode([]byte(data)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q: got %v, want %q", data, err, cause)
 		}
 	}
@@ -42,7 +42,7 @@ func FuzzDecodedTextIsClean(f *testing.F) {
 		f.Add([]byte(data))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if text, err := decode(data); err == nil && (!utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00")) {
+		if text, err := Decode(data); err == nil && (!utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00")) {
 			t.Fatalf("got %q", text)
 		}
 	})

@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/dial"
 	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/internal/proc"
 	"github.com/heatsink-cache/heatsink/internal/testrig"
@@ -71,7 +72,7 @@ func TestServerFollowsItsName(t *testing.T) {
 		background sync.WaitGroup
 	)
 	s := NewServer(t.Context(), &background, Address{Network: "tcp", Address: "cache.test.:" + port}, &Options{
-		Loops: []*netloop.Loop{loop}, Dialer: Dialer{Resolver: fakeResolver(&named)}, TimeoutsUntilDown: 1, Log: zap.NewNop(),
+		Loops: []*netloop.Loop{loop}, Dialer: dial.Dialer{Resolver: fakeResolver(&named)}, TimeoutsUntilDown: 1, Log: zap.NewNop(),
 	})
 	s.SetTimeout(testrig.Timeout)
 	t.Cleanup(func() {

@@ -15,6 +15,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/dial"
 	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/internal/promise"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -53,7 +54,7 @@ func (c *Call) Fail(failure config.Failures) {
 // Options are what all of a router's servers share.
 type Options struct {
 	Loops  []*netloop.Loop
-	Dialer Dialer
+	Dialer dial.Dialer
 	// TimeoutsUntilDown is how many timeouts in a row mark a server down.
 	TimeoutsUntilDown int
 	// MayFlush allows emptying a server that missed more writes than are kept.

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"strconv"
+
+	"github.com/heatsink-cache/heatsink/internal/hostport"
+	"github.com/heatsink-cache/heatsink/internal/web"
+)
+
+const defaultHTTPPort = 8211
+
+func addHTTPFlags(flags *flagSet, o *web.Options) {
+	flags.Func("http", "serve the dashboard, metrics and the key API at this `[host]:port`; a bare port is on loopback", setHTTPAddress(&o.Addr))
+	flags.StringSliceVar(&o.Hosts, "http-host", nil, "further `names` by which browsers reach --http")
+	flags.BoolVar(&o.Pprof, "pprof", false, "serve Go's profiles under /debug/pprof/ on --http")
+}
+
+func setHTTPAddress(addr *string) func(string) error {
+	return func(text string) error {
+		if _, err := strconv.ParseUint(text, 10, 16); err == nil {
+			text = defaultHost + ":" + text
+		}
+		host, port, err := hostport.Split(text, defaultHTTPPort)
+		*addr = hostport.Join(host, port)
+		return err
+	}
+}
+
+func requireHTTP(o *web.Options) error {
+	if o.Addr == "" && (o.Pprof || len(o.Hosts) > 0) {
+		return usagef("--pprof and --http-host need --http")
+	}
+	return nil
+}
