@@ -1,9 +1,11 @@
 package client_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log"
+	"time"
 
 	"github.com/bradfitz/gomemcache/memcache"
 
@@ -30,6 +32,35 @@ func ExampleClient() {
 	default:
 		log.Print(err)
 	}
+}
+
+func ExampleClient_GetOrLoad() {
+	cache, err := client.New(client.Options{Join: []string{"127.0.0.1:11301"}, StaleFor: time.Minute})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer cache.Close()
+
+	page, err := cache.GetOrLoad(context.Background(), "page:home", time.Minute, func(context.Context) ([]byte, error) {
+		return []byte("rendered by one process"), nil
+	})
+	fmt.Println(string(page), err)
+}
+
+func ExampleCounter() {
+	cache, err := client.New(client.Options{Join: []string{"127.0.0.1:11301"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer cache.Close() // sends what its counters have gathered
+
+	views, err := cache.NewCounter("views", client.CounterOptions{Shards: 8})
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	views.Add(1)
+	fmt.Println(views.Value())
 }
 
 func ExampleSelector() {
