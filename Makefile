@@ -1,4 +1,5 @@
 FUZZTIME ?= 30s
+CHAOSTIME ?= 10m
 GOLANGCI_LINT ?= golangci-lint
 
 .PHONY: build test lint fuzz bench chaos dist
@@ -27,6 +28,9 @@ fuzz:
 
 bench:
 	go run ./bench $(ARGS)
+
+chaos:
+	HEATSINK_CHAOS=$(CHAOSTIME) go test -count=1 -timeout 0 -v ./internal/e2e/chaos
 
 dist:
 	packaging/dist dist

@@ -1,0 +1,154 @@
+package chaos
+
+import (
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+// lossWindow is how long a write may take to reach the other copies of its key, hot
+// ones included. It allows for a machine with far fewer cores than processes.
+const lossWindow = time.Second
+
+// A history is what the clients did. Each key has one writer, which numbers its writes.
+type history struct {
+	mu      sync.Mutex
+	writes  map[string][]write
+	behind  []read // those that had missed an acknowledged write
+	wrong   []string
+	hazards []span
+	tally   tally
+}
+
+type tally struct{ Writes, FailedWrites, Reads, Forgotten, Behind int }
+
+type write struct {
+	deletes bool
+	acked   time.Time // zero while it is under way, and for ever if it failed
+}
+
+type read struct {
+	key, through string
+	number       int
+	began        time.Time
+}
+
+// A span is a time in which acknowledged writes may be lost.
+type span struct{ from, to time.Time }
+
+func newHistory() *history { return &history{writes: map[string][]write{}} }
+
+// valueOf is unlike any other value throughout. One in 64 takes many packets.
+func valueOf(key string, number int) string {
+	unit := key + "=" + strconv.Itoa(number) + ";"
+	hash := int(crc32.ChecksumIEEE([]byte(unit)) >> 1)
+	if hash%64 == 0 {
+		return strings.Repeat(unit, 3000)
+	}
+	return strings.Repeat(unit, 1+hash%20)
+}
+
+// write records a set or a delete. do reports whether it was acknowledged.
+func (h *history) write(key string, deletes bool, do func(value string) bool) {
+	h.mu.Lock()
+	number := len(h.writes[key])
+	h.writes[key] = append(h.writes[key], write{deletes: deletes})
+	h.mu.Unlock()
+	acked := do(valueOf(key, number))
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.tally.Writes++; acked {
+		h.writes[key][number].acked = time.Now()
+	} else {
+		h.tally.FailedWrites++
+	}
+}
+
+// read records a get, for which an empty value is a miss.
+func (h *history) read(key, through, value string, began time.Time) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.tally.Reads++
+	writes := h.writes[key]
+	ackedBefore := func(w write) bool { return !w.acked.IsZero() && w.acked.Before(began) }
+	if value == "" {
+		if n := len(writes); n > 0 && !writes[n-1].deletes && ackedBefore(writes[n-1]) {
+			h.tally.Forgotten++
+		}
+		return
+	}
+	unit, _, _ := strings.Cut(value, ";")
+	number, err := strconv.Atoi(strings.TrimPrefix(unit, key+"="))
+	switch {
+	case err != nil || number < 0 || number >= len(writes) || writes[number].deletes || value != valueOf(key, number):
+		h.wrong = append(h.wrong, fmt.Sprintf("%s gave %s the %d bytes %.60q, which nobody stored there", through, key, len(value), value))
+	case slices.ContainsFunc(writes[number+1:], ackedBefore):
+		h.tally.Behind++
+		h.behind = append(h.behind, read{key, through, number, began})
+	}
+}
+
+// endanger excuses the loss of what was acknowledged just before from, and up to to.
+func (h *history) endanger(from, to time.Time) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.hazards = append(h.hazards, span{from.Add(-lossWindow), to})
+}
+
+// violations describes the reads since the last call that broke a promise.
+func (h *history) violations() []string {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	found := h.wrong
+	for _, r := range h.behind {
+		later := h.writes[r.key][r.number+1:]
+		i := slices.IndexFunc(later, func(w write) bool {
+			return !w.acked.IsZero() && r.began.Sub(w.acked) > lossWindow &&
+				!slices.ContainsFunc(h.hazards, func(s span) bool { return w.acked.After(s.from) && w.acked.Before(s.to) })
+		})
+		if i >= 0 {
+			found = append(found, fmt.Sprintf("at %s, %s brought back write %d of %s, though write %d was acknowledged at %s",
+				r.began.Format(time.StampMilli), r.through, r.number, r.key, r.number+1+i, later[i].acked.Format(time.StampMilli)))
+		}
+	}
+	h.wrong, h.behind = nil, nil
+	return found
+}
+
+func TestTheCheckerTellsBrokenPromisesFromExcusedLosses(t *testing.T) {
+	const stale, deleted, current, failed = 0, 1, 2, 3
+	for name, c := range map[string]struct {
+		value      string
+		after      time.Duration
+		endangered bool
+		violations int
+	}{
+		"the latest value":        {valueOf("k", current), time.Hour, false, 0},
+		"a write in doubt":        {valueOf("k", failed), time.Hour, false, 0},
+		"a miss":                  {"", time.Hour, false, 0},
+		"lag":                     {valueOf("k", stale), lossWindow / 100, false, 0},
+		"a loss at a fault":       {valueOf("k", stale), time.Hour, true, 0},
+		"an old value":            {valueOf("k", stale), time.Hour, false, 1},
+		"a value for a delete":    {valueOf("k", deleted), 0, true, 1},
+		"another key's value":     {valueOf("j", current), 0, true, 1},
+		"a torn value":            {valueOf("k", current) + valueOf("k", failed), 0, true, 1},
+		"a value not yet written": {valueOf("k", failed+1), 0, true, 1},
+	} {
+		h, began := newHistory(), time.Now()
+		for number := range failed + 1 {
+			h.write("k", number == deleted, func(string) bool { return number != failed })
+		}
+		if c.endangered {
+			h.endanger(began, began.Add(time.Minute))
+		}
+		h.read("k", "the test", c.value, began.Add(c.after))
+		if got := h.violations(); len(got) != c.violations {
+			t.Errorf("%s: got %q, want %d violations", name, got, c.violations)
+		}
+	}
+}

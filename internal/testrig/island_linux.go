@@ -1,0 +1,115 @@
+package testrig
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/proc"
+)
+
+// outerNamespaceVariable tells a test that it is the copy in a namespace of its own.
+const outerNamespaceVariable = "HEATSINK_TEST_OUTER_NAMESPACE"
+
+// Mainland is the address of a test that has entered its namespace.
+const Mainland = "198.18.0.1"
+
+// EnterNamespace runs the test again in a new user and network namespace, which
+// has no way out. It returns true in that copy, and false in this one.
+func EnterNamespace(t *testing.T) bool {
+	t.Helper()
+	namespace, err := os.Readlink("/proc/self/ns/net")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if outer := os.Getenv(outerNamespaceVariable); outer != "" && outer != namespace {
+		Run(t, "link set lo up\naddress add "+Mainland+" dev lo\n", "ip", "-batch", "-")
+		Run(t, "1", "tee", "/proc/sys/net/ipv4/ip_forward")
+		return true
+	}
+	t.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin")
+	Program(t, "ip", "iproute2")
+	Program(t, "nft", "nftables")
+	Program(t, "nsenter", "util-linux")
+	unshare := Program(t, "unshare", "util-linux")
+
+	// Many containers forbid this, and no package mends that, so it is a skip even in CI.
+	probe := exec.CommandContext(t.Context(), unshare, "-Urn", "sh", "-c",
+		"ip link add name probe type veth && nft -f - && echo 1 >/proc/sys/net/ipv4/ip_forward")
+	probe.Stdin = strings.NewReader(lossRules("probe", 1))
+	if out, err := probe.CombinedOutput(); err != nil {
+		t.Skipf("this machine does not allow a network namespace with veth and nftables: %v: %s", err, out)
+	}
+
+	inner := exec.CommandContext(t.Context(), unshare, "-Urn", os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+	if deadline, ok := t.Deadline(); ok {
+		inner.Args = append(inner.Args, "-test.timeout="+time.Until(deadline).String())
+	}
+	inner.Env = append(os.Environ(), outerNamespaceVariable+"="+namespace, ShareBinary(t), "GORACE=atexit_sleep_ms=0")
+	inner.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	var out strings.Builder
+	inner.Stdout = io.MultiWriter(&out, t.Output())
+	inner.Stderr = inner.Stdout
+	if err := inner.Run(); err != nil || !strings.Contains(out.String(), "--- PASS: "+t.Name()) {
+		t.Errorf("it did not pass in the namespace: %v", err)
+	}
+	return false
+}
+
+// An Island is a network namespace with one link, to the mainland, which routes between islands.
+type Island struct {
+	Host string
+	// Launcher is a command that runs another on the island.
+	Launcher []string
+
+	tb   testing.TB
+	link string
+}
+
+// NewIsland needs [EnterNamespace], and a number from 1 to 255 that no other island has.
+func NewIsland(tb testing.TB, number int) *Island {
+	tb.Helper()
+	keeper, err := proc.Start(proc.Config{Path: "unshare", Args: []string{"-n", "sh", "-c", "echo made; exec sleep infinity"}})
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(keeper.Kill)
+	WaitFor(tb, "the island's namespace", func() bool { return strings.Contains(keeper.Output(), "made") })
+	pid, subnet := strconv.Itoa(keeper.PID()), fmt.Sprintf("198.18.%d.", number)
+	i := &Island{Host: subnet + "2", Launcher: []string{"nsenter", "-n", "-t", pid}, tb: tb, link: fmt.Sprint("ferry", number)}
+
+	const bringUp = "link set lo up\naddress add %s/24 dev %s\nlink set %[2]s up\n"
+	Run(tb, "", "ip", "link", "add", "name", i.link, "type", "veth", "peer", "name", i.link, "netns", pid)
+	Run(tb, fmt.Sprintf(bringUp, subnet+"1", i.link), "ip", "-batch", "-")
+	i.run(fmt.Sprintf(bringUp, i.Host, i.link)+"route add default via "+subnet+"1\n", "ip", "-batch", "-")
+	return i
+}
+
+func (i *Island) run(input string, command ...string) {
+	i.tb.Helper()
+	Run(i.tb, input, i.Launcher[0], slices.Concat(i.Launcher[1:], command)...)
+}
+
+// Lose drops so many percent of the island's packets, both ways, until heal.
+func (i *Island) Lose(percent int) (heal func()) {
+	i.tb.Helper()
+	atBothEnds := func(rules string) {
+		Run(i.tb, rules, "nft", "-f", "-")
+		i.run(rules, "nft", "-f", "-")
+	}
+	atBothEnds(lossRules(i.link, percent))
+	return func() { atBothEnds("delete table inet " + i.link) }
+}
+
+func lossRules(link string, percent int) string {
+	return fmt.Sprintf(`table inet %s {
+		chain arriving { type filter hook prerouting priority 0; iifname %[1]q numgen random mod 100 <= %d drop; }
+	}`, link, percent-1)
+}
