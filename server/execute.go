@@ -53,13 +53,8 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 	conn, watched := e.session.Conn, w.node.watchers.Wants(watch.Everything)
 	out := conn.Output()
 	for taken < len(batch) && !conn.Backlogged() {
-		if e.link != nil && e.link.refused {
-			w.reply = protocol.Reply{Err: protocol.ErrNotReady}
-			*out = protocol.AppendReply(*out, &batch[taken], &w.reply)
-		} else if !e.execute(out, &batch[taken], w.hashes[taken]) {
+		if !e.execute(out, &batch[taken], w.hashes[taken]) {
 			break
-		} else if e.link != nil {
-			e.link.refused = w.reply.Err == protocol.ErrNotReady
 		}
 		if watched {
 			w.node.announce(e.session.ID, &batch[taken], &w.reply)
@@ -79,7 +74,7 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 	w := e.worker
 	w.reply = protocol.Reply{Err: r.Err}
 	switch {
-	case w.joining && needsItem(r):
+	case e.link != nil && e.link.refused, w.joining && needsItem(r):
 		w.reply.Err = protocol.ErrNotReady
 		*out = protocol.AppendReply(*out, r, &w.reply)
 	case r.Op.Keyed():
@@ -94,6 +89,9 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 		fallthrough
 	default:
 		*out = protocol.AppendReply(*out, r, &w.reply)
+	}
+	if e.link != nil {
+		e.link.refused = w.reply.Err == protocol.ErrNotReady
 	}
 	w.Count(r, &w.reply)
 	return true

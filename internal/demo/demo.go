@@ -72,10 +72,12 @@ Type crowd to start or end a flash crowd, kill to kill or revive a node, or Ctrl
 
 // ignoreIfEnded allows for Ctrl-C reaching the children too.
 func ignoreIfEnded(ctx context.Context, err error) error {
-	if ctx.Err() != nil {
+	select {
+	case <-ctx.Done():
 		return nil
+	default:
+		return err
 	}
-	return err
 }
 
 func (d *demo) direct(ctx context.Context, commands <-chan string, touring bool) (err error) {

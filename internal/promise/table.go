@@ -160,15 +160,16 @@ func (t *Table) passOnLocked(e *entry) {
 	}
 	for e.holder == nil && e.claimants.Len() > 0 {
 		next := e.claimants.Front().Value.(*waiter)
-		if e.strikes >= maxStrikes {
+		switch {
+		case e.strikes >= maxStrikes:
 			t.dropLocked(next)
 			next.tell(Refused)
-		} else if next.timer.Stop() { // or its time is up too
+		case next.timer.Stop():
 			e.claimants.Remove(next.inQueue)
 			e.holder, next.inQueue = next, nil
 			next.timer.Reset(next.span)
 			next.tell(Won)
-		} else {
+		default: // its time is up too
 			t.dropLocked(next)
 			next.tell(Over)
 		}

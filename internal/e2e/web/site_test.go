@@ -1,12 +1,14 @@
 package web
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -46,7 +48,12 @@ func (s *site) do(request, body string, headers ...string) (status int, answer s
 			r.Host = value
 		}
 	}
-	response, err := s.client.Do(r)
+	var response *http.Response
+	testrig.WaitFor(s.t, "the HTTP port, which opens just after the cache port", func() bool {
+		response, err = s.client.Do(r) //nolint:bodyclose // below
+		r.Body, _ = r.GetBody()
+		return !errors.Is(err, syscall.ECONNREFUSED)
+	})
 	must(s.t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
