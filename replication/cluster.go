@@ -21,6 +21,7 @@ import (
 	"github.com/hashicorp/memberlist"
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/beat"
 	"github.com/heatsink-cache/heatsink/internal/hlc"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
@@ -61,10 +62,11 @@ type Cluster struct {
 	gossip   *memberlist.Memberlist
 	journals []*engine.Journal
 
-	wake    chan struct{}
-	ctx     context.Context
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	wake     chan struct{}
+	dialTurn chan struct{}
+	ctx      context.Context
+	stop     context.CancelFunc
+	running  sync.WaitGroup
 	// yieldAt is when the next round is overdue, on the host's clock.
 	yieldAt atomic.Int64
 
@@ -73,6 +75,7 @@ type Cluster struct {
 	links          map[*engine.Peer]*link
 	ports          map[string]string // each member's cluster port
 	joining        map[string]bool   // cluster ports that are being joined now
+	lastArrival    time.Duration
 	waiters        []*waiter
 	published      *topology.View
 	state          topology.State
@@ -89,7 +92,7 @@ type waiter struct {
 // Start joins the cluster in the background. The node is joining until it has caught up.
 func Start(options Options, host Host) (c *Cluster, err error) {
 	c = &Cluster{
-		options: options.withDefaults(), host: host, wake: make(chan struct{}, 1), state: topology.Joining,
+		options: options.withDefaults(), host: host, wake: make(chan struct{}, 1), dialTurn: make(chan struct{}, 1), state: topology.Joining,
 		links: map[*engine.Peer]*link{}, ports: map[string]string{}, joining: map[string]bool{},
 	}
 	if c.address, err = c.options.address(host.Listen); err != nil {
@@ -148,14 +151,15 @@ func signal(wake chan<- struct{}) {
 }
 
 func (c *Cluster) run() {
-	ticker := time.NewTicker(engine.TickInterval)
-	defer ticker.Stop()
+	tick := time.NewTimer(0)
+	defer tick.Stop()
 	for {
 		select {
 		case <-c.ctx.Done():
 			return
-		case <-ticker.C:
+		case <-tick.C:
 			c.round()
+			tick.Reset(beat.Until(engine.TickInterval))
 		case <-c.wake:
 			c.round()
 			c.yieldAt.Store(int64(c.host.Elapsed() + roundPause))
@@ -194,12 +198,9 @@ func (c *Cluster) round() {
 }
 
 // when calls then, under the lock, after the first round that meets a condition.
-func (c *Cluster) when(condition func(now time.Duration) func() bool, then func()) (cancel func()) {
-	w := &waiter{then: then}
-	c.with(func(now time.Duration) {
-		w.met = condition(now)
-		c.waiters = append(c.waiters, w)
-	})
+func (c *Cluster) when(met func() bool, then func()) (cancel func()) {
+	w := &waiter{met, then}
+	c.with(func(time.Duration) { c.waiters = append(c.waiters, w) })
 	return func() {
 		c.with(func(time.Duration) {
 			c.waiters = slices.DeleteFunc(c.waiters, func(other *waiter) bool { return other == w })
@@ -207,7 +208,7 @@ func (c *Cluster) when(condition func(now time.Duration) func() bool, then func(
 	}
 }
 
-func (c *Cluster) await(ctx context.Context, condition func(now time.Duration) func() bool) error {
+func (c *Cluster) await(ctx context.Context, condition func() bool) error {
 	met := make(chan struct{})
 	defer c.when(condition, func() { close(met) })()
 	select {
@@ -221,25 +222,22 @@ func (c *Cluster) await(ctx context.Context, condition func(now time.Duration) f
 // Sync calls then once this node is serving and has all that its peers had written
 // when Sync was called. then must not block.
 func (c *Cluster) Sync(then func()) (cancel func()) {
-	return c.when(func(now time.Duration) func() bool {
-		barrier := c.engine.Ask(now)
-		return func() bool { return c.engine.Horizon() >= barrier && c.engine.State().Serves() }
-	}, then)
+	var barrier uint64
+	c.with(func(now time.Duration) { barrier = c.engine.Ask(now) })
+	return c.when(func() bool { return c.engine.Horizon() >= barrier && c.engine.State().Serves() }, then)
 }
 
 // HandOver tells the others that this node is leaving, and waits until they have
 // copied what only it holds.
 func (c *Cluster) HandOver(ctx context.Context) error {
-	return c.await(ctx, func(now time.Duration) func() bool {
-		c.engine.Leave(now)
-		return c.engine.HandedOver
-	})
+	c.with(c.engine.Leave)
+	return c.await(ctx, c.engine.HandedOver)
 }
 
 // Close sends the last changes, unless ctx ends first, and leaves.
 func (c *Cluster) Close(ctx context.Context) error {
 	const leaveTimeout = 500 * time.Millisecond
-	err := c.await(ctx, func(time.Duration) func() bool { return c.engine.Drained })
+	err := c.await(ctx, c.engine.Drained)
 	if err != nil {
 		err = fmt.Errorf("some writes were not handed over: %w", err)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/beat"
 	"github.com/heatsink-cache/heatsink/internal/hostport"
 	"github.com/heatsink-cache/heatsink/internal/talk"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
@@ -29,35 +30,44 @@ const (
 	// lonePause is how long a node that finds nobody waits to be found, as it will
 	// be if it has only restarted.
 	lonePause = time.Second
+	// A new node takes its ranges once nobody has arrived for lullPerMember times the
+	// members, or after maxLullWait. Each later arrival has it tell every peer again.
+	lullPerMember, maxLullWait = 20 * time.Millisecond, 10 * time.Second
 )
 
 // discover finds the cluster, and then whoever should be in it and is not.
 func (c *Cluster) discover() {
-	started := time.Now()
-	ticker := time.NewTicker(rejoinInterval)
-	defer ticker.Stop()
+	started := c.host.Elapsed()
 	var seedsTried time.Time
 	for {
 		alone := c.gossip.NumMembers() == 1
 		if alone || time.Since(seedsTried) > seedInterval {
+			if c.joinASeed(); seedsTried.IsZero() {
+				c.when(func() bool { return c.searchIsOverLocked(started, c.host.Elapsed()) }, c.engine.Discovered)
+			}
 			seedsTried = time.Now()
-			c.joinASeed()
 		}
-		c.with(func(time.Duration) {
-			// A node that was refused is not alone: it is wrongly set up.
-			if c.engine.View().Live() > 1 || len(c.links) > 0 || time.Since(started) >= lonePause && c.mismatch == "" {
-				c.engine.Discovered()
-			}
-			absent := slices.DeleteFunc(slices.Clone(c.engine.Peers()), (*engine.Peer).Alive)
-			if len(absent) > 0 {
-				c.joinLocked(c.portOfLocked(absent[rand.IntN(len(absent))].Member().Addr))
-			}
-		})
+		c.joinAnAbsentee()
 		select {
 		case <-c.ctx.Done():
 			return
-		case <-ticker.C:
+		case <-time.After(beat.Until(rejoinInterval)):
 		}
+	}
+}
+
+func (c *Cluster) searchIsOverLocked(started, now time.Duration) bool {
+	if len(c.links) == 0 { // a node that was refused is not alone: it is wrongly set up
+		return now-started >= lonePause && c.mismatch == ""
+	}
+	return now-c.lastArrival >= lullPerMember*time.Duration(len(c.links)) || now-started >= maxLullWait
+}
+
+func (c *Cluster) joinAnAbsentee() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if absent := slices.DeleteFunc(slices.Clone(c.engine.Peers()), (*engine.Peer).Alive); len(absent) > 0 {
+		c.joinLocked(c.portOfLocked(absent[rand.IntN(len(absent))].Member().Addr))
 	}
 }
 

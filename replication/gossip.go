@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"net"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -26,31 +25,24 @@ type meta struct {
 }
 
 func (c *Cluster) startGossip() error {
-	logger := log.New(gossipLog{c.host.Log}, "", 0)
-	network, err := memberlist.NewNetTransport(&memberlist.NetTransportConfig{
-		BindAddrs: []string{c.address.bind.String()}, BindPort: c.Port(), Logger: logger,
-	})
+	port, err := c.openPort()
 	if err != nil {
 		return fmt.Errorf("the cluster port: %w", err)
 	}
-	transport := &sharedPort{NetTransport: network, gossip: make(chan net.Conn)}
-	c.running.Go(func() { c.sortConnections(transport) })
-
 	config := memberlist.DefaultLANConfig()
 	config.Name, config.Label, config.SecretKey = c.address.name, "heatsink", c.key.Gossip
-	config.AdvertiseAddr, config.AdvertisePort = c.address.gossip.Addr().String(), c.Port()
-	config.Transport, config.Logger = transport, logger
+	config.Transport, config.Logger = port, log.New(gossipLog{c.host.Log}, "", 0)
 	// These declare a death in about 1.5 s, where the defaults take 7.
 	config.ProbeInterval, config.ProbeTimeout = 250*time.Millisecond, 100*time.Millisecond
 	config.SuspicionMult, config.SuspicionMaxTimeoutMult = 4, 2
-	config.GossipInterval = 50 * time.Millisecond
+	config.GossipInterval = config.ProbeInterval / 2
 	config.TCPTimeout = stream.HandshakeTimeout
 	config.DeadNodeReclaimTime = time.Millisecond // a name may come back at a new address
 	config.EnableCompression = false              // it costs more than it saves on packets this small
 	delegate := gossipDelegate{c}
 	config.Delegate, config.Events, config.Alive, config.Ping = delegate, delegate, delegate, delegate
 	if c.gossip, err = memberlist.Create(config); err != nil {
-		return errors.Join(err, network.Shutdown())
+		return errors.Join(err, port.Shutdown())
 	}
 	return nil
 }
@@ -86,7 +78,7 @@ func (d gossipDelegate) NotifyJoin(node *memberlist.Node) {
 	}
 	d.host.Log.Info("member is up", zap.String("member", m.Addr))
 	d.with(func(now time.Duration) {
-		d.ports[m.Addr] = node.Address()
+		d.ports[m.Addr], d.lastArrival = node.Address(), now
 		d.engine.Alive(m.Member, now)
 		d.tendLinksLocked(now)
 	})

@@ -20,6 +20,9 @@ const (
 	ackTimeout     = 5 * time.Second
 	firstDialPause = 10 * time.Millisecond
 	maxDialPause   = 500 * time.Millisecond
+	// Dials take turns, since a handshake with every member at once would keep gossip's
+	// probes waiting, and pass for a death. A slow one is not waited for past maxDialTurn.
+	maxDialTurn = 250 * time.Millisecond
 	// maxWriteBytes of frames are gathered under one hold of the lock.
 	maxWriteBytes = 128 << 10
 )
@@ -74,10 +77,7 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 
 func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port string) {
 	for pause := firstDialPause; ctx.Err() == nil; pause = min(2*pause, maxDialPause) {
-		c.mu.Lock()
-		hello := c.engine.Hello(p, c.host.Elapsed())
-		c.mu.Unlock()
-		conn, err := stream.Dial(ctx, port, c.key, c.preface(&hello))
+		conn, err := c.dial(ctx, p, port)
 		if err == nil {
 			err, pause = c.send(ctx, p, l, conn), firstDialPause
 		}
@@ -89,6 +89,21 @@ func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port
 		case <-time.After(pause):
 		}
 	}
+}
+
+func (c *Cluster) dial(ctx context.Context, p *engine.Peer, port string) (*stream.Conn, error) {
+	select {
+	case c.dialTurn <- struct{}{}:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	endTurn := sync.OnceFunc(func() { <-c.dialTurn })
+	defer endTurn()
+	defer time.AfterFunc(maxDialTurn, endTurn).Stop()
+	c.mu.Lock()
+	hello := c.engine.Hello(p, c.host.Elapsed())
+	c.mu.Unlock()
+	return stream.Dial(ctx, port, c.key, c.preface(&hello))
 }
 
 func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *link, conn *stream.Conn) error {
@@ -190,6 +205,10 @@ func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
 
 // admit returns nil for a sender that gossip has not introduced, and sees to that.
 func (c *Cluster) admit(conn *stream.Conn, preface stream.Preface) (p *engine.Peer) {
+	// Gossip is likely on its way, and costs far less than a join and another handshake.
+	ctx, cancel := context.WithTimeout(c.ctx, stream.HandshakeTimeout/2)
+	defer cancel()
+	_ = c.await(ctx, func() bool { return preface.Hello.To != c.Self().Boot || c.engine.Peer(preface.Hello.From.Addr) != nil })
 	c.with(func(now time.Duration) {
 		var err error
 		if p, err = c.engine.Accept(*preface.Hello, now); err != nil || c.links[p] == nil {

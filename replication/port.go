@@ -1,8 +1,12 @@
 package replication
 
 import (
+	"bytes"
 	"context"
+	"errors"
+	"math"
 	"net"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -12,36 +16,96 @@ import (
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 )
 
-// maxUnsorted is how many connections may be waiting to prove themselves. More are closed.
-const maxUnsorted = 2 * topology.MaxMembers
+const (
+	// maxUnsorted is how many connections may be waiting to prove themselves. More are closed.
+	maxUnsorted = 2 * topology.MaxMembers
+	// socketPause follows a failed accept or read, as when descriptors have run out.
+	socketPause       = 50 * time.Millisecond
+	packetBufferBytes = 2 << 20
+)
 
-// A sharedPort is memberlist's transport, less the TCP connections that are streams.
-type sharedPort struct {
-	*memberlist.NetTransport
-	gossip chan net.Conn
+// A clusterPort is memberlist's transport, and has the streams too. memberlist's own
+// transport allocates 64 KiB for every packet.
+type clusterPort struct {
+	advertised netip.AddrPort
+	tcp        *net.TCPListener
+	udp        *net.UDPConn
+	packets    chan *memberlist.Packet
+	gossip     chan net.Conn
 }
 
-func (p *sharedPort) StreamCh() <-chan net.Conn { return p.gossip }
+func (c *Cluster) openPort() (_ *clusterPort, err error) {
+	p := &clusterPort{advertised: c.address.gossip, packets: make(chan *memberlist.Packet), gossip: make(chan net.Conn)}
+	at := netip.AddrPortFrom(c.address.bind, p.advertised.Port())
+	if p.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(at)); err != nil {
+		return nil, err
+	}
+	if p.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(at)); err != nil {
+		return nil, errors.Join(err, p.tcp.Close())
+	}
+	_ = p.udp.SetReadBuffer(packetBufferBytes) // a smaller one only drops more of a burst
+	c.running.Go(func() { p.readPackets(c.ctx) })
+	c.running.Go(func() { c.accept(p) })
+	return p, nil
+}
 
-func (c *Cluster) sortConnections(port *sharedPort) {
-	unsorted := make(chan struct{}, maxUnsorted)
-	for {
-		select {
-		case <-c.ctx.Done():
+func (p *clusterPort) PacketCh() <-chan *memberlist.Packet { return p.packets }
+func (p *clusterPort) StreamCh() <-chan net.Conn           { return p.gossip }
+func (p *clusterPort) Shutdown() error                     { return errors.Join(p.tcp.Close(), p.udp.Close()) }
+
+func (p *clusterPort) FinalAdvertiseAddr(string, int) (net.IP, int, error) {
+	return p.advertised.Addr().AsSlice(), int(p.advertised.Port()), nil
+}
+
+func (p *clusterPort) DialTimeout(addr string, timeout time.Duration) (net.Conn, error) {
+	return net.DialTimeout("tcp", addr, timeout)
+}
+
+func (p *clusterPort) WriteTo(packet []byte, addr string) (time.Time, error) {
+	to, err := netip.ParseAddrPort(addr)
+	if err == nil {
+		_, err = p.udp.WriteToUDPAddrPort(packet, to)
+	}
+	return time.Now(), err
+}
+
+func (p *clusterPort) readPackets(ctx context.Context) {
+	for space := make([]byte, math.MaxUint16); ; {
+		n, from, err := p.udp.ReadFrom(space)
+		switch {
+		case errors.Is(err, net.ErrClosed):
 			return
-		case conn := <-port.NetTransport.StreamCh():
+		case err != nil:
+			time.Sleep(socketPause)
+		case n > 0:
 			select {
-			case unsorted <- struct{}{}:
-				c.running.Go(func() { c.sort(conn, port, sync.OnceFunc(func() { <-unsorted })) })
-			default:
-				_ = conn.Close()
+			case p.packets <- &memberlist.Packet{Buf: bytes.Clone(space[:n]), From: from, Timestamp: time.Now()}:
+			case <-ctx.Done():
 			}
 		}
 	}
 }
 
+func (c *Cluster) accept(port *clusterPort) {
+	for unsorted := make(chan struct{}, maxUnsorted); ; {
+		conn, err := port.tcp.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			time.Sleep(socketPause)
+			continue
+		}
+		select {
+		case unsorted <- struct{}{}:
+			c.running.Go(func() { c.sort(conn, port, sync.OnceFunc(func() { <-unsorted })) })
+		default:
+			_ = conn.Close()
+		}
+	}
+}
+
 // sort tells gossip from a stream by the first byte, and serves a stream to its end.
-func (c *Cluster) sort(conn net.Conn, port *sharedPort, sorted func()) {
+func (c *Cluster) sort(conn net.Conn, port *clusterPort, sorted func()) {
 	defer sorted()
 	stop := context.AfterFunc(c.ctx, func() { _ = conn.Close() })
 	defer stop()

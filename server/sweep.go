@@ -3,6 +3,8 @@ package server
 import (
 	"context"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/beat"
 )
 
 const (
@@ -25,7 +27,7 @@ func (n *Node) sweep(ctx context.Context) {
 		if n.store.Sweep(n.clock.now().seconds) {
 			timer.Reset(sweepBusyPause)
 		} else {
-			timer.Reset(sweepIdlePause)
+			timer.Reset(beat.Until(sweepIdlePause))
 		}
 	}
 }

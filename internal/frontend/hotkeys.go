@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
+	"github.com/heatsink-cache/heatsink/internal/beat"
 	"github.com/heatsink-cache/heatsink/internal/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -25,13 +26,11 @@ func (w *Worker) Count(r *protocol.Request, reply *protocol.Reply) {
 }
 
 func (f *Frontend) tickDetector() {
-	ticker := time.NewTicker(hotkey.TickInterval)
-	defer ticker.Stop()
 	for {
 		select {
 		case <-f.accepting.Done():
 			return
-		case <-ticker.C:
+		case <-time.After(beat.Until(hotkey.TickInterval)):
 			f.Detector.Tick(time.Since(f.started))
 			f.service.Tick()
 		}
