@@ -130,7 +130,7 @@ func (d *Decoder) decodeValue(in []byte, lineBytes, valueBytes int, r *Request) 
 // reading the value that it meant to replace.
 func (r *Request) refuseOversize() {
 	r.refuse(ErrTooLarge)
-	if r.Dialect == Meta || r.Mode == ModeSet && !r.Has(CompareCAS) {
+	if r.Dialect == Meta || r.Mode == ModeSet && (r.Dialect == Binary || !r.Has(CompareCAS)) {
 		r.Op = OpDelete
 		r.Options &= Quiet | Base64Key
 	}

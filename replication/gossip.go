@@ -25,14 +25,17 @@ type meta struct {
 }
 
 func (c *Cluster) startGossip() error {
+	if len(gossipDelegate{c}.NodeMeta(0)) > memberlist.MetaMaxSize {
+		return errors.New("--zone and --advertise are too long together")
+	}
 	port, err := c.openPort()
 	if err != nil {
 		return fmt.Errorf("the cluster port: %w", err)
 	}
 	config := memberlist.DefaultLANConfig()
 	config.Name, config.Label, config.SecretKey = c.address.name, "heatsink", c.key.Gossip
-	config.Transport, config.Logger = port, log.New(gossipLog{c.host.Log}, "", 0)
-	// These declare a death in about 1.5 s, where the defaults take 7.
+	config.Transport, config.Logger = port, log.New(&gossipLog{Logger: c.host.Log}, "", 0)
+	// These declare a death in about 1.5 s among ten nodes, where the defaults take 7.
 	config.ProbeInterval, config.ProbeTimeout = 250*time.Millisecond, 100*time.Millisecond
 	config.SuspicionMult, config.SuspicionMaxTimeoutMult = 4, 2
 	config.GossipInterval = config.ProbeInterval / 2
@@ -40,10 +43,12 @@ func (c *Cluster) startGossip() error {
 	config.DeadNodeReclaimTime = time.Millisecond // a name may come back at a new address
 	config.EnableCompression = false              // it costs more than it saves on packets this small
 	delegate := gossipDelegate{c}
-	config.Delegate, config.Events, config.Alive, config.Ping = delegate, delegate, delegate, delegate
+	config.Delegate, config.Events, config.Alive, config.Ping, config.Conflict = delegate, delegate, delegate, delegate, delegate
 	if c.gossip, err = memberlist.Create(config); err != nil {
 		return errors.Join(err, port.Shutdown())
 	}
+	c.running.Go(func() { port.readPackets(c.ctx) })
+	c.running.Go(func() { c.accept(port) })
 	return nil
 }
 
@@ -52,7 +57,7 @@ func (c *Cluster) startGossip() error {
 type gossipDelegate struct{ *Cluster }
 
 func (d gossipDelegate) NodeMeta(int) []byte {
-	encoded, _ := json.Marshal(meta{d.Self(), d.options.Copies}) // Validate keeps it under memberlist's limit
+	encoded, _ := json.Marshal(meta{d.Self(), d.options.Copies}) // it always encodes
 	return encoded
 }
 
@@ -97,6 +102,13 @@ func (d gossipDelegate) NotifyLeave(node *memberlist.Node) {
 	})
 }
 
+// NotifyConflict is also called, briefly, when a node is restarted at another address.
+func (d gossipDelegate) NotifyConflict(known, other *memberlist.Node) {
+	if known.Name == d.address.name {
+		d.noteFailure(other.Address(), stream.MismatchError("another node has this one's name, unless that was its last run; see --advertise"))
+	}
+}
+
 // Probes carry the clock, so that an idle cluster's clocks do not drift apart.
 
 func (d gossipDelegate) AckPayload() []byte {
@@ -118,10 +130,19 @@ func (gossipDelegate) GetBroadcasts(int, int) [][]byte { return nil }
 func (gossipDelegate) LocalState(bool) []byte          { return nil }
 func (gossipDelegate) MergeRemoteState([]byte, bool)   {}
 
-// gossipLog keeps memberlist's lines for -v. What matters in them is logged above.
-type gossipLog struct{ *zap.Logger }
+// gossipLog keeps memberlist's lines for -v, but for one fault that it reports no other
+// way. Its log.Logger makes the calls one at a time.
+type gossipLog struct {
+	*zap.Logger
+	warned time.Time
+}
 
-func (l gossipLog) Write(line []byte) (int, error) {
+func (l *gossipLog) Write(line []byte) (int, error) {
+	if bytes.Contains(line, []byte("over TCP but UDP probes failed")) && time.Since(l.warned) > time.Minute {
+		l.warned = time.Now()
+		l.Warn("a member answers gossip over TCP only: it is slow, or UDP is blocked on the cluster port",
+			zap.String("line", logging.Printable(bytes.TrimSpace(line))))
+	}
 	if l.Core().Enabled(zap.DebugLevel) {
 		l.Debug("gossip", zap.String("line", logging.Printable(bytes.TrimSpace(line))))
 	}

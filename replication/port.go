@@ -44,8 +44,6 @@ func (c *Cluster) openPort() (_ *clusterPort, err error) {
 		return nil, errors.Join(err, p.tcp.Close())
 	}
 	_ = p.udp.SetReadBuffer(packetBufferBytes) // a smaller one only drops more of a burst
-	c.running.Go(func() { p.readPackets(c.ctx) })
-	c.running.Go(func() { c.accept(p) })
 	return p, nil
 }
 

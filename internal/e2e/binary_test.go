@@ -52,6 +52,11 @@ func TestOversizeBinaryValueIsRefusedAndSkipped(t *testing.T) {
 		// Read as requests, this value would be answered.
 		c.Call(setPacket("k", strings.Repeat(packet{Opcode: opVersion}.Wire(), 100_000)), statusTooLarge)
 		c.Call(packet{Opcode: opGet, Key: "k"}, statusNotFound) // a failed set leaves no stale value
+
+		swap := setPacket("k", fits+fits)
+		swap.CAS = c.Call(setPacket("k", "old"), statusOK).CAS
+		c.Call(swap, statusTooLarge)
+		c.Call(packet{Opcode: opGet, Key: "k"}, statusNotFound)
 	})
 }
 

@@ -89,7 +89,8 @@ func TestRunningOutOfDescriptorsDoesNotStopTheServer(t *testing.T) {
 	})
 	expectValue(first, "k", "v")
 
-	for _, c := range crowd {
+	for _, c := range crowd { // those that had to wait are served in their turn
+		ping(c)
 		c.Close()
 	}
 	testrig.WaitFor(t, "a new connection to be served", func() bool {

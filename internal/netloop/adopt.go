@@ -1,13 +1,18 @@
 package netloop
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"syscall"
+	"time"
 
 	gnetsocket "github.com/panjf2000/gnet/v2/pkg/socket"
 	"golang.org/x/sys/unix"
 )
+
+// A connection that has taken the last descriptor waits for the second that it needs.
+const descriptorWait, descriptorPause = 5 * time.Second, 50 * time.Millisecond
 
 // Adopt moves an accepted or dialled connection onto the loop, and may be called
 // from any goroutine. It always takes nc, which the caller must not use again. A TLS
@@ -45,10 +50,14 @@ func takeDescriptor(nc net.Conn) (fd int, err error) {
 	if err != nil {
 		return -1, err
 	}
-	if controlErr := raw.Control(func(own uintptr) { fd, err = gnetsocket.Dup(int(own)) }); controlErr != nil {
-		return -1, controlErr
+	for deadline := time.Now().Add(descriptorWait); ; time.Sleep(descriptorPause) {
+		if controlErr := raw.Control(func(own uintptr) { fd, err = gnetsocket.Dup(int(own)) }); controlErr != nil {
+			return -1, controlErr
+		}
+		if !errors.Is(err, unix.EMFILE) || time.Now().After(deadline) {
+			return fd, err
+		}
 	}
-	return fd, err
 }
 
 func (l *Loop) register(c *Conn, open func(*Conn) Handler) {

@@ -1,6 +1,11 @@
 package topology
 
-import "slices"
+import (
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"slices"
+)
 
 // ringSize is one past the last position.
 const ringSize = 1 << 32
@@ -9,9 +14,30 @@ const ringSize = 1 << 32
 // a stretch, and the next ends it. Operations never change their operands.
 type Ranges []uint64
 
-// Valid reports whether r is well formed, as one from the network may not be.
-func (r Ranges) Valid() bool {
-	return len(r)%2 == 0 && slices.IsSorted(r) && (len(r) == 0 || r[len(r)-1] <= ringSize)
+// MarshalText gives the gaps between boundaries as varints, in base64. A node sends
+// hundreds to every peer, and JSON's own numbers are slow to read.
+func (r Ranges) MarshalText() ([]byte, error) {
+	var gaps []byte
+	var last uint64
+	for _, boundary := range r {
+		gaps, last = binary.AppendUvarint(gaps, boundary-last), boundary
+	}
+	return base64.RawStdEncoding.AppendEncode(nil, gaps), nil
+}
+
+// UnmarshalText takes only what is well formed.
+func (r *Ranges) UnmarshalText(text []byte) error {
+	gaps, err := base64.RawStdEncoding.AppendDecode(nil, text)
+	*r = make(Ranges, 0, len(gaps)/3)
+	for last := uint64(0); err == nil && (len(gaps) > 0 || len(*r)%2 == 1); {
+		gap, size := binary.Uvarint(gaps)
+		if size <= 0 || gap > ringSize-last {
+			return errors.New("malformed ranges")
+		}
+		last, gaps = last+gap, gaps[size:]
+		*r = append(*r, last)
+	}
+	return err
 }
 
 // Empty reports whether r has no position.

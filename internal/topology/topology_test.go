@@ -111,8 +111,21 @@ func TestRangesBehaveAsSets(t *testing.T) {
 				t.Fatalf("wrong at %d", p)
 			}
 		}
-		if !a.Without(a).Empty() || !a.Or(b).Valid() {
+		var read Ranges
+		text, _ := a.Or(b).MarshalText()
+		if !a.Without(a).Empty() || read.UnmarshalText(text) != nil || !slices.Equal(read, a.Or(b)) {
 			t.Fatal("a result is not in its simplest form")
+		}
+	})
+}
+
+func FuzzRanges(f *testing.F) {
+	text, _ := Ranges{0, 5, 1 << 20, ringSize}.MarshalText()
+	f.Add(text)
+	f.Fuzz(func(t *testing.T, text []byte) {
+		var r Ranges
+		if r.UnmarshalText(text) == nil && (len(r)%2 != 0 || !slices.IsSorted(r) || r.Share() > 1) {
+			t.Errorf("it took %v", r)
 		}
 	})
 }

@@ -25,7 +25,7 @@ type connection struct {
 
 // Generator holds the connections of one workload to one server.
 type Generator struct {
-	// Yield makes Saturate sleep while it waits, for when it shares a core with
+	// Yield makes it sleep while it waits, for when it shares a core with
 	// the server. Otherwise it spins, and the server never pays to wake it.
 	Yield bool
 
@@ -104,7 +104,7 @@ func (g *Generator) flush() error {
 }
 
 // poll flushes, then returns the indexes of the connections that have input.
-func (g *Generator) poll(ctx context.Context, deadline time.Time, maySleep bool) ([]int, error) {
+func (g *Generator) poll(ctx context.Context, deadline time.Time, waitMillis int) ([]int, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -114,9 +114,8 @@ func (g *Generator) poll(ctx context.Context, deadline time.Time, maySleep bool)
 	if err := g.flush(); err != nil {
 		return nil, err
 	}
-	waitMillis := 0
-	if maySleep && len(g.unsent) == 0 {
-		waitMillis = 10
+	if !g.Yield || len(g.unsent) > 0 {
+		waitMillis = 0
 	}
 	var err error
 	g.readable, err = g.poller.appendReadable(g.readable[:0], waitMillis)

@@ -37,7 +37,7 @@ func (g *Generator) Pace(ctx context.Context, s Schedule) ([]time.Duration, erro
 			}
 			g.queue(c)
 		}
-		readable, err := g.poll(ctx, start.Add(s.Duration+drainTimeout), false)
+		readable, err := g.poll(ctx, start.Add(s.Duration+drainTimeout), 1)
 		if err != nil {
 			return nil, err
 		}

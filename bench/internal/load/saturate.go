@@ -16,7 +16,7 @@ func (g *Generator) Saturate(ctx context.Context, duration time.Duration) (keys 
 		}
 	}
 	for busy := len(g.conns); busy > 0; {
-		readable, err := g.poll(ctx, end.Add(drainTimeout), g.Yield)
+		readable, err := g.poll(ctx, end.Add(drainTimeout), 10)
 		if err != nil {
 			return 0, err
 		}

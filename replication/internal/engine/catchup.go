@@ -92,6 +92,12 @@ func (e *Engine) overflow(p *Peer) {
 	e.counts.Gaps++
 }
 
+// loseChanges is for when any change since a version may not have been queued.
+func (e *Engine) loseChanges(p *Peer, since uint64) {
+	e.overflow(p)
+	p.resend.since, p.resend.lost = min(p.resend.since, since), *p.claim.Held.Sieve()
+}
+
 func (e *Engine) resendStep(p *Peer, now time.Duration) (more bool) {
 	r := p.resend
 	if r != nil && r.finished && p.outbox.acked >= r.end {

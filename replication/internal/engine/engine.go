@@ -121,6 +121,7 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	more = e.purgeStep(now)
 	e.assignPulls()
 	e.finishJoining(now)
+	e.tellState(now)
 	more = e.tendPromotions(now) || more
 	e.tendCopies(now)
 	for _, p := range e.peers {

@@ -29,6 +29,7 @@ type pulse struct {
 	State   topology.State `json:"state"`
 	Live    int            `json:"live"`
 	Ask     uint64         `json:"ask"`
+	Blank   bool           `json:"blank,omitempty"` // it has never had an item
 	Flushes hlc.Flushes    `json:"flushes,omitzero"`
 	Pins    pins           `json:"pins,omitzero"`
 }

@@ -25,10 +25,6 @@ type Claim struct {
 	Doubt topology.Ranges `json:"doubt,omitempty"` // what the next gap record is about
 }
 
-func (c *Claim) valid() bool {
-	return c.Held.Valid() && c.Unfilled.Valid() && c.Pull.Ranges.Valid() && c.Doubt.Valid()
-}
-
 func (c *Claim) filled() topology.Ranges { return c.Held.Without(c.Unfilled) }
 
 // A Pull asks for a copy of some ranges.
@@ -118,6 +114,10 @@ func (e *Engine) assignPulls() {
 		if !p.alive {
 			p.missed = p.missed.Or(open)
 		}
+	}
+	if e.allLive(func(p *Peer) bool { return p.blank }) { // a new cluster has nothing to copy
+		e.markFilled(open)
+		return
 	}
 	for _, serving := range []bool{true, false} {
 		for _, p := range e.peers {

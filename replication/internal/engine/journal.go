@@ -72,8 +72,7 @@ func (e *Engine) dispatch(now time.Duration) {
 		}
 		for _, p := range e.peers {
 			if lost != 0 {
-				e.overflow(p)
-				p.resend.since, p.resend.lost = min(p.resend.since, lost), *p.claim.Held.Sieve()
+				e.loseChanges(p, lost)
 			}
 		}
 	}

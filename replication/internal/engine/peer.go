@@ -16,8 +16,10 @@ const forgetPeerAfter = time.Hour
 type Peer struct {
 	member topology.Member // its State is the last that it reported
 	alive  bool
-	gone   bool
+	gone   bool          // until its stream says otherwise: gossip may be a thawed node's old news
 	since  time.Duration // when it was declared down
+	// displacedAt is a version from before another run took its address.
+	displacedAt uint64
 
 	intro   *Introduction // of this node, as it was when they met
 	greeted bool
@@ -31,6 +33,7 @@ type Peer struct {
 	live     int    // how many members it sees
 	asked    uint64 // its latest barrier
 	answered uint64 // its answer to ours
+	blank    bool
 
 	// What this node is sending it.
 	connected              bool
@@ -94,11 +97,15 @@ func (e *Engine) find(addr string) (int, bool) {
 // add returns nil if the cluster is full.
 func (e *Engine) add(m topology.Member, now time.Duration) *Peer {
 	m.State = topology.Joining
-	p := &Peer{member: m, since: now}
-	i, found := e.find(m.Addr)
+	return e.seat(&Peer{member: m, since: now}, now)
+}
+
+func (e *Engine) seat(p *Peer, now time.Duration) *Peer {
+	i, found := e.find(p.member.Addr)
 	switch {
 	case found:
 		e.Down(e.peers[i], now)
+		e.peers[i].displacedAt = e.Clock.At(max(now-time.Second, 0)) // the journals are not yet emptied
 		e.peers[i] = p
 	case len(e.peers)+1 < topology.MaxMembers:
 		e.peers = slices.Insert(e.peers, i, p)
@@ -113,8 +120,11 @@ func (e *Engine) add(m topology.Member, now time.Duration) *Peer {
 func (e *Engine) Alive(m topology.Member, now time.Duration) {
 	e.noticeStall(now)
 	p := e.Peer(m.Addr)
+	if p != nil && p.member.Boot != m.Boot {
+		p = e.reinstate(m, now)
+	}
 	switch {
-	case p == nil || p.member.Boot != m.Boot:
+	case p == nil:
 		if p = e.add(m, now); p == nil {
 			return
 		}
@@ -126,9 +136,21 @@ func (e *Engine) Alive(m topology.Member, now time.Duration) {
 	if p.intro == nil {
 		p.intro = e.introduce(now)
 	}
-	p.alive, p.gone, e.viewIsStale = true, false, true
+	p.alive, e.viewIsStale = true, true
 	e.ask, p.pulseIsDue = e.Clock.Next(now, 0), true // its answer comes with its state
 	e.Gate.update(e, now)
+}
+
+// reinstate returns a run that gossip had replaced with another, if m is one. Gossip
+// does not know which of two runs is the later, so it may have been running all along.
+func (e *Engine) reinstate(m topology.Member, now time.Duration) *Peer {
+	i := slices.IndexFunc(e.departures, func(d departure) bool { return d.peer.member.Addr == m.Addr && d.peer.member.Boot == m.Boot })
+	if i < 0 {
+		return nil
+	}
+	p := e.seat(e.departures[i].peer, now)
+	e.loseChanges(p, p.displacedAt)
+	return p
 }
 
 // Down takes gossip's word that a member has died or left.
@@ -136,7 +158,10 @@ func (e *Engine) Down(p *Peer, now time.Duration) {
 	if !p.alive {
 		return
 	}
-	p.alive, p.connected, p.live, p.since, p.pull, e.viewIsStale = false, false, 0, now, Pull{}, true
+	if !p.gone {
+		p.since = now
+	}
+	p.alive, p.connected, p.live, p.pull, e.viewIsStale = false, false, 0, Pull{}, true
 	e.departures = append(e.departures, departure{p, now})
 }
 

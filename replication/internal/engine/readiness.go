@@ -16,6 +16,10 @@ const (
 	stallLimit = 200 * time.Millisecond
 	// mergeTime is how long gossip may take to bring back all who were cut off together.
 	mergeTime = 3 * time.Second
+	// stallSecrecy is how long peers are not told that a stall has made this node join
+	// again. Its gate keeps clients safe. The news would have others stand in, and
+	// in an overloaded cluster that work causes further stalls.
+	stallSecrecy = 3 * time.Second
 )
 
 // readiness is whether this node's items can be trusted.
@@ -25,6 +29,9 @@ type readiness struct {
 	established bool // it has been ready
 	joining     bool
 	leaving     bool
+
+	told        topology.State // to the peers
+	secretUntil time.Duration
 
 	joinedAt     time.Duration // when it last started joining
 	awaySince    time.Duration // when it may have begun to miss changes
@@ -47,6 +54,20 @@ func (e *Engine) State() topology.State {
 	return topology.Ready
 }
 
+func (e *Engine) publicState(now time.Duration) topology.State {
+	if e.joining && now < e.secretUntil && !e.leaving {
+		return topology.Ready
+	}
+	return e.State()
+}
+
+func (e *Engine) tellState(now time.Duration) {
+	if state := e.publicState(now); state != e.told {
+		e.told = state
+		e.pulseAll()
+	}
+}
+
 // Discovered says that the search for the cluster is over, whatever it found.
 func (e *Engine) Discovered() { e.discovered = true }
 
@@ -55,11 +76,17 @@ func (e *Engine) startJoining(awaySince, now time.Duration) {
 		e.joining, e.awaySince, e.viewIsStale = true, awaySince, true
 	}
 	e.awaySince, e.joinedAt, e.joinBarrier = min(e.awaySince, awaySince), now, e.Ask(now)
+	e.secretUntil = 0
 }
 
 func (e *Engine) noticeStall(now time.Duration) {
 	if now-e.advanced > stallLimit && len(e.peers) > 0 {
+		secretUntil := e.secretUntil
+		if !e.joining {
+			secretUntil = e.advanced + stallSecrecy
+		}
 		e.startJoining(e.advanced, now)
+		e.secretUntil = secretUntil
 	}
 	e.advanced = now
 }
@@ -132,7 +159,6 @@ func (e *Engine) finishJoining(now time.Duration) {
 	}
 	e.joining, e.established, e.viewIsStale = false, true, true
 	e.updateView(now)
-	e.pulseAll()
 }
 
 // lostWhileAway returns the ranges in which a member may have died with changes

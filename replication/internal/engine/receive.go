@@ -33,6 +33,9 @@ func (e *Engine) Accept(hello Hello, now time.Duration) (*Peer, error) {
 	}
 	e.noticeStall(now)
 	e.Observe(hello.Clock, now)
+	if p.gone {
+		p.gone, e.viewIsStale = false, true
+	}
 	for _, absent := range hello.Absent {
 		if absent.Addr != e.Self.Addr && e.Peer(absent.Addr) == nil && absent.Validate() == nil && absent.For < e.RepairAfter {
 			e.add(absent.Member, now-absent.For)
@@ -56,7 +59,7 @@ func (e *Engine) Receive(p *Peer, frame []byte, now time.Duration) (ack uint64, 
 		return e.receiveBatch(p, frame[1:], now)
 	case frameClaim:
 		var claim Claim
-		if json.Unmarshal(frame[1:], &claim) != nil || !claim.valid() {
+		if json.Unmarshal(frame[1:], &claim) != nil {
 			return 0, errMalformed
 		}
 		e.receiveClaim(p, claim, now)
@@ -88,7 +91,7 @@ func (e *Engine) receiveClaim(p *Peer, claim Claim, now time.Duration) {
 func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) {
 	e.Observe(state.Clock, now)
 	e.viewIsStale = e.viewIsStale || state.State != p.member.State
-	p.member.State, p.live, p.asked = state.State, state.Live, state.Ask
+	p.member.State, p.live, p.asked, p.blank = state.State, state.Live, state.Ask, state.Blank
 	if state.Pins.Version > e.pins.Version {
 		e.pins = state.Pins
 		e.pulseAll()

@@ -57,8 +57,10 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 		return appendJSON(dst, frameClaim, Claim{Held: e.held, Unfilled: e.unfilled, Pull: p.pull, Doubt: p.doubt})
 	case p.pulseIsDue:
 		p.pulseIsDue = false
-		return appendJSON(dst, framePulse,
-			pulse{Clock: e.Clock.At(now), State: e.State(), Live: e.liveCount(), Ask: e.ask, Flushes: e.flushes, Pins: e.pins})
+		return appendJSON(dst, framePulse, pulse{
+			Clock: e.Clock.At(now), State: e.publicState(now), Live: e.liveCount(), Ask: e.ask,
+			Blank: !e.wroteLocally && e.counts.Applied == 0, Flushes: e.flushes, Pins: e.pins,
+		})
 	case p.hot.noticesAreDue:
 		p.hot.noticesAreDue = false
 		return appendJSON(dst, frameHot, e.noticesFor(p))
