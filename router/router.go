@@ -79,6 +79,9 @@ type Options struct {
 	CertFile, KeyFile string
 }
 
+// An Address is a place for Options.Port.Listen: a Network, "tcp" or "unix", and an Address.
+type Address = frontend.Address
+
 // A Router is a running router.
 type Router struct {
 	options     Options

@@ -46,6 +46,9 @@ type Options struct {
 	Cluster replication.Options
 }
 
+// An Address is a place for Options.Port.Listen: a Network, "tcp" or "unix", and an Address.
+type Address = frontend.Address
+
 // A Node is a running cache server.
 type Node struct {
 	options   Options

@@ -2,9 +2,11 @@ package stream
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"crypto/tls"
 	"encoding/binary"
 	"encoding/json"
+	"fmt"
 	"net"
 	"slices"
 	"testing"
@@ -113,4 +115,24 @@ func FuzzPreface(f *testing.F) {
 			t.Fatalf("%q got the verdict %+v", content, verdict)
 		}
 	})
+}
+
+// Nodes of different releases must derive the same keys, and read each other's preface.
+func TestVersion1KeysAndPrefaceStillHold(t *testing.T) {
+	key, err := NewKey([]byte("the secret of version 1"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	public := key.config.Certificates[0].PrivateKey.(ed25519.PrivateKey).Public()
+	const want = "9e6bf664d7a2497dc5d8592887898380a3fe658cd9d656bd9d4c71d9cd43a16a 60707ffb3a69606f01a9731c5d24ef6f6ca3918f3b1620d78ce8a8b1c925da47"
+	if got := fmt.Sprintf("%x %x", key.Gossip, public); got != want {
+		t.Errorf("the keys are %s, want %s", got, want)
+	}
+	var preface Preface
+	if err := json.Unmarshal([]byte(`{"versions":[1],"copies":2,"gossip":"10.0.0.1:21211","hello":{"to":7}}`), &preface); err != nil {
+		t.Fatal(err)
+	}
+	if verdict, _ := json.Marshal(preface.Judge(2)); string(verdict) != `{"version":1}` || preface.Gossip == "" || preface.Hello.To != 7 {
+		t.Errorf("%+v got %s", preface, verdict)
+	}
 }

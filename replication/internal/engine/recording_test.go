@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/mark"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// The recording is what node0 sent to node1, which joined it: a line for the Hello and
+// for each frame, with the receiver's time. Releases depend on it, so never change it.
+func TestTheRecordedStreamOfVersion1IsStillUnderstood(t *testing.T) {
+	recording, err := os.ReadFile("testdata/stream-v1.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	w := &world{rng: rand.New(rand.NewPCG(1, 1)), copies: 2, backlog: 1 << 20}
+	w.kill(w.boot(0))
+	n := w.boot(1)
+	defer w.kill(n)
+	n.Clock = hlc.New(time.Unix(1_800_000_000, 0))
+	n.Discovered()
+	var sender *Peer
+	var now time.Duration
+	for line := range strings.Lines(string(recording)) {
+		at, frame, _ := strings.Cut(strings.TrimSpace(line), " ")
+		now, _ = time.ParseDuration(at)
+		if sender == nil {
+			var hello Hello
+			err = json.Unmarshal([]byte(frame), &hello)
+			if n.Alive(hello.From, now); err == nil {
+				sender, err = n.Accept(hello, now)
+			}
+		} else if frame[0] == frameBatch {
+			records, _ := hex.DecodeString(frame[1:])
+			_, err = n.Receive(sender, append([]byte{frameBatch}, records...), now)
+		} else {
+			_, err = n.Receive(sender, []byte(frame), now)
+		}
+		if err != nil {
+			t.Fatalf("%s: %v", line, err)
+		}
+		n.Advance(now)
+	}
+
+	if m := sender.Member(); m.State != topology.Ready || sender.claim.filled().Share() != 1 || len(n.readers["pinned"]) == 0 {
+		t.Errorf("the sender is %+v, has filled %v, and has promoted %v", m, sender.claim.filled(), n.readers)
+	}
+	for key, want := range map[string]string{
+		"copied":  `"before the join" flags 0, own CAS 0, marks 0, expires false`,
+		"changed": fmt.Sprintf(`"\x00\r\n" flags 4294967295, own CAS 77, marks %d, expires true`, mark.Stale),
+		"deleted": "",
+	} {
+		var e shard.Entry
+		var got string
+		if n.Store.Lock(&e, []byte(key), n.Store.Hash([]byte(key)), seconds(now)); e.Found() {
+			m := e.Meta()
+			got = fmt.Sprintf("%q flags %d, own CAS %d, marks %d, expires %t", e.AppendValue(nil), m.Flags, m.CAS, m.Marks, m.Expiry > 1000 && m.Expiry < 1010)
+		}
+		if e.Unlock(); got != want {
+			t.Errorf("%s is %s, want %s", key, got, want)
+		}
+	}
+}
