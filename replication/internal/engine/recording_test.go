@@ -34,16 +34,17 @@ func TestTheRecordedStreamOfVersion1IsStillUnderstood(t *testing.T) {
 	for line := range strings.Lines(string(recording)) {
 		at, frame, _ := strings.Cut(strings.TrimSpace(line), " ")
 		now, _ = time.ParseDuration(at)
-		if sender == nil {
+		switch {
+		case sender == nil:
 			var hello Hello
 			err = json.Unmarshal([]byte(frame), &hello)
 			if n.Alive(hello.From, now); err == nil {
 				sender, err = n.Accept(hello, now)
 			}
-		} else if frame[0] == frameBatch {
+		case frame[0] == frameBatch:
 			records, _ := hex.DecodeString(frame[1:])
 			_, err = n.Receive(sender, append([]byte{frameBatch}, records...), now)
-		} else {
+		default:
 			_, err = n.Receive(sender, []byte(frame), now)
 		}
 		if err != nil {
