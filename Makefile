@@ -1,4 +1,5 @@
 FUZZTIME ?= 30s
+SEEDS ?= 100
 CHAOSTIME ?= 10m
 GOLANGCI_LINT ?= golangci-lint
 
@@ -8,8 +9,10 @@ build:
 	CGO_ENABLED=0 go build -trimpath -o bin/heatsink ./cmd/heatsink
 
 # -count=1: the test cache cannot see the sources of a binary that a test builds.
+# The simulation has one goroutine, and runs twenty times faster without the race detector.
 test:
-	go test -race -count=1 ./...
+	go test -race -count=1 -parallel 4 ./...
+	CGO_ENABLED=0 go test ./replication/internal/engine -run 'Converges|OneFault' -seeds $(SEEDS)
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }

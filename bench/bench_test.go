@@ -90,7 +90,7 @@ func TestTheCeilingPassesTheSpeedRows(t *testing.T) {
 func TestAStallCountsAgainstEveryRequestItHeldUp(t *testing.T) {
 	const stall = 200 * time.Millisecond
 	s := shrunk(standard("", pipelinedMix))
-	s.AllowMisses = true
+	s.AllowMisses, s.Depth = true, 1
 	err := withMemcached(t, s, func(_ *bench, server *target.Server) error {
 		generator, err := load.Connect(t.Context(), server.Addr, s.Workload)
 		if err != nil {

@@ -18,6 +18,10 @@ import (
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 )
 
+// appealTime lets a member whose stream is open deny its death. A node that has been cut
+// off comes back with news of deaths, which memberlist believes at once.
+const appealTime = 750 * time.Millisecond
+
 // meta is what gossip carries about a node. None of it changes while the node runs.
 type meta struct {
 	topology.Member
@@ -84,6 +88,9 @@ func (d gossipDelegate) NotifyJoin(node *memberlist.Node) {
 	d.host.Log.Info("member is up", zap.String("member", m.Addr))
 	d.with(func(now time.Duration) {
 		d.ports[m.Addr], d.lastArrival = node.Address(), now
+		if l := d.links[d.engine.Peer(m.Addr)]; l != nil {
+			l.downAt = 0
+		}
 		d.engine.Alive(m.Member, now)
 		d.tendLinksLocked(now)
 	})
@@ -94,9 +101,8 @@ func (d gossipDelegate) NotifyUpdate(node *memberlist.Node) { d.NotifyJoin(node)
 
 func (d gossipDelegate) NotifyLeave(node *memberlist.Node) {
 	d.with(func(now time.Duration) {
-		if p := d.engine.Peer(node.Name); p != nil {
-			d.host.Log.Warn("member is down", zap.String("member", node.Name))
-			d.engine.Down(p, now)
+		if l := d.links[d.engine.Peer(node.Name)]; l != nil {
+			l.downAt = now + appealTime
 			d.tendLinksLocked(now)
 		}
 	})

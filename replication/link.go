@@ -35,11 +35,16 @@ type link struct {
 	in, out  *stream.Conn
 	acked    uint64
 	progress time.Duration
+	downAt   time.Duration // zero unless gossip has the peer as dead
 }
 
 // tendLinksLocked keeps one link for each live peer, and wakes those with work.
 func (c *Cluster) tendLinksLocked(now time.Duration) {
 	for p, l := range c.links {
+		if l.downAt != 0 && (now >= l.downAt || l.in == nil) {
+			c.host.Log.Warn("member is down", zap.String("member", p.Member().Addr))
+			c.engine.Down(p, now)
+		}
 		if !p.Alive() {
 			l.stop()
 			if l.in != nil {
@@ -200,6 +205,11 @@ func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
 			err = conn.Ack(ack)
 		}
 	}
+	c.with(func(time.Duration) {
+		if l := c.links[p]; l != nil && l.in == conn {
+			l.in = nil
+		}
+	})
 	return err
 }
 

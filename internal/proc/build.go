@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"slices"
 )
 
 const mainPackage = "github.com/heatsink-cache/heatsink/cmd/heatsink"
@@ -13,7 +14,11 @@ const mainPackage = "github.com/heatsink-cache/heatsink/cmd/heatsink"
 func BuildHeatsink(dir string, flags ...string) (string, error) {
 	path := filepath.Join(dir, "heatsink")
 	args := append([]string{"build", "-buildvcs=false", "-o", path}, flags...)
-	if out, err := exec.Command("go", append(args, mainPackage)...).CombinedOutput(); err != nil {
+	build := exec.Command("go", append(args, mainPackage)...)
+	if !slices.Contains(flags, "-race") {
+		build.Env = append(build.Environ(), "CGO_ENABLED=0") // as it is released
+	}
+	if out, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build heatsink: %w\n%s", err, out)
 	}
 	return path, nil

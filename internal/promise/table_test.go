@@ -39,6 +39,8 @@ func (r *room) expect(after time.Duration, want string) {
 	r.Helper()
 	time.Sleep(after)
 	synctest.Wait()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	if got := strings.Join(r.heard, ", "); got != want {
 		r.Errorf("heard %q, want %q", got, want)
 	}

@@ -29,7 +29,8 @@ var (
 // A package that starts heatsink calls it as its TestMain.
 func Main(m *testing.M) {
 	dir, err := os.MkdirTemp("", "heatsink-test-")
-	if err != nil {
+	// By default a race-detector build sleeps for a second as it exits.
+	if err = errors.Join(err, os.Setenv("GORACE", "atexit_sleep_ms=0")); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

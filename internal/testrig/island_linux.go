@@ -52,7 +52,7 @@ func EnterNamespace(t *testing.T) bool {
 	if deadline, ok := t.Deadline(); ok {
 		inner.Args = append(inner.Args, "-test.timeout="+time.Until(deadline).String())
 	}
-	inner.Env = append(os.Environ(), outerNamespaceVariable+"="+namespace, ShareBinary(t), "GORACE=atexit_sleep_ms=0")
+	inner.Env = append(os.Environ(), outerNamespaceVariable+"="+namespace, ShareBinary(t))
 	inner.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	var out strings.Builder
 	inner.Stdout = io.MultiWriter(&out, t.Output())

@@ -49,8 +49,6 @@ func StartOnFreePort(tb testing.TB, path string, args ...string) *Server {
 // Start starts a server whose command line the test spells out.
 func Start(tb testing.TB, cfg proc.Config) *Server {
 	tb.Helper()
-	// By default a race-detector build sleeps for a second as it exits.
-	cfg.Env = append([]string{"GORACE=atexit_sleep_ms=0"}, cfg.Env...)
 	process, err := proc.Start(cfg)
 	if err != nil {
 		tb.Fatal(err)

@@ -70,7 +70,7 @@ func TestStatusShowsEachMemberThroughANodeOrARouter(t *testing.T) {
 	for _, row := range []string{
 		`NODE +STATE +TIER +ZONE +WEIGHT +SHARE +ITEMS +MEMORY +LAG +CAUGHT UP`,
 		regexp.QuoteMeta(dead.Addr) + ` +down +main +north +2 +[\d.]+% +- +- +- +-`,
-		regexp.QuoteMeta(alive.Addr) + fmt.Sprintf(` +ready +main +north +2 +[\d.]+%% +%d +\d+%% +[\d.]+ ms +100%%`, held[alive.Addr]),
+		regexp.QuoteMeta(alive.Addr) + fmt.Sprintf(` +ready +main +north +2 +[\d.]+%% +%d +[\d.]+%% +[\d.]+ ms +100%%`, held[alive.Addr]),
 	} {
 		if !regexp.MustCompile(`(?m)^` + row + `$`).MatchString(table) {
 			t.Errorf("no row like %s in\n%s", row, table)

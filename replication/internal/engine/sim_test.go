@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	simSeeds = flag.Int("seeds", 30, "how many seeds each simulation runs")
+	simSeeds = flag.Int("seeds", 5, "how many seeds each simulation runs")
 	simFirst = flag.Int("first-seed", 0, "the first of them; a failure's log is shown if there is only one")
 )
 
