@@ -32,9 +32,10 @@ const minFirstViewWait = 2 * time.Second
 
 // A cluster keeps a layout up with the feed.
 type cluster struct {
-	options Options
-	layout  atomic.Pointer[layout] // nil until a node has answered
-	failure atomic.Pointer[error]  // why the latest node did not
+	liveMembers atomic.Int32
+	options     Options
+	layout      atomic.Pointer[layout] // nil until a node has answered
+	failure     atomic.Pointer[error]  // why the latest node did not
 
 	starting    context.Context // ends with the wait for the first layout
 	ctx         context.Context
@@ -96,6 +97,7 @@ func (c *cluster) currentLayout() (*layout, error) {
 
 func (c *cluster) install(view *topology.View) {
 	l := &layout{view: view, servers: make([]*server, len(view.Members))}
+	c.liveMembers.Store(int32(view.Live()))
 	members := map[identity]member{}
 	for i, m := range view.Members {
 		if !m.State.Serves() {
@@ -126,7 +128,7 @@ func (c *cluster) add(id identity) member {
 	s.health = newHealth(func(ctx context.Context) error {
 		ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
 		defer cancel()
-		return d.sync(ctx, id.addr)
+		return d.sync(ctx, id.addr, int(c.liveMembers.Load()))
 	}, passedOver)
 	ctx, retire := context.WithCancel(c.ctx)
 	c.running.Go(func() {

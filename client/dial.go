@@ -94,13 +94,13 @@ func (d dialer) link(ctx context.Context, stream net.Conn, option string) error 
 }
 
 // sync waits until the member serves, and has all that its peers have written.
-func (d dialer) sync(ctx context.Context, addr string) error {
+func (d dialer) sync(ctx context.Context, addr string, liveMembers int) error {
 	stream, err := d.open(ctx, "tcp", addr)
 	if err != nil {
 		return err
 	}
 	defer stream.Close()
-	return d.link(ctx, stream, " sync")
+	return d.link(ctx, stream, fmt.Sprint(" sync ", liveMembers))
 }
 
 // ask returns a command's one line of reply. The end of ctx interrupts it.

@@ -71,7 +71,7 @@ func (m *fakeMember) serve(conn net.Conn, view *feed.Topology) {
 			reply = strings.TrimSpace(string(feed.Message{Topology: view}.Line()))
 		case "cluster link 7":
 			linked = true
-		case "cluster link 7 sync":
+		case "cluster link 7 sync 2":
 			if m.syncs.Add(1); !m.synced.Load() {
 				continue
 			}

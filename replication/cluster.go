@@ -220,11 +220,14 @@ func (c *Cluster) await(ctx context.Context, condition func() bool) error {
 }
 
 // Sync calls then once this node is serving and has all that its peers had written
-// when Sync was called. then must not block.
-func (c *Cluster) Sync(then func()) (cancel func()) {
+// when Sync was called. It must see so many live members, since one that has been cut
+// off cannot tell otherwise. then must not block.
+func (c *Cluster) Sync(members int, then func()) (cancel func()) {
 	var barrier uint64
 	c.with(func(now time.Duration) { barrier = c.engine.Ask(now) })
-	return c.when(func() bool { return c.engine.Horizon() >= barrier && c.engine.State().Serves() }, then)
+	return c.when(func() bool {
+		return c.engine.View().Live() >= members && c.engine.Horizon() >= barrier && c.engine.State().Serves()
+	}, then)
 }
 
 // HandOver tells the others that this node is leaving, and waits until they have

@@ -63,6 +63,7 @@ func (r *Router) follow() {
 	heard := make(chan struct{})
 	hear := sync.OnceFunc(func() { close(heard) })
 	f.OnView = func(view *topology.View) {
+		r.backends.LiveMembers.Store(int32(view.Live()))
 		r.install(r.options.clusterSource(view))
 		hear()
 	}

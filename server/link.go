@@ -25,8 +25,8 @@ type link struct {
 // maxDrift is how fast two clocks may part: one part in this many.
 const maxDrift = 5000
 
-// link answers "cluster link BOOT [sync]". With sync it waits until this node has
-// all that the router may have written to other nodes in its stead.
+// link answers "cluster link BOOT [sync MEMBERS]". With sync it waits until this node has
+// all that the router may have written to the live members in its stead.
 func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 	if len(args) == 0 || args[0] != strconv.FormatUint(n.cluster.Self().Boot, 10) {
 		return protocol.Reply{Err: protocol.ErrNotReady}
@@ -35,9 +35,13 @@ func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 	if len(args) == 1 {
 		return frontend.Line("OK")
 	}
+	members, err := strconv.Atoi(args[len(args)-1])
+	if len(args) != 3 || args[1] != "sync" || err != nil {
+		return protocol.Reply{Err: protocol.ErrBadFormat}
+	}
 	var cancel func()
 	answer := s.AnswerLater(func() { cancel() })
-	cancel = n.cluster.Sync(func() { answer("OK") })
+	cancel = n.cluster.Sync(members, func() { answer("OK") })
 	return protocol.Reply{}
 }
 

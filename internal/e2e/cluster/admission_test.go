@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 
@@ -76,4 +77,17 @@ func TestFeedNeedsTheLoginThatTheCachePortDoes(t *testing.T) {
 	all, client := newItems("key", 20, "first"), connect(t, router.Addr)
 	all.store(t, client)
 	all.expect(t, client)
+}
+
+func TestANodeDoesNotVouchForMembersThatItCannotSee(t *testing.T) {
+	t.Parallel()
+	c := testrig.StartCluster(t, 1)
+	boot := regexp.MustCompile(`"boot":(\d+)`).FindStringSubmatch(c.Nodes[0].Dial(t).Ask("cluster feed\r\n"))[1]
+	conn := c.Nodes[0].Dial(t)
+	conn.Exchange("cluster link "+boot+" sync 1\r\n", "OK\r\n")
+	conn.Send("cluster link " + boot + " sync 2\r\nstats\r\n")
+	c.Add()
+	if stats := conn.Until("END"); !strings.HasPrefix(stats, "OK") || !strings.Contains(stats, "cluster_nodes 2") {
+		t.Errorf("got %s", stats)
+	}
 }

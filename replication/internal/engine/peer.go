@@ -161,6 +161,7 @@ func (e *Engine) Down(p *Peer, now time.Duration) {
 	if !p.gone {
 		p.since = now
 	}
+	p.member.State = topology.Joining // if it returns, until it says otherwise
 	p.alive, p.connected, p.live, p.pull, e.viewIsStale = false, false, 0, Pull{}, true
 	e.departures = append(e.departures, departure{p, now})
 }

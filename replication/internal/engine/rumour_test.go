@@ -57,3 +57,12 @@ func TestPeersAreNotToldOfAShortStall(t *testing.T) {
 		t.Errorf("it joined again: %t; it still is: %t", joined, staller.joining)
 	}
 }
+
+func TestAMemberThatReturnsIsNotReadyUntilItSaysSo(t *testing.T) {
+	s := settledPair(t)
+	n := s.nodes[0]
+	n.Down(n.peers[0], s.elapsed(n))
+	if n.Alive(s.nodes[1].Self, s.elapsed(n)); n.peers[0].Member().State != topology.Joining {
+		t.Errorf("it is %s", n.peers[0].Member().State)
+	}
+}

@@ -51,7 +51,7 @@ func (s *Server) introduce(nc net.Conn) error {
 	conn, doubts := talk.New(nc, s.currentTimeout()), s.health.doubts.Load()
 	command := "cluster link " + strconv.FormatUint(s.Boot, 10)
 	if doubts != s.health.resolvedDoubts.Load() {
-		command += " sync"
+		command += " sync " + strconv.Itoa(int(s.options.LiveMembers.Load()))
 	}
 	line, err := conn.Ask(command)
 	if err == nil && line == "OK" {

@@ -60,6 +60,8 @@ type Options struct {
 	// MayFlush allows emptying a server that missed more writes than are kept.
 	MayFlush bool
 	Log      *zap.Logger
+	// LiveMembers is the size of the cluster, if the servers are one.
+	LiveMembers atomic.Int32
 }
 
 // An Address identifies a server.
