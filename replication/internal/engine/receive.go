@@ -160,6 +160,9 @@ func (e *Engine) receiveRecord(p *Peer, r *record, hash shard.Hash, horizon uint
 				locked.Promote()
 			}
 		case !supersedes(r, locked, horizon):
+			if _, exact := locked.Latest(); !exact && r.kind == kindChange && r.bits&bitDeleted == 0 {
+				e.noteUnproven(r.position)
+			}
 		case r.kind == kindChange && !locked.Found() && e.predatesGain(r):
 			// It may have been replaced unheard, but all before it is wrong for certain,
 			// and the fill may come from a peer that does not know that yet.

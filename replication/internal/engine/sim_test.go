@@ -227,6 +227,14 @@ func TestAFillDoesNotUndoWhatALoneNodeHandedOver(t *testing.T) {
 	}
 }
 
+func TestWhatAReturningNodeRefusedAsTooOldIsCopiedToIt(t *testing.T) {
+	for _, seed := range []int{371, 2726} {
+		if _, err := simulate(seed, true, ""); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func TestOneFaultAtATimeLosesNothing(t *testing.T) { runSeeds(t, true) }
 
 func TestTheSimulationFailsWithoutEachGuard(t *testing.T) {
