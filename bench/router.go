@@ -114,6 +114,7 @@ func (b *bench) paceProxies(ctx context.Context, ways []proxy) error {
 			if _, err := generator.Saturate(ctx, b.duration/8); err != nil {
 				return err
 			}
+			generator.Yield = false // a sleep would be longer than what is measured
 			times, err := generator.Pace(ctx, load.Schedule{PerSecond: idleKeysPerSecond, Duration: b.duration})
 			if err != nil {
 				return err

@@ -43,6 +43,9 @@ type call struct {
 	server    *backend.Server // the latest that it was sent to, if any
 
 	requestSpace, valueSpace []byte
+	// A plain get fits in these, and so misses the processor's cache in one place only.
+	firstFrames       [1]frame
+	firstRequestSpace [40]byte
 
 	// These belong to the client, on a call that it started.
 	keyHash  uint64
@@ -67,7 +70,7 @@ func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
 	c := pop(&w.idleCalls)
 	if c == nil {
 		c = &call{worker: w}
-		c.Owner = c
+		c.Owner, c.stack, c.requestSpace = c, c.firstFrames[:0], c.firstRequestSpace[:0]
 	}
 	c.requestSpace = r.CopyTo(&c.Request, w.spaceFor(len(r.Value), c.requestSpace))
 	c.table, c.plan, c.Failure, c.MayHaveRun, c.fromOwner = t, plan, 0, false, false
