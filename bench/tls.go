@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/heatsink-cache/heatsink/bench/internal/report"
+	"github.com/heatsink-cache/heatsink/bench/internal/target"
 )
 
 func runTLS(ctx context.Context, b *bench) error {
@@ -29,12 +30,19 @@ func runTLS(ctx context.Context, b *bench) error {
 		if !b.selects(s.name) {
 			continue
 		}
-		results, err := b.race(ctx, s, b.heatsink, heatsink, memcached)
+		programs := []target.Program{b.heatsink, heatsink}
+		if s.Depth <= 1 { // memcached 1.6.18 stops answering deep pipelines over TLS
+			programs = append(programs, memcached)
+		}
+		results, err := b.race(ctx, s, programs...)
 		if err != nil {
 			return err
 		}
-		plain, secure, rival := results[0], results[1], results[2]
-		table.Add(s.name, secure.perCPUOver(plain).String(), secure.perCPUOver(rival).String(), secure.String(), rival.String())
+		plain, secure, overRival, rival := results[0], results[1], "-", "-"
+		if len(results) > 2 {
+			overRival, rival = secure.perCPUOver(results[2]).String(), results[2].String()
+		}
+		table.Add(s.name, secure.perCPUOver(plain).String(), overRival, secure.String(), rival)
 	}
 	fmt.Fprint(b.tables, table)
 	return nil

@@ -12,10 +12,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"runtime"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -67,8 +65,6 @@ type Cluster struct {
 	ctx      context.Context
 	stop     context.CancelFunc
 	running  sync.WaitGroup
-	// yieldAt is when the next round is overdue, on the host's clock.
-	yieldAt atomic.Int64
 
 	mu             sync.Mutex
 	engine         *engine.Engine
@@ -132,16 +128,8 @@ func (c *Cluster) with(input func(now time.Duration)) {
 	signal(c.wake)
 }
 
-// Nudge has the journals emptied soon. A busy event loop keeps its processor for
-// 10 ms or more, so it gives way here to a round that is overdue. That bounds the
-// lag, and has items sent while they are still in the CPU's cache.
-func (c *Cluster) Nudge() {
-	signal(c.wake)
-	if now := c.host.Elapsed(); now > time.Duration(c.yieldAt.Load()) {
-		c.yieldAt.Store(int64(now + roundPause/4)) // in case the round is not ready to run
-		runtime.Gosched()
-	}
-}
+// Nudge has the journals emptied soon.
+func (c *Cluster) Nudge() { signal(c.wake) }
 
 func signal(wake chan<- struct{}) {
 	select {
@@ -162,7 +150,6 @@ func (c *Cluster) run() {
 			tick.Reset(beat.Until(engine.TickInterval))
 		case <-c.wake:
 			c.round()
-			c.yieldAt.Store(int64(c.host.Elapsed() + roundPause))
 			time.Sleep(roundPause)
 		}
 	}

@@ -53,13 +53,16 @@ type Address struct {
 	Plain   bool        // no TLS, even with Certificates
 }
 
+// DefaultThreads is how many event loops a Config gets that names none.
+func DefaultThreads() int { return min(defaultThreads, runtime.GOMAXPROCS(0)) }
+
 func (c Config) withDefaults() Config {
 	if len(c.Listen) == 0 {
 		c.Listen = []Address{{Network: "tcp", Address: "127.0.0.1:11211"}}
 	}
 	c.Backlog = cmp.Or(c.Backlog, DefaultBacklog)
 	c.MaxConns = cmp.Or(c.MaxConns, DefaultMaxConns)
-	c.Threads = cmp.Or(c.Threads, min(defaultThreads, runtime.GOMAXPROCS(0)))
+	c.Threads = cmp.Or(c.Threads, DefaultThreads())
 	c.MaxValueBytes = cmp.Or(c.MaxValueBytes, DefaultMaxValueBytes)
 	c.Log = cmp.Or(c.Log, zap.NewNop())
 	c.Verbosity = cmp.Or(c.Verbosity, new(logging.Verbosity))
