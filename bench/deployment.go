@@ -100,6 +100,9 @@ func awaitItems(nodes []*target.Server, want int) (items []float64, err error) {
 		items, err = statOfEach(nodes, "curr_items")
 		return sum(items) == float64(want), err
 	})
+	if err != nil {
+		err = fmt.Errorf("%w: there are %.0f", err, sum(items))
+	}
 	return items, err
 }
 

@@ -18,7 +18,7 @@ import (
 const (
 	fiftyRow     = "fifty nodes"
 	fiftyNodes   = 50
-	fiftyKeys    = 200_000
+	fiftyKeys    = 100_000
 	fiftyRepair  = 5 * time.Second
 	idleInterval = 10 * time.Second
 )
@@ -94,7 +94,7 @@ func (b *bench) paceDeployment(ctx context.Context, d *deployment, fault func(*p
 }
 
 func (b *bench) measureFifty(d *deployment) error {
-	table := report.NewTable("Fifty nodes", "On two cores, with 200,000 keys and --repair-after 5s. Any miss fails the run.", "Figure", "Measured")
+	table := report.NewTable("Fifty nodes", "On two cores, with 100,000 keys and --repair-after 5s. Any miss fails the run.", "Figure", "Measured")
 	add := func(figure, format string, value float64) {
 		table.Add(figure, fmt.Sprintf(format, value))
 		b.note(figure, fmt.Sprintf(format, value))

@@ -71,6 +71,11 @@ type Engine struct {
 	purging        *purgePass
 	gains          []purge // the latest, as evidence against changes from before them
 
+	purgedAt time.Duration
+	// unproven is where changes were refused only for being older than what this node has
+	// forgotten. A copy, which has a horizon, can still bring those items.
+	unproven *topology.Sieve
+
 	ask uint64 // the latest barrier
 	readiness
 	departures []departure
@@ -119,6 +124,7 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.updateView(now)
 	e.adjustHoldings(now)
 	more = e.purgeStep(now)
+	e.refillUnproven(now)
 	e.assignPulls()
 	e.finishJoining(now)
 	e.tellState(now)

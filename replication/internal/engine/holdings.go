@@ -78,6 +78,28 @@ func (e *Engine) markUnfilled(ranges topology.Ranges, now time.Duration) {
 	}
 }
 
+// expectsOldChanges is true after an absence, and after a purge, which forgets even the
+// newest items. At other times only evictions refuse a change, and a copy would fare no better.
+func (e *Engine) expectsOldChanges(now time.Duration) bool {
+	return e.joining && e.established || e.purgedAt != 0 && now-e.purgedAt < mergeTime
+}
+
+func (e *Engine) noteUnproven(position uint32, now time.Duration) {
+	if e.expectsOldChanges(now) {
+		if e.unproven == nil {
+			e.unproven = new(topology.Sieve)
+		}
+		e.unproven.Add(position)
+	}
+}
+
+func (e *Engine) refillUnproven(now time.Duration) {
+	if e.unproven != nil && !e.expectsOldChanges(now) {
+		e.markUnfilled(e.unproven.Ranges().And(e.held), now)
+		e.unproven = nil
+	}
+}
+
 func (e *Engine) release(ranges topology.Ranges, now time.Duration) {
 	if !ranges.Empty() {
 		e.held, e.unfilled = e.held.Without(ranges), e.unfilled.Without(ranges)

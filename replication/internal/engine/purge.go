@@ -66,6 +66,7 @@ func (e *Engine) purgeStep(now time.Duration) (more bool) {
 	if !e.allLive(func(p *Peer) bool { return p.outbox.acked >= pass.waitFor[p] }) {
 		return false
 	}
+	e.purgedAt = now
 	purges, locked := e.purges[:pass.purges], &e.scratch.entry
 	more = e.scan(&pass.cursor, now, func(found entry) {
 		if !covers(purges, found.key, found.version) {

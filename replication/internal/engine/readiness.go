@@ -39,10 +39,6 @@ type readiness struct {
 	leaveBarrier uint64
 	advanced     time.Duration
 
-	// unproven is where changes from its absence were refused, only for being older than
-	// what it has forgotten. A copy, which has a horizon, can still bring those items.
-	unproven *topology.Sieve
-
 	side      int // how many were live before the latest arrivals
 	arrivedAt time.Duration
 }
@@ -163,19 +159,6 @@ func (e *Engine) finishJoining(now time.Duration) {
 	}
 	e.joining, e.established, e.viewIsStale = false, true, true
 	e.updateView(now)
-	if e.unproven != nil {
-		e.markUnfilled(e.unproven.Ranges().And(e.held), now)
-		e.unproven = nil
-	}
-}
-
-func (e *Engine) noteUnproven(position uint32) {
-	if e.joining && e.established {
-		if e.unproven == nil {
-			e.unproven = new(topology.Sieve)
-		}
-		e.unproven.Add(position)
-	}
 }
 
 // lostWhileAway returns the ranges in which a member may have died with changes

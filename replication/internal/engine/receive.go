@@ -161,7 +161,7 @@ func (e *Engine) receiveRecord(p *Peer, r *record, hash shard.Hash, horizon uint
 			}
 		case !supersedes(r, locked, horizon):
 			if _, exact := locked.Latest(); !exact && r.kind == kindChange && r.bits&bitDeleted == 0 {
-				e.noteUnproven(r.position)
+				e.noteUnproven(r.position, now)
 			}
 		case r.kind == kindChange && !locked.Found() && e.predatesGain(r):
 			// It may have been replaced unheard, but all before it is wrong for certain,

@@ -195,7 +195,7 @@ func (w *world) settled() bool {
 	}
 	return !slices.ContainsFunc(w.nodes, func(n *simNode) bool {
 		return !n.dead && (n.joining || n.liveCount() != running || !n.Drained() || len(n.journal.entries) > 0 ||
-			!n.unfilled.Empty() || len(n.purges) > 0 || !slices.Equal(n.held, n.wanted) ||
+			!n.unfilled.Empty() || n.unproven != nil || len(n.purges) > 0 || !slices.Equal(n.held, n.wanted) ||
 			!n.allLive(func(p *Peer) bool { return p.member.State == topology.Ready && !p.HasFrame() }))
 	})
 }
