@@ -13,13 +13,14 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/report"
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
 	"github.com/heatsink-cache/heatsink/internal/proc"
+	"github.com/heatsink-cache/heatsink/replication"
 )
 
 const (
 	fiftyRow     = "fifty nodes"
 	fiftyNodes   = 50
 	fiftyKeys    = 100_000
-	fiftyRepair  = 5 * time.Second
+	repairLead   = 4 * time.Second // for gossip, and for the first nodes to begin
 	idleInterval = 10 * time.Second
 )
 
@@ -30,7 +31,7 @@ func runScale(ctx context.Context, b *bench) error {
 	if err := b.measureRoutedLatency(ctx); err != nil || !b.selects(fiftyRow) {
 		return err
 	}
-	return b.withDeployment(ctx, plan{times(fiftyNodes, "--repair-after", fiftyRepair.String()), times(1)}, b.measureFifty)
+	return b.withDeployment(ctx, plan{times(fiftyNodes), times(1)}, b.measureFifty)
 }
 
 func (b *bench) measureRoutedLatency(ctx context.Context) error {
@@ -94,7 +95,7 @@ func (b *bench) paceDeployment(ctx context.Context, d *deployment, fault func(*p
 }
 
 func (b *bench) measureFifty(d *deployment) error {
-	table := report.NewTable("Fifty nodes", "On two cores, with 100,000 keys and --repair-after 5s. Any miss fails the run.", "Figure", "Measured")
+	table := report.NewTable("Fifty nodes", "On two cores, with 100,000 keys. Any miss fails the run.", "Figure", "Measured")
 	add := func(figure, format string, value float64) {
 		table.Add(figure, fmt.Sprintf(format, value))
 		b.note(figure, fmt.Sprintf(format, value))
@@ -123,6 +124,7 @@ func (b *bench) measureFifty(d *deployment) error {
 	}{
 		{"A node is killed, and at once", func() error { return nil }},
 		{"Gossip has declared it, and", func() error { return awaitStates("ready", len(rest), d.routers...) }},
+		{"Repair is under way, and", func() error { time.Sleep(replication.DefaultRepairAfter - time.Since(killed) + repairLead); return nil }},
 		{"Its copies are remade, and", func() error { _, err := awaitItems(rest, 2*fiftyKeys); return err }},
 	} {
 		if err := stage.await(); err != nil {

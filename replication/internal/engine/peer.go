@@ -166,12 +166,19 @@ func (e *Engine) Down(p *Peer, now time.Duration) {
 	e.departures = append(e.departures, departure{p, now})
 }
 
+// repairDelay is up to a quarter longer on one node than another. A repair involves
+// every member, and all repairing in the same instant would stall a busy cluster.
+func (e *Engine) repairDelay() time.Duration {
+	const steps = 64
+	return e.RepairAfter + e.RepairAfter/(4*steps)*time.Duration(e.Self.Boot%steps)
+}
+
 func (e *Engine) agePeers(now time.Duration) {
 	e.peers = slices.DeleteFunc(e.peers, func(p *Peer) bool {
 		if p.alive {
 			return false
 		}
-		gone, forget := now-p.since >= e.RepairAfter, now-p.since >= e.RepairAfter+forgetPeerAfter
+		gone, forget := now-p.since >= e.repairDelay(), now-p.since >= e.repairDelay()+forgetPeerAfter
 		e.viewIsStale = e.viewIsStale || gone != p.gone || forget
 		p.gone = gone
 		return forget

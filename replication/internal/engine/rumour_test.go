@@ -29,7 +29,7 @@ func TestARumourDoesNotPutAGoneMemberBackOnTheRing(t *testing.T) {
 	s := settledPair(t)
 	survivor, dead := s.nodes[0], s.nodes[1]
 	s.kill(dead)
-	s.run(simRepairAfter+3*time.Second, false)
+	s.run(simRepairAfter+4*time.Second, false)
 	survivor.Alive(dead.Self, s.elapsed(survivor))
 	for range 3 * time.Second / simStep {
 		if state := survivor.peers[0].Member().State; state != topology.Gone {

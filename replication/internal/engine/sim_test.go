@@ -139,7 +139,7 @@ func (s *simulation) fault(i int, alone bool) (heal func()) {
 			s.boot(i)
 			return
 		}
-		s.run(simRepairAfter+2*time.Second, true)
+		s.run(simRepairAfter+3*time.Second, true)
 	}
 }
 
