@@ -27,7 +27,7 @@ func runSpeed(ctx context.Context, b *bench) error {
 	// The chart's base is the ceiling because memcached is no steady one: on
 	// pipelined gets, its older releases are several times slower than its newer.
 	chart := report.Chart{
-		Title:  "Keys a second on one core, as a share of the ceiling",
+		Title:  "Keys per CPU-second, as a share of the ceiling",
 		Series: []string{b.heatsink.Name, b.memcachedVersion, "Ceiling (stores nothing)"},
 	}
 	for _, s := range speedScenarios {
@@ -42,7 +42,7 @@ func runSpeed(ctx context.Context, b *bench) error {
 		table.Add(s.name, heatsink.over(memcached).String(), heatsink.over(ceiling).String(),
 			heatsink.perCPUOver(ceiling).String(), heatsink.String(), memcached.String(), ceiling.String())
 		chart.Groups = append(chart.Groups, report.Group{Label: s.name, Bars: []report.Sample{
-			heatsink.over(ceiling), memcached.over(ceiling), ceiling.over(ceiling),
+			heatsink.perCPUOver(ceiling), memcached.perCPUOver(ceiling), ceiling.perCPUOver(ceiling),
 		}})
 	}
 	fmt.Fprint(b.tables, table)
