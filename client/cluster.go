@@ -128,7 +128,7 @@ func (c *cluster) add(id identity) member {
 	s.health = newHealth(func(ctx context.Context) error {
 		ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
 		defer cancel()
-		return d.sync(ctx, id.addr, int(c.liveMembers.Load()))
+		return d.sync(ctx, id.addr, c.liveMembers.Load)
 	}, passedOver)
 	ctx, retire := context.WithCancel(c.ctx)
 	c.running.Go(func() {

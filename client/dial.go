@@ -9,6 +9,9 @@ import (
 	"io"
 	"net"
 	"syscall"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/feed"
 )
 
 // ErrLoginFailed means that a server refused the User and Password in [Options].
@@ -87,20 +90,29 @@ func (d dialer) logIn(ctx context.Context, stream net.Conn) error {
 // link has the member refuse commands, rather than miss, whenever it is in doubt.
 func (d dialer) link(ctx context.Context, stream net.Conn, option string) error {
 	reply, err := ask(ctx, stream, fmt.Sprintf("cluster link %d%s", d.boot, option))
-	if err == nil && reply != "OK" {
-		return fmt.Errorf("heatsink: the node answered %+.60q", reply)
+	switch {
+	case err != nil || reply == "OK":
+		return err
+	case reply == feed.Again:
+		return errFewerMembers
 	}
-	return err
+	return fmt.Errorf("heatsink: the node answered %+.60q", reply)
 }
 
+var errFewerMembers = errors.New("heatsink: the node does not see all the members")
+
 // sync waits until the member serves, and has all that its peers have written.
-func (d dialer) sync(ctx context.Context, addr string, liveMembers int) error {
+func (d dialer) sync(ctx context.Context, addr string, liveMembers func() int32) error {
 	stream, err := d.open(ctx, "tcp", addr)
 	if err != nil {
 		return err
 	}
 	defer stream.Close()
-	return d.link(ctx, stream, fmt.Sprint(" sync ", liveMembers))
+	for ; ; time.Sleep(feed.AgainPause) { // the end of ctx is another error
+		if err := d.link(ctx, stream, fmt.Sprint(" sync ", liveMembers())); !errors.Is(err, errFewerMembers) {
+			return err
+		}
+	}
 }
 
 // ask returns a command's one line of reply. The end of ctx interrupts it.

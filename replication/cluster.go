@@ -207,14 +207,14 @@ func (c *Cluster) await(ctx context.Context, condition func() bool) error {
 }
 
 // Sync calls then once this node is serving and has all that its peers had written
-// when Sync was called. It must see so many live members, since one that has been cut
-// off cannot tell otherwise. then must not block.
-func (c *Cluster) Sync(members int, then func()) (cancel func()) {
+// when Sync was called. One that has been cut off cannot tell, so it gives up if it sees
+// fewer live members than the asker does. then must not block.
+func (c *Cluster) Sync(members int, then func(synced bool)) (cancel func()) {
 	var barrier uint64
 	c.with(func(now time.Duration) { barrier = c.engine.Ask(now) })
-	return c.when(func() bool {
-		return c.engine.View().Live() >= members && c.engine.Horizon() >= barrier && c.engine.State().Serves()
-	}, then)
+	seesAll := func() bool { return c.engine.View().Live() >= members }
+	return c.when(func() bool { return !seesAll() || c.engine.Horizon() >= barrier && c.engine.State().Serves() },
+		func() { then(seesAll()) })
 }
 
 // HandOver tells the others that this node is leaving, and waits until they have

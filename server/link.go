@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/feed"
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication"
@@ -41,7 +42,13 @@ func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 	}
 	var cancel func()
 	answer := s.AnswerLater(func() { cancel() })
-	cancel = n.cluster.Sync(members, func() { answer("OK") })
+	cancel = n.cluster.Sync(members, func(synced bool) {
+		if synced {
+			answer("OK")
+		} else {
+			answer(feed.Again)
+		}
+	})
 	return protocol.Reply{}
 }
 

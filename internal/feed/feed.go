@@ -9,12 +9,20 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
 // Command subscribes.
 const Command = "cluster feed"
+
+// Again answers a sync on a node that sees fewer live members than the follower does.
+// One of the two is behind, so the follower asks afresh after AgainPause.
+const (
+	Again      = "AGAIN"
+	AgainPause = 20 * time.Millisecond
+)
 
 // MaxKeysPerLine bounds the hot keys in a Message.
 const MaxKeysPerLine = 128

@@ -85,9 +85,8 @@ func TestANodeDoesNotVouchForMembersThatItCannotSee(t *testing.T) {
 	boot := regexp.MustCompile(`"boot":(\d+)`).FindStringSubmatch(c.Nodes[0].Dial(t).Ask("cluster feed\r\n"))[1]
 	conn := c.Nodes[0].Dial(t)
 	conn.Exchange("cluster link "+boot+" sync 1\r\n", "OK\r\n")
-	conn.Send("cluster link " + boot + " sync 2\r\nstats\r\n")
+	conn.Exchange("cluster link "+boot+" sync 2\r\n", "AGAIN\r\n")
 	c.Add()
-	if stats := conn.Until("END"); !strings.HasPrefix(stats, "OK") || !strings.Contains(stats, "cluster_nodes 2") {
-		t.Errorf("got %s", stats)
-	}
+	c.AwaitReady()
+	conn.Exchange("cluster link "+boot+" sync 2\r\n", "OK\r\n")
 }

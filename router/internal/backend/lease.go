@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/feed"
 	"github.com/heatsink-cache/heatsink/internal/talk"
 )
 
@@ -49,11 +50,17 @@ func (l *link) renewLease() {
 // over, this waits until it has what was written to the others meanwhile.
 func (s *Server) introduce(nc net.Conn) error {
 	conn, doubts := talk.New(nc, s.currentTimeout()), s.health.doubts.Load()
-	command := "cluster link " + strconv.FormatUint(s.Boot, 10)
-	if doubts != s.health.resolvedDoubts.Load() {
-		command += " sync " + strconv.Itoa(int(s.options.LiveMembers.Load()))
+	link := func() (string, error) {
+		if doubts == s.health.resolvedDoubts.Load() {
+			return conn.Ask(fmt.Sprint("cluster link ", s.Boot))
+		}
+		return conn.Ask(fmt.Sprint("cluster link ", s.Boot, " sync ", s.options.LiveMembers.Load()))
 	}
-	line, err := conn.Ask(command)
+	deadline := time.Now().Add(s.currentTimeout())
+	line, err := link()
+	for ; err == nil && line == feed.Again && time.Now().Before(deadline) && s.ctx.Err() == nil; line, err = link() {
+		time.Sleep(feed.AgainPause)
+	}
 	if err == nil && line == "OK" {
 		// A lease that is answered is known to have come quickly, and so sets the clocks.
 		now := time.Now()
