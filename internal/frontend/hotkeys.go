@@ -26,11 +26,14 @@ func (w *Worker) Count(r *protocol.Request, reply *protocol.Reply) {
 }
 
 func (f *Frontend) tickDetector() {
+	tick := time.NewTimer(beat.Until(hotkey.TickInterval))
+	defer tick.Stop()
 	for {
 		select {
 		case <-f.accepting.Done():
 			return
-		case <-time.After(beat.Until(hotkey.TickInterval)):
+		case <-tick.C:
+			tick.Reset(beat.Until(hotkey.TickInterval))
 			f.Detector.Tick(time.Since(f.started))
 			f.service.Tick()
 		}
