@@ -154,7 +154,7 @@ func TestReadsStayInTheirZoneAndWritesGoToOwners(t *testing.T) {
 func TestAGuardedClusterIsFollowedWithTheRightLogin(t *testing.T) {
 	authority := testrig.NewAuthority(t)
 	leaf := authority.Issue(t, "node")
-	node := testrig.NewCluster(t).Add("-Y", tempFile(t, "app:secret\n"), "-Z", "-o", "ssl_chain_cert="+tempFile(t, leaf.CertPEM+leaf.KeyPEM))
+	node := testrig.NewCluster(t).Add("-Y", testrig.TempFile(t, "app:secret\n"), "-Z", "-o", "ssl_chain_cert="+testrig.TempFile(t, leaf.CertPEM+leaf.KeyPEM))
 	o := client.Options{TLS: authority.ClientConfig(nil), User: "app", Password: "wrong", Timeout: time.Second}
 	stranger := join(t, o, node.Addr)
 	o.Password, o.Timeout = "secret", 0

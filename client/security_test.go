@@ -1,8 +1,6 @@
 package client_test
 
 import (
-	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/bradfitz/gomemcache/memcache"
@@ -11,15 +9,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/testrig"
 )
 
-func tempFile(t *testing.T, content string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "file")
-	expect(t, os.WriteFile(path, []byte(content), 0o600), nil)
-	return path
-}
-
 func TestOnlyTheRightPasswordLogsIn(t *testing.T) {
-	passwords := tempFile(t, "app:secret\n")
+	passwords := testrig.TempFile(t, "app:secret\n")
 	for _, server := range []*testrig.Server{testrig.StartNode(t, "-Y", passwords), testrig.StartMemcached(t, "-Y", passwords)} {
 		expect(t, newClient(t, client.Options{User: "app", Password: "wrong"}, server.Addr).Ping(), client.ErrLoginFailed)
 		c := newClient(t, client.Options{User: "app", Password: "secret"}, server.Addr)
@@ -38,7 +29,7 @@ func TestAServerWithoutPasswordsDoesNotServeTheLogin(t *testing.T) {
 func TestTLSChecksTheServerAndSurvivesARestart(t *testing.T) {
 	authority := testrig.NewAuthority(t)
 	leaf := authority.Issue(t, "node")
-	args := []string{"-Z", "-o", "ssl_chain_cert=" + tempFile(t, leaf.CertPEM+leaf.KeyPEM)}
+	args := []string{"-Z", "-o", "ssl_chain_cert=" + testrig.TempFile(t, leaf.CertPEM+leaf.KeyPEM)}
 	node := testrig.StartNode(t, args...)
 	if newClient(t, client.Options{TLS: testrig.NewAuthority(t).ClientConfig(nil)}, node.Addr).Ping() == nil {
 		t.Fatal("an unknown authority was trusted")

@@ -16,7 +16,9 @@ const (
 	unauthenticated = "CLIENT_ERROR unauthenticated\r\n"
 )
 
-func passwordFile(t *testing.T) string { return tempFile(t, userName+":"+password+"\nbob:other\n") }
+func passwordFile(t *testing.T) string {
+	return testrig.TempFile(t, userName+":"+password+"\nbob:other\n")
+}
 
 func loginCommand(user, password string) string { return setCommand("x", 0, user+" "+password) }
 

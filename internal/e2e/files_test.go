@@ -15,14 +15,6 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/testrig"
 )
 
-// tempFile returns the path of a new file that holds content.
-func tempFile(t *testing.T, content string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "file")
-	writeFile(t, path, content)
-	return path
-}
-
 func writeFile(t *testing.T, path, content string) {
 	t.Helper()
 	must(t, os.WriteFile(path, []byte(content), 0o600))
@@ -59,7 +51,7 @@ func TestPasswordFileWorksHoweverItWasSaved(t *testing.T) {
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		for name, content := range savedAs("first:one\nzoë:pass:wörd\n") {
 			t.Run(name, func(t *testing.T) {
-				server := tg.start(t, "-Y", tempFile(t, content))
+				server := tg.start(t, "-Y", testrig.TempFile(t, content))
 				logIn(server.Dial(t), "first", "one")
 				logIn(server.Dial(t), "zoë", "pass:wörd")
 			})
@@ -71,7 +63,7 @@ func TestConfigFileWorksHoweverItWasSaved(t *testing.T) {
 	t.Parallel()
 	for name, content := range savedAs("-m 32\n# café\n\n-c 200\n") {
 		t.Run(name, func(t *testing.T) {
-			settings := node.start(t, "--config", tempFile(t, content)).Dial(t).Stats("settings")
+			settings := node.start(t, "--config", testrig.TempFile(t, content)).Dial(t).Stats("settings")
 			expectFields(t, settings, map[string]string{"maxbytes": fmt.Sprint(32 << 20), "maxconns": "200"})
 		})
 	}
@@ -81,8 +73,8 @@ func TestDebiansConfigFileIsReadAsItIs(t *testing.T) {
 	t.Parallel()
 	self, err := user.Current()
 	must(t, err)
-	logFile, pidFile, port := tempFile(t, "earlier\n"), filepath.Join(t.TempDir(), "pid"), testrig.FreePort(t)
-	config := tempFile(t, fmt.Sprintf(`# The start script implies this.
+	logFile, pidFile, port := testrig.TempFile(t, "earlier\n"), filepath.Join(t.TempDir(), "pid"), testrig.FreePort(t)
+	config := testrig.TempFile(t, fmt.Sprintf(`# The start script implies this.
 -d
 
 logfile %s
@@ -117,12 +109,12 @@ func TestUnusableFileStopsTheStartAndIsNamed(t *testing.T) {
 	missing := filepath.Join(t.TempDir(), "missing")
 	for name, tc := range map[string]struct{ flag, path string }{
 		"missing passwords":   {"--auth-file=", missing},
-		"no passwords":        {"--auth-file=", tempFile(t, "")},
-		"line without a user": {"--auth-file=", tempFile(t, password+"\n")},
+		"no passwords":        {"--auth-file=", testrig.TempFile(t, "")},
+		"line without a user": {"--auth-file=", testrig.TempFile(t, password+"\n")},
 		"missing config":      {"--config=", missing},
-		"bad config":          {"--config=", tempFile(t, "-m lots\n")},
+		"bad config":          {"--config=", testrig.TempFile(t, "-m lots\n")},
 		"missing certificate": {"-Zossl_chain_cert=", missing},
-		"bad certificate":     {"-Zossl_chain_cert=", tempFile(t, password)},
+		"bad certificate":     {"-Zossl_chain_cert=", testrig.TempFile(t, password)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			output, status := runToExit(t, "-l", proc.Loopback(testrig.FreePort(t)), tc.flag+tc.path)

@@ -71,7 +71,7 @@ func TestRouterFlushesOnlyIfEnabled(t *testing.T) {
 
 func TestRouterLogsInToServersAndRereadsThePassword(t *testing.T) {
 	forEach(t, stores, func(t *testing.T, tg target) {
-		server, login := tg.start(t, "-Y", passwordFile(t)), tempFile(t, userName+":mistyped\n")
+		server, login := tg.start(t, "-Y", passwordFile(t)), testrig.TempFile(t, userName+":mistyped\n")
 		router := testrig.StartRouter(t, "--servers", server.Addr, "--server-auth-file", login, patience)
 		c := router.Dial(t)
 		expectServerError(t, c, setCommand("k", 0, "v"))
@@ -92,11 +92,11 @@ func TestRouterUsesTLSOnlyWithServersThatItTrusts(t *testing.T) {
 		identity := server.authority.Issue(t, "router")
 		dial := func(caFile string) *testrig.Conn {
 			return testrig.StartRouter(t, "--servers", server.Addr, "--server-tls", patience, "--pem-ca-path", caFile,
-				"--pem-cert-path", tempFile(t, identity.CertPEM), "--pem-key-path", tempFile(t, identity.KeyPEM)).Dial(t)
+				"--pem-cert-path", testrig.TempFile(t, identity.CertPEM), "--pem-key-path", testrig.TempFile(t, identity.KeyPEM)).Dial(t)
 		}
 		c := dial(server.caFile)
 		set(c, "k", patterned(500_000))
 		expectValue(c, "k", patterned(500_000))
-		expectServerError(t, dial(tempFile(t, testrig.NewAuthority(t).CertPEM)), "delete k\r\n")
+		expectServerError(t, dial(testrig.TempFile(t, testrig.NewAuthority(t).CertPEM)), "delete k\r\n")
 	})
 }

@@ -40,7 +40,7 @@ func twemproxyWay(t *testing.T, settings string, servers []string) way {
 	config := fmt.Sprintf("pool:\n  listen: %s\n  distribution: ketama\n  %s\n  servers:\n   - %s\n", addr, settings, strings.Join(servers, "\n   - "))
 	proxy := testrig.Start(t, proc.Config{
 		Path: testrig.Program(t, "nutcracker", "nutcracker"), Addr: addr,
-		Args: []string{"-c", tempFile(t, config), "-a", "127.0.0.1", "-s", strconv.Itoa(testrig.FreePort(t))},
+		Args: []string{"-c", testrig.TempFile(t, config), "-a", "127.0.0.1", "-s", strconv.Itoa(testrig.FreePort(t))},
 	})
 	t.Cleanup(proxy.Kill) // it has no orderly exit
 	return proxyWay(proxy.Dial(t))

@@ -20,10 +20,10 @@ func askRouter(c *testrig.Conn, question string) string {
 func TestConfigReloadsUnderLoadAndABadOneChangesNothing(t *testing.T) {
 	t.Parallel()
 	f := startFleet(t, 3)
-	path := tempFile(t, f.config(`"PoolRoute|a"`))
+	path := testrig.TempFile(t, f.config(`"PoolRoute|a"`))
 	router := testrig.StartRouter(t, "-f", path, patience, "--threads", "2")
 	r, c := startReaders(t, router, f...), router.Dial(t)
-	replace := func(route string) { must(t, os.Rename(tempFile(t, f.config(route)), path)) }
+	replace := func(route string) { must(t, os.Rename(testrig.TempFile(t, f.config(route)), path)) }
 	waitForRoute := func(route string) {
 		digest := fmt.Sprintf("%x", md5.Sum([]byte(f.config(route))))
 		testrig.WaitFor(t, route, func() bool { return askRouter(c, "config_md5_digest") == digest })
@@ -48,13 +48,13 @@ func TestConfigReloadsUnderLoadAndABadOneChangesNothing(t *testing.T) {
 func TestReloadDoesNotLetAGetOvertakeASet(t *testing.T) {
 	t.Parallel()
 	f := startFleet(t, 2)
-	path := tempFile(t, f.config(`"FailoverRoute|Pool|all"`))
+	path := testrig.TempFile(t, f.config(`"FailoverRoute|Pool|all"`))
 	router := testrig.StartRouter(t, "-f", path, patience, "--threads", "1")
 	c, other := router.Dial(t), router.Dial(t)
 	f[0].Freeze(t)
 	c.Send(setCommand("k", 0, "v"))
 	testrig.WaitFor(t, "the set to leave", func() bool { return other.Stats("servers")[f[0].Addr+":requests"] == "1" })
-	must(t, os.Rename(tempFile(t, f.config(`"PoolRoute|b"`)), path))
+	must(t, os.Rename(testrig.TempFile(t, f.config(`"PoolRoute|b"`)), path))
 	must(t, router.Signal(syscall.SIGHUP))
 	testrig.WaitFor(t, "the reload", func() bool { return other.Counter("num_servers") == 1 })
 	c.Send("get k\r\n")

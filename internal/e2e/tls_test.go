@@ -29,9 +29,9 @@ func startTLS(t *testing.T, tg target, args ...string) tlsServer {
 	leaf := intermediate.Issue(t, "first")
 	s := tlsServer{
 		authority: authority,
-		chainFile: tempFile(t, leaf.CertPEM+intermediate.CertPEM),
-		keyFile:   tempFile(t, leaf.KeyPEM),
-		caFile:    tempFile(t, authority.CertPEM),
+		chainFile: testrig.TempFile(t, leaf.CertPEM+intermediate.CertPEM),
+		keyFile:   testrig.TempFile(t, leaf.KeyPEM),
+		caFile:    testrig.TempFile(t, authority.CertPEM),
 	}
 	options := "ssl_chain_cert=" + s.chainFile + ",ssl_key=" + s.keyFile + ",ssl_ca_cert=" + s.caFile
 	s.Server = tg.start(t, append([]string{"-Z", "-o", options}, args...)...)

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"testing"
 	"time"
 
@@ -40,10 +39,8 @@ type server struct {
 }
 
 func newWorld(t *testing.T) *world {
-	dir := t.TempDir()
-	secretPath := filepath.Join(dir, "secret")
-	must(t, os.WriteFile(secretPath, []byte("a secret for the test"), 0o600))
-	w := &world{random: testrig.Rand(t), history: newHistory(), configPath: filepath.Join(dir, "config.json")}
+	secretPath := testrig.TempFile(t, "a secret for the test")
+	w := &world{random: testrig.Rand(t), history: newHistory(), configPath: testrig.TempFile(t, "")}
 	w.Cluster = testrig.NewCluster(t, "--cluster-secret-file", secretPath, "--repair-after", repairAfter.String(),
 		"--hot-rate=200", "--hot-lease=2s", "--replication-backlog=1m", "--http", httpPort)
 	for i := range mainNodes + hotNodes + spareNodes {

@@ -12,13 +12,13 @@ const secret = "sixteen-or-more-characters"
 
 func TestNodeThatIsSetUpDifferentlyCannotJoinAndSaysWhy(t *testing.T) {
 	t.Parallel()
-	secretFile := tempFile(t, secret)
+	secretFile := testrig.TempFile(t, secret)
 	w := warm(t, testrig.StartCluster(t, 2, "--cluster-secret-file", secretFile), patience)
 	for name, misfit := range map[string]struct {
 		args   []string
 		reason string
 	}{
-		"another secret": {[]string{"--cluster-secret-file", tempFile(t, secret+"!")}, "secret"},
+		"another secret": {[]string{"--cluster-secret-file", testrig.TempFile(t, secret+"!")}, "secret"},
 		"no secret":      {nil, "secret"},
 		"other copies":   {[]string{"--cluster-secret-file", secretFile, "--copies", "3"}, "disagree on --copies: 3 and 2"},
 	} {
@@ -51,7 +51,7 @@ func TestNodeThatIsSetUpDifferentlyCannotJoinAndSaysWhy(t *testing.T) {
 
 func TestFeedNeedsTheLoginThatTheCachePortDoes(t *testing.T) {
 	t.Parallel()
-	logins := tempFile(t, "alice:horse\n")
+	logins := testrig.TempFile(t, "alice:horse\n")
 	c := testrig.NewCluster(t, "-Y", logins)
 	first, second := c.Add(), c.Add()
 	for _, command := range []string{"cluster feed", "cluster port", "cluster link 1", "stats cluster"} {

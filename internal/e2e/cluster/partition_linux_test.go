@@ -12,7 +12,7 @@ func TestHealedPartitionBringsBackNoOldValue(t *testing.T) {
 		return
 	}
 	island := testrig.NewIsland(t, 1)
-	c := testrig.NewCluster(t, "--cluster-secret-file", tempFile(t, secret))
+	c := testrig.NewCluster(t, "--cluster-secret-file", testrig.TempFile(t, secret))
 	c.AddAt(testrig.Mainland, nil)
 	c.AddAt(testrig.Mainland, nil)
 	castaway := c.AddAt(island.Host, island.Launcher)

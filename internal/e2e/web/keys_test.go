@@ -75,8 +75,8 @@ func TestAnotherSitesPageGetsNothing(t *testing.T) {
 
 func TestTheCachePortsPasswordsAndCertificatesGuardKeys(t *testing.T) {
 	s, authority := newSite(t), testrig.NewAuthority(t)
-	leaf, c := authority.Issue(t, "node"), testrig.NewCluster(t, "--pprof", "-Y", tempFile(t, "app:secret\n"), "-Z")
-	files := "-ossl_verify_mode=2,ssl_ca_cert=" + tempFile(t, authority.CertPEM) + ",ssl_chain_cert=" + tempFile(t, leaf.CertPEM+leaf.KeyPEM)
+	leaf, c := authority.Issue(t, "node"), testrig.NewCluster(t, "--pprof", "-Y", testrig.TempFile(t, "app:secret\n"), "-Z")
+	files := "-ossl_verify_mode=2,ssl_ca_cert=" + testrig.TempFile(t, authority.CertPEM) + ",ssl_chain_cert=" + testrig.TempFile(t, leaf.CertPEM+leaf.KeyPEM)
 	c.Add(s.flag(), files)
 	c.Add(newSite(t).flag(), files)
 	s.expect("GET /healthz", "", 400, "HTTPS")
