@@ -105,10 +105,12 @@ func (c *cluster) install(view *topology.View) {
 		}
 		id := identity{m.Addr, m.Boot}
 		known, ok := c.members[id]
-		if !ok {
-			known = c.add(id)
+		// A member that has gained keys starts anew, so that it is made to catch up before it is used.
+		if ok && !view.Gained(i, c.layout.Load().view) {
+			delete(c.members, id)
+		} else {
+			known = c.add(m)
 		}
-		delete(c.members, id)
 		members[id], l.servers[i] = known, known.server
 	}
 	c.layout.Store(l)
@@ -119,16 +121,17 @@ func (c *cluster) install(view *topology.View) {
 	c.members = members
 }
 
-func (c *cluster) add(id identity) member {
+func (c *cluster) add(m topology.Member) member {
 	d := newDialer(c.options)
-	d.boot = id.boot
-	s := newServer(&address{"tcp", id.addr}, d, c.options)
+	d.boot = m.Boot
+	d.realAddress = m.At
+	s := newServer(&address{"tcp", m.Addr}, d, c.options)
 	// Before the first layout, this client has written nothing that it could lack.
 	passedOver := c.layout.Load() != nil
 	s.health = newHealth(func(ctx context.Context) error {
 		ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
 		defer cancel()
-		return d.sync(ctx, id.addr, c.liveMembers.Load)
+		return d.sync(ctx, m.Addr, c.liveMembers.Load)
 	}, passedOver)
 	ctx, retire := context.WithCancel(c.ctx)
 	c.running.Go(func() {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/feed"
+	"github.com/heatsink-cache/heatsink/internal/hostport"
 )
 
 // ErrLoginFailed means that a server refused the User and Password in [Options].
@@ -21,6 +22,7 @@ type dialer struct {
 	tls            *tls.Config
 	user, password string
 	boot           uint64 // of the cluster's member that it dials, if it does
+	realAddress    string // of that member, if it goes by a name
 }
 
 func newDialer(o Options) dialer {
@@ -54,11 +56,10 @@ func (d dialer) unsent(err error) error {
 
 // open returns a connection that is ready for commands.
 func (d dialer) open(ctx context.Context, network, addr string) (net.Conn, error) {
-	connect := new(net.Dialer).DialContext
-	if d.tls != nil && network == "tcp" { // memcached never encrypts a Unix socket
-		connect = (&tls.Dialer{Config: d.tls}).DialContext
+	stream, err := hostport.Dial(hostport.WithRealAddress(ctx, d.realAddress), new(net.Dialer), network, addr)
+	if err == nil && d.tls != nil && network == "tcp" { // memcached never encrypts a Unix socket
+		stream, err = d.secure(ctx, stream, addr)
 	}
-	stream, err := connect(ctx, network, addr)
 	if err != nil || d.user == "" {
 		return stream, err
 	}
@@ -67,6 +68,20 @@ func (d dialer) open(ctx context.Context, network, addr string) (net.Conn, error
 		return nil, err
 	}
 	return stream, nil
+}
+
+func (d dialer) secure(ctx context.Context, plain net.Conn, addr string) (net.Conn, error) {
+	config := d.tls
+	if config.ServerName == "" {
+		config = config.Clone()
+		config.ServerName, _, _ = net.SplitHostPort(addr) // it has just been dialled
+	}
+	secured := tls.Client(plain, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = plain.Close()
+		return nil, err
+	}
+	return secured, nil
 }
 
 func socketOf(stream net.Conn) (syscall.RawConn, error) {

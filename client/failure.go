@@ -8,6 +8,7 @@ import (
 
 	"github.com/bradfitz/gomemcache/memcache"
 
+	"github.com/heatsink-cache/heatsink/internal/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -52,6 +53,11 @@ func outcomeOf(err error) outcome {
 		return mayHaveRun
 	}
 	return answered
+}
+
+// isAboutOneRange reports whether a member refused a command, and yet can serve other keys.
+func isAboutOneRange(err error) bool {
+	return strings.Contains(err.Error(), string(feed.ErrCatchingUp))
 }
 
 // mayGoOn reports whether a command that ended in err should go to another server.

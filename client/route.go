@@ -13,7 +13,7 @@ import (
 )
 
 // maxTries bounds a command's servers, even if the cluster keeps changing under it.
-const maxTries = topology.MaxCopies + 1
+const maxTries = topology.MaxServers
 
 // A layout is the servers at one time, and where keys go on them. It never changes.
 type layout struct {
@@ -52,9 +52,10 @@ func (c *Client) serverFor(l *layout, key string, e effect, failed []*server) *s
 		holders = append(holders, l.selector.index(key))
 	} else {
 		var onStack [maxKeyBytes]byte
-		holders = l.view.Servers(holders, ring.Position(append(onStack[:0], key...)))
+		position := ring.Position(append(onStack[:0], key...))
+		holders = l.view.Servers(holders, position)
 		if e == readOnly && c.readFrom != ReadOwner && len(holders) > 1 {
-			reader := l.view.ChooseReader(holders, c.readFrom, c.zone)
+			reader := l.view.ChooseReader(holders, position, c.readFrom, c.zone)
 			holders[0], holders[reader] = holders[reader], holders[0]
 		}
 	}

@@ -34,7 +34,7 @@ func (s *server) run(e effect, cmd command) error {
 		return err
 	}
 	err := s.exchange(e, cmd)
-	if outcomeOf(err) != answered {
+	if outcomeOf(err) != answered && !isAboutOneRange(err) {
 		s.health.markDown(err)
 		_ = s.pool.Close() // the others are likely to be as bad
 	}

@@ -7,9 +7,11 @@
 package replication
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -57,6 +59,7 @@ type Cluster struct {
 	host     Host
 	key      *stream.Key
 	address  address
+	self     topology.Member
 	gossip   *memberlist.Memberlist
 	journals []*engine.Journal
 
@@ -69,7 +72,7 @@ type Cluster struct {
 	mu             sync.Mutex
 	engine         *engine.Engine
 	links          map[*engine.Peer]*link
-	ports          map[string]string // each member's cluster port
+	gossiped       map[string]rumour // by address
 	joining        map[string]bool   // cluster ports that are being joined now
 	lastArrival    time.Duration
 	waiters        []*waiter
@@ -81,43 +84,78 @@ type Cluster struct {
 
 // A waiter is a condition that is tested after each round.
 type waiter struct {
-	met  func() bool
+	met  func(now time.Duration) bool
 	then func()
 }
 
 // Start joins the cluster in the background. The node is joining until it has caught up.
-func Start(options Options, host Host) (c *Cluster, err error) {
-	c = &Cluster{
-		options: options.withDefaults(), host: host, wake: make(chan struct{}, 1), dialTurn: make(chan struct{}, 1), state: topology.Joining,
-		links: map[*engine.Peer]*link{}, ports: map[string]string{}, joining: map[string]bool{},
-	}
-	if c.address, err = c.options.address(host.Listen); err != nil {
+func Start(options Options, host Host) (*Cluster, error) {
+	options = options.withDefaults()
+	bind := host.Listen.Addr().Unmap()
+	if err := errors.Join(options.HotKeys.Validate(), options.validate(bind)); err != nil {
 		return nil, err
 	}
-	self := topology.Member{Addr: c.address.name, Boot: rand.Uint64N(1<<53-1) + 1, Zone: options.Zone, Weight: c.options.Weight, Hot: options.Hot}
-	if err := errors.Join(self.Validate(), options.HotKeys.Validate(), c.options.validate(c.address)); err != nil {
-		return nil, err
+	number := cmp.Or(options.Port, int(host.Listen.Port())+defaultPortOffset)
+	if number > math.MaxUint16 {
+		return nil, fmt.Errorf("%d cannot be the cluster port; see --cluster-port", number)
 	}
-	if c.key, err = stream.NewKey(options.Secret); err != nil {
-		return nil, err
+	port, err := openPort(netip.AddrPortFrom(bind, uint16(number)))
+	if err != nil {
+		return nil, fmt.Errorf("the cluster port: %w", err)
+	}
+	c := &Cluster{
+		options:  options,
+		host:     host,
+		wake:     make(chan struct{}, 1),
+		dialTurn: make(chan struct{}, 1),
+		state:    topology.Joining,
+		links:    map[*engine.Peer]*link{},
+		gossiped: map[string]rumour{},
+		joining:  map[string]bool{},
+	}
+	c.ctx, c.stop = context.WithCancel(context.Background())
+	if err := c.start(port); err != nil {
+		c.stop()
+		return nil, errors.Join(err, port.Shutdown())
+	}
+	return c, nil
+}
+
+func (c *Cluster) start(port *clusterPort) (err error) {
+	options, host := &c.options, &c.host
+	c.address, err = options.locate(host.Listen, port, host.Log)
+	if err != nil {
+		return err
+	}
+	c.self = topology.Member{
+		Addr:   c.address.name,
+		At:     c.address.byNumber(),
+		Boot:   rand.Uint64N(1<<53-1) + 1,
+		Zone:   options.Zone,
+		Weight: options.Weight,
+		Hot:    options.Hot,
+	}
+	if err := c.self.Validate(); err != nil {
+		return err
+	}
+	c.key, err = stream.NewKey(options.Secret)
+	if err != nil {
+		return err
 	}
 	c.engine = engine.New(engine.Config{
-		Self: self, Copies: c.options.Copies, RepairAfter: c.options.RepairAfter, BacklogBytes: c.options.BacklogBytes,
+		Self: c.self, Copies: options.Copies, RepairAfter: options.RepairAfter, BacklogBytes: options.BacklogBytes,
 		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush, Policy: options.HotKeys, OnHot: host.OnHot,
 		OnChange: host.OnChange,
 	}, host.Elapsed())
 	for range host.Loops {
 		c.journals = append(c.journals, c.engine.NewJournal())
 	}
-	c.ctx, c.stop = context.WithCancel(context.Background())
-	if err := c.startGossip(); err != nil {
-		c.stop()
-		c.running.Wait()
-		return nil, err
+	if err := c.startGossip(port); err != nil {
+		return err
 	}
 	c.running.Go(c.run)
 	c.running.Go(c.discover)
-	return c, nil
+	return nil
 }
 
 // with runs an input to the engine, and has a round follow.
@@ -176,7 +214,7 @@ func (c *Cluster) round() {
 		c.host.OnView(view)
 	}
 	c.waiters = slices.DeleteFunc(c.waiters, func(w *waiter) bool {
-		met := w.met()
+		met := w.met(now)
 		if met {
 			w.then()
 		}
@@ -185,7 +223,7 @@ func (c *Cluster) round() {
 }
 
 // when calls then, under the lock, after the first round that meets a condition.
-func (c *Cluster) when(met func() bool, then func()) (cancel func()) {
+func (c *Cluster) when(met func(now time.Duration) bool, then func()) (cancel func()) {
 	w := &waiter{met, then}
 	c.with(func(time.Duration) { c.waiters = append(c.waiters, w) })
 	return func() {
@@ -195,7 +233,7 @@ func (c *Cluster) when(met func() bool, then func()) (cancel func()) {
 	}
 }
 
-func (c *Cluster) await(ctx context.Context, condition func() bool) error {
+func (c *Cluster) await(ctx context.Context, condition func(now time.Duration) bool) error {
 	met := make(chan struct{})
 	defer c.when(condition, func() { close(met) })()
 	select {
@@ -213,20 +251,43 @@ func (c *Cluster) Sync(members int, then func(synced bool)) (cancel func()) {
 	var barrier uint64
 	c.with(func(now time.Duration) { barrier = c.engine.Ask(now) })
 	seesAll := func() bool { return c.engine.View().Live() >= members }
-	return c.when(func() bool { return !seesAll() || c.engine.Horizon() >= barrier && c.engine.State().Serves() },
-		func() { then(seesAll()) })
+	isOver := func(now time.Duration) bool { return !seesAll() || c.engine.Synced(barrier, now) }
+	return c.when(isOver, func() { then(seesAll()) })
 }
 
-// HandOver tells the others that this node is leaving, and waits until they have
-// copied what only it holds.
+// HandOver returns once other members have all that this node holds, and routers and
+// clients have moved to them. The node goes on serving whoever asks it directly.
 func (c *Cluster) HandOver(ctx context.Context) error {
 	c.with(c.engine.Leave)
-	return c.await(ctx, c.engine.HandedOver)
+	if err := c.await(ctx, c.engine.HandedOver); err != nil {
+		return err
+	}
+	if !c.hasSuccessor() {
+		return nil
+	}
+	time.Sleep(feedNotice) // so that routers know of the successors
+	c.with(c.engine.StepAside)
+	isAside := func(now time.Duration) bool { return c.Gate().SteppedAside() && c.engine.HandedOver(now) }
+	if err := c.await(ctx, isAside); err != nil {
+		return err
+	}
+	time.Sleep(feedNotice) // so that no request is on its way here when the port closes
+	return nil
+}
+
+// feedNotice is ample for the peers' feeds to tell routers and clients of a change.
+const feedNotice = 200 * time.Millisecond
+
+func (c *Cluster) hasSuccessor() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.ContainsFunc(c.engine.Peers(), (*engine.Peer).Introduced)
 }
 
 // Close sends the last changes, unless ctx ends first, and leaves.
 func (c *Cluster) Close(ctx context.Context) error {
 	const leaveTimeout = 500 * time.Millisecond
+	c.with(c.engine.StepAside)
 	err := c.await(ctx, c.engine.Drained)
 	if err != nil {
 		err = fmt.Errorf("some writes were not handed over: %w", err)
@@ -242,10 +303,10 @@ func (c *Cluster) Close(ctx context.Context) error {
 func (c *Cluster) Journal(loop int) *Journal { return c.journals[loop] }
 
 // Gate returns what tells event loops what they may serve.
-func (c *Cluster) Gate() *engine.Gate { return &c.engine.Gate }
+func (c *Cluster) Gate() *engine.Gate { return c.engine.Gate() }
 
 // Self returns this node as its peers know it.
-func (c *Cluster) Self() topology.Member { return c.engine.Self }
+func (c *Cluster) Self() topology.Member { return c.self }
 
 // Port returns the cluster port.
 func (c *Cluster) Port() int { return int(c.address.gossip.Port()) }
@@ -258,8 +319,9 @@ func (c *Cluster) Flushed(flushes hlc.Flushes) {
 // Journal is where an event loop notes the keys that it changes.
 type Journal = engine.Journal
 
-// What a gate says, besides that it is shut.
+// What a gate says.
 const (
+	Shut = engine.Shut
 	Open = engine.Open
 	Hold = engine.Hold
 )

@@ -25,11 +25,8 @@ const (
 	// rejoinInterval paces the search for members that are missing. memberlist
 	// gives up on them, and so would never mend a long partition.
 	rejoinInterval = 400 * time.Millisecond
-	// seedInterval paces the search among --join's addresses once in a cluster.
-	seedInterval = 5 * time.Second
-	// lonePause is how long a node that finds nobody waits to be found, as it will
-	// be if it has only restarted.
-	lonePause = time.Second
+	// seedInterval paces the search among those of --join's addresses that are not members.
+	seedInterval = 2 * time.Second
 	// A new node takes its ranges once nobody has arrived for lullPerMember times the
 	// members, or after maxLullWait. Each later arrival has it tell every peer again.
 	lullPerMember, maxLullWait = 20 * time.Millisecond, 10 * time.Second
@@ -42,8 +39,9 @@ func (c *Cluster) discover() {
 	for {
 		alone := c.gossip.NumMembers() == 1
 		if alone || time.Since(seedsTried) > seedInterval {
-			if c.joinASeed(); seedsTried.IsZero() {
-				c.when(func() bool { return c.searchIsOverLocked(started, c.host.Elapsed()) }, c.engine.Discovered)
+			c.joinSeeds()
+			if seedsTried.IsZero() {
+				c.awaitEndOfSearch(started)
 			}
 			seedsTried = time.Now()
 		}
@@ -56,9 +54,17 @@ func (c *Cluster) discover() {
 	}
 }
 
+func (c *Cluster) awaitEndOfSearch(started time.Duration) {
+	isOver := func(now time.Duration) bool { return c.searchIsOverLocked(started, now) }
+	c.when(isOver, func() {
+		c.engine.Discovered(c.host.Elapsed())
+		signal(c.wake)
+	})
+}
+
 func (c *Cluster) searchIsOverLocked(started, now time.Duration) bool {
 	if len(c.links) == 0 { // a node that was refused is not alone: it is wrongly set up
-		return now-started >= lonePause && c.mismatch == ""
+		return now-started >= engine.LonePause && c.mismatch == ""
 	}
 	return now-c.lastArrival >= lullPerMember*time.Duration(len(c.links)) || now-started >= maxLullWait
 }
@@ -73,30 +79,47 @@ func (c *Cluster) joinAnAbsentee() {
 
 // portOfLocked returns a member's cluster port, or a guess if gossip never gave it.
 func (c *Cluster) portOfLocked(member string) string {
-	if port, known := c.ports[member]; known {
-		return port
+	if said, known := c.gossiped[member]; known {
+		return said.port
 	}
 	host, port, _ := hostport.Split(member, hostport.Memcached)
 	return hostport.Join(host, port+c.address.offset)
 }
 
-// joinASeed tries at once all the seeds that are not members, and joins one.
-func (c *Cluster) joinASeed() {
+// joinSeeds asks at once all the seeds that are not members, and joins every one that answers.
+// Any of them may be in a group that knows nothing of the others.
+func (c *Cluster) joinSeeds() {
 	ctx, cancel := context.WithTimeout(c.ctx, stream.HandshakeTimeout)
 	defer cancel()
 	var tries sync.WaitGroup
-	var chosen sync.Once
+	// Joins take turns, since the first usually brings in all the other seeds.
+	var turn sync.Mutex
 	for _, seed := range c.unknownSeeds(ctx) {
 		tries.Go(func() {
 			port, err := c.askForClusterPort(ctx, seed)
 			if err != nil {
 				c.noteFailure(seed.String(), err)
-			} else if port != c.address.gossip.String() {
-				chosen.Do(func() { c.join(port); cancel() })
+				return
+			}
+			turn.Lock()
+			defer turn.Unlock()
+			if ctx.Err() == nil && !c.isMembersPort(port) {
+				c.join(port)
 			}
 		})
 	}
 	tries.Wait()
+}
+
+func (c *Cluster) isMembersPort(port string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for p := range c.links {
+		if c.gossiped[p.Member().Addr].port == port {
+			return true
+		}
+	}
+	return port == c.address.gossip.String()
 }
 
 func (c *Cluster) unknownSeeds(ctx context.Context) (seeds []netip.AddrPort) {
@@ -110,7 +133,7 @@ func (c *Cluster) unknownSeeds(ctx context.Context) (seeds []netip.AddrPort) {
 	note(c.address.name, c.address.gossip.String())
 	c.mu.Lock()
 	for p := range c.links {
-		note(p.Member().Addr, c.ports[p.Member().Addr])
+		note(p.Member().Addr, c.gossiped[p.Member().Addr].port)
 	}
 	c.mu.Unlock()
 	for _, seed := range c.options.Join {
@@ -171,7 +194,15 @@ func (c *Cluster) join(port string) {
 	}
 	if err != nil {
 		c.noteFailure(port, err)
+		return
 	}
+	c.with(func(now time.Duration) {
+		for addr, said := range c.gossiped {
+			if said.port == port {
+				c.reviveLocked(addr, now)
+			}
+		}
+	})
 }
 
 func (c *Cluster) preface(hello *engine.Hello) stream.Preface {

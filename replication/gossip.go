@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"log"
 	"time"
 
@@ -28,14 +27,18 @@ type meta struct {
 	Copies int `json:"copies"`
 }
 
-func (c *Cluster) startGossip() error {
+// A rumour is gossip's latest word on a member.
+type rumour struct {
+	member topology.Member
+	port   string // its cluster port
+	alive  bool
+}
+
+func (c *Cluster) startGossip(port *clusterPort) (err error) {
 	if len(gossipDelegate{c}.NodeMeta(0)) > memberlist.MetaMaxSize {
 		return errors.New("--zone and --advertise are too long together")
 	}
-	port, err := c.openPort()
-	if err != nil {
-		return fmt.Errorf("the cluster port: %w", err)
-	}
+	port.advertised = c.address.gossip
 	config := memberlist.DefaultLANConfig()
 	config.Name, config.Label, config.SecretKey = c.address.name, "heatsink", c.key.Gossip
 	config.Transport, config.Logger = port, log.New(&gossipLog{Logger: c.host.Log}, "", 0)
@@ -48,8 +51,9 @@ func (c *Cluster) startGossip() error {
 	config.EnableCompression = false              // it costs more than it saves on packets this small
 	delegate := gossipDelegate{c}
 	config.Delegate, config.Events, config.Alive, config.Ping, config.Conflict = delegate, delegate, delegate, delegate, delegate
-	if c.gossip, err = memberlist.Create(config); err != nil {
-		return errors.Join(err, port.Shutdown())
+	c.gossip, err = memberlist.Create(config)
+	if err != nil {
+		return err
 	}
 	c.running.Go(func() { port.readPackets(c.ctx) })
 	c.running.Go(func() { c.accept(port) })
@@ -85,15 +89,27 @@ func (d gossipDelegate) NotifyJoin(node *memberlist.Node) {
 	if err != nil || m.Addr == d.address.name {
 		return
 	}
-	d.host.Log.Info("member is up", zap.String("member", m.Addr))
 	d.with(func(now time.Duration) {
-		d.ports[m.Addr], d.lastArrival = node.Address(), now
+		d.gossiped[m.Addr] = rumour{member: m.Member, port: node.Address(), alive: true}
+		d.lastArrival = now
 		if l := d.links[d.engine.Peer(m.Addr)]; l != nil {
 			l.downAt = 0
 		}
-		d.engine.Alive(m.Member, now)
-		d.tendLinksLocked(now)
+		d.reviveLocked(m.Addr, now)
 	})
+}
+
+// reviveLocked has the engine take a member as running, if gossip does. The two differ
+// after the member's cluster port has refused a connection.
+func (c *Cluster) reviveLocked(addr string, now time.Duration) {
+	said, p := c.gossiped[addr], c.engine.Peer(addr)
+	isKnown := p != nil && p.Alive() && p.Member().Boot == said.member.Boot
+	if !said.alive || isKnown {
+		return
+	}
+	c.host.Log.Info("member is up", zap.String("member", addr))
+	c.engine.Alive(said.member, now)
+	c.tendLinksLocked(now)
 }
 
 // NotifyUpdate means that a member has restarted before its death was noticed.
@@ -101,6 +117,10 @@ func (d gossipDelegate) NotifyUpdate(node *memberlist.Node) { d.NotifyJoin(node)
 
 func (d gossipDelegate) NotifyLeave(node *memberlist.Node) {
 	d.with(func(now time.Duration) {
+		if said, known := d.gossiped[node.Name]; known {
+			said.alive = false
+			d.gossiped[node.Name] = said
+		}
 		if l := d.links[d.engine.Peer(node.Name)]; l != nil {
 			l.downAt = now + appealTime
 			d.tendLinksLocked(now)
@@ -124,7 +144,7 @@ func (d gossipDelegate) AckPayload() []byte {
 func (d gossipDelegate) NotifyPingComplete(node *memberlist.Node, _ time.Duration, payload []byte) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if p := d.engine.Peer(node.Name); p != nil && p.Greeted() && len(payload) >= 8 {
+	if p := d.engine.Peer(node.Name); p != nil && p.Introduced() && len(payload) >= 8 {
 		d.engine.Observe(binary.LittleEndian.Uint64(payload), d.host.Elapsed())
 	}
 }

@@ -50,7 +50,7 @@ func (c *Cluster) ListHeat(list *stats.List) {
 	}
 	list.Int("hot_keys", len(keys))
 	list.Int("hot_copies", copies)
-	list.Int("hot_copies_held", c.engine.CopiesHeld())
+	list.Int("hot_copies_held", c.engine.HotCopiesHeld())
 	list.Uint("hot_promotions", counts.Decisions[hotkey.Promote])
 	list.Uint("hot_demotions", counts.Decisions[hotkey.Demote])
 	list.Uint("hot_scale_outs", counts.Decisions[hotkey.ScaleOut])

@@ -1,11 +1,13 @@
 package replication
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"net"
 	"sync"
+	"syscall"
 	"time"
 
 	"go.uber.org/zap"
@@ -35,7 +37,7 @@ type link struct {
 	in, out  *stream.Conn
 	acked    uint64
 	progress time.Duration
-	downAt   time.Duration // zero unless gossip has the peer as dead
+	downAt   time.Duration // zero unless the peer is taken for dead
 }
 
 // tendLinksLocked keeps one link for each live peer, and wakes those with work.
@@ -62,7 +64,7 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 			ctx, stop := context.WithCancel(c.ctx)
 			l = &link{stop: stop, wake: make(chan struct{}, 1)}
 			c.links[p] = l
-			port := c.ports[p.Member().Addr]
+			port := c.gossiped[p.Member().Addr].port
 			c.running.Go(func() { c.keepSending(ctx, p, l, port) })
 		}
 		if acked, waiting := p.AwaitsAck(); !waiting || acked != l.acked {
@@ -75,9 +77,9 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 			signal(l.wake)
 		}
 	}
-	maps.DeleteFunc(c.ports, func(member, _ string) bool {
-		return len(c.ports) > len(c.engine.Peers()) && c.engine.Peer(member) == nil
-	})
+	if len(c.gossiped) > len(c.engine.Peers()) {
+		maps.DeleteFunc(c.gossiped, func(addr string, _ rumour) bool { return c.engine.Peer(addr) == nil })
+	}
 }
 
 func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port string) {
@@ -88,6 +90,10 @@ func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port
 		}
 		if ctx.Err() == nil {
 			c.noteFailure(port, err)
+		}
+		if errors.Is(err, syscall.ECONNREFUSED) {
+			// Its process has ended, and gossip would take over a second to say so.
+			c.with(func(now time.Duration) { l.downAt = cmp.Or(l.downAt, now+appealTime) })
 		}
 		select {
 		case <-ctx.Done():
@@ -123,8 +129,12 @@ func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *link, conn *strea
 		c.mu.Lock()
 		now := c.host.Elapsed()
 		if !connected && c.links[p] == l {
-			c.engine.Connected(p)
-			connected, l.out = true, conn
+			c.engine.Connected(p, conn.Version, now)
+			connected = true
+			l.out = conn
+			if c.gossiped[p.Member().Addr].alive {
+				l.downAt = 0 // a refusal is outweighed, but gossip's word is not
+			}
 		}
 		// A link that has been replaced must not take frames from its successor.
 		for frames = frames[:0]; c.links[p] == l && p.HasFrame() && len(frames) < maxWriteBytes; {
@@ -155,7 +165,7 @@ func (c *Cluster) readAcks(p *engine.Peer, conn *stream.Conn) error {
 	for {
 		offset, err := conn.ReadAck()
 		if err == nil {
-			c.with(func(time.Duration) { err = c.engine.Acked(p, offset) })
+			c.with(func(now time.Duration) { err = c.engine.Acked(p, offset, now) })
 		}
 		if err != nil {
 			return err
@@ -183,6 +193,7 @@ func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
 	}
 	var p *engine.Peer
 	if preface.Hello != nil {
+		conn.Version = verdict.Version
 		p = c.admit(conn, preface)
 		verdict.Later = p == nil
 	}
@@ -218,10 +229,14 @@ func (c *Cluster) admit(conn *stream.Conn, preface stream.Preface) (p *engine.Pe
 	// Gossip is likely on its way, and costs far less than a join and another handshake.
 	ctx, cancel := context.WithTimeout(c.ctx, stream.HandshakeTimeout/2)
 	defer cancel()
-	_ = c.await(ctx, func() bool { return preface.Hello.To != c.Self().Boot || c.engine.Peer(preface.Hello.From.Addr) != nil })
+	_ = c.await(ctx, func(time.Duration) bool {
+		return preface.Hello.To != c.self.Boot || c.engine.Peer(preface.Hello.From.Addr) != nil
+	})
 	c.with(func(now time.Duration) {
+		c.reviveLocked(preface.Hello.From.Addr, now)
 		var err error
-		if p, err = c.engine.Accept(*preface.Hello, now); err != nil || c.links[p] == nil {
+		p, err = c.engine.Accept(*preface.Hello, conn.Version, now)
+		if err != nil || c.links[p] == nil {
 			p = nil
 			c.joinLocked(preface.Gossip)
 			return

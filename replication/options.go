@@ -2,13 +2,9 @@ package replication
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"math"
-	"net"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
@@ -42,7 +38,7 @@ type Options struct {
 	Copies int
 	// RepairAfter is how long a member is down before its copies are remade.
 	RepairAfter time.Duration
-	// BacklogBytes bounds the keys that wait to be sent, for all peers together.
+	// BacklogBytes bounds the log of changed keys, from which peers catch up.
 	BacklogBytes int
 
 	Zone   string
@@ -61,14 +57,16 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
-func (o *Options) validate(a address) error {
+var errNeedsSecret = errors.New("a cluster beyond loopback needs --cluster-secret-file")
+
+func (o *Options) validate(bind netip.Addr) error {
 	switch {
 	case o.Copies < 1 || o.Copies > topology.MaxCopies:
 		return fmt.Errorf("--copies must be from 1 to %d", topology.MaxCopies)
 	case o.RepairAfter < 0 || o.BacklogBytes < 0:
 		return errors.New("--repair-after and --replication-backlog must not be negative")
-	case len(o.Secret) == 0 && (!a.bind.IsLoopback() || !a.gossip.Addr().IsLoopback()):
-		return errors.New("a cluster beyond loopback needs --cluster-secret-file")
+	case len(o.Secret) == 0 && !bind.IsLoopback():
+		return errNeedsSecret
 	case len(o.Secret) > 0 && len(o.Secret) < minSecretBytes:
 		return fmt.Errorf("the cluster secret must have at least %d characters", minSecretBytes)
 	}
@@ -77,56 +75,9 @@ func (o *Options) validate(a address) error {
 		if err != nil {
 			return fmt.Errorf("--join: %w", err)
 		}
-		if ip, err := netip.ParseAddr(host); err == nil && !ip.IsLoopback() && a.bind.IsLoopback() {
+		if ip, err := netip.ParseAddr(host); err == nil && !ip.IsLoopback() && bind.IsLoopback() {
 			return fmt.Errorf("--join %s is beyond loopback, so this node needs -l, and --cluster-secret-file", seed)
 		}
 	}
 	return nil
-}
-
-// An address is where a node is.
-type address struct {
-	name   string         // the cache port, as others are told it
-	bind   netip.Addr     // of both ports
-	gossip netip.AddrPort // the cluster port, as others reach it
-	offset int            // from the cache port to the cluster port
-}
-
-func (o *Options) address(listen netip.AddrPort) (address, error) {
-	a := address{bind: listen.Addr().Unmap()}
-	host, port := a.bind.String(), int(listen.Port())
-	var err error
-	if o.Advertise != "" {
-		host, port, err = hostport.Split(o.Advertise, port)
-	} else if a.bind.IsUnspecified() {
-		host, err = localAddressTowards(o.Join[0])
-	}
-	if err != nil {
-		return a, fmt.Errorf("cannot tell this node's address; give --advertise HOST[:PORT]: %w", err)
-	}
-	ips, err := net.DefaultResolver.LookupNetIP(context.Background(), "ip", host)
-	if err != nil {
-		return a, fmt.Errorf("--advertise: %w", err)
-	}
-	ip := ips[max(slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Unmap().Is4() == a.bind.Is4() }), 0)].Unmap()
-	gossipPort := cmp.Or(o.Port, int(listen.Port())+defaultPortOffset)
-	if gossipPort > math.MaxUint16 || ip.IsUnspecified() {
-		return a, fmt.Errorf("%s:%d cannot be the cluster port; see --cluster-port and --advertise", ip, gossipPort)
-	}
-	a.name, a.gossip, a.offset = hostport.Join(host, port), netip.AddrPortFrom(ip, uint16(gossipPort)), gossipPort-port
-	return a, nil
-}
-
-// localAddressTowards asks the routing table, and sends nothing.
-func localAddressTowards(seed string) (string, error) {
-	host, port, err := hostport.Split(seed, hostport.Memcached)
-	if err != nil {
-		return "", err
-	}
-	conn, err := net.Dial("udp", hostport.Join(host, port))
-	if err != nil {
-		return "", err
-	}
-	defer conn.Close()
-	return conn.LocalAddr().(*net.UDPAddr).IP.String(), nil
 }

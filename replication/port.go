@@ -34,9 +34,8 @@ type clusterPort struct {
 	gossip     chan net.Conn
 }
 
-func (c *Cluster) openPort() (_ *clusterPort, err error) {
-	p := &clusterPort{advertised: c.address.gossip, packets: make(chan *memberlist.Packet), gossip: make(chan net.Conn)}
-	at := netip.AddrPortFrom(c.address.bind, p.advertised.Port())
+func openPort(at netip.AddrPort) (_ *clusterPort, err error) {
+	p := &clusterPort{packets: make(chan *memberlist.Packet), gossip: make(chan net.Conn)}
 	if p.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(at)); err != nil {
 		return nil, err
 	}

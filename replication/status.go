@@ -16,11 +16,12 @@ func (c *Cluster) Summary() (state topology.State, members int) {
 	defer c.mu.Unlock()
 	members = 1
 	for _, p := range c.engine.Peers() {
-		if p.Alive() && p.Greeted() {
+		if p.Introduced() {
 			members++
 		}
 	}
-	if state = c.engine.State(); c.engine.Gate.Access(c.host.Elapsed()) != engine.Open {
+	state = c.engine.State()
+	if state == topology.Ready && c.Gate().Access(c.host.Elapsed()) != engine.Open {
 		state = topology.Joining // it has been frozen, and the engine has yet to notice
 	}
 	return state, members
@@ -34,7 +35,7 @@ func (c *Cluster) List(list *stats.List) {
 	counts, now := c.engine.Counts(), c.host.Elapsed()
 	list.Text("self", c.address.name)
 	list.Text("state", string(state))
-	list.Text("caught_up", strconv.FormatFloat(1-c.engine.Filling(), 'f', 3, 64))
+	list.Text("caught_up", strconv.FormatFloat(1-c.engine.Unfilled(), 'f', 3, 64))
 	list.Uint("records_sent", counts.Sent)
 	list.Uint("records_applied", counts.Applied)
 	list.Uint("items_copied", counts.Copied)
@@ -46,7 +47,7 @@ func (c *Cluster) List(list *stats.List) {
 	var worst time.Duration
 	c.engine.View().List(list, func(addr, prefix string) {
 		if p := c.engine.Peer(addr); p != nil {
-			bytes, lag := p.Backlog(now)
+			bytes, lag := c.engine.Backlog(p, now)
 			list.Int(prefix+"backlog_bytes", bytes)
 			list.Int(prefix+"lag_us", int(lag.Microseconds()))
 			if p.Alive() {

@@ -48,7 +48,7 @@ func (o *Options) clusterSource(view *topology.View) source {
 	for _, m := range view.Members {
 		var server *config.Server
 		if m.State.Serves() {
-			server = &config.Server{Network: "tcp", Address: m.Addr, TLS: o.ServersUseTLS, Boot: m.Boot}
+			server = &config.Server{Network: "tcp", Address: m.Addr, TLS: o.ServersUseTLS, Boot: m.Boot, At: m.At}
 		}
 		route.Members = append(route.Members, server)
 	}
@@ -85,29 +85,38 @@ func (r *Router) follow() {
 // of those tried, as places in the view's order.
 type clusterFailover struct{}
 
-func (c *call) sendToCluster(route *config.Cluster, tried int) {
-	var space [topology.MaxCopies + 1]int
+func (c *call) sendToCluster(tried int) {
+	// A call may have waited, in a merge say, while its key moved to another member.
+	if latest := c.worker.router.table.Load(); latest != c.table {
+		c.table = latest
+		tried = 0
+	}
+	route := c.table.cluster
+	var space [topology.MaxServers]int
 	r, options := &c.Request, &c.worker.router.options
-	servers := route.View.Servers(space[:0], ring.Position(r.Key))
+	position := ring.Position(r.Key)
+	servers := route.View.Servers(space[:0], position)
 	next := bits.TrailingZeros(^uint(tried))
 	if tried == 0 && options.ReadFrom != ReadOwner && isPlainRead(r) && !c.fromOwner {
-		next = route.View.ChooseReader(servers, options.ReadFrom, options.Zone)
+		next = route.View.ChooseReader(servers, position, options.ReadFrom, options.Zone)
 	}
-	if next >= len(servers) {
+	switch {
+	case next < len(servers):
+		c.await(frame{waiter: clusterFailover{}, step: tried | 1<<next})
+		c.send(route.Members[servers[next]])
+	case tried == 0:
 		c.Fail(config.Down)
-		return
+	default:
+		c.Finish() // with the last failure
 	}
-	if tried |= 1 << next; bits.OnesCount(uint(tried)) < len(servers) {
-		c.await(frame{waiter: clusterFailover{}, route: route, step: tried})
-	}
-	c.send(route.Members[servers[next]])
 }
 
 func isPlainRead(r *protocol.Request) bool { return r.Op == protocol.OpGet && !r.Changes() }
 
 func (clusterFailover) resume(c *call, f frame) {
-	if c.Failure&^config.ServerError != 0 && c.mayRetry() {
-		c.sendToCluster(f.route.(*config.Cluster), f.step)
+	serverFailed := c.Failure&^config.ServerError != 0 && c.mayRetry()
+	if serverFailed || c.Reply.Err == feed.ErrCatchingUp {
+		c.sendToCluster(f.step)
 	} else {
 		c.Finish()
 	}

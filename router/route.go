@@ -18,7 +18,7 @@ func (c *call) send(route config.Route) {
 		c.server = c.table.backends[route]
 		c.server.Send(c.worker.Index, &c.Call)
 	case *config.Cluster:
-		c.sendToCluster(route, 0)
+		c.sendToCluster(0)
 	case *config.Random:
 		c.send(route.Children[rand.IntN(len(route.Children))])
 	case *config.Failover:

@@ -130,6 +130,7 @@ func Start(options Options) (*Router, error) {
 		TimeoutsUntilDown: cmp.Or(options.TimeoutsUntilDown, defaultTimeoutsUntilDown),
 		MayFlush:          options.AllowFlush,
 		Log:               r.log,
+		InUse:             func() []*backend.Server { return r.table.Load().servers },
 	}
 	for _, w := range r.port.Workers() {
 		r.workers = append(r.workers, &worker{Worker: w, router: r, merges: map[uint64]*merge{}})

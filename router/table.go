@@ -37,15 +37,28 @@ func (t *table) isUp(member int) bool {
 	return server != nil && !t.backends[server].IsDown()
 }
 
+// hasGainedKeys reports whether requests that went to others under an old table may now go
+// to a member. It then counts as a new server, which is made to catch up before it is used.
+func (s source) hasGainedKeys(server *backend.Server, old *table) bool {
+	if s.cluster == nil {
+		return false
+	}
+	member := s.cluster.View.Index(server.Address.Address)
+	return member >= 0 && s.cluster.View.Gained(member, old.cluster.View)
+}
+
 // install puts routes in force. A server that stays keeps its links and its health.
 func (r *Router) install(s source) {
 	known := map[backend.Address]*backend.Server{}
-	var before []*backend.Server
-	if old := r.table.Load(); old != nil {
+	var before, arrivals []*backend.Server
+	old := r.table.Load()
+	if old != nil {
 		before = old.servers
 	}
 	for _, server := range before {
-		known[server.Address] = server
+		if !s.hasGainedKeys(server, old) {
+			known[server.Address] = server
+		}
 	}
 	timeout := defaultTimeout
 	if s.text != "" {
@@ -57,11 +70,12 @@ func (r *Router) install(s source) {
 	for route := range s.Routes() {
 		switch route := route.(type) {
 		case *config.Server:
-			address := backend.Address{Network: route.Network, Address: route.Address, TLS: route.TLS, Boot: route.Boot}
+			address := backend.Address{Network: route.Network, Address: route.Address, TLS: route.TLS, Boot: route.Boot, At: route.At}
 			if known[address] == nil {
 				known[address] = backend.NewServer(r.ctx, &r.background, address, &r.backends)
-				if len(before) > 0 {
+				if old != nil && old.cluster != nil && len(old.cluster.Members) > 0 {
 					known[address].Doubt() // until now its keys went elsewhere
+					arrivals = append(arrivals, known[address])
 				}
 			}
 			server := known[address]
@@ -77,6 +91,9 @@ func (r *Router) install(s source) {
 		t.everyone = s.Default
 	}
 	r.table.Store(t)
+	for _, server := range arrivals {
+		server.SyncNow()
+	}
 	r.hot.SpoilAll()
 	r.promises.ChangeAll()
 	for _, server := range before {

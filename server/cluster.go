@@ -7,7 +7,6 @@ import (
 	"net"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/access"
 	"github.com/heatsink-cache/heatsink/internal/dial"
@@ -19,10 +18,6 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication"
 )
-
-// routerNotice is how long a leaving node goes on serving after its peers know,
-// for their feeds to tell routers and clients.
-const routerNotice = 200 * time.Millisecond
 
 func (n *Node) joinCluster() (err error) {
 	port := n.port.Config()
@@ -59,9 +54,6 @@ func (n *Node) handOver(ctx context.Context) error {
 	if err := n.cluster.HandOver(ctx); err != nil {
 		return fmt.Errorf("some items were not handed over: %w", err)
 	}
-	if _, members := n.cluster.Summary(); members > 1 {
-		time.Sleep(routerNotice)
-	}
 	return nil
 }
 
@@ -80,7 +72,7 @@ func (n *Node) clusterCommands() map[string]frontend.Command {
 		"hotkey pin":    {Usage: "hotkey pin|unpin <key>", Run: n.pin(true)},
 		"hotkey unpin":  {Run: n.pin(false)},
 		"cluster link":  {Run: n.link},
-		"cluster lease": {Run: n.renewLease},
+		"cluster lease": {Run: n.extendDeadline},
 	}
 }
 

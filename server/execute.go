@@ -24,8 +24,9 @@ type worker struct {
 
 	journal      *replication.Journal // nil outside a cluster
 	journaled    bool                 // in this batch
-	joining      bool
-	versionLimit uint64 // for this batch's changes
+	joining      bool                 // the whole node is in doubt, for this batch
+	inDoubt      bool                 // the key at hand may have an item that this node does not know of
+	versionLimit uint64               // for this batch's changes
 }
 
 // An executor is a worker at one client's service.
@@ -42,8 +43,15 @@ type executor struct {
 func (e *executor) Execute(batch []protocol.Request) (taken int) {
 	w, store := e.worker, e.node.store
 	w.now, w.versionLimit = w.node.clock.now(), math.MaxUint64
-	if len(batch) == 0 || e.Settle() || w.journal != nil && !e.admit() {
+	if len(batch) == 0 || e.Settle() {
 		return 0
+	}
+	if w.journal != nil {
+		w.journal.BeginBatch()
+		defer w.journal.EndBatch()
+		if !e.admit() {
+			return 0
+		}
 	}
 	w.hashes = w.hashes[:0]
 	for i := range batch {
@@ -74,15 +82,22 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 	w := e.worker
 	w.reply = protocol.Reply{Err: r.Err}
 	switch {
-	case e.link != nil && e.link.refused, w.joining && needsItem(r):
+	case e.link != nil && e.link.refused:
 		w.reply.Err = protocol.ErrNotReady
 		*out = protocol.AppendReply(*out, r, &w.reply)
 	case r.Op.Keyed():
-		if w.lock(r, hash); r.WaitMillis > 0 && e.sleeps(r) {
+		w.lock(r, hash)
+		mustWait := w.journal != nil && !e.vouch(r, hash)
+		if mustWait || r.WaitMillis > 0 && e.sleeps(r) {
 			w.entry.Unlock()
 			return false
 		}
-		*out = w.executeLocked(*out, r)
+		if w.inDoubt && needsItem(r) {
+			w.reply.Err = e.doubtError()
+			*out = protocol.AppendReply(*out, r, &w.reply)
+		} else {
+			*out = w.executeLocked(*out, r)
+		}
 		w.entry.Unlock()
 	case r.Op == protocol.OpFlush:
 		w.flush(r)
@@ -103,7 +118,7 @@ func (w *worker) lock(r *protocol.Request, hash shard.Hash) {
 		w.node.store.Reserve(hash, len(r.Value), w.now.seconds)
 	}
 	w.node.store.Lock(&w.entry, r.Key, hash, w.now.seconds)
-	w.found = w.entry.Found() && (w.journal == nil || w.trusts(r, hash))
+	w.found = w.entry.Found()
 }
 
 func (w *worker) executeLocked(out []byte, r *protocol.Request) []byte {

@@ -32,7 +32,7 @@ func (w *worker) get(r *protocol.Request) {
 // miss answers a get that found nothing. With Vivify it leaves an empty item,
 // which tells later clients that this one is fetching the value.
 func (w *worker) miss(r *protocol.Request) {
-	if r.Has(protocol.Vivify) && !w.joining {
+	if r.Has(protocol.Vivify) && !w.inDoubt {
 		meta := shard.Meta{Expiry: w.now.expiry(r.VivifyTTL), Marks: mark.Promised, Accessed: w.now.seconds}
 		if w.put(r, &meta, nil) {
 			w.reply.Created, w.reply.Won = true, true
@@ -46,7 +46,7 @@ func (w *worker) miss(r *protocol.Request) {
 		w.reply.Err = ""
 	}
 	// Another node's copy would otherwise outlive the TTL that it has just been given.
-	if r.Has(protocol.SetTTL) && r.TTL != 0 && !w.joining {
+	if r.Has(protocol.SetTTL) && r.TTL != 0 && !w.inDoubt {
 		w.remove(r)
 	}
 }

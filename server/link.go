@@ -7,7 +7,6 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/feed"
 	"github.com/heatsink-cache/heatsink/internal/frontend"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/replication"
 )
 
 // A link is a connection from a router, which can go to another node. So rather
@@ -16,11 +15,11 @@ import (
 type link struct {
 	refused bool
 
-	// The router grants a lease, and does not give up on the link before that ends.
-	// Leases are in the router's time. offset turns that into this node's: it is the
-	// least difference seen, which is that of the message that came fastest.
-	leased                   bool
-	until, offset, offsetAge time.Duration
+	// The router sets a deadline, and does not give up on the link before that. Deadlines
+	// come in the router's time. offset turns that into this node's: it is the least
+	// difference seen, which is that of the message that came fastest.
+	hasDeadline                 bool
+	deadline, offset, offsetAge time.Duration
 }
 
 // maxDrift is how fast two clocks may part: one part in this many.
@@ -52,8 +51,8 @@ func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 	return protocol.Reply{}
 }
 
-// renewLease takes "cluster lease NOW UNTIL", in the router's microseconds.
-func (n *Node) renewLease(s *frontend.Session, args []string) protocol.Reply {
+// extendDeadline takes "cluster lease NOW UNTIL", in the router's microseconds.
+func (n *Node) extendDeadline(s *frontend.Session, args []string) protocol.Reply {
 	l := s.Executor().(*executor).link
 	if l == nil || len(args) != 2 {
 		return protocol.Reply{Err: protocol.ErrBadFormat}
@@ -63,49 +62,16 @@ func (n *Node) renewLease(s *frontend.Session, args []string) protocol.Reply {
 	if sentErr != nil || untilErr != nil {
 		return protocol.Reply{Err: protocol.ErrBadFormat}
 	}
-	l.renew(time.Duration(sent)*time.Microsecond, time.Duration(until)*time.Microsecond, n.clock.elapsed())
+	l.extend(time.Duration(sent)*time.Microsecond, time.Duration(until)*time.Microsecond, n.clock.elapsed())
 	return frontend.Line("OK")
 }
 
-func (l *link) renew(sent, until, now time.Duration) {
+func (l *link) extend(sent, until, now time.Duration) {
 	offset := now - sent
-	if l.leased {
+	if l.hasDeadline {
 		offset = min(offset, l.offset+(now-l.offsetAge)/maxDrift)
 	}
-	l.leased, l.until, l.offset, l.offsetAge = true, until+offset, offset, now
-}
-
-// holdPause is how soon a request that was held is tried again.
-const holdPause = 2 * time.Millisecond
-
-// admit sets the worker up for a batch in a cluster, or reports that it must wait.
-func (e *executor) admit() bool {
-	w := e.worker
-	access := w.node.cluster.Gate().Access(w.now.elapsed)
-	if access == replication.Hold {
-		if conn := e.session.Conn; !e.held {
-			e.held = true
-			conn.Loop().After(holdPause, func() { e.held = false; conn.Wake() })
-		}
-		return false
-	}
-	w.joining = access != replication.Open
-	if l := e.link; l != nil {
-		if l.refused = l.refused || w.joining || l.leased && w.now.elapsed > l.until; l.leased && !l.refused {
-			w.versionLimit = w.node.versions.At(l.until)
-		}
-	}
-	return true
-}
-
-// needsItem reports whether a request's effect depends on what the key holds.
-func needsItem(r *protocol.Request) bool {
-	switch r.Op {
-	case protocol.OpStore:
-		return r.Mode != protocol.ModeSet || r.Has(protocol.CompareCAS)
-	case protocol.OpDelete:
-		return r.Has(protocol.CompareCAS | protocol.Invalidate | protocol.KeepItem)
-	default:
-		return r.Op == protocol.OpCount || r.Op == protocol.OpTouch
-	}
+	l.hasDeadline = true
+	l.deadline = until + offset
+	l.offset, l.offsetAge = offset, now
 }

@@ -7,6 +7,7 @@ import (
 	"net"
 
 	"github.com/heatsink-cache/heatsink/internal/access"
+	"github.com/heatsink-cache/heatsink/internal/hostport"
 	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/internal/talk"
 )
@@ -28,8 +29,7 @@ type Dialer struct {
 
 // Dial returns a connection whose server has answered. It resolves the name anew.
 func (d *Dialer) Dial(ctx context.Context, address Address) (net.Conn, error) {
-	dialer := net.Dialer{Resolver: d.Resolver}
-	nc, err := dialer.DialContext(ctx, address.Network, address.Address)
+	nc, err := hostport.Dial(ctx, &net.Dialer{Resolver: d.Resolver}, address.Network, address.Address)
 	if err != nil {
 		return nil, err
 	}

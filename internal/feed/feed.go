@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 // Command subscribes.
@@ -23,6 +24,11 @@ const (
 	Again      = "AGAIN"
 	AgainPause = 20 * time.Millisecond
 )
+
+// ErrCatchingUp refuses one command on a link, which did not run, because the node is in
+// doubt about its key's range. It starts as protocol.ErrNotReady does, so that a client
+// that knows only that one also goes on to the next holder.
+const ErrCatchingUp = protocol.ErrNotReady + " this key's range"
 
 // MaxKeysPerLine bounds the hot keys in a Message.
 const MaxKeysPerLine = 128

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/hostport"
 	"github.com/heatsink-cache/heatsink/internal/hotset"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
@@ -28,6 +29,11 @@ type subscription struct {
 func (f *Follower) subscribe(ctx context.Context, addr string) (*subscription, error) {
 	dialling, cancel := context.WithTimeout(ctx, silenceLimit)
 	defer cancel()
+	if f.view != nil {
+		if member := f.view.Index(addr); member >= 0 {
+			dialling = hostport.WithRealAddress(dialling, f.view.Members[member].At)
+		}
+	}
 	conn, err := f.Dial(dialling, addr)
 	if err != nil {
 		return nil, err

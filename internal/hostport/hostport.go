@@ -1,4 +1,4 @@
-// Package hostport reads addresses whose port may be left out.
+// Package hostport reads addresses whose port may be left out, and connects to them.
 package hostport
 
 import (

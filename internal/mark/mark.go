@@ -8,6 +8,9 @@ const (
 	Stale shard.Marks = 1 << iota
 	// Promised is on an item that a client has won the right to refill.
 	Promised
+	// Stray is on an item that a client put on a node that does not hold its range. Later
+	// changes do not reach it, so routers are not shown it.
+	Stray
 
 	// Shared are the marks that all copies of an item have alike.
 	Shared = Stale | Promised

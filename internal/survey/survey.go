@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/hostport"
 	"github.com/heatsink-cache/heatsink/internal/stats"
 	"github.com/heatsink-cache/heatsink/internal/talk"
 	"github.com/heatsink-cache/heatsink/internal/topology"
@@ -79,7 +80,8 @@ func (f *Fleet) Survey(ctx context.Context) (*Overview, error) {
 		case m.Addr == self:
 			m.fill(first, nil)
 		case m.State != string(topology.Down) && m.State != string(topology.Gone):
-			asking.Go(func() { m.fill(f.ask(ctx, m.Addr)) })
+			dialling := hostport.WithRealAddress(ctx, first.cluster["member:"+m.Addr+":at"])
+			asking.Go(func() { m.fill(f.ask(dialling, m.Addr)) })
 		}
 	}
 	asking.Wait()

@@ -19,6 +19,10 @@ func (v *View) List(list *stats.List, more func(addr, prefix string)) {
 		list.Text(prefix+"zone", cmp.Or(m.Zone, "-"))
 		list.Int(prefix+"weight", m.Weight)
 		list.Text(prefix+"share", strconv.FormatFloat(share, 'f', 4, 64))
+		if m.At != "" {
+			list.Text(prefix+"at", m.At)
+		}
+		list.Text(prefix+"lacks", strconv.FormatFloat(m.Lacks.Share(), 'f', 4, 64))
 		more(m.Addr, prefix)
 	}
 }

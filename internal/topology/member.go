@@ -6,6 +6,7 @@ package topology
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 )
 
@@ -23,7 +24,7 @@ type State string
 const (
 	Joining State = "joining" // catching up, and to be passed over
 	Ready   State = "ready"
-	Leaving State = "leaving" // serving only what no ready member holds
+	Leaving State = "leaving" // serving until others have its ranges
 	Down    State = "down"    // keeps its place on the ring, in case it returns
 	Gone    State = "gone"    // down for so long that its copies are remade
 )
@@ -42,6 +43,25 @@ type Member struct {
 	Weight int    `json:"weight"`
 	Hot    bool   `json:"hot,omitempty"` // in the hot tier, and so not on the ring
 	State  State  `json:"state,omitempty"`
+
+	// At is the IP address and port at which Addr really is, if Addr is a name. DNS may
+	// go on giving the address of an earlier run for some time.
+	At string `json:"at,omitempty"`
+
+	// Lacks is what the ring gives the member, and it cannot serve in full now. Keeps
+	// is what it still serves, though the ring has moved that to others. Both are
+	// empty in a cluster at rest.
+	Lacks Ranges `json:"lacks,omitempty"`
+	Keeps Ranges `json:"keeps,omitempty"`
+}
+
+// Equal reports whether two descriptions of a member say the same.
+func (m *Member) Equal(other *Member) bool {
+	if m.Addr != other.Addr || m.Boot != other.Boot || m.State != other.State {
+		return false
+	}
+	// The other fields do not change within one run.
+	return slices.Equal(m.Lacks, other.Lacks) && slices.Equal(m.Keeps, other.Keeps)
 }
 
 // Validate checks a member that came from the network or from flags. Its names
@@ -57,6 +77,9 @@ func (m *Member) Validate() error {
 		return fmt.Errorf("a weight must be from 1 to %d", MaxWeight)
 	case m.State != "" && !m.State.Live() && m.State != Down && m.State != Gone:
 		return errors.New("unknown state")
+	}
+	if _, err := netip.ParseAddrPort(m.At); m.At != "" && (err != nil || !plain(m.At)) {
+		return errors.New("a member's real address must be an IP address and a port")
 	}
 	return nil
 }

@@ -71,6 +71,18 @@ func (p *placement) arcOf(position uint32) int {
 	return arc % len(p.positions)
 }
 
+// eachStretch visits the arcs in order of position. Arc 0 comes first and last.
+func (p *placement) eachStretch(visit func(arc int, from, to uint64)) {
+	var from uint64
+	for arc, end := range p.positions {
+		visit(arc, from, uint64(end)+1)
+		from = uint64(end) + 1
+	}
+	if from > 0 {
+		visit(0, from, ringSize)
+	}
+}
+
 // A chooser walks the ring for an arc's holders.
 type chooser struct {
 	*placement

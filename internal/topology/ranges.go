@@ -14,6 +14,9 @@ const ringSize = 1 << 32
 // a stretch, and the next ends it. Operations never change their operands.
 type Ranges []uint64
 
+// WholeRing returns every position.
+func WholeRing() Ranges { return Ranges{0, ringSize} }
+
 // MarshalText gives the gaps between boundaries as varints, in base64. A node sends
 // hundreds to every peer, and JSON's own numbers are slow to read.
 func (r Ranges) MarshalText() ([]byte, error) {

@@ -12,19 +12,18 @@ const (
 	ReadSameZone          // the owner, unless only another copy is in the reader's zone
 )
 
-// ChooseReader returns a place in servers, which is as Servers gave it.
-func (v *View) ChooseReader(servers []int, from ReadFrom, zone string) int {
-	if len(servers) == 0 || v.Members[servers[0]].State != Ready {
-		return 0 // the others are leaving, or stand in and may be empty
-	}
-	ready := 0
-	for ; ready < len(servers) && v.Members[servers[ready]].State == Ready; ready++ {
-		if from == ReadSameZone && v.Members[servers[ready]].Zone == zone {
-			return ready
+// ChooseReader returns a place in servers, which is as Servers gave it for a position.
+// Only members that have the position are chosen ahead of the first.
+func (v *View) ChooseReader(servers []int, position uint32, from ReadFrom, zone string) int {
+	filled := 0
+	for filled < len(servers) && !v.Members[servers[filled]].Lacks.Contains(position) {
+		if from == ReadSameZone && v.Members[servers[filled]].Zone == zone {
+			return filled
 		}
+		filled++
 	}
-	if from == ReadAnyCopy {
-		return rand.IntN(ready)
+	if from == ReadAnyCopy && filled > 0 {
+		return rand.IntN(filled)
 	}
 	return 0
 }

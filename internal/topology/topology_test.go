@@ -87,7 +87,7 @@ func TestWhoeverIsAskedHoldsTheKey(t *testing.T) {
 		view, position := NewView(rapid.IntRange(1, 3).Draw(t, "copies"), members, nil), rapid.Uint32().Draw(t, "position")
 		servers := view.Servers(nil, position)
 		for _, m := range servers {
-			if held := view.HeldBy(m); !held.Contains(position) || !held.Sieve().MayContain(position) || !members[m].State.Serves() {
+			if held := view.Assigned()[m]; !held.Contains(position) || !held.Sieve().MayContain(position) || !members[m].State.Serves() {
 				t.Fatalf("%+v is asked", members[m])
 			}
 		}

@@ -11,7 +11,9 @@ type View struct {
 	Members []Member // in order of address
 
 	placement *placement
-	anyReady  bool // on the ring
+	anyReady  bool  // on the ring
+	atRest    bool  // no member lacks or keeps anything
+	keepers   []int // the serving members that keep something
 }
 
 // NewView returns the view of members, which it keeps. earlier may be nil, and
@@ -25,6 +27,15 @@ func NewView(copies int, members []Member, earlier *View) *View {
 		v.placement = newPlacement(copies, members)
 	}
 	v.anyReady = slices.ContainsFunc(members, func(m Member) bool { return !m.Hot && m.State == Ready })
+	v.atRest = true
+	for i, m := range members {
+		if !m.Lacks.Empty() || !m.Keeps.Empty() {
+			v.atRest = false
+		}
+		if m.State.Serves() && !m.Keeps.Empty() {
+			v.keepers = append(v.keepers, i)
+		}
+	}
 	return v
 }
 
@@ -47,18 +58,54 @@ func (v *View) Live() (n int) {
 	return n
 }
 
-// Servers appends the members to try for a position, best first. They are its
-// holders that are ready, then those that are leaving, then any stand-in.
+// MaxServers is the most members that Servers gives.
+const MaxServers = MaxCopies + 1
+
+// Servers appends the members to try for a position, best first:
+//
+//  1. its holders that have it, in the ring's order, and then any stand-in that has it;
+//  2. members that keep it until those are filled;
+//  3. the holders and the stand-in that lack it, where a read is likely to miss.
 func (v *View) Servers(dst []int, position uint32) []int {
 	if len(v.placement.positions) == 0 {
 		return dst
 	}
 	arc := v.placement.arcOf(position)
-	for _, state := range [...]State{Ready, Leaving} {
-		for _, m := range v.holders(arc) {
-			if m != nobody && v.Members[m].State == state {
-				dst = append(dst, int(m))
-			}
+	start := len(dst)
+	dst = v.appendAssigned(dst, arc)
+	if v.atRest {
+		return dst
+	}
+
+	var space [MaxServers]int
+	assigned := append(space[:0], dst[start:]...)
+	dst = dst[:start]
+	add := func(member int) {
+		if len(dst)-start < MaxServers && !slices.Contains(dst[start:], member) {
+			dst = append(dst, member)
+		}
+	}
+	for _, member := range assigned {
+		if !v.Members[member].Lacks.Contains(position) {
+			add(member)
+		}
+	}
+	for _, member := range v.keepers {
+		if v.Members[member].Keeps.Contains(position) {
+			add(member)
+		}
+	}
+	for _, member := range assigned {
+		add(member)
+	}
+	return dst
+}
+
+// appendAssigned appends the members that serve, among those that the ring gives an arc to.
+func (v *View) appendAssigned(dst []int, arc int) []int {
+	for _, member := range v.holders(arc) {
+		if member != nobody && v.Members[member].State.Serves() {
+			dst = append(dst, int(member))
 		}
 	}
 	if standIn := v.standIn(arc); standIn != nobody {
@@ -85,16 +132,32 @@ func (v *View) standIn(arc int) int16 {
 	}
 }
 
-// HeldBy returns what a member is to hold, as one of the copies or as a stand-in.
-func (v *View) HeldBy(member int) Ranges {
-	return v.ranges(func(arc int) bool {
-		return slices.Contains(v.holders(arc), int16(member)) || v.standIn(arc) == int16(member)
+// Assigned returns what the ring gives each member to hold, as a holder or as a stand-in.
+func (v *View) Assigned() []Ranges {
+	assigned := make([]Ranges, len(v.Members))
+	v.placement.eachStretch(func(arc int, from, to uint64) {
+		for _, member := range v.holders(arc) {
+			if member != nobody {
+				assigned[member] = assigned[member].extend(from, to)
+			}
+		}
+		if standIn := v.standIn(arc); standIn != nobody {
+			assigned[standIn] = assigned[standIn].extend(from, to)
+		}
 	})
+	return assigned
 }
 
-// Warming returns the ranges that have a holder that is still joining.
-func (v *View) Warming() Ranges {
-	return v.ranges(func(arc int) bool { return v.anyHolderIs(arc, Joining) })
+// Gained reports whether a member serves something in full that it lacked in an earlier
+// view. Requests for that went to others meanwhile, and may now move to this member.
+func (v *View) Gained(member int, earlier *View) bool {
+	now := &v.Members[member]
+	before := earlier.Index(now.Addr)
+	if before == nobody {
+		return false
+	}
+	noLongerLacked := earlier.Members[before].Lacks.Without(now.Lacks)
+	return !noLongerLacked.Empty() && !noLongerLacked.And(v.Assigned()[member]).Empty()
 }
 
 // Shares returns the fraction of all keys that each member has a copy of.
@@ -109,18 +172,4 @@ func (v *View) Shares() []float64 {
 		}
 	}
 	return shares
-}
-
-func (v *View) ranges(has func(arc int) bool) (r Ranges) {
-	var from uint64
-	for arc, end := range v.placement.positions {
-		if has(arc) {
-			r = r.extend(from, uint64(end)+1)
-		}
-		from = uint64(end) + 1
-	}
-	if from > 0 && has(0) {
-		r = r.extend(from, ringSize)
-	}
-	return r
 }

@@ -1,23 +1,22 @@
-// Package engine is the rules of replication, with no I/O and no clock of its
-// own: gossip, frames and the time go in, and frames come out. The real cluster
-// and the simulation drive the same code. It is not safe for concurrent use,
-// but for Journal and Gate.
+// Package engine is the rules of replication, with no I/O and no clock of its own: gossip,
+// frames and the time go in, and frames come out. The real cluster and the simulation drive
+// the same code. It is not safe for concurrent use, but for Journal and Gate.
 //
-// Each node claims the ring ranges that it holds, and every other node streams it
-// the changes that clients make in them. So nodes need not agree on the members.
-// Three things build on that:
+// docs/replication.md explains the rules and defines their words. Each part has its own state:
 //
-//   - A barrier. A node asks, and each peer answers in its stream after all that
-//     it had written by then. The oldest answer is the node's horizon.
-//   - A fill. A node that gains a range claims it, purges what it has there, waits
-//     for a barrier, and pulls a copy from a peer, which first waits for its own.
-//   - A gap. A stream that overflows its backlog sends its ranges afresh, and if
-//     the sender has forgotten what it did meanwhile, the receiver fills them anew.
+//	members     who is in the cluster, and what the ring gives each
+//	lifecycle   this node's phase, and how far it is with leaving
+//	holdings    the ranges that it holds, and the standing of each
+//	changeLog   the keys that its clients have changed
+//	ownWrites   where and when they did, as it reports that to all
+//	ledger      what every other run wrote, and how much of that has been heard
+//	barriers    making sure of the peers' changes
+//	inbound     what one peer has told it, and outbound, its stream to that peer
+//	items       the store, and purger, which drops from it
+//	promoter    its own hot keys, and hotCopies, those of the others
 //
-// Records carry state, and the higher version wins, so their order does not matter.
-//
-// The same streams carry hot keys: promote.go and place.go are the owner's part, and
-// hold.go everyone else's.
+// The Engine's own methods connect the parts. meet.go, receive.go and send.go take the inputs,
+// and review.go, fill.go, source.go and leave.go make the decisions.
 package engine
 
 import (
@@ -34,7 +33,7 @@ type Config struct {
 	Self         topology.Member
 	Copies       int
 	RepairAfter  time.Duration
-	BacklogBytes int // for all peers together
+	BacklogBytes int // the limit of the log
 	Store        *shard.Store
 	Clock        *hlc.Clock
 	// OnFlush is told of peers' flushes.
@@ -50,45 +49,32 @@ type Config struct {
 // An Engine is one node's part in replication. Its methods take the time as the
 // store's clock has it: shard.Time is its whole seconds.
 type Engine struct {
-	Config
-	Gate Gate
-
-	peers    []*Peer // in order of address
-	journals []*Journal
-	started  time.Duration
-	flushes  hlc.Flushes
-
-	view        *topology.View
-	viewIsStale bool
-	viewChanged time.Duration
-	wanted      topology.Ranges // what the view says to hold
-
-	// held is what this node claims. Of that, unfilled still lacks its copy.
-	held, unfilled topology.Ranges
-	fillBarrier    uint64 // pulls wait for this horizon
-	pulls          uint64 // ever made
-	purges         []purge
-	purging        *purgePass
-	gains          []purge // the latest, as evidence against changes from before them
-
-	purgedAt time.Duration
-	// unproven is where changes were refused only for being older than what this node has
-	// forgotten. A copy, which has a horizon, can still bring those items.
-	unproven *topology.Sieve
-
-	ask uint64 // the latest barrier
-	readiness
-	departures []departure
-
-	wroteLocally bool
-	jumps        []jump // of the clock, lately
-
-	promoter
-	holder
-	pins pins
-
-	scratch scratch
+	gate    Gate
+	clock   clock
+	lineage lineage
 	counts  Counts
+
+	members  members
+	life     lifecycle
+	barriers barriers
+
+	holdings  holdings
+	announcer announcer
+	ledger    ledger
+	fills     fills
+
+	journals []*Journal
+	log      changeLog
+	writes   ownWrites
+
+	items  items
+	purger purger
+	batch  batchSpace
+
+	flushes  hlc.Flushes
+	onFlush  func(hlc.Flushes)
+	promoter promoter
+	copies   hotCopies
 }
 
 // Counts are what an Engine has done since it started.
@@ -98,20 +84,26 @@ type Counts struct {
 	FailedRenewals                      uint64
 }
 
-// scratch is space that is used within one call.
-type scratch struct {
-	entry   shard.Entry
-	hashes  []shard.Hash
-	records []record
-	entries []byte
-}
-
-// New returns an engine that is joining, and holds nothing until Discovered.
+// New returns an engine that is searching, and holds nothing until Discovered.
 func New(config Config, now time.Duration) *Engine {
-	e := &Engine{Config: config, started: now, viewIsStale: true}
-	e.readiness = readiness{joining: true, joinedAt: now, advanced: now}
-	e.controller, e.promotions = hotkey.NewController(config.Policy, config.Self.Boot), map[string]*promotion{}
-	e.updateView(now)
+	e := &Engine{
+		clock:   clock{Clock: config.Clock},
+		members: members{self: config.Self, copies: config.Copies, repairAfter: config.RepairAfter, changed: true},
+		life:    lifecycle{startedAt: now, phaseSince: now, advanced: now},
+		lineage: lineage{founder: config.Self.Boot, foundedAt: now},
+		log:     changeLog{limitBytes: config.BacklogBytes},
+		onFlush: config.OnFlush,
+	}
+	e.barriers = barriers{members: &e.members, clock: &e.clock}
+	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, counts: &e.counts}
+	e.items.onChange = func(key []byte) {
+		e.promoter.noteChange(key)
+		config.OnChange(key)
+	}
+	e.purger = purger{items: &e.items}
+	e.copies = hotCopies{members: &e.members, holdings: &e.holdings, items: &e.items, onHot: config.OnHot}
+	e.promoter = newPromoter(config.Policy, &e.members, &e.items, &e.copies)
+	e.review(now)
 	return e
 }
 
@@ -119,64 +111,80 @@ func New(config Config, now time.Duration) *Engine {
 // input, at least every TickInterval, and again soon if it reports more to do.
 func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.noticeStall(now)
-	e.dispatch(now)
-	e.agePeers(now)
-	e.updateView(now)
-	e.adjustHoldings(now)
-	more = e.purgeStep(now)
-	e.refillUnproven(now)
-	e.assignPulls()
-	e.finishJoining(now)
-	e.tellState(now)
-	more = e.tendPromotions(now) || more
-	e.tendCopies(now)
-	for _, p := range e.peers {
-		if p.alive && p.connected {
-			more = e.resendStep(p, now) || more
-			more = e.copyStep(p, now) || more
-			e.answer(p)
-		}
-	}
-	e.Gate.update(e, now)
-	return more
+	e.emptyJournals(now)
+	e.members.age(now)
+	viewChanged := e.review(now)
+	purging := e.stepPurge(now)
+	e.requestFills(now)
+	sending := e.tendStreams(now)
+	e.finishPause(now)
+
+	// Hot keys come after the streams, so that a heartbeat vouches for every change before it.
+	promoting := e.promoter.tend(e.State(), viewChanged, now)
+	e.copies.tend(e.promoter.promotions, viewChanged, now)
+
+	e.gate.setTimes(e.life.gateTimes(now))
+	return purging || sending || promoting || e.holdings.changed || e.members.changed
 }
 
-// View returns the members as this node sees them.
-func (e *Engine) View() *topology.View { return e.view }
+// NewJournal returns a journal that the engine will empty.
+func (e *Engine) NewJournal() *Journal {
+	j := new(Journal)
+	e.journals = append(e.journals, j)
+	return j
+}
+
+// Gate returns what tells event loops what they may serve.
+func (e *Engine) Gate() *Gate { return &e.gate }
+
+// State returns this node's state. A waking node is joining, though its peers are not told.
+func (e *Engine) State() topology.State {
+	if e.life.phase == waking {
+		return topology.Joining
+	}
+	return e.life.publicState()
+}
+
+// View returns the members as this node sees them. It is a new View only if something changed.
+func (e *Engine) View() *topology.View { return e.members.view }
 
 // Peers returns the other members, live or not. The caller must not change the list.
-func (e *Engine) Peers() []*Peer { return e.peers }
+func (e *Engine) Peers() []*Peer { return e.members.peers }
+
+// Peer returns the member with an address, or nil.
+func (e *Engine) Peer(addr string) *Peer { return e.members.find(addr) }
 
 // Counts returns what the engine has done.
 func (e *Engine) Counts() Counts { return e.counts }
 
-// Filling returns the fraction of this node's ranges that still await their copy.
-func (e *Engine) Filling() float64 {
-	if e.unfilled.Empty() {
+// Unfilled returns the fraction of this node's ranges that await a fill or a peer's changes.
+func (e *Engine) Unfilled() float64 {
+	unfilled := e.holdings.shallow.Or(e.holdings.blocked)
+	if unfilled.Empty() {
 		return 0
 	}
-	return e.unfilled.Share() / e.held.Share()
+	return unfilled.Share() / e.holdings.held.Share()
+}
+
+// Backlog returns the bytes that wait for a peer, and how long the oldest has waited.
+func (e *Engine) Backlog(p *Peer, now time.Duration) (size int, lag time.Duration) {
+	return p.out.backlog(&e.log, now)
 }
 
 // Flushed tells the peers of a flush on this node.
 func (e *Engine) Flushed(flushes hlc.Flushes) {
 	e.flushes = e.flushes.Merge(flushes, 0)
-	e.pulseAll()
+	e.members.tellAll(duePulse)
 }
 
-func (e *Engine) updateView(now time.Duration) {
-	if !e.viewIsStale {
-		return
-	}
-	self := e.Self
-	self.State = e.State()
-	members := []topology.Member{self}
-	for _, p := range e.peers {
-		members = append(members, p.Member())
-	}
-	e.view = topology.NewView(e.Copies, members, e.view)
-	e.wanted = e.view.HeldBy(e.view.Index(self.Addr))
-	e.viewIsStale, e.viewChanged = false, now
+// Ask starts a barrier, for Synced.
+func (e *Engine) Ask(now time.Duration) uint64 {
+	e.noticeStall(now)
+	return e.barriers.ask(now)
 }
 
-func seconds(now time.Duration) shard.Time { return shard.Time(now / time.Second) }
+// Synced reports whether this node serves, and has all that its peers had written at an Ask.
+// A peer that hangs is not waited for: routers fail over from that one in any case.
+func (e *Engine) Synced(ask uint64, now time.Duration) bool {
+	return e.life.phase == serving && e.barriers.passed(ask, servingPatience, now)
+}

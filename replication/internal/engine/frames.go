@@ -1,27 +1,95 @@
 package engine
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"math"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/hlc"
 	"github.com/heatsink-cache/heatsink/internal/topology"
-	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// The versions of the stream. docs/replication.md has both formats.
+const (
+	// LegacyVersion has no ledger, so its peers give no evidence and take none.
+	LegacyVersion = 1
+	// Version is the one that this engine speaks by choice.
+	Version = 2
 )
 
 // A frame is one byte of type, then JSON or, for a batch, records. A reader
 // ignores JSON fields and frame types that it does not know, so both can be added
 // within a version of the stream.
 const (
-	frameClaim  = 'c'
-	framePulse  = 'p'
-	frameBatch  = 'b'
-	frameHot    = 'h'
-	frameCrowds = 'r'
+	frameClaim    = 'c'
+	framePulse    = 'p'
+	frameDigest   = 'd'
+	frameEvidence = 'e'
+	frameBasis    = 's'
+	frameNotices  = 'h'
+	frameCrowds   = 'r'
+	frameBatch    = 'b'
 )
+
+// A batch starts with three numbers, little-endian like all that follow:
+//
+//	0                 8       16        24
+//	| offset to ack   | clock | horizon | records
+const batchHeaderBytes = 24
+
+var errMalformed = errors.New("malformed frame")
+
+// A Hello opens a stream.
+type Hello struct {
+	From     topology.Member `json:"from"`
+	To       uint64          `json:"to"` // the boot that the stream is meant for
+	Clock    uint64          `json:"clock"`
+	Absent   []Absentee      `json:"absent,omitempty"`
+	Ancestry Ancestry        `json:"ancestry,omitzero"`
+}
+
+// An Absentee is a member that is down, and for how long it has been.
+type Absentee struct {
+	topology.Member
+	For time.Duration `json:"for"`
+}
+
+// A claim is what a node holds, and what it wants from the peer that it tells.
+type claim struct {
+	standing
+	Resume resume      `json:"resume,omitzero"`
+	Fill   fillRequest `json:"pull,omitzero"`
+	// Doubt is what the next gap is about. Only a legacy peer sends or needs it.
+	Doubt topology.Ranges `json:"doubt,omitempty"`
+}
+
+// A resume asks for the changes in the claimed ranges that were logged after a place.
+type resume struct {
+	ID    uint64 `json:"id"`
+	After uint64 `json:"after"`
+}
+
+// A fillRequest asks for all the items in some ranges.
+type fillRequest struct {
+	ID     uint64          `json:"id"`
+	Ranges topology.Ranges `json:"ranges"`
+	Live   int             `json:"live"` // how many members the asker sees
+	// AsOf is a reading before which the source must have its peers' changes, since the
+	// asker has no trace of those.
+	AsOf uint64 `json:"as_of,omitempty"`
+}
+
+// A basis is what a fill's items are good for. The receiver takes it over with them.
+type basis struct {
+	ID           uint64          `json:"id"`
+	Ranges       topology.Ranges `json:"ranges"`
+	Oldest       timeline        `json:"oldest,omitempty"`
+	CompleteFrom timeline        `json:"complete_from,omitempty"`
+	// Current has the boots of the runs whose changes the source is receiving.
+	Current []uint64 `json:"current,omitempty"`
+	// Heard has the source's place in the log of each other run that it knows of.
+	Heard map[uint64]uint64 `json:"heard,omitempty"`
+}
 
 // A pulse is a node's state. It is sent when that changes, not periodically.
 type pulse struct {
@@ -29,85 +97,41 @@ type pulse struct {
 	State   topology.State `json:"state"`
 	Live    int            `json:"live"`
 	Ask     uint64         `json:"ask"`
-	Blank   bool           `json:"blank,omitempty"` // it has never had an item
+	Absent  []Absentee     `json:"absent,omitempty"`
 	Flushes hlc.Flushes    `json:"flushes,omitzero"`
 	Pins    pins           `json:"pins,omitzero"`
 }
 
-// A batch starts with three numbers, little-endian like all that follow:
-//
-//	0                 8       16        24
-//	| offset to ack   | clock | horizon | records
-//
-// A record is an entry. For a key's state it goes on with one byte of marks
-// and bits, then varints for the flags, own CAS, expiry (a version, or 0 for
-// never), seconds since the last use, and the length of the value, then the value.
-const batchHeaderBytes = 24
-
-const (
-	bitDeleted = 0x80
-	bitOwnCAS  = 0x40
-)
-
-type record struct {
-	entry
-	bits   byte
-	flags  uint32
-	cas    uint64
-	expiry uint64
-	idle   uint64
-	value  []byte
+// A digest sums up a ledger, and asks for the evidence that it lacks.
+type digest struct {
+	Latest  map[uint64]uint64 `json:"latest,omitempty"`  // each run's last known write, by boot
+	Awaited []uint64          `json:"awaited,omitempty"` // the runs for which a witness is wanted
+	// Meeting means that the sender has been out of touch with the receiver, and so
+	// wants to know even of its latest writes.
+	Meeting bool `json:"meeting,omitempty"`
 }
 
-func (r *record) hasState() bool {
-	return r.kind == kindChange || r.kind == kindCopy || r.kind == kindHot
+// A testimony is evidence for the receiver's ledger.
+type testimony struct {
+	Runs []evidence `json:"runs,omitempty"`
+	// Meeting means that it answers the digest of a meeting, so the sender knows of nothing more.
+	Meeting bool `json:"meeting,omitempty"`
 }
 
-// appendHead appends all but the value.
-func (r *record) appendHead(dst []byte, valueBytes int) []byte {
-	dst = append(r.appendTo(dst), r.bits)
-	for _, n := range [...]uint64{uint64(r.flags), r.cas, r.expiry, r.idle, uint64(valueBytes)} {
-		dst = binary.AppendUvarint(dst, n)
-	}
-	return dst
+// evidence is what is known of one run.
+type evidence struct {
+	Boot  uint64   `json:"boot"`
+	Wrote timeline `json:"wrote,omitempty"`
+	Seen  sighting `json:"seen,omitzero"`
+	// Unwitnessed is the end of an absence of the sender's, in which nobody can vouch for the run.
+	Unwitnessed uint64 `json:"unwitnessed,omitempty"`
 }
 
-var errMalformed = errors.New("malformed frame")
-
-// read takes a record off the front of data.
-func (r *record) read(data []byte) (rest []byte, err error) {
-	if len(data) < entryHeaderBytes || len(data) < entryHeaderBytes+int(data[1]) {
-		return nil, errMalformed
-	}
-	*r = record{entry: readEntry(data)}
-	keyed := r.kind <= kindSpoiled
-	if r.kind >= kindCount || keyed != (len(r.key) > 0) || len(r.key) > protocol.MaxKeyBytes || r.version > math.MaxInt64 ||
-		r.hasState() && r.version == 0 {
-		return nil, errMalformed
-	}
-	if data = data[r.size():]; !r.hasState() {
-		return data, nil
-	}
-	if len(data) == 0 {
-		return nil, errMalformed
-	}
-	r.bits, data = data[0], data[1:]
-	var numbers [5]uint64
-	for i := range numbers {
-		var size int
-		if numbers[i], size = binary.Uvarint(data); size <= 0 {
-			return nil, errMalformed
-		}
-		data = data[size:]
-	}
-	if numbers[4] > uint64(len(data)) {
-		return nil, errMalformed
-	}
-	r.flags, r.cas, r.expiry, r.idle, r.value = uint32(numbers[0]), numbers[1], numbers[2], numbers[3], data[:numbers[4]]
-	return data[numbers[4]:], nil
+type frameBody interface {
+	claim | pulse | digest | testimony | basis | []notice | []topology.Crowd
 }
 
-func appendJSON[T Claim | pulse | []notice | []topology.Crowd](dst []byte, frameType byte, body T) []byte {
+func appendJSON[T frameBody](dst []byte, frameType byte, body T) []byte {
 	encoded, err := json.Marshal(body)
 	if err != nil {
 		panic(err) // these types always encode
@@ -115,17 +139,11 @@ func appendJSON[T Claim | pulse | []notice | []topology.Crowd](dst []byte, frame
 	return append(append(dst, frameType), encoded...)
 }
 
-// A Hello opens a stream.
-type Hello struct {
-	From   topology.Member `json:"from"`
-	To     uint64          `json:"to"` // the boot that the stream is meant for
-	Clock  uint64          `json:"clock"`
-	Intro  Introduction    `json:"intro"`
-	Absent []Absentee      `json:"absent,omitempty"`
-}
-
-// An Absentee is a member that is down, which gossip does not tell a newcomer.
-type Absentee struct {
-	topology.Member
-	For time.Duration `json:"for"`
+// decodeAnd reads a frame's JSON, and passes it on if it is well formed.
+func decodeAnd[T frameBody](data []byte, take func(T) error) error {
+	var body T
+	if json.Unmarshal(data, &body) != nil {
+		return errMalformed
+	}
+	return take(body)
 }

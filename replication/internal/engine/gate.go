@@ -1,23 +1,42 @@
 package engine
 
 import (
-	"math"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// maxHold is how long requests wait for a node that was ready a moment ago. A
-// barrier takes a round trip, so a short stall need not cost a single miss.
-const maxHold = 100 * time.Millisecond
+// maxHold is how long requests wait for what could be served a moment ago. A barrier takes
+// a round trip, so a short stall need not cost a single miss. It outlasts servingPatience
+// by a tick, and is under a router's timeout.
+const maxHold = servingPatience + TickInterval
 
 // A Gate tells the event loops, without a lock, what they may serve.
 type Gate struct {
 	openUntil, holdUntil atomic.Int64
-	purges               atomic.Pointer[[]purge]
-	leases               atomic.Pointer[map[shard.Hash]*lease]
+	steppedAside         atomic.Bool
+
+	// Each of these is nil while it has nothing to say, which costs a request nothing.
+	hidden  atomic.Pointer[hidden]
+	blocked atomic.Pointer[blockage]
+	filling atomic.Pointer[topology.Ranges]
+	leases  atomic.Pointer[map[shard.Hash]*lease]
+}
+
+// hidden is the items that a purge has yet to reach.
+type hidden struct {
+	below  timeline
+	latest uint64
+}
+
+// A blockage is the ranges whose items may have been replaced by changes that have yet to arrive.
+type blockage struct {
+	ranges    topology.Ranges
+	holdUntil time.Duration
 }
 
 // Access is what a Gate allows.
@@ -27,11 +46,11 @@ type Access uint8
 const (
 	Open Access = iota
 	Hold        // ask again in a moment
-	Shut
+	Shut        // reads miss, and writes that depend on the old value fail
 )
 
-// Access says whether items may be served now. It shuts by itself unless Advance
-// keeps being called, so the first request after a freeze cannot slip through.
+// Access says whether the node may serve items now. It stops being Open by itself unless
+// Advance keeps being called, so the first request after a freeze cannot slip through.
 func (g *Gate) Access(now time.Duration) Access {
 	switch {
 	case now < time.Duration(g.openUntil.Load()):
@@ -42,21 +61,84 @@ func (g *Gate) Access(now time.Duration) Access {
 	return Shut
 }
 
-// Doubts reports whether an item is one that a purge has yet to reach.
-func (g *Gate) Doubts(key []byte, version uint64) bool {
-	purges := g.purges.Load()
-	return purges != nil && covers(*purges, key, version)
+// SteppedAside reports whether the node has handed its ranges over, so that routers
+// and clients that follow the cluster must be sent on to its successors.
+func (g *Gate) SteppedAside() bool { return g.steppedAside.Load() }
+
+// KeyAccess says whether a key may be served, on a node whose Access is Open.
+func (g *Gate) KeyAccess(key []byte, now time.Duration) Access {
+	blocked := g.blocked.Load()
+	switch {
+	case blocked == nil || !blocked.ranges.Contains(ring.Position(key)):
+		return Open
+	case now < blocked.holdUntil:
+		return Hold
+	}
+	return Shut
 }
 
-// Copy says whether an item is a copy of another node's hot key, and if so whether it may be served.
-func (g *Gate) Copy(hash shard.Hash, now time.Duration) (isCopy, isFresh bool) {
+// IsFilling reports whether a key that is absent here may yet arrive from a peer.
+func (g *Gate) IsFilling(key []byte) bool {
+	filling := g.filling.Load()
+	return filling != nil && filling.Contains(ring.Position(key))
+}
+
+// Hides reports whether an item is one that a purge has yet to reach.
+func (g *Gate) Hides(key []byte, version uint64) bool {
+	h := g.hidden.Load()
+	return h != nil && version < h.latest && version < h.below.at(ring.Position(key))
+}
+
+// doubts reports whether an item must not be served, for either reason.
+func (g *Gate) doubts(key []byte, version uint64) bool {
+	return g.Hides(key, version) || g.KeyAccess(key, 0) != Open
+}
+
+// HotCopy says whether an item is a copy of another node's hot key, and if so whether it may be served.
+func (g *Gate) HotCopy(hash shard.Hash, now time.Duration) (isCopy, isFresh bool) {
 	leases := g.leases.Load()
 	if leases == nil {
 		return false, false
 	}
 	l := (*leases)[hash]
-	isFresh = l != nil && l.isFresh(now)
-	return isFresh || l != nil && !l.replica, isFresh
+	if l == nil {
+		return false, false
+	}
+	isFresh = l.isFresh(now)
+	return isFresh || !l.replica, isFresh
+}
+
+func (g *Gate) setTimes(openUntil, holdUntil time.Duration) {
+	g.holdUntil.Store(int64(holdUntil))
+	g.openUntil.Store(int64(openUntil))
+}
+
+func (g *Gate) hide(below timeline) {
+	if len(below) == 0 {
+		g.hidden.Store(nil)
+	} else {
+		g.hidden.Store(&hidden{below, below.latest()})
+	}
+}
+
+// block holds requests only at the start of a blockage, or a long one would slow all of them.
+func (g *Gate) block(ranges topology.Ranges, now time.Duration) {
+	switch before := g.blocked.Load(); {
+	case ranges.Empty():
+		g.blocked.Store(nil)
+	case before == nil:
+		g.blocked.Store(&blockage{ranges, now + maxHold})
+	case !slices.Equal(before.ranges, ranges):
+		g.blocked.Store(&blockage{ranges, before.holdUntil})
+	}
+}
+
+func (g *Gate) setFilling(ranges topology.Ranges) {
+	if ranges.Empty() {
+		g.filling.Store(nil)
+	} else {
+		g.filling.Store(&ranges)
+	}
 }
 
 func (g *Gate) setLeases(leases map[shard.Hash]*lease) {
@@ -64,25 +146,5 @@ func (g *Gate) setLeases(leases map[shard.Hash]*lease) {
 		g.leases.Store(nil)
 	} else {
 		g.leases.Store(&leases)
-	}
-}
-
-func (g *Gate) update(e *Engine, now time.Duration) {
-	var open, hold time.Duration
-	switch {
-	case !e.joining:
-		open, hold = now+stallLimit, math.MaxInt64 // until Advance has seen the stall
-	case e.established:
-		hold = e.joinedAt + maxHold
-	}
-	g.holdUntil.Store(int64(hold))
-	g.openUntil.Store(int64(open))
-}
-
-func (g *Gate) setPurges(purges []purge) {
-	if len(purges) == 0 {
-		g.purges.Store(nil)
-	} else {
-		g.purges.Store(new(slices.Clone(purges)))
 	}
 }

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -11,163 +10,176 @@ import (
 const (
 	// releaseDelay keeps a range until routers have heard of its new holders.
 	releaseDelay = 2 * time.Second
-	maxGains     = 64
-	// everything, as the version below which to purge, means now.
-	everything = math.MaxUint64
+	// progressInterval paces the claims that only tell of progress, since each goes to every peer.
+	progressInterval = 250 * time.Millisecond
 )
 
-// A Claim is what a node holds, and so wants the changes for.
-type Claim struct {
-	Held     topology.Ranges `json:"held,omitempty"`
-	Unfilled topology.Ranges `json:"unfilled,omitempty"`
-	// These two are for the peer that is told.
-	Pull  Pull            `json:"pull,omitzero"`
-	Doubt topology.Ranges `json:"doubt,omitempty"` // what the next gap record is about
+// holdings are the ranges that this node holds, and the standing of each.
+type holdings struct {
+	held    topology.Ranges
+	surplus topology.Ranges // held, though the ring gives it to others
+
+	// These three readings are zero outside held, and oldest is at most either of the others.
+	//
+	// No item in the range is older than oldest.
+	// The range has every item from completeFrom on, but for those evicted. Of two
+	// replicas, the one for which that is earlier is the deeper.
+	// This node has followed the range's changes from followedFrom on. An older change
+	// that arrives may have been replaced already, by one that left no trace here.
+	oldest, completeFrom, followedFrom timeline
+	latestFollowedFrom                 uint64
+
+	// These are subsets of held, which review works out.
+	shallow topology.Ranges // some peer has a deeper replica
+	filling topology.Ranges // a peer that serves it has a deeper replica
+	blocked topology.Ranges // items may have been replaced by changes that have yet to arrive
+
+	// releasing is what has been safe to release for all the time before releaseAt.
+	releasing  topology.Ranges
+	releaseAt  time.Duration
+	releaseAsk uint64 // the barrier that was started then, or zero
+
+	// changed means that what review works out is out of date.
+	changed bool
 }
 
-func (c *Claim) filled() topology.Ranges { return c.Held.Without(c.Unfilled) }
-
-// A Pull asks for a copy of some ranges.
-type Pull struct {
-	ID     uint64          `json:"id"`
-	Ranges topology.Ranges `json:"ranges"`
-	Live   int             `json:"live"` // how many members the asker sees
+// gain starts to hold some ranges, with nothing in them from before a reading.
+func (h *holdings) gain(ranges topology.Ranges, reading uint64) {
+	h.held = h.held.Or(ranges)
+	h.startAfresh(uniform(ranges, reading))
 }
 
-// adjustHoldings brings what is held towards what the view wants.
-func (e *Engine) adjustHoldings(now time.Duration) {
-	if !e.claiming {
-		// Having heard each peer, this node knows who is down, and the time.
-		if e.claiming = e.discovered && e.allLive((*Peer).Greeted); e.claiming {
-			e.held = e.wanted
-			if e.wroteLocally && e.liveCount() > 1 {
-				e.startPurge(e.held, everything, now) // once handed over: they may have been replaced since
-			}
-			e.markUnfilled(e.held, now)
-			e.joinBarrier = e.fillBarrier
-		}
-		return
-	}
-	if e.viewChanged == now {
-		// Items here were written for a stand-in or by a direct client, and not kept up.
-		gained := e.wanted.Without(e.held)
-		e.held = e.held.Or(gained)
-		e.refill(gained, everything, now)
-		e.release(e.unfilled.Without(e.wanted), now)
-	}
-	if now-e.viewChanged >= releaseDelay && !slices.Equal(e.held, e.wanted) {
-		e.release(e.held.Without(e.wanted).Without(e.view.Warming()), now)
-	}
+// startAfresh records that the items below some readings are being dropped.
+func (h *holdings) startAfresh(below timeline) {
+	below = below.within(h.held)
+	h.oldest = h.oldest.laterOf(below)
+	h.completeFrom = h.completeFrom.laterOf(below)
+	h.setFollowedFrom(h.followedFrom.laterOf(below))
 }
 
-// refill purges ranges of the items below a version, and has them pulled again.
-func (e *Engine) refill(ranges topology.Ranges, below uint64, now time.Duration) {
-	if ranges = ranges.And(e.held); !ranges.Empty() {
-		e.startPurge(ranges, below, now)
-		e.markUnfilled(ranges, now)
-	}
+func (h *holdings) release(ranges topology.Ranges) {
+	h.held = h.held.Without(ranges)
+	h.surplus = h.surplus.Without(ranges)
+	h.releasing = nil
+	h.oldest = h.oldest.outside(ranges)
+	h.completeFrom = h.completeFrom.outside(ranges)
+	h.setFollowedFrom(h.followedFrom.outside(ranges))
 }
 
-func (e *Engine) markUnfilled(ranges topology.Ranges, now time.Duration) {
-	e.unfilled = e.unfilled.Or(ranges)
-	e.cancelPulls(ranges)
-	e.fillBarrier = e.Ask(now)
-	if e.gains = append(e.gains, purge{ranges, e.fillBarrier}); len(e.gains) > maxGains {
-		e.gains[1].ranges = e.gains[1].ranges.Or(e.gains[0].ranges)
-		e.gains = e.gains[1:]
-	}
+func (h *holdings) setFollowedFrom(readings timeline) {
+	h.followedFrom = readings
+	h.latestFollowedFrom = readings.latest()
+	h.changed = true
 }
 
-// expectsOldChanges is true after an absence, and after a purge, which forgets even the
-// newest items. At other times only evictions refuse a change, and a copy would fare no better.
-func (e *Engine) expectsOldChanges(now time.Duration) bool {
-	return e.joining && e.established || e.purgedAt != 0 && now-e.purgedAt < mergeTime
+// followed reports whether this node was following a position's changes at a version.
+func (h *holdings) followed(position uint32, version uint64) bool {
+	return version >= h.latestFollowedFrom || version >= h.followedFrom.at(position)
 }
 
-func (e *Engine) noteUnproven(position uint32, now time.Duration) {
-	if e.expectsOldChanges(now) {
-		if e.unproven == nil {
-			e.unproven = new(topology.Sieve)
-		}
-		e.unproven.Add(position)
-	}
+// hasDropped reports whether an item of some version would have been purged from a position.
+func (h *holdings) hasDropped(position uint32, version uint64) bool {
+	return !h.held.Contains(position) || !h.followed(position, version)
 }
 
-func (e *Engine) refillUnproven(now time.Duration) {
-	if e.unproven != nil && !e.expectsOldChanges(now) {
-		e.markUnfilled(e.unproven.Ranges().And(e.held), now)
-		e.unproven = nil
-	}
+// beginFill makes room for a peer's items, which are older than those here.
+func (h *holdings) beginFill(ranges topology.Ranges, peersOldest timeline) {
+	h.oldest = h.oldest.earlierOf(peersOldest, ranges)
+	h.changed = true
 }
 
-func (e *Engine) release(ranges topology.Ranges, now time.Duration) {
-	if !ranges.Empty() {
-		e.held, e.unfilled = e.held.Without(ranges), e.unfilled.Without(ranges)
-		e.cancelPulls(ranges)
-		e.startPurge(ranges, everything, now)
-	}
+// endFill records that this node has all of a peer's items in some ranges.
+func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline) {
+	h.completeFrom = h.completeFrom.earlierOf(peersCompleteFrom, ranges).laterOf(h.oldest)
+	h.changed = true
 }
 
-// cancelPulls also has the changed claim sent to all.
-func (e *Engine) cancelPulls(ranges topology.Ranges) {
-	for _, p := range e.peers {
-		if !p.pull.Ranges.And(ranges).Empty() {
-			p.pull = Pull{}
-		}
-	}
-	e.claimAll()
+// lose records that some ranges lack items from before a reading.
+func (h *holdings) lose(ranges topology.Ranges, reading uint64) {
+	h.completeFrom = h.completeFrom.laterOf(uniform(ranges.And(h.held), reading))
+	h.changed = true
 }
 
-// assignPulls asks one peer for each unfilled range, a serving one if it can.
-func (e *Engine) assignPulls() {
-	if e.unfilled.Empty() || len(e.purges) > 0 || e.Horizon() < e.fillBarrier {
-		return
-	}
-	open := e.unfilled
-	for _, p := range e.peers {
-		if p.pull.ID != 0 {
-			open = open.Without(p.pull.Ranges)
-		}
-	}
-	if open.Empty() {
-		return
-	}
-	for _, p := range e.peers {
-		if !p.alive {
-			p.missed = p.missed.Or(open)
-		}
-	}
-	if e.allLive(func(p *Peer) bool { return p.blank }) { // a new cluster has nothing to copy
-		e.markFilled(open)
-		return
-	}
-	for _, serving := range []bool{true, false} {
-		for _, p := range e.peers {
-			if !p.alive || p.member.State.Serves() != serving || open.Empty() {
-				continue
-			}
-			offered := open.And(p.claim.filled())
-			if open = open.Without(offered); !offered.Empty() && p.pull.ID == 0 { // or it waits its turn
-				e.pulls++
-				p.pull, p.claimIsDue = Pull{ID: e.pulls, Ranges: offered, Live: e.liveCount()}, true
-			}
-		}
-	}
-	e.markFilled(open) // nobody has these, so they start empty
+// correct applies a correction of this node's clock to every reading.
+func (h *holdings) correct(corrected func(reading uint64) uint64) {
+	h.oldest = h.oldest.mapped(corrected)
+	h.completeFrom = h.completeFrom.mapped(corrected).laterOf(h.oldest)
+	h.setFollowedFrom(h.followedFrom.mapped(corrected).laterOf(h.oldest))
 }
 
-func (e *Engine) finishPull(p *Peer, id uint64) {
-	if id == p.pull.ID {
-		// The peer copies only what it still has, which its claim has just said.
-		e.markFilled(p.pull.Ranges.And(p.claim.filled()))
-		p.pull = Pull{}
+// deeperAt returns where a peer's replica is deeper than this node's.
+func (h *holdings) deeperAt(peers *standing) topology.Ranges {
+	return h.completeFrom.after(peers.CompleteFrom).And(peers.Held)
+}
+
+// coveredBy returns where a peer could take this node's place: it serves the range, means
+// to keep it, and has all that this node has.
+func (h *holdings) coveredBy(peers *standing) topology.Ranges {
+	shallower := peers.CompleteFrom.after(h.completeFrom)
+	return peers.served().Without(peers.Surplus).Without(shallower)
+}
+
+// planRelease takes what is safe to release at this moment.
+func (h *holdings) planRelease(safe topology.Ranges, now time.Duration) {
+	h.releasing = h.releasing.And(safe)
+	if h.releasing.Empty() {
+		h.releasing = safe
+		h.releaseAt = now + releaseDelay
+		h.releaseAsk = 0
 	}
 }
 
-func (e *Engine) markFilled(ranges topology.Ranges) {
-	if !ranges.Empty() {
-		if e.unfilled = e.unfilled.Without(ranges); e.unfilled.Empty() {
-			e.claimAll()
-		}
+// A standing is a node's holdings as its peers are told them.
+type standing struct {
+	Held topology.Ranges `json:"held,omitempty"`
+	// Unfilled is what readers should get from another member if they can.
+	Unfilled     topology.Ranges `json:"unfilled,omitempty"`
+	Surplus      topology.Ranges `json:"surplus,omitempty"`
+	CompleteFrom timeline        `json:"complete_from,omitempty"`
+}
+
+func (s *standing) served() topology.Ranges { return s.Held.Without(s.Unfilled) }
+
+func (s *standing) equal(other *standing) bool {
+	return s.holdsAlike(other) && slices.Equal(s.Unfilled, other.Unfilled) && slices.Equal(s.CompleteFrom, other.CompleteFrom)
+}
+
+func (s *standing) holdsAlike(other *standing) bool {
+	return slices.Equal(s.Held, other.Held) && slices.Equal(s.Surplus, other.Surplus)
+}
+
+// isPartProgressFrom reports whether s only improves on an earlier standing, with more to come.
+func (s *standing) isPartProgressFrom(earlier *standing) bool {
+	if !s.holdsAlike(earlier) || s.Unfilled.Empty() {
+		return false
 	}
+	servesLess := !s.Unfilled.Without(earlier.Unfilled).Empty()
+	isShallower := !s.CompleteFrom.after(earlier.CompleteFrom).Empty()
+	return !servesLess && !isShallower
+}
+
+// An announcer decides when the peers are told of a new standing.
+type announcer struct {
+	told, current standing
+	pending       bool // the two differ
+	notBefore     time.Duration
+}
+
+func (a *announcer) update(current standing) {
+	a.current = current
+	a.pending = !current.equal(&a.told)
+	if a.pending && !current.isPartProgressFrom(&a.told) {
+		a.notBefore = 0
+	}
+}
+
+// takeDue reports whether told has just changed, and so must be sent.
+func (a *announcer) takeDue(now time.Duration) bool {
+	if !a.pending || now < a.notBefore {
+		return false
+	}
+	a.told = a.current
+	a.pending = false
+	a.notBefore = now + progressInterval
+	return true
 }

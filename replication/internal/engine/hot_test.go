@@ -1,62 +1,54 @@
 package engine
 
 import (
-	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/topology"
-	"github.com/heatsink-cache/heatsink/ring"
 )
-
-var simPolicy = hotkey.Policy{Rate: 1000, Bandwidth: 1e9, Copies: 3, Lease: 2 * time.Second}
 
 const hotKey = 0
 
 // A crowd reads one key from wherever the first node that runs says to.
 type crowd struct {
-	*simulation
+	*script
+	key   []byte
 	reads float64
 }
 
 func newCrowd(tb testing.TB, seed uint64) *crowd {
 	tb.Helper()
-	s := &simulation{clients: clients{world: &world{rng: rand.New(rand.NewPCG(seed, 1)), copies: 2, backlog: 1 << 20}, gentle: true}}
-	for i := range 5 {
-		s.boot(i)
-	}
-	tb.Cleanup(func() {
-		for _, n := range s.nodes {
-			s.kill(n)
-		}
-	})
-	s.settle()
-	s.run(2*releaseDelay, false)
-	c := &crowd{s, 5000}
-	s.write(c.owner(), hotKey)
+	c := &crowd{script: newScript(tb, seed, usualSettings, 5), reads: 5000}
+	c.key = c.keys[hotKey].name
+	c.change(hotKey, false)
 	return c
 }
 
 func (c *crowd) beside() *simNode  { return c.nodes[slices.IndexFunc(c.nodes, (*simNode).runs)] }
-func (c *crowd) owner() *simNode   { return c.route(c.beside(), hotKey) }
-func (c *crowd) readers() []string { return c.beside().readers[string(simKey(hotKey))] }
+func (c *crowd) readers() []string { return c.beside().readers[string(c.key)] }
+
+func (c *crowd) owner() *simNode {
+	n, _ := c.router.route(hotKey, false)
+	return n
+}
 
 func (c *crowd) run(d time.Duration, each func()) {
 	for end := c.now + d; c.now < end; each() {
-		c.simulation.run(hotkey.TickInterval, false)
+		c.world.run(hotkey.TickInterval)
+		c.check()
 		readers := c.readers()
 		if owner := c.owner(); len(readers) == 0 && owner != nil {
-			readers = []string{owner.Self.Addr}
+			readers = []string{owner.self.Addr}
 		}
 		for _, n := range c.nodes {
 			var rates []hotkey.Rate
-			if slices.Contains(readers, n.Self.Addr) {
-				rates = append(rates, hotkey.Rate{Key: string(simKey(hotKey)), Reads: c.reads / float64(len(readers))})
+			if slices.Contains(readers, n.self.Addr) {
+				rates = append(rates, hotkey.Rate{Key: string(c.key), Reads: c.reads / float64(len(readers))})
 			}
 			if n.runs() {
-				n.Heat(rates, c.elapsed(n))
+				n.Heat(rates, n.now())
 			}
 		}
 	}
@@ -64,18 +56,17 @@ func (c *crowd) run(d time.Duration, each func()) {
 
 // servedAsCopy returns what a node that is not a replica would serve, or -1.
 func (c *crowd) servedAsCopy(n *simNode) int {
-	key := simKey(hotKey)
-	if n.dead || n.held.Contains(ring.Position(key)) {
+	if n.holds(hotKey) {
 		return -1
 	}
-	if isCopy, isFresh := n.Gate.Copy(n.Store.Hash(key), c.elapsed(n)); isCopy && !isFresh {
+	if isCopy, isFresh := n.Gate().HotCopy(n.hashes[hotKey], n.now()); isCopy && !isFresh {
 		return -1
 	}
-	return c.read(n, hotKey)
+	return n.item(hotKey).place
 }
 
 func TestCopiesAreNeverStalerThanTheBoundAndLeaveWithTheCrowd(t *testing.T) {
-	for seed := range uint64(*simSeeds) {
+	for seed := range uint64(min(*simSeeds, 100)) {
 		c, served := newCrowd(t, seed), 0
 		check := func() {
 			for _, n := range c.nodes {
@@ -84,30 +75,33 @@ func TestCopiesAreNeverStalerThanTheBoundAndLeaveWithTheCrowd(t *testing.T) {
 					continue
 				}
 				served++
-				if history := c.history[hotKey]; place+1 < len(history) && c.now-history[place+1].at > topology.MaxStaleness+simStep {
-					t.Fatalf("seed %d: %s serves #%d, %s after it was replaced", seed, n.Self.Addr, place, c.now-history[place+1].at)
+				if history := c.oracle.history[hotKey]; place+1 < len(history) && c.now-history[place+1].at > topology.MaxStaleness+simStep {
+					t.Fatalf("seed %d: %s serves #%d, %s after it was replaced", seed, n.self.Addr, place, c.now-history[place+1].at)
 				}
 			}
 		}
 		writeAndCheck := func() {
 			if owner := c.owner(); owner != nil && c.rng.IntN(3) == 0 {
-				c.write(owner, hotKey)
+				c.oracle.write(owner, hotKey, false)
 			}
 			check()
 		}
 		c.run(3*time.Second, writeAndCheck)
 		for range 3 {
 			holder := c.nodes[c.rng.IntN(len(c.nodes))]
-			if holder == c.beside() || holder.held.Contains(ring.Position(simKey(hotKey))) {
+			if holder == c.beside() || holder.holds(hotKey) {
 				continue
 			}
 			if c.rng.IntN(2) == 0 {
-				holder.frozen = true
+				c.freeze(holder)
 			} else {
 				holder.side = 1
 			}
 			c.run(c.between(simStep, 3*time.Second), writeAndCheck)
-			holder.frozen, holder.side = false, 0
+			c.heal()
+			if !holder.runs() {
+				c.thaw(holder)
+			}
 			c.run(3*time.Second, writeAndCheck)
 		}
 		if c.run(3*time.Second, writeAndCheck); served == 0 || len(c.readers()) != simPolicy.Copies+1 {
@@ -116,8 +110,8 @@ func TestCopiesAreNeverStalerThanTheBoundAndLeaveWithTheCrowd(t *testing.T) {
 		c.reads = 0
 		c.run(2*simPolicy.Lease, check)
 		for _, n := range c.nodes {
-			if c.servedAsCopy(n) >= 0 || n.CopiesHeld() > 0 || len(c.readers()) > 0 {
-				t.Fatalf("seed %d: %s still has a copy, or the readers are %v", seed, n.Self.Addr, c.readers())
+			if c.servedAsCopy(n) >= 0 || n.HotCopiesHeld() > 0 || len(c.readers()) > 0 {
+				t.Fatalf("seed %d: %s still has a copy, or the readers are %v", seed, n.self.Addr, c.readers())
 			}
 		}
 	}
@@ -127,24 +121,12 @@ func TestAFrozenOwnersCopiesLapseAndItsHeirPromotesAfresh(t *testing.T) {
 	c := newCrowd(t, 1)
 	c.run(time.Second, func() {})
 	owner := c.owner()
-	owner.frozen = true
+	c.freeze(owner)
 	c.run(topology.MaxStaleness+hotkey.TickInterval, func() {})
 	if slices.ContainsFunc(c.nodes, func(n *simNode) bool { return c.servedAsCopy(n) >= 0 }) || len(c.readers()) > 0 {
 		t.Fatalf("a copy is still served, or the readers are %v", c.readers())
 	}
 	if c.run(3*time.Second, func() {}); len(c.owner().HotKeys()) != 1 || len(c.readers()) != simPolicy.Copies+1 {
 		t.Errorf("the readers are %v", c.readers())
-	}
-}
-
-func TestAKeyThatChangedManyTimesIsSentOnceInABatch(t *testing.T) {
-	s := settledPair(t)
-	sender := s.nodes[0]
-	before := sender.Counts().Sent
-	for range 100 {
-		s.write(sender, 0)
-	}
-	if s.settle(); sender.Counts().Sent-before != 1 || s.read(s.nodes[1], 0) != 99 {
-		t.Errorf("sent %d records, and the replica has #%d", sender.Counts().Sent-before, s.read(s.nodes[1], 0))
 	}
 }

@@ -1,10 +1,10 @@
 package engine
 
 import (
-	"cmp"
 	"sync"
-	"time"
+	"sync/atomic"
 
+	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
@@ -15,25 +15,27 @@ const maxJournalBytes = 32 << 20
 // A Journal is where one event loop notes the keys that it changes. Values are
 // read when they are sent, so a client's write pays for no more than this.
 type Journal struct {
+	inBatch atomic.Bool
+
 	mu      sync.Mutex
 	entries []byte
-	lost    uint64 // the oldest version that there was no room for
-	spare   []byte // the engine's
+	lost    *topology.Sieve // the changes that there was no room for
+	spare   []byte          // the engine's
 }
 
-// NewJournal returns a journal that the engine will empty.
-func (e *Engine) NewJournal() *Journal {
-	j := new(Journal)
-	e.journals = append(e.journals, j)
-	return j
-}
+// BeginBatch comes before the loop asks the Gate whether it may carry out requests, and
+// EndBatch after it has noted their changes. They let a leaving node wait for its last write.
+func (j *Journal) BeginBatch() { j.inBatch.Store(true) }
+
+// EndBatch follows each BeginBatch.
+func (j *Journal) EndBatch() { j.inBatch.Store(false) }
 
 // Changed notes that a key has a new item or tombstone, or was touched.
 func (j *Journal) Changed(key []byte, version uint64) {
 	j.add(entry{kind: kindChange, key: key, version: version})
 }
 
-// Used notes that an item is being read, which its other copies cannot see.
+// Used notes that an item is being read, which its replicas cannot see.
 func (j *Journal) Used(key []byte) { j.add(entry{kind: kindUsed, key: key}) }
 
 func (j *Journal) add(e entry) {
@@ -41,12 +43,20 @@ func (j *Journal) add(e entry) {
 	if len(j.entries) < maxJournalBytes {
 		j.entries = e.appendTo(j.entries)
 	} else if e.kind == kindChange {
-		j.lost = min(cmp.Or(j.lost, e.version), e.version)
+		j.loseLocked(e.key)
 	}
 	j.mu.Unlock()
 }
 
-func (j *Journal) take() (taken []byte, lost uint64) {
+func (j *Journal) loseLocked(key []byte) {
+	if j.lost == nil {
+		j.lost = new(topology.Sieve)
+	}
+	j.lost.Add(ring.Position(key))
+}
+
+// take empties the journal. The entries last until the next take.
+func (j *Journal) take() (taken []byte, lost *topology.Sieve) {
 	const maxSpareBytes = 1 << 20
 	if cap(j.spare) > maxSpareBytes {
 		j.spare = nil
@@ -54,49 +64,18 @@ func (j *Journal) take() (taken []byte, lost uint64) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	taken, lost = j.entries, j.lost
-	j.entries, j.spare, j.lost = j.spare[:0], taken, 0
+	j.entries = j.spare[:0]
+	j.spare = taken
+	j.lost = nil
 	return taken, lost
 }
 
-// dispatch moves the journals' entries to the peers that claim their keys.
-func (e *Engine) dispatch(now time.Duration) {
-	dispatched := false
-	for _, j := range e.journals {
-		taken, lost := j.take()
-		for next := range entries(taken) {
-			dispatched, e.wroteLocally = true, e.wroteLocally || next.kind == kindChange
-			e.route(next)
-			if next.kind == kindChange {
-				e.noteChange(next.key)
-			}
-		}
-		for _, p := range e.peers {
-			if lost != 0 {
-				e.loseChanges(p, lost)
-			}
-		}
+// isIdle reports whether the loop is between batches, and the engine has all its changes.
+func (j *Journal) isIdle() bool {
+	if j.inBatch.Load() {
+		return false
 	}
-	if !dispatched {
-		return
-	}
-	for _, p := range e.peers {
-		if p.outbox.size() > e.BacklogBytes/len(e.peers) {
-			e.overflow(p)
-		}
-		p.outbox.stamp(now)
-	}
-}
-
-func (e *Engine) route(next entry) {
-	next.position = ring.Position(next.key)
-	for _, p := range e.peers {
-		switch {
-		case !p.claimed || !p.sieve.MayContain(next.position):
-		case next.kind == kindUsed && !p.alive:
-		case p.resend != nil && !p.resend.started:
-			p.resend.lose(next)
-		default:
-			p.outbox.push(next)
-		}
-	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return len(j.entries) == 0
 }

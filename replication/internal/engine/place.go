@@ -16,8 +16,8 @@ import (
 const (
 	// beatInterval lets one heartbeat be late without the copies lapsing.
 	beatInterval = 200 * time.Millisecond
-	// spoilInterval bounds what a hot key's writes send to every node.
-	spoilInterval = 10 * time.Millisecond
+	// tellInterval bounds what a hot key's writes send to every node.
+	tellInterval = 10 * time.Millisecond
 )
 
 // A placement is a copy on a peer. Readers are sent there once the peer has
@@ -33,9 +33,9 @@ type notice struct {
 	Until uint64 `json:"until,omitempty"`
 }
 
-func (e *Engine) noticesFor(p *Peer) []notice {
+func (o *promoter) noticesFor(p *Peer) []notice {
 	notices := []notice{}
-	for _, pr := range e.promotions {
+	for _, pr := range o.promotions {
 		n := notice{Promotion: topology.Promotion{Key: pr.key, Readers: pr.readers}}
 		if pr.isHeldBy(p) {
 			n.Until = pr.until
@@ -49,93 +49,94 @@ func (pr *promotion) isHeldBy(p *Peer) bool {
 	return slices.ContainsFunc(pr.holders, func(h *placement) bool { return h.peer == p })
 }
 
-func (e *Engine) noticeAll() {
-	for _, p := range e.peers {
-		p.hot.noticesAreDue = true
-	}
-	e.announcementsAreStale = true
+func (o *promoter) noticeAll() {
+	o.members.tellAll(dueNotices)
+	o.copies.isStale = true
 }
 
 // noteChange is told of every change to this node's items, whoever made it.
-func (e *Engine) noteChange(key []byte) {
-	if pr := e.promotions[string(key)]; pr != nil {
+func (o *promoter) noteChange(key []byte) {
+	if pr := o.promotions[string(key)]; pr != nil {
 		pr.changed = true
 	}
 }
 
 // keepsUp reports whether a peer is getting all that it is sent, promptly.
 func (p *Peer) keepsUp(now time.Duration) bool {
-	return p.alive && p.connected && p.claimed && p.resend == nil && p.outbox.lag(now) < topology.MaxStaleness
+	return p.out.hasRoom() && p.out.outbox.lag(now) < topology.MaxStaleness
 }
 
-// tendPromotions follows dispatch, so that a heartbeat vouches for every change before it.
-func (e *Engine) tendPromotions(now time.Duration) (more bool) {
-	if len(e.promotions) == 0 {
+// tend keeps the hot copies in place and fresh. It reports whether it has more to do soon.
+func (o *promoter) tend(state topology.State, viewChanged bool, now time.Duration) (more bool) {
+	if len(o.promotions) == 0 {
 		return false
 	}
-	beat, spoil := now >= e.beatAt || e.viewChanged == now, now >= e.spoilAt
-	for key, pr := range e.promotions {
-		if beat && !e.owns(pr.position) {
-			e.demote(key)
+	beat := now >= o.beatAt || viewChanged
+	mayTell := now >= o.tellAt
+	for key, pr := range o.promotions {
+		if beat && !o.owns(pr.position, state) {
+			o.demote(key)
 			continue
 		}
-		e.dropFailedHolders(pr, now)
+		o.dropFailedHolders(pr, now)
 		if beat {
-			e.place(pr, now)
+			o.place(pr, now)
 		}
 		if beat || pr.changed {
-			e.passOnChange(pr, now)
+			o.passOnChange(pr, now)
 		}
-		e.chooseReaders(pr)
-		if pr.spoiled && spoil {
-			pr.spoiled, e.spoilAt = false, now+spoilInterval
-			e.broadcast(entry{kind: kindSpoiled, key: pr.key}, now)
-			e.announceChange(pr.key)
+		o.chooseReaders(pr)
+		if pr.untold && mayTell {
+			pr.untold = false
+			o.tellAt = now + tellInterval
+			o.broadcast(entry{kind: kindHotChanged, key: pr.key}, now)
+			o.copies.announceChange(pr.key)
 		}
-		more = more || pr.spoiled
+		more = more || pr.untold
 	}
 	if beat {
-		e.beat(now)
+		o.beat(now)
 	}
 	return more
 }
 
-func (e *Engine) beat(now time.Duration) {
-	e.beatAt = now + beatInterval
-	e.broadcast(entry{kind: kindBeat, version: e.Clock.At(now)}, now)
-	for _, pr := range e.promotions {
+func (o *promoter) beat(now time.Duration) {
+	o.beatAt = now + beatInterval
+	o.broadcast(entry{kind: kindBeat, version: o.items.clock.At(now)}, now)
+	for _, pr := range o.promotions {
 		for _, h := range pr.holders {
-			h.readyAt = cmp.Or(h.readyAt, h.peer.outbox.end())
+			h.readyAt = cmp.Or(h.readyAt, h.peer.out.outbox.end())
 		}
-		e.route(entry{kind: kindUsed, key: pr.key}) // its replicas see no more reads than this node does
+		o.members.tellOfUse(entry{kind: kindUsed, position: pr.position, key: pr.key}) // its replicas see no more reads than this node does
 	}
 }
 
-func (e *Engine) broadcast(next entry, now time.Duration) {
-	for _, p := range e.peers {
+func (o *promoter) broadcast(next entry, now time.Duration) {
+	for _, p := range o.members.peers {
 		if p.keepsUp(now) {
-			p.outbox.push(next)
-			p.outbox.stamp(now)
+			p.out.outbox.push(next)
+			p.out.outbox.stamp(now)
 		}
 	}
 }
 
-func (e *Engine) dropFailedHolders(pr *promotion, now time.Duration) {
+func (o *promoter) dropFailedHolders(pr *promotion, now time.Duration) {
 	pr.holders = slices.DeleteFunc(pr.holders, func(h *placement) bool {
 		failed := !h.peer.keepsUp(now)
 		if failed {
-			e.counts.FailedRenewals++
-			pr.strained, h.peer.hot.noticesAreDue = true, true
+			o.items.counts.FailedRenewals++
+			pr.strained = true
+			h.peer.out.due |= dueNotices
 		}
 		return failed
 	})
 }
 
 // candidates returns the hot tier or, while none of that is usable, the other nodes.
-func (e *Engine) candidates(now time.Duration) (peers []*Peer) {
+func (o *promoter) candidates(now time.Duration) (peers []*Peer) {
 	for _, hot := range []bool{true, false} {
-		for _, p := range e.peers {
-			if p.member.Hot == hot && p.member.State == topology.Ready && p.keepsUp(now) {
+		for _, p := range o.members.peers {
+			if p.member.Hot == hot && p.isReady() && p.keepsUp(now) {
 				peers = append(peers, p)
 			}
 		}
@@ -147,28 +148,28 @@ func (e *Engine) candidates(now time.Duration) (peers []*Peer) {
 }
 
 // place keeps the holders that will do, and adds those that key#1, key#2... hash to.
-func (e *Engine) place(pr *promotion, now time.Duration) {
-	free, kept := e.candidates(now), 0
+func (o *promoter) place(pr *promotion, now time.Duration) {
+	free, kept := o.candidates(now), 0
 	pr.holders = slices.DeleteFunc(pr.holders, func(h *placement) bool {
 		if kept < pr.copies && slices.Contains(free, h.peer) {
 			kept++
 			return false
 		}
-		h.peer.hot.noticesAreDue = true
+		h.peer.out.due |= dueNotices
 		return true
 	})
 	free = slices.DeleteFunc(free, pr.isHeldBy)
 	for len(pr.holders) < pr.copies && len(free) > 0 {
 		i := int(ring.Position(fmt.Appendf(nil, "%s#%d", pr.key, len(pr.holders)+1)) % uint32(len(free)))
 		pr.holders = append(pr.holders, &placement{peer: free[i]})
-		e.sendCopy(pr, free[i])
+		o.sendCopy(pr, free[i])
 		free = slices.Delete(free, i, i+1)
 	}
 }
 
-func (e *Engine) sendCopy(pr *promotion, p *Peer) {
-	p.hot.noticesAreDue = true // with the lease, which goes ahead of the item
-	p.outbox.push(pr.entry())
+func (o *promoter) sendCopy(pr *promotion, p *Peer) {
+	p.out.due |= dueNotices // with the lease, which goes ahead of the item
+	p.out.outbox.push(pr.entry())
 }
 
 // entry has the least version, since the item's own is read when it is sent.
@@ -177,38 +178,40 @@ func (pr *promotion) entry() entry {
 }
 
 // passOnChange also finds what no write caused: an eviction, an expiry, a flush or a purge.
-func (e *Engine) passOnChange(pr *promotion, now time.Duration) {
-	locked, version := &e.scratch.entry, uint64(0)
-	e.Store.Lock(locked, pr.key, e.Store.Hash(pr.key), seconds(now))
+func (o *promoter) passOnChange(pr *promotion, now time.Duration) {
+	var version uint64
+	locked := o.items.lockKey(pr.key, now)
 	if locked.Found() {
 		locked.Promote() // its readers have gone elsewhere
-		if version = locked.Meta().Version; e.Gate.Doubts(pr.key, version) {
-			version = 0
+		if !o.items.gate.doubts(pr.key, locked.Meta().Version) {
+			version = locked.Meta().Version
 		}
 	}
 	locked.Unlock()
 	if pr.changed || version != pr.version {
-		pr.version, pr.changed, pr.spoiled = version, false, true
+		pr.version = version
+		pr.changed = false
+		pr.untold = true
 		for _, h := range pr.holders {
-			h.peer.outbox.push(pr.entry())
+			h.peer.out.outbox.push(pr.entry())
 		}
 	}
 }
 
 // chooseReaders leaves the owner its share, unless the hot tier has the key.
-func (e *Engine) chooseReaders(pr *promotion) {
+func (o *promoter) chooseReaders(pr *promotion) {
 	var space [hotkey.MaxCopies + 1]string
 	readers, onTier := space[:0], false
 	for _, h := range pr.holders {
-		if h.readyAt != 0 && h.peer.outbox.acked >= h.readyAt {
+		if h.readyAt != 0 && h.peer.out.outbox.acked >= h.readyAt {
 			readers, onTier = append(readers, h.peer.member.Addr), h.peer.member.Hot
 		}
 	}
 	if !onTier {
-		readers = append(readers, e.Self.Addr)
+		readers = append(readers, o.members.self.Addr)
 	}
 	if !slices.Equal(readers, pr.readers) {
 		pr.readers = slices.Clone(readers)
-		e.noticeAll()
+		o.noticeAll()
 	}
 }

@@ -21,11 +21,29 @@ const maxPins = 64
 // slowHolder is how late an acknowledgement must be to count as strain.
 const slowHolder = 100 * time.Millisecond
 
+// A promoter looks after the hot keys that this node owns.
 type promoter struct {
+	policy  hotkey.Policy
+	members *members
+	items   *items
+	copies  *hotCopies
+
 	controller *hotkey.Controller
 	promotions map[string]*promotion
+	pins       pins
 	beatAt     time.Duration // when the next heartbeat is due
-	spoilAt    time.Duration // when changes may next be announced
+	tellAt     time.Duration // when changes may next be announced
+}
+
+func newPromoter(policy hotkey.Policy, m *members, it *items, copies *hotCopies) promoter {
+	return promoter{
+		policy:     policy,
+		members:    m,
+		items:      it,
+		copies:     copies,
+		controller: hotkey.NewController(policy, m.self.Boot),
+		promotions: map[string]*promotion{},
+	}
 }
 
 // A promotion is a key that this node owns and has copied.
@@ -40,7 +58,7 @@ type promotion struct {
 
 	version  uint64 // of the item as last sent, or 0 for none
 	changed  bool   // since then
-	spoiled  bool   // since subscribers were last told
+	untold   bool   // it has changed since subscribers were last told
 	strained bool   // a holder has failed since the last decision
 }
 
@@ -57,15 +75,16 @@ func (p pins) valid() bool {
 
 // Pin keeps a key promoted, whichever node owns it, or stops doing so.
 func (e *Engine) Pin(key []byte, pinned bool, now time.Duration) error {
-	next := pins{e.Clock.Next(now, e.pins.Version), slices.Clone(e.pins.Keys)}
-	if next.Keys = slices.DeleteFunc(next.Keys, func(other []byte) bool { return bytes.Equal(other, key) }); pinned {
+	next := pins{e.clock.Next(now, e.promoter.pins.Version), slices.Clone(e.promoter.pins.Keys)}
+	next.Keys = slices.DeleteFunc(next.Keys, func(other []byte) bool { return bytes.Equal(other, key) })
+	if pinned {
 		next.Keys = append(next.Keys, key)
 	}
 	if !next.valid() {
 		return fmt.Errorf("up to %d keys can be pinned, of up to %d bytes", maxPins, protocol.MaxKeyBytes)
 	}
-	e.pins = next
-	e.pulseAll()
+	e.promoter.pins = next
+	e.members.tellAll(duePulse)
 	return nil
 }
 
@@ -73,9 +92,9 @@ func (e *Engine) Pin(key []byte, pinned bool, now time.Duration) error {
 // is anything for Advance to do.
 func (e *Engine) Heat(rates []hotkey.Rate, now time.Duration) (busy bool) {
 	e.noticeStall(now)
-	busy = e.reportCrowds(rates)
-	for _, d := range e.controller.Step(now, e.demands(rates, now)) {
-		e.carryOut(d)
+	busy = e.copies.reportCrowds(rates)
+	for _, d := range e.promoter.controller.Step(now, e.promoter.demands(rates, e.State(), now)) {
+		e.promoter.carryOut(d)
 		busy = true
 	}
 	return busy
@@ -83,7 +102,7 @@ func (e *Engine) Heat(rates []hotkey.Rate, now time.Duration) (busy bool) {
 
 // demands adds what the other nodes serve of a promoted key, so that it does not seem
 // to cool when its readers move there.
-func (e *Engine) demands(rates []hotkey.Rate, now time.Duration) []hotkey.Demand {
+func (o *promoter) demands(rates []hotkey.Rate, state topology.State, now time.Duration) []hotkey.Demand {
 	byKey := map[string]*hotkey.Demand{}
 	demandFor := func(key string) *hotkey.Demand {
 		if byKey[key] == nil {
@@ -92,75 +111,67 @@ func (e *Engine) demands(rates []hotkey.Rate, now time.Duration) []hotkey.Demand
 		return byKey[key]
 	}
 	for _, rate := range rates {
-		if rate.Reads >= e.Policy.Rate || rate.Bytes >= e.Policy.Bandwidth || e.promotions[rate.Key] != nil {
+		if rate.Reads >= o.policy.Rate || rate.Bytes >= o.policy.Bandwidth || o.promotions[rate.Key] != nil {
 			demandFor(rate.Key).Rate = rate
 		}
 	}
-	for _, key := range e.pins.Keys {
+	for _, key := range o.pins.Keys {
 		demandFor(string(key)).Pinned = true
 	}
-	for _, p := range e.peers {
+	for _, p := range o.members.peers {
 		if now-p.hot.reportedAt >= topology.MaxStaleness {
 			p.hot.crowds = nil
 		}
 		for _, crowd := range p.hot.crowds {
-			if e.promotions[string(crowd.Key)] != nil {
+			if o.promotions[string(crowd.Key)] != nil {
 				d := demandFor(string(crowd.Key))
 				d.Reads, d.Bytes = d.Reads+float64(crowd.Reads), d.Bytes+float64(crowd.Bytes)
 			}
 		}
 	}
-	for key, pr := range e.promotions {
+	for key, pr := range o.promotions {
 		d := demandFor(key)
-		d.Strained = pr.strained || slices.ContainsFunc(pr.holders, func(h *placement) bool { return h.peer.outbox.lag(now) > slowHolder })
+		d.Strained = pr.strained || slices.ContainsFunc(pr.holders, func(h *placement) bool { return h.peer.out.outbox.lag(now) > slowHolder })
 		pr.demand, pr.strained = *d, false
 	}
 	var demands []hotkey.Demand
 	for _, key := range slices.Sorted(maps.Keys(byKey)) {
-		if e.owns(ring.Position([]byte(key))) {
+		if o.owns(ring.Position([]byte(key)), state) {
 			demands = append(demands, *byKey[key])
 		}
 	}
 	return demands
 }
 
-func (e *Engine) owns(position uint32) bool {
-	return e.State() == topology.Ready && e.ownerOf(position) == e.Self.Addr
+func (o *promoter) owns(position uint32, state topology.State) bool {
+	return state == topology.Ready && o.members.ownerOf(position) == o.members.self.Addr
 }
 
-func (e *Engine) ownerOf(position uint32) string {
-	var space [topology.MaxCopies + 1]int
-	if servers := e.view.Servers(space[:0], position); len(servers) > 0 {
-		return e.view.Members[servers[0]].Addr
-	}
-	return ""
-}
-
-func (e *Engine) carryOut(d hotkey.Decision) {
+func (o *promoter) carryOut(d hotkey.Decision) {
 	if d.Action == hotkey.Demote {
-		e.demote(d.Key)
+		o.demote(d.Key)
 		return
 	}
-	e.counts.Decisions[d.Action]++
+	o.items.counts.Decisions[d.Action]++
 	if d.Action == hotkey.Promote {
-		e.promotions[d.Key] = &promotion{key: []byte(d.Key), position: ring.Position([]byte(d.Key))}
+		o.promotions[d.Key] = &promotion{key: []byte(d.Key), position: ring.Position([]byte(d.Key))}
 	}
-	pr := e.promotions[d.Key]
-	pr.copies, pr.until = d.Copies, e.Clock.At(d.Until)
+	pr := o.promotions[d.Key]
+	pr.copies, pr.until = d.Copies, o.items.clock.At(d.Until)
 	if d.Action != hotkey.Renew {
-		e.beatAt = 0
+		o.beatAt = 0
 		return
 	}
 	for _, h := range pr.holders {
-		e.sendCopy(pr, h.peer) // in case it has lost the item
+		o.sendCopy(pr, h.peer) // in case it has lost the item
 	}
 }
 
-func (e *Engine) demote(key string) {
-	e.counts.Decisions[hotkey.Demote]++
-	e.controller.Drop(key)
-	delete(e.promotions, key)
-	e.noticeAll()
+func (o *promoter) demote(key string) {
+	o.items.counts.Decisions[hotkey.Demote]++
+	o.controller.Drop(key)
+	delete(o.promotions, key)
+	o.noticeAll()
 }
 
 // A HotKey is one of this node's promotions.
@@ -171,10 +182,10 @@ type HotKey struct {
 
 // HotKeys returns the keys that this node has promoted.
 func (e *Engine) HotKeys() (keys []HotKey) {
-	for key, pr := range e.promotions {
+	for key, pr := range e.promoter.promotions {
 		hot := HotKey{Demand: pr.demand}
 		hot.Key = key
-		hot.Holders = slices.DeleteFunc(slices.Clone(pr.readers), func(addr string) bool { return addr == e.Self.Addr })
+		hot.Holders = slices.DeleteFunc(slices.Clone(pr.readers), func(addr string) bool { return addr == e.members.self.Addr })
 		keys = append(keys, hot)
 	}
 	return keys

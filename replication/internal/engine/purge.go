@@ -1,106 +1,79 @@
 package engine
 
 import (
-	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hlc"
-	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// A purge is of the items in some ranges that are below a version.
-type purge struct {
-	ranges topology.Ranges
-	below  uint64
+// maxDeliveryWait is how long a purge waits for peers to be sent this node's changes.
+const maxDeliveryWait = 5 * time.Second
+
+// A purger removes the items that are below some readings, a step at a time. The gate
+// hides them from the moment that they are condemned.
+type purger struct {
+	items *items
+
+	// running is what the scan under way removes, and queued is for the next one.
+	running, queued timeline
+	cursor          shard.Cursor
+	// Streams read the store as they send, so a scan would turn this node's own writes into
+	// deletes. It waits until the log has been delivered up to awaited, or until startBy.
+	awaited uint64
+	startBy time.Duration
 }
 
-// A purgePass is one scan, which carries out the first few purges.
-type purgePass struct {
-	purges int
-	cursor shard.Cursor
-	// Streams read the store as they send, so the scan waits until each peer has
-	// what was queued for it when the pass began.
-	waitFor map[*Peer]uint64
+func (p *purger) isBusy() bool { return len(p.running) > 0 || len(p.queued) > 0 }
+
+// condemn has the items below some readings removed.
+func (p *purger) condemn(below timeline) {
+	p.queued = p.queued.laterOf(below)
+	p.items.gate.hide(p.running.laterOf(p.queued))
 }
 
-// maxPurges that wait are kept apart. More are merged, which purges more than needed.
-const maxPurges = 16
-
-func covers(purges []purge, key []byte, version uint64) bool {
-	if !slices.ContainsFunc(purges, func(p purge) bool { return version < p.below }) {
+// step takes the purge a little further, given the place up to which the log has been
+// delivered to every live peer. It reports whether it could go on at once.
+func (p *purger) step(logEnd, delivered uint64, now time.Duration) (more bool) {
+	if len(p.running) == 0 {
+		p.running, p.queued = p.queued, nil
+		p.cursor = shard.Cursor{}
+		p.awaited = logEnd
+		p.startBy = now + maxDeliveryWait
+	}
+	if delivered < p.awaited && now < p.startBy {
 		return false
 	}
-	return coversAt(purges, ring.Position(key), version)
-}
+	p.awaited = 0
 
-func coversAt(purges []purge, position uint32, version uint64) bool {
-	return slices.ContainsFunc(purges, func(p purge) bool { return version < p.below && p.ranges.Contains(position) })
-}
-
-func (e *Engine) startPurge(ranges topology.Ranges, below uint64, now time.Duration) {
-	next := purge{ranges, min(below, e.Clock.Next(now, 0))}
-	if last := len(e.purges) - 1; last >= maxPurges && (e.purging == nil || last >= e.purging.purges) {
-		e.purges[last] = purge{e.purges[last].ranges.Or(ranges), max(e.purges[last].below, next.below)}
-	} else {
-		e.purges = append(e.purges, next)
-	}
-	e.Gate.setPurges(e.purges)
-}
-
-func (e *Engine) purgeStep(now time.Duration) (more bool) {
-	if len(e.purges) == 0 {
-		return false
-	}
-	if e.purging == nil {
-		if e.merging(now) || !e.allLive(func(p *Peer) bool { return p.claimed && p.resend == nil }) {
-			return false
+	latest := p.running.latest()
+	more = p.items.scan(&p.cursor, now, func(found entry) {
+		if found.version < latest {
+			p.removeIfBelow(found.key, p.running.at(ring.Position(found.key)), now)
 		}
-		e.purging = &purgePass{purges: len(e.purges), waitFor: map[*Peer]uint64{}}
-		for _, p := range e.peers {
-			e.purging.waitFor[p] = p.outbox.end()
-		}
-	}
-	pass := e.purging
-	if !e.allLive(func(p *Peer) bool { return p.outbox.acked >= pass.waitFor[p] }) {
-		return false
-	}
-	e.purgedAt = now
-	purges, locked := e.purges[:pass.purges], &e.scratch.entry
-	more = e.scan(&pass.cursor, now, func(found entry) {
-		if !covers(purges, found.key, found.version) {
-			return
-		}
-		e.Store.Lock(locked, found.key, e.Store.Hash(found.key), seconds(now))
-		if version, exact := locked.Latest(); exact && hlc.Token(version) == hlc.Token(found.version) {
-			locked.Forget(version)
-			e.counts.Purged++
-		}
-		locked.Unlock()
 	})
 	if !more {
-		e.purges, e.purging = slices.Delete(e.purges, 0, pass.purges), nil
-		e.Gate.setPurges(e.purges)
+		p.running = nil
+		p.items.gate.hide(p.queued)
 	}
-	return more || len(e.purges) > 0
+	return p.isBusy()
 }
 
-// scanSteps of the store's make one of the engine's: about a thousand items.
-const scanSteps = 6
+func (p *purger) removeIfBelow(key []byte, reading uint64, now time.Duration) {
+	if reading == 0 {
+		return
+	}
+	locked := p.items.lockKey(key, now)
+	defer locked.Unlock()
+	if version, exact := locked.Latest(); exact && version < reading {
+		locked.Delete()
+		p.items.counts.Purged++
+	}
+}
 
-// scan visits the next items and tombstones, outside their stripe's lock.
-func (e *Engine) scan(cursor *shard.Cursor, now time.Duration, visit func(entry)) (more bool) {
-	found := e.scratch.entries[:0]
-	more = true
-	for i := 0; i < scanSteps && more; i++ {
-		more = e.Store.Scan(cursor, seconds(now), func(it shard.Item) {
-			found = entry{key: it.Key, version: it.Meta.Version}.appendTo(found)
-		})
-	}
-	e.scratch.entries = found
-	for next := range entries(found) {
-		visit(next)
-	}
-	return more
+// correct applies a correction of this node's clock to what is condemned.
+func (p *purger) correct(corrected func(reading uint64) uint64) {
+	all := p.running.laterOf(p.queued).mapped(corrected)
+	p.running, p.queued = nil, nil
+	p.condemn(all)
 }

@@ -4,13 +4,11 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hlc"
 	"github.com/heatsink-cache/heatsink/internal/mark"
 	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -23,12 +21,10 @@ func TestTheRecordedStreamOfVersion1IsStillUnderstood(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := &world{rng: rand.New(rand.NewPCG(1, 1)), copies: 2, backlog: 1 << 20}
-	w.kill(w.boot(0))
-	n := w.boot(1)
-	defer w.kill(n)
-	n.Clock = hlc.New(time.Unix(1_800_000_000, 0))
-	n.Discovered()
+	w := newWorld(1, usualSettings)
+	defer w.close()
+	n := w.start(launch{addr: "node1", boot: 2})
+	n.Discovered(n.now())
 	var sender *Peer
 	var now time.Duration
 	for line := range strings.Lines(string(recording)) {
@@ -39,7 +35,7 @@ func TestTheRecordedStreamOfVersion1IsStillUnderstood(t *testing.T) {
 			var hello Hello
 			err = json.Unmarshal([]byte(frame), &hello)
 			if n.Alive(hello.From, now); err == nil {
-				sender, err = n.Accept(hello, now)
+				sender, err = n.Accept(hello, LegacyVersion, now)
 			}
 		case frame[0] == frameBatch:
 			records, _ := hex.DecodeString(frame[1:])
@@ -53,8 +49,8 @@ func TestTheRecordedStreamOfVersion1IsStillUnderstood(t *testing.T) {
 		n.Advance(now)
 	}
 
-	if m := sender.Member(); m.State != topology.Ready || sender.claim.filled().Share() != 1 || len(n.readers["pinned"]) == 0 {
-		t.Errorf("the sender is %+v, has filled %v, and has promoted %v", m, sender.claim.filled(), n.readers)
+	if m := sender.Member(); m.State != topology.Ready || sender.in.claim.served().Share() != 1 || len(n.readers["pinned"]) == 0 {
+		t.Errorf("the sender is %+v, has filled %v, and has promoted %v", m, sender.in.claim.served(), n.readers)
 	}
 	for key, want := range map[string]string{
 		"copied":  `"before the join" flags 0, own CAS 0, marks 0, expires false`,
@@ -63,7 +59,7 @@ func TestTheRecordedStreamOfVersion1IsStillUnderstood(t *testing.T) {
 	} {
 		var e shard.Entry
 		var got string
-		if n.Store.Lock(&e, []byte(key), n.Store.Hash([]byte(key)), seconds(now)); e.Found() {
+		if n.store.Lock(&e, []byte(key), n.store.Hash([]byte(key)), seconds(now)); e.Found() {
 			m := e.Meta()
 			got = fmt.Sprintf("%q flags %d, own CAS %d, marks %d, expires %t", e.AppendValue(nil), m.Flags, m.CAS, m.Marks, m.Expiry > 1000 && m.Expiry < 1010)
 		}

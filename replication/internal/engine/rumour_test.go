@@ -7,62 +7,47 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
-func TestARumourOfAnEarlierRunCostsAPeerNoChange(t *testing.T) {
-	s := settledPair(t)
-	writer, earlier := s.nodes[0], s.nodes[1].Self
-	earlier.Boot += 100
-	s.write(writer, 0)
-	s.settle()
+// These scripts are about gossip that is wrong or incomplete.
 
-	writer.Alive(earlier, s.elapsed(writer))
-	s.write(writer, 0)
-	writer.Advance(s.elapsed(writer))
-	if s.settle(); s.err != nil {
-		t.Error(s.err)
-	}
-	if place := s.read(s.nodes[1], 0); place != 1 {
-		t.Errorf("the peer has write %d", place)
-	}
+func TestARumourOfAnEarlierRunCostsAPeerNoChange(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		writer, earlier := nodes[0], nodes[1].self
+		earlier.Boot++
+		s.setAll()
+
+		writer.Alive(earlier, writer.now())
+		s.oracle.write(writer, 0, false)
+		writer.advance()
+		s.expectEveryHolderHasAll()
+	})
 }
 
 func TestARumourDoesNotPutAGoneMemberBackOnTheRing(t *testing.T) {
-	s := settledPair(t)
-	survivor, dead := s.nodes[0], s.nodes[1]
-	s.kill(dead)
-	s.run(simRepairAfter+4*time.Second, false)
-	survivor.Alive(dead.Self, s.elapsed(survivor))
-	for range 3 * time.Second / simStep {
-		if state := survivor.peers[0].Member().State; state != topology.Gone {
-			t.Fatalf("it is %s", state)
-		}
-		s.run(simStep, false)
-	}
-}
+	play(t, usualSettings.withRepairAfter(time.Second), 2, func(s *script, nodes []*simNode) {
+		survivor, dead := nodes[0], nodes[1]
+		s.kill(dead)
+		s.run(5 * time.Second)
 
-func TestPeersAreNotToldOfAShortStall(t *testing.T) {
-	s := settledPair(t)
-	staller, watcher := s.nodes[0], s.nodes[1]
-	staller.frozen = true
-	s.run(2*stallLimit, false)
-	staller.frozen = false
-	joined := false
-	for range time.Second / simStep {
-		s.run(simStep, false)
-		joined = joined || staller.joining
-		if state := watcher.peers[0].Member().State; state != topology.Ready {
-			t.Fatalf("its peer sees it as %s", state)
-		}
-	}
-	if !joined || staller.joining {
-		t.Errorf("it joined again: %t; it still is: %t", joined, staller.joining)
-	}
+		survivor.Alive(dead.self, survivor.now())
+		s.traffic = func() { s.expect(survivor.Peer("b").Member().State == topology.Gone, "it is back on the ring") }
+		s.run(3 * time.Second)
+	})
 }
 
 func TestAMemberThatReturnsIsNotReadyUntilItSaysSo(t *testing.T) {
-	s := settledPair(t)
-	n := s.nodes[0]
-	n.Down(n.peers[0], s.elapsed(n))
-	if n.Alive(s.nodes[1].Self, s.elapsed(n)); n.peers[0].Member().State != topology.Joining {
-		t.Errorf("it is %s", n.peers[0].Member().State)
-	}
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.spreadFalseDeath(a, b)
+		a.Alive(b.self, a.now())
+		s.expect(a.Peer("b").Member().State == topology.Joining, "it is taken for ready at once")
+	})
+}
+
+func TestANewcomerLearnsOfAMemberThatDiedAsItArrived(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		s.freeze(nodes[0])
+		newcomer := s.awaitReady(s.start(launch{addr: "c", seeds: []string{"b"}}))
+		s.awaitDeath(nodes[0])
+		s.expect(newcomer.Peer("a") != nil, "its ring differs from its peer's")
+	})
 }

@@ -1,253 +1,253 @@
 package engine
 
 import (
-	"errors"
 	"flag"
 	"fmt"
-	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
-
-	"github.com/heatsink-cache/heatsink/internal/hlc"
 )
+
+// This file makes up a cluster and a series of overlapping events from each seed.
 
 var (
-	simSeeds = flag.Int("seeds", 5, "how many seeds each simulation runs")
-	simFirst = flag.Int("first-seed", 0, "the first of them; a failure's log is shown if there is only one")
+	simSeeds       = flag.Int("seeds", 8, "how many seeds the simulation runs")
+	simFirst       = flag.Int("first-seed", 0, "the first of them; a failure's log is shown if there is only one")
+	simTrace       = flag.Bool("trace-nodes", false, "add each change of a node's state to that log")
+	simUntilBroken = flag.Bool("until-broken", false, "check no invariants, and stop at the first value that is lost or brought back")
 )
-
-// A guard is a rule that the simulation can take away, to show that it would notice.
-type guard string
 
 const (
-	guardStall      guard = "a node notices that it was frozen"
-	guardRejoin     guard = "a node that was cut off joins again"
-	guardTombstones guard = "a delete leaves a tombstone"
-	guardForgotten  guard = "an eviction is remembered"
-	guardPurge      guard = "a range is purged when it is gained or lost"
-	guardResend     guard = "an overflow is made up for"
-	guardClock      guard = "clocks keep up with each other"
+	maxSimNodes = 6
+	episodes    = 2
 )
 
-func (w *world) sabotage(n *simNode) {
-	switch w.without {
-	case guardPurge:
-		n.purges, n.purging = nil, nil
-		n.Gate.setPurges(nil)
-	case guardResend:
-		for _, p := range n.peers {
-			p.resend = nil
+// A storm is a world with random events and traffic.
+type storm struct {
+	*world
+	addrs   []string // all that have been used
+	skewed  bool     // nodes' clocks may be an hour off
+	pausing int      // one step in this many has a request
+}
+
+func simulate(seed int) *world {
+	w := newWorld(uint64(seed), settings{keys: 32})
+	defer w.close()
+	w.copies = []int{1, 2, 2, 3}[w.rng.IntN(4)]
+	w.zones = w.rng.IntN(2) * 2
+	w.repairAfter = []time.Duration{4 * time.Second, 10 * time.Minute}[w.rng.IntN(2)]
+	w.backlogBytes = usualSettings.backlogBytes
+	if w.chance(5) {
+		w.backlogBytes = 2000
+	}
+	w.oracle.evicts = w.chance(4)
+	s := &storm{world: w, skewed: w.chance(4), pausing: []int{1, 4, 20}[w.rng.IntN(3)]}
+	w.note(fmt.Sprintf("%+v, evictions: %t", w.settings, w.oracle.evicts))
+
+	w.traffic = s.request
+	s.form()
+	for range episodes {
+		if w.failure == nil {
+			s.episode()
 		}
-	case guardRejoin:
-		n.side, n.arrivedAt = len(w.nodes), w.elapsed(n)
-		n.joining = n.joining && !n.established
-	case guardClock:
-		n.Clock = hlc.New(time.Unix(1_800_000_000, 0).Add(n.bootAt + time.Duration(n.Self.Boot)*time.Minute))
+	}
+	return w
+}
+
+// form starts the first nodes in any order, with clients already at work.
+func (s *storm) form() {
+	for range 2 + s.rng.IntN(3) {
+		s.addrs = append(s.addrs, s.newAddr())
+	}
+	s.addRouter(s.addrs...)
+	s.addRouter(s.addrs...).readAny = true
+	for _, i := range s.rng.Perm(len(s.addrs)) {
+		s.startAt(s.addrs[i])
+		if s.chance(3) {
+			s.run(s.between(0, 2*time.Second))
+		}
+	}
+	s.settle()
+	for k := range s.keys {
+		s.routers[0].write(k, false)
+	}
+	s.run(s.between(0, 2*time.Second))
+}
+
+func (s *storm) newAddr() string { return fmt.Sprint("node", len(s.addrs)) }
+
+func (s *storm) startAt(addr string) {
+	l := launch{addr: addr, seeds: slices.Clone(s.addrs)}
+	if len(s.nodes) > 0 {
+		l.side = s.anyNode().side
+	}
+	if s.skewed {
+		l.clockError = time.Duration(s.rng.IntN(3)-1) * time.Hour
+	}
+	s.start(l)
+	for _, r := range s.routers {
+		r.seeds = s.addrs
+	}
+}
+
+func (s *storm) anyNode() *simNode { return s.nodes[s.rng.IntN(len(s.nodes))] }
+
+func (s *storm) request() {
+	if len(s.nodes) == 0 || !s.chance(s.pausing) {
+		return
+	}
+	k := s.rng.IntN(1 + s.rng.IntN(len(s.keys)))
+	router, n := s.routers[s.rng.IntN(len(s.routers))], s.anyNode()
+	switch roll := s.rng.IntN(100); {
+	case roll < 45:
+		router.write(k, s.chance(4))
+	case roll < 50 && n.takesRequests() && n.access(k) != Hold:
+		s.oracle.write(n, k, s.chance(4)) // whether or not it holds the key, or is ready
+	case roll < 65 && s.oracle.evicts && n.runs():
+		n.evict(k)
 	default:
-	}
-}
-
-type simulation struct {
-	clients
-	// returned is a node that has been away, and must not serve what changed before it came back.
-	returned   *simNode
-	returnedAt time.Duration
-	err        error
-}
-
-func (s *simulation) run(d time.Duration, busy bool) {
-	for end := s.now + d; s.now < end && s.err == nil; {
-		if n := s.returned; n != nil && n.liveCount() > 1 && n.Gate.Access(s.elapsed(n)) == Open {
-			s.err = s.checkFresh(n, s.returnedAt)
-		}
-		s.step()
-		s.track()
-		if busy {
-			s.act()
-		}
-	}
-}
-
-func (s *simulation) settle() {
-	for end := s.now + time.Minute; s.err == nil && !s.settled(); s.run(simStep, false) {
-		if s.now > end {
-			s.err = errors.New("the cluster does not settle")
-		}
-	}
-	s.track()
-	s.returned = nil
-	for _, n := range s.nodes {
-		if !n.dead && s.err == nil {
-			s.err = s.checkFresh(n, s.now)
-		}
-		if !n.dead && s.err == nil && s.gentle {
-			s.err = s.checkKept(n)
-		}
+		router.get(k)
 	}
 }
 
 // aWhile is shorter than gossip takes, or than repair does, or outlasts tombstones.
-func (s *simulation) aWhile() time.Duration {
-	return s.between(300*time.Millisecond, []time.Duration{time.Second, simRepairAfter, 16 * time.Second}[s.rng.IntN(3)])
+func (s *storm) aWhile() time.Duration {
+	limits := []time.Duration{400 * time.Millisecond, 1500 * time.Millisecond, 5 * time.Second, 5 * time.Second, 14 * time.Second}
+	return s.between(simStep, limits[s.rng.IntN(len(limits))])
 }
 
-// fault does something to a node, and returns what undoes it.
-func (s *simulation) fault(i int, alone bool) (heal func()) {
-	n := s.nodes[i]
-	watch := func() {
-		if alone {
-			s.returned, s.returnedAt = n, s.now
-		}
+// episode piles events on each other, then undoes those that last, in any order.
+func (s *storm) episode() {
+	for range 1 + s.rng.IntN(5) {
+		s.event()
+		s.run(s.aWhile())
 	}
-	switch roll := s.rng.IntN(5); {
-	case n.dead:
-		return func() { s.boot(i) }
-	case roll == 0:
-		s.note("freeze %s", n.Self.Addr)
-		n.frozen = true
-		return func() {
-			n.frozen = false
-			if s.without == guardStall {
-				n.advanced = s.elapsed(n)
-				n.Gate.update(n.Engine, n.advanced)
-			}
-			watch()
-		}
-	case roll == 1:
-		s.note("cut off %s", n.Self.Addr)
-		n.side = 1
-		return func() {
-			if n.side = 0; n.liveCount() == 1 {
-				watch()
-			}
-		}
-	case roll == 2 && alone:
-		s.leave(n)
-	case roll == 3 && !s.gentle:
-		s.note("restart %s alone", n.Self.Addr)
-		s.kill(n)
-		n = s.boot(i)
-		n.side = 2 + i
-		return func() { n.side = 0 }
-	}
-	s.note("kill %s", n.Self.Addr)
-	s.kill(n)
-	return func() {
-		if running := len(slices.DeleteFunc(slices.Clone(s.nodes), func(n *simNode) bool { return n.dead })); running < 3 || s.rng.IntN(4) > 0 {
-			s.boot(i)
-			return
-		}
-		s.run(simRepairAfter+3*time.Second, true)
-	}
-}
-
-func (s *simulation) leave(n *simNode) {
-	s.note("%s leaves", n.Self.Addr)
-	n.Leave(s.elapsed(n))
-	for end := s.now + time.Minute; s.err == nil && (!n.HandedOver() || !n.Drained() || len(n.journal.entries) > 0); s.run(simStep, true) {
-		if s.now > end {
-			s.err = errors.New("the node cannot leave")
-		}
-	}
-	for _, wr := range s.pending {
-		wr.safe = wr.safe || wr.node == n
-	}
-	s.pending = slices.DeleteFunc(s.pending, func(wr *simWrite) bool { return wr.node == n })
-}
-
-func (s *simulation) episode() {
-	if len(s.nodes) < 6 && s.rng.IntN(6) == 0 {
-		s.note("grow")
-		s.boot(len(s.nodes))
-	} else {
-		faults := 1
-		if !s.gentle {
-			s.run(200*time.Millisecond, true)
-			faults += s.rng.IntN(2)
-		}
-		var heals []func()
-		for _, i := range s.rng.Perm(len(s.nodes))[:faults] {
-			heals = append(heals, s.fault(i, faults == 1))
-			s.run(s.aWhile(), true)
-		}
-		for _, heal := range heals {
-			s.note("heal")
-			heal()
-			s.run(s.between(simStep, time.Second), true)
-		}
-	}
-	s.run(time.Second, true)
-	s.settle()
-}
-
-func simulate(seed int, gentle bool, without guard) (log []string, err error) {
-	rng := rand.New(rand.NewPCG(uint64(seed), 1))
-	w := &world{rng: rng, copies: 2 + rng.IntN(2), zones: rng.IntN(2) * 2, backlog: 1 << 20, without: without}
-	if !gentle {
-		w.copies = 1 + rng.IntN(3)
-		w.backlog = []int{600, 1 << 20}[rng.IntN(2)]
-	}
-	s := &simulation{clients: clients{world: w, gentle: gentle}}
-	for i := range 3 + rng.IntN(2) {
-		s.boot(i)
-	}
-	s.note("%d copies, %d zones, backlog %d", w.copies, w.zones, w.backlog)
-	s.settle()
-	s.run(2*time.Second, true)
-	s.settle()
-	for i := 0; i < 4 && s.err == nil; i++ {
-		s.episode()
-	}
+	undo := []func(){s.heal}
 	for _, n := range s.nodes {
+		if n.process == frozen {
+			undo = append(undo, func() { s.thaw(n) })
+		}
+	}
+	for _, i := range s.rng.Perm(len(undo)) {
+		undo[i]()
+		s.run(s.between(0, 2*time.Second))
+	}
+	s.runUntil("the leavers to exit", func() bool {
+		return !slices.ContainsFunc(s.nodes, func(n *simNode) bool { return n.leaveStep > 0 })
+	})
+	for len(s.nodes) < 2 {
+		s.restartOrAdd()
+	}
+	s.run(time.Second)
+	s.settle()
+}
+
+func (s *storm) event() {
+	if len(s.nodes) == 0 {
+		s.restartOrAdd()
+		return
+	}
+	n := s.anyNode()
+	switch roll := s.rng.IntN(20); {
+	case n.process == frozen && roll < 12:
+		s.thaw(n)
+	case roll < 4:
+		s.freeze(n)
+	case roll < 7 || n.process == frozen:
 		s.kill(n)
-	}
-	return append(w.log, fmt.Sprint(w.now, " end")), s.err
-}
-
-func runSeeds(t *testing.T, gentle bool) {
-	t.Parallel()
-	for seed := *simFirst; seed < *simFirst+*simSeeds; seed++ {
-		if log, err := simulate(seed, gentle, ""); err != nil {
-			t.Errorf("-first-seed %d -seeds 1: %v", seed, err)
-			if *simSeeds == 1 {
-				t.Log(strings.Join(log, "\n"))
-			}
+		s.perhapsReplace(n)
+	case roll < 11:
+		s.stop(n)
+		s.runUntil("a leave", func() bool { return n.process == ended || s.chance(100) })
+		if n.process == ended {
+			s.perhapsReplace(n)
 		}
+	case roll < 13:
+		s.restartOrAdd()
+	case roll < 16:
+		s.partition(n)
+	case roll < 17:
+		s.heal()
+	case roll < 18:
+		s.spreadFalseDeath(n, s.anyNode())
+	default:
+		s.pauseAll()
 	}
 }
 
-func TestTheClusterConvergesAndBringsNothingBack(t *testing.T) { runSeeds(t, false) }
-
-func TestAFillDoesNotUndoWhatALoneNodeHandedOver(t *testing.T) {
-	const seed = 2430
-	if _, err := simulate(seed, false, ""); err != nil {
-		t.Error(err)
+// perhapsReplace starts a node in the place of one that has just ended, at its address or another.
+func (s *storm) perhapsReplace(n *simNode) {
+	switch s.rng.IntN(3) {
+	case 0:
+		s.startAt(n.self.Addr)
+	case 1:
+		s.add()
 	}
 }
 
-func TestWhatAReturningNodeRefusedAsTooOldIsCopiedToIt(t *testing.T) {
-	for _, seed := range []int{371, 2726} {
-		if _, err := simulate(seed, true, ""); err != nil {
-			t.Error(err)
-		}
+func (s *storm) restartOrAdd() {
+	unused := slices.DeleteFunc(slices.Clone(s.addrs), func(addr string) bool { return s.at(addr) != nil })
+	if len(unused) > 0 && !s.chance(3) {
+		s.startAt(unused[s.rng.IntN(len(unused))])
+	} else {
+		s.add()
 	}
 }
 
-func TestOneFaultAtATimeLosesNothing(t *testing.T) { runSeeds(t, true) }
+func (s *storm) add() {
+	if len(s.nodes) < maxSimNodes {
+		s.addrs = append(s.addrs, s.newAddr())
+		s.startAt(s.addrs[len(s.addrs)-1])
+	}
+}
 
-func TestTheSimulationFailsWithoutEachGuard(t *testing.T) {
-	for _, without := range []guard{guardStall, guardRejoin, guardTombstones, guardForgotten, guardPurge, guardResend, guardClock} {
-		t.Run(string(without), func(t *testing.T) {
+func (s *storm) partition(n *simNode) {
+	side := 1 + s.rng.IntN(2)
+	s.cutOff(side, n)
+	if s.chance(3) {
+		s.cutOff(side, s.anyNode())
+	}
+	if s.chance(2) {
+		s.routers[s.rng.IntN(len(s.routers))].side = side
+	}
+}
+
+func (s *storm) pauseAll() {
+	paused := slices.DeleteFunc(slices.Clone(s.nodes), func(n *simNode) bool { return !n.runs() })
+	for _, n := range paused {
+		s.freeze(n)
+	}
+	s.run(s.aWhile())
+	for _, n := range paused {
+		s.thaw(n)
+	}
+}
+
+func TestOverlappingEventsLoseNothingAndBringNothingBack(t *testing.T) {
+	workers := runtime.GOMAXPROCS(0)
+	var broken atomic.Bool
+	for worker := range workers {
+		t.Run(fmt.Sprint("worker", worker), func(t *testing.T) {
 			t.Parallel()
-			for seed := range 300 {
-				if _, err := simulate(seed, false, without); err != nil && strings.Contains(err.Error(), "replaced") {
-					t.Logf("seed %d: %v", seed, err)
+			for seed := *simFirst + worker; seed < *simFirst+*simSeeds; seed += workers {
+				if *simUntilBroken && broken.Load() {
 					return
 				}
+				w := simulate(seed)
+				if w.failure == nil {
+					continue
+				}
+				if brokenPromise.MatchString(w.failure.Error()) {
+					broken.Store(true)
+				}
+				t.Errorf("-first-seed %d -seeds 1: %v", seed, w.failure)
+				if *simSeeds == 1 {
+					t.Log("\n" + strings.Join(w.log, "\n"))
+				}
 			}
-			t.Error("no seed brought an old value back")
 		})
 	}
 }

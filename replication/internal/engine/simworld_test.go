@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,190 +12,248 @@ import (
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// The simulated world: real engines on real stores, with gossip, streams and
-// time made up from a seed.
+// This file is the simulated world: its time, its nodes, and the events that befall them.
 
 const (
-	simStep        = 25 * time.Millisecond
-	simRepairAfter = 4 * time.Second
-	simWindow      = 4 // frames that a stream holds unread
+	simStep = 25 * time.Millisecond
+	// simRounds is how many trips a frame and its consequences can make within one step.
+	simRounds = 3
 )
 
-type simNode struct {
-	*Engine
-	journal *Journal
-	bootAt  time.Duration
-	side    int // nodes on one side of a partition reach each other
-	frozen  bool
-	dead    bool
-
-	streams map[*Peer]*simStream
-	readers map[string][]string // of hot keys, as its feed has them
-	// verdictAt is when gossip here will next change its mind about an address.
-	verdictAt map[string]time.Duration
+// settings are what all the nodes of a world are started with.
+type settings struct {
+	copies, zones int
+	backlogBytes  int
+	repairAfter   time.Duration
+	keys          int
 }
 
-type simStream struct {
-	to     *simNode
-	sender *Peer // as the receiver knows it
-	frames [][]byte
-}
+var usualSettings = settings{copies: 2, backlogBytes: 16 << 20, repairAfter: time.Minute, keys: 60}
 
 type world struct {
-	rng     *rand.Rand
-	now     time.Duration
-	nodes   []*simNode // one for each address
-	copies  int
-	zones   int
-	backlog int
-	boots   uint64
-	without guard
+	settings
+	rng  *rand.Rand
+	now  time.Duration
+	keys []simKey
+
+	runs    []*simNode // all that there have been
+	nodes   []*simNode // those that have not ended
+	routers []*simRouter
+	oracle  oracle
+	// traffic, if set, is called at each step.
+	traffic func()
+
 	log     []string
+	failure error
 }
 
-func (w *world) note(format string, args ...any) {
-	w.log = append(w.log, fmt.Sprint(w.now, " ")+fmt.Sprintf(format, args...))
+func newWorld(seed uint64, s settings) *world {
+	w := &world{settings: s, rng: rand.New(rand.NewPCG(seed, 1)), keys: makeKeys(s.keys)}
+	w.oracle.begin(w)
+	return w
 }
 
-// elapsed is a node's own time, which starts at one second as the store's does.
-func (w *world) elapsed(n *simNode) time.Duration { return w.now - n.bootAt + time.Second }
+func (w *world) close() {
+	for _, n := range w.nodes {
+		_ = n.store.Close()
+	}
+}
+
+func (w *world) note(text string) {
+	if w.failure == nil {
+		w.log = append(w.log, fmt.Sprint(w.now, " ", text))
+	}
+}
+
+func (w *world) fail(err error) {
+	if w.failure == nil {
+		for _, n := range w.nodes {
+			w.note(n.describe())
+		}
+		w.failure = fmt.Errorf("at %s: %w", w.now, err)
+	}
+}
 
 func (w *world) between(least, most time.Duration) time.Duration {
 	return least + time.Duration(w.rng.Int64N(int64(most-least)))
 }
 
-// boot starts the node at an address, with a wall clock that may be far off.
-func (w *world) boot(i int) *simNode {
+func (w *world) chance(oneIn int) bool { return w.rng.IntN(oneIn) == 0 }
+
+// at returns the node that has an address, or nil.
+func (w *world) at(addr string) *simNode {
+	if i := slices.IndexFunc(w.nodes, func(n *simNode) bool { return n.self.Addr == addr }); i >= 0 {
+		return w.nodes[i]
+	}
+	return nil
+}
+
+// A launch is how a node is started.
+type launch struct {
+	addr       string
+	seeds      []string
+	side       int
+	clockError time.Duration
+	boot       uint64 // random if zero
+}
+
+func (w *world) start(l launch) *simNode {
 	store, err := shard.New(shard.Options{MemoryBytes: 256 << 10, MaxValueBytes: 1 << 10, Seed: w.rng.Uint64() | 1})
 	if err != nil {
 		panic(err)
 	}
-	w.boots++
-	self := topology.Member{Addr: fmt.Sprint("node", i), Boot: w.boots, Weight: 1}
+	n := &simNode{world: w, id: len(w.runs), store: store, bootAt: w.now, side: l.side, readers: map[string][]string{}}
+	n.self = topology.Member{Addr: l.addr, Boot: cmp.Or(l.boot, w.rng.Uint64N(1<<53-1)+1), Weight: 1}
 	if w.zones > 0 {
-		self.Zone = fmt.Sprint("zone", i%w.zones)
+		n.self.Zone = fmt.Sprint("zone", int(l.addr[len(l.addr)-1])%w.zones)
 	}
-	wall := time.Unix(1_800_000_000, 0).Add(w.now + time.Duration(w.rng.IntN(3)-1)*time.Hour)
-	n := &simNode{readers: map[string][]string{}, bootAt: w.now, streams: map[*Peer]*simStream{}, verdictAt: map[string]time.Duration{}}
+	n.clock = hlc.New(time.Unix(1_800_000_000, 0).Add(w.now + l.clockError))
+	n.network = newNodeNetwork(l.seeds, w.now)
+	for _, key := range w.keys {
+		n.hashes = append(n.hashes, store.Hash(key.name))
+	}
 	n.Engine = New(Config{
-		Self: self, Copies: w.copies, RepairAfter: simRepairAfter, BacklogBytes: w.backlog, Store: store, Clock: hlc.New(wall),
-		OnFlush: func(f hlc.Flushes) { store.DropBefore(f.Floor) },
-		Policy:  simPolicy, OnChange: func([]byte) {},
-		OnHot: func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
-	}, w.elapsed(n))
+		Self: n.self, Copies: w.copies, RepairAfter: w.repairAfter, BacklogBytes: w.backlogBytes,
+		Store: store, Clock: n.clock, Policy: simPolicy,
+		OnFlush:  func(f hlc.Flushes) { store.DropBefore(f.Floor) },
+		OnChange: func([]byte) {},
+		OnHot:    func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
+	}, n.now())
 	n.journal = n.NewJournal()
-	if i == len(w.nodes) {
-		w.nodes = append(w.nodes, nil)
-	}
-	w.nodes[i] = n
+	w.runs = append(w.runs, n)
+	w.nodes = append(w.nodes, n)
+	w.note(fmt.Sprintf("start %s, with seeds %v, on side %d, its clock off by %s", n, l.seeds, l.side, l.clockError))
 	return n
 }
 
 func (w *world) kill(n *simNode) {
-	if !n.dead {
-		n.dead = true
-		_ = n.Store.Close()
+	w.note(fmt.Sprint("kill ", n))
+	w.end(n, true)
+}
+
+// end ends a node's process. What it alone had may be lost if it crashed, or had nobody to hand that to.
+func (w *world) end(n *simNode, mayLose bool) {
+	n.process = ended
+	w.nodes = slices.DeleteFunc(slices.Clone(w.nodes), func(other *simNode) bool { return other == n })
+	w.oracle.noteEnd(n, mayLose)
+	_ = n.store.Close()
+}
+
+// stop sends SIGTERM. The node ends by itself, some steps later.
+func (w *world) stop(n *simNode) {
+	w.note(fmt.Sprint("stop ", n))
+	n.leaveStep = max(n.leaveStep, 1)
+}
+
+func (w *world) freeze(n *simNode) {
+	w.note(fmt.Sprint("freeze ", n))
+	n.process = frozen
+	n.frozenAt = w.now
+}
+
+func (w *world) thaw(n *simNode) {
+	w.note(fmt.Sprint("thaw ", n))
+	n.process = running
+	w.oracle.noteThaw(n)
+}
+
+// cutOff puts some nodes on a side of their own.
+func (w *world) cutOff(side int, nodes ...*simNode) {
+	w.note(fmt.Sprint("cut off ", nodes))
+	for _, n := range nodes {
+		n.side = side
 	}
 }
 
-func (n *simNode) runs() bool { return !n.dead && !n.frozen }
+func (w *world) heal() {
+	w.note("heal")
+	for _, n := range w.nodes {
+		n.side = 0
+	}
+	for _, r := range w.routers {
+		r.side = 0
+	}
+}
+
+func (w *world) run(d time.Duration) {
+	for end := w.now + d; w.now < end && w.failure == nil; {
+		w.step()
+	}
+}
+
+// runUntil fails if a condition does not come about within a minute. what completes "waiting for ...".
+func (w *world) runUntil(what string, done func() bool) {
+	for end := w.now + time.Minute; w.failure == nil && !done(); w.step() {
+		if w.now > end {
+			w.fail(fmt.Errorf("gave up waiting for %s", what))
+		}
+	}
+}
 
 func (w *world) step() {
 	w.now += simStep
-	for _, i := range w.rng.Perm(len(w.nodes)) {
-		if n := w.nodes[i]; n.runs() {
-			w.sabotage(n)
-			w.gossip(n)
-			if w.now-n.bootAt > 300*time.Millisecond {
-				n.Discovered()
-			}
-			n.Advance(w.elapsed(n))
-			w.stream(n)
+	// Requests come first, as they may on a node that has just been thawed.
+	w.oracle.judgeFreshness()
+	if w.traffic != nil {
+		w.traffic()
+	}
+	order := slices.DeleteFunc(slices.Clone(w.nodes), func(n *simNode) bool { return !n.runs() })
+	w.rng.Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
+	for _, n := range order {
+		n.discover()
+		n.gossip()
+	}
+	for round, busy := 0, true; busy && round < simRounds; round++ {
+		busy = false
+		for _, n := range order {
+			n.advance()
+			busy = n.stream() || busy
 		}
 	}
+	for _, n := range order {
+		if *simTrace {
+			n.traceChanges()
+		}
+		if err := n.checkInvariants(); err != nil && !*simUntilBroken {
+			w.fail(fmt.Errorf("%s: %w", n, err))
+		}
+		if n.stepLeave() {
+			w.note(fmt.Sprint(n, " exits"))
+			w.end(n, !w.oracle.hadSuccessor(n))
+		}
+	}
+	for _, r := range w.routers {
+		r.follow()
+	}
+	w.oracle.watch()
 }
 
-func (w *world) gossip(n *simNode) {
-	for _, other := range w.nodes {
-		addr := other.Self.Addr
-		p, hears := n.Peer(addr), other.runs() && other.side == n.side
-		believed := p != nil && p.alive
-		switch at, pending := n.verdictAt[addr]; {
-		case other == n || hears == believed && (!hears || p.member.Boot == other.Self.Boot):
-			delete(n.verdictAt, addr)
-		case !pending && hears:
-			n.verdictAt[addr] = w.now + w.between(0, 150*time.Millisecond)
-		case !pending:
-			n.verdictAt[addr] = w.now + w.between(time.Second, 2*time.Second)
-		case w.now < at:
-		case hears:
-			delete(n.streams, p)
-			n.Alive(other.Self, w.elapsed(n))
-		default:
-			n.Down(p, w.elapsed(n))
-		}
+// settle runs without traffic until the cluster has nothing left to do, and then judges what it has kept.
+func (w *world) settle() {
+	traffic := w.traffic
+	w.traffic = nil
+	w.runUntil("the cluster to settle", w.isSettled)
+	if w.failure == nil {
+		w.oracle.judgeSettled()
 	}
+	w.traffic = traffic
 }
 
-// stream moves frames from n to each peer, at a pace of the seed's choosing.
-func (w *world) stream(n *simNode) {
-	for _, p := range n.peers {
-		s := n.streams[p]
-		if s != nil && (s.to.dead || s.to.side != n.side || w.rng.IntN(200) == 0) {
-			delete(n.streams, p) // with the frames in it
-			continue
-		}
-		if s == nil {
-			if s = w.dial(n, p); s == nil {
-				continue
-			}
-		}
-		for len(s.frames) < simWindow && p.HasFrame() {
-			s.frames = append(s.frames, n.NextFrame(p, nil, w.elapsed(n)))
-		}
-		for ; s.to.runs() && len(s.frames) > 0 && w.rng.IntN(5) > 0; s.frames = s.frames[1:] {
-			if s.to.Peer(n.Self.Addr) != s.sender {
-				delete(n.streams, p)
-				break
-			}
-			ack, err := s.to.Receive(s.sender, s.frames[0], w.elapsed(s.to))
-			if err == nil && w.rng.IntN(100) == 0 {
-				delete(n.streams, p) // the ack is lost with the stream
-				break
-			}
-			if err = errors.Join(err, n.Acked(p, ack)); err != nil {
-				panic(err)
-			}
-		}
+func (w *world) isSettled() bool {
+	isUnsettled := func(n *simNode) bool {
+		// Nodes take a member for gone at different times.
+		agrees := slices.Equal(onRing(n.View()), onRing(w.nodes[0].View()))
+		return !agrees || !n.runs() || n.leaveStep > 0 || n.View().Live() != len(w.nodes) || !n.isAtRest()
 	}
+	isBehind := func(r *simRouter) bool { return !r.isAtRest() }
+	return !slices.ContainsFunc(w.nodes, isUnsettled) && !slices.ContainsFunc(w.routers, isBehind)
 }
 
-func (w *world) dial(n *simNode, p *Peer) *simStream {
-	i := slices.IndexFunc(w.nodes, func(other *simNode) bool { return other.Self.Addr == p.member.Addr })
-	to := w.nodes[i]
-	if !p.alive || !to.runs() || to.side != n.side {
-		return nil
-	}
-	sender, err := to.Accept(n.Hello(p, w.elapsed(n)), w.elapsed(to))
-	if err != nil {
-		return nil
-	}
-	n.Connected(p)
-	n.streams[p] = &simStream{to: to, sender: sender}
-	return n.streams[p]
-}
-
-// settled reports whether the cluster has nothing left to do.
-func (w *world) settled() bool {
-	running := 0
-	for _, n := range w.nodes {
-		if !n.dead {
-			running++
+func onRing(view *topology.View) (addrs []string) {
+	for _, m := range view.Members {
+		if m.State != topology.Gone {
+			addrs = append(addrs, m.Addr)
 		}
 	}
-	return !slices.ContainsFunc(w.nodes, func(n *simNode) bool {
-		return !n.dead && (n.joining || n.liveCount() != running || !n.Drained() || len(n.journal.entries) > 0 ||
-			!n.unfilled.Empty() || n.unproven != nil || len(n.purges) > 0 || !slices.Equal(n.held, n.wanted) ||
-			!n.allLive(func(p *Peer) bool { return p.member.State == topology.Ready && !p.HasFrame() }))
-	})
+	return addrs
 }

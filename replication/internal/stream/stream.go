@@ -25,7 +25,7 @@ import (
 )
 
 // Versions are those of the stream's format that this build speaks, oldest first.
-var Versions = []int{1}
+var Versions = []int{engine.LegacyVersion, engine.Version}
 
 const (
 	// maxFrameBytes has room for the largest value that a store can hold.
@@ -74,6 +74,9 @@ func (p *Preface) Judge(copies int) Verdict {
 
 // A Conn is one end of a stream. One goroutine may read it while another writes.
 type Conn struct {
+	// Version is that of the format which the two ends have agreed on.
+	Version int
+
 	raw   net.Conn
 	tls   *tls.Conn
 	frame []byte
@@ -101,7 +104,10 @@ func Dial(ctx context.Context, addr string, key *Key, preface Preface) (*Conn, e
 		err = MismatchError(logging.Printable(verdict.Mismatch))
 	case verdict.Later:
 		err = ErrLater
+	case !slices.Contains(Versions, verdict.Version):
+		err = MismatchError(fmt.Sprintf("the peer chose version %d of the replication stream, which was not offered", verdict.Version))
 	default:
+		c.Version = verdict.Version
 		return c, nil
 	}
 	c.Close()

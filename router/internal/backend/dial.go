@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/dial"
+	"github.com/heatsink-cache/heatsink/internal/hostport"
 	"github.com/heatsink-cache/heatsink/internal/talk"
 )
 
@@ -14,6 +15,7 @@ const resolveTimeout = 5 * time.Second
 func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.currentTimeout())
 	defer cancel()
+	ctx = hostport.WithRealAddress(ctx, s.At)
 	nc, err := s.options.Dialer.Dial(ctx, dial.Address{Network: s.Network, Address: s.Address.Address, TLS: s.TLS})
 	if err != nil || !s.inCluster() {
 		return nc, err

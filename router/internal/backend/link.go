@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/feed"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
 	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -33,12 +34,22 @@ type link struct {
 	pending      fifo.Queue[*Call]
 	pendingBytes int
 
-	progress    time.Time // when the server last sent anything, or was last not waited for
-	timer       *time.Timer
-	timing      bool
-	leasedUntil time.Time
+	progress time.Time // when the server last sent anything, or was last not waited for
+	timer    *time.Timer
+	timing   bool
+	deadline time.Time // the latest that the node was given
+
+	// watchers wait for the calls that were pending at some moment, and finished counts towards that.
+	watchers fifo.Queue[watcher]
+	finished uint64
 
 	retired, closed bool
+}
+
+// A watcher is told when so many of a link's calls have finished.
+type watcher struct {
+	finished uint64
+	then     func()
 }
 
 func newLink(s *Server, loop int) *link {
@@ -84,7 +95,7 @@ func (l *link) send(c *Call) {
 // write leaves the request for the next turn, when all of this turn's go in one write.
 func (l *link) write(c *Call) {
 	if l.server.inCluster() {
-		l.renewLease()
+		l.extendDeadline()
 	}
 	key, out := c.Request.Key, l.conn.Output()
 	c.Request.Key = key[c.KeyStart:]
@@ -133,6 +144,13 @@ func (l *link) finish(c *Call) {
 	l.pending.Pop()
 	l.pendingBytes -= len(c.Request.Value)
 	l.server.noteAnswer()
+	l.finished++
+	for l.watchers.Len() > 0 && l.watchers.At(0).finished <= l.finished {
+		l.watchers.Pop().then()
+	}
+	if c.Reply.Err == feed.ErrCatchingUp {
+		c.MayHaveRun = c.ranBefore
+	}
 	if err := c.Reply.Err; err != protocol.ErrTooLarge && strings.HasPrefix(string(err), "SERVER_ERROR") {
 		c.Failure = config.ServerError
 		l.lane.failures.Add(1)
@@ -195,6 +213,9 @@ func (l *link) Closed(err error) {
 		l.server.markDown(err)
 	case l.pending.Len() > 0 || errors.Is(err, protocol.ErrGarbled):
 		l.server.noteStrike(err)
+	}
+	for l.watchers.Len() > 0 {
+		l.watchers.Pop().then()
 	}
 	for l.pending.Len() > 0 {
 		c := l.pending.Pop()

@@ -62,6 +62,8 @@ type Options struct {
 	Log      *zap.Logger
 	// LiveMembers is the size of the cluster, if the servers are one.
 	LiveMembers atomic.Int32
+	// InUse returns the servers that calls are being sent to.
+	InUse func() []*Server
 }
 
 // An Address identifies a server.
@@ -69,6 +71,7 @@ type Address struct {
 	Network, Address string
 	TLS              bool
 	Boot             uint64 // of a node in a cluster, and otherwise zero
+	At               string // such a node's real address, if Address is a name
 }
 
 // A Server is a backend. Its methods are safe on any goroutine unless they say otherwise.
@@ -128,7 +131,7 @@ func (s *Server) Send(loop int, c *Call) {
 
 func (s *Server) linkFor(loop int) *link {
 	lane := &s.lanes[loop]
-	if l := lane.link; l != nil && s.inCluster() && l.pending.Len() == 0 && time.Since(l.progress) > maxLeaseGap {
+	if l := lane.link; l != nil && s.inCluster() && l.pending.Len() == 0 && time.Since(l.progress) > maxIdleTime {
 		l.retire()
 	}
 	if lane.link == nil {
@@ -153,7 +156,7 @@ func (s *Server) Retire() {
 // Reresolve moves off any address that the server's name has stopped having.
 func (s *Server) Reresolve() {
 	host, _, err := net.SplitHostPort(s.Address.Address)
-	if err != nil || net.ParseIP(host) != nil {
+	if err != nil || net.ParseIP(host) != nil || s.At != "" {
 		return
 	}
 	ctx, cancel := context.WithTimeout(s.ctx, resolveTimeout)

@@ -34,6 +34,7 @@ type Server struct {
 	Timeout           time.Duration // zero leaves it to the router
 	KeepRoutingPrefix bool
 	Boot              uint64 // of a node in a cluster, and otherwise zero
+	At                string // such a node's real address, if Address is a name
 }
 
 // Cluster sends to the holders of the key in a Heatsink cluster, in turn.

@@ -1,0 +1,50 @@
+package engine
+
+import "time"
+
+// A peer that owes an answer and has sent nothing for one of these times is not waited for.
+// What it alone could have changed stays in doubt, and all else goes ahead.
+const (
+	// servingPatience is for the waits that keep clients waiting too.
+	servingPatience = 100 * time.Millisecond
+	// workingPatience is for fills and handovers.
+	workingPatience = time.Second
+	// joiningPatience allows for a handshake with every member of a large cluster.
+	joiningPatience = 3 * time.Second
+)
+
+// barriers is how this node makes sure that it has its peers' changes. It asks, with a
+// clock reading, and each peer answers in its stream, behind all that it had logged by then.
+type barriers struct {
+	members *members
+	clock   *clock
+	latest  uint64
+}
+
+// ask starts a barrier. An answer to it also answers all earlier ones.
+func (b *barriers) ask(now time.Duration) uint64 {
+	for _, p := range b.members.peers {
+		if p.in.answered >= b.latest {
+			p.in.quietSince = now
+		}
+	}
+	b.latest = b.clock.stamp(now)
+	b.members.tellAll(duePulse)
+	return b.latest
+}
+
+// passed reports whether every live peer has answered a barrier, or has outlasted a patience.
+func (b *barriers) passed(ask uint64, patience, now time.Duration) bool {
+	return !b.members.anyLive(func(p *Peer) bool { return p.in.answered < ask && !p.in.isQuietFor(patience, now) })
+}
+
+// horizon returns a reading before which this node has every live peer's changes.
+func (b *barriers) horizon() uint64 {
+	horizon := b.latest
+	for _, p := range b.members.peers {
+		if p.Alive() {
+			horizon = min(horizon, p.in.answered)
+		}
+	}
+	return horizon
+}

@@ -1,0 +1,157 @@
+package engine
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+// These scripts are about ranges that move, and the readers that follow them.
+
+func TestANodeThatIsReplacedAtAnotherAddressLosesNothing(t *testing.T) {
+	for _, copies := range []int{1, 2} {
+		t.Run(fmt.Sprint(copies, " copies"), func(t *testing.T) {
+			play(t, usualSettings.withCopies(copies), 3, func(s *script, nodes []*simNode) {
+				s.setAll()
+				s.keepReading()
+				for i, n := range nodes {
+					s.stopAndWait(n)
+					s.run(time.Second)
+					s.seeds = append(s.seeds, fmt.Sprint("new", i))
+					s.awaitReady(s.add(fmt.Sprint("new", i)))
+					s.run(3 * time.Second)
+				}
+				s.expectEveryHolderHasAll()
+			})
+		})
+	}
+}
+
+func TestADeathAfterARestartThatTheRouterSleptThroughCostsNoRead(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.restart(nodes[1])
+		s.run(4 * time.Second)
+
+		s.keepReading()
+		s.kill(nodes[0])
+		s.expectAllKept()
+	})
+}
+
+func TestReadingAnyCopyDuringARepairNeverMisses(t *testing.T) {
+	play(t, usualSettings.withRepairAfter(8*time.Second), 6, func(s *script, nodes []*simNode) {
+		for _, n := range nodes[1:4] {
+			s.addRouter(n.self.Addr).readAny = true
+		}
+		s.setAll()
+
+		s.keepReading()
+		s.kill(nodes[0])
+		s.run(15 * time.Second)
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestCountingThroughGracefulRestartsLosesNoIncrement(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.traffic = func() {
+			for k := range s.keys {
+				n, result := s.router.route(k, false)
+				switch {
+				case result == waiting:
+				case n == nil || n.access(k) != Open || n.item(k).place != s.latest(k):
+					s.fail(fmt.Errorf("lost: an increment of key%d does not find the one before it", k))
+				default:
+					s.oracle.write(n, k, false)
+				}
+			}
+		}
+		for _, n := range nodes {
+			s.restart(n)
+			s.run(700 * time.Millisecond)
+		}
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestALeaversLastWritesAreHandedOverBeforeRoutersMove(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		leaver, successor := nodes[0], nodes[1]
+		s.stop(leaver)
+		s.runUntil("the leaver to pause", func() bool { return leaver.leaveStep == 4 })
+		s.freeze(successor)
+		s.oracle.write(leaver, 0, false)
+		s.run(3 * simStep)
+		s.expect(leaver.access(0) == Hold && !leaver.Gate().SteppedAside(), "lost: it has stepped aside with a write undelivered")
+		s.thaw(successor)
+		s.expectAllKept()
+	})
+}
+
+func TestALeaversLastWritesAreKnownToANodeThatWasAway(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a, leaver := nodes[0], nodes[1]
+		s.setAll()
+		k := s.keysWhere(func(k int) bool { return a.holds(k) && leaver.holds(k) })[0]
+		s.freeze(a)
+		s.awaitDeath(a)
+		s.stop(leaver)
+		s.runUntil("the leaver to pause", func() bool { return leaver.leaveStep == 4 })
+		s.oracle.write(leaver, k, true)
+		s.runUntil("the leaver to exit", func() bool { return leaver.process == ended })
+
+		s.thaw(a)
+		s.watchForOldValues(a)
+		s.expectAllKept()
+	})
+}
+
+func TestALeaverDoesNotCountOnASuccessorThatHangs(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.freeze(nodes[0])
+		s.stopAndWait(nodes[1])
+		s.kill(nodes[0])
+		s.expectAllKept()
+	})
+}
+
+func TestARangeIsNotReleasedToASuccessorThatHasJustDied(t *testing.T) {
+	play(t, usualSettings.withCopies(1), 2, func(s *script, _ []*simNode) {
+		s.setAll()
+		newcomer := s.awaitReady(s.add("c"))
+		s.run(releaseDelay / 2)
+		s.freeze(newcomer) // so that its machine refuses no connection
+		s.awaitDeath(newcomer)
+		s.kill(newcomer)
+		s.expectAllKept()
+	})
+}
+
+func TestARangeIsKeptWhileItsNewHolderFillsSlowly(t *testing.T) {
+	play(t, usualSettings.withCopies(1), 2, func(s *script, _ []*simNode) {
+		s.setAll()
+		newcomer := s.add("c")
+		s.runUntil("the newcomer to be known", func() bool { return s.nodes[0].believesAlive(newcomer) })
+		s.kill(newcomer)
+		s.keepReading()
+		s.run(5 * time.Second)
+		s.expectAllKept()
+	})
+}
+
+func TestAStandInDropsItsOldItemsWhenItStandsInAgain(t *testing.T) {
+	play(t, usualSettings.withCopies(1), 2, func(s *script, nodes []*simNode) {
+		s.setAll()
+		owner := s.restart(nodes[0])
+		s.settle()
+		s.changeAll()
+		lost := s.keysWhere(func(k int) bool { return owner.holds(k) && k%2 == 0 })
+
+		s.kill(owner)
+		s.watchForOldValues(nodes[1])
+		s.expectMissing(lost)
+	})
+}

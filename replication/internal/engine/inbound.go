@@ -1,0 +1,58 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+// inbound is what a peer has told this node, and what this node has asked it for.
+type inbound struct {
+	claim  claim
+	live   int     // how many members it sees
+	digest *digest // its latest, or nil
+
+	answered uint64 // the latest barrier of this node's that it has answered
+	// quietSince is its latest frame, or when it began to owe an answer if that is later.
+	quietSince time.Duration
+
+	// resumeID names this node's latest request to be sent the peer's log from a place.
+	// Until the peer has confirmed that, the places in its stream are for an earlier
+	// request, and say nothing of what has been heard.
+	resumeID, confirmedID uint64
+
+	fill *fill // nil unless this node has asked the peer for one
+}
+
+// A fill is a transfer of all the items in some ranges, as its receiver sees it.
+type fill struct {
+	request fillRequest
+	// basis is nil until the source has said what it is sending.
+	basis *basis
+}
+
+func (in *inbound) isQuietFor(patience, now time.Duration) bool { return now-in.quietSince >= patience }
+
+func (in *inbound) isResumed() bool { return in.confirmedID == in.resumeID }
+
+// request returns the fill that is wanted from the peer, which is zero if there is none.
+func (in *inbound) request() fillRequest {
+	if in.fill == nil {
+		return fillRequest{}
+	}
+	return in.fill.request
+}
+
+// expects reports whether the peer's fill has begun, and covers a position.
+func (in *inbound) expects(position uint32) bool {
+	return in.fill != nil && in.fill.basis != nil && in.fill.basis.Ranges.Contains(position)
+}
+
+// cancelFillIn drops the request if it overlaps some ranges, and reports whether it did.
+func (in *inbound) cancelFillIn(ranges topology.Ranges) (cancelled bool) {
+	cancelled = !in.request().Ranges.And(ranges).Empty()
+	if cancelled {
+		in.fill = nil
+	}
+	return cancelled
+}

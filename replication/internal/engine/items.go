@@ -1,0 +1,247 @@
+package engine
+
+import (
+	"math"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/mark"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+const (
+	// tombstoneSeconds is long enough for any change that is merely in flight. What
+	// comes later is judged by the versions that the store has forgotten.
+	tombstoneSeconds = 10
+	// scanSteps of the store's make one of the engine's: about a thousand items.
+	scanSteps = 6
+)
+
+// Bury deletes a key so that no older value is accepted for it.
+func Bury(locked *shard.Entry, version uint64, now shard.Time) {
+	locked.Bury(version, now+tombstoneSeconds)
+}
+
+// items is the engine's way to the store. It turns items into records and back, and decides
+// which of two states of a key is the later.
+type items struct {
+	store    *shard.Store
+	clock    *clock
+	gate     *Gate
+	holdings *holdings
+	// onChange is told, under the stripe's lock, of each key that a peer changes.
+	onChange func(key []byte)
+	counts   *Counts
+
+	// These are space that is used within one call.
+	locked shard.Entry
+	found  []byte
+}
+
+func (it *items) lock(key []byte, hash shard.Hash, now time.Duration) *shard.Entry {
+	it.store.Lock(&it.locked, key, hash, seconds(now))
+	return &it.locked
+}
+
+func (it *items) lockKey(key []byte, now time.Duration) *shard.Entry {
+	return it.lock(key, it.store.Hash(key), now)
+}
+
+// scan visits the next items and tombstones, outside their stripe's lock.
+func (it *items) scan(cursor *shard.Cursor, now time.Duration, visit func(entry)) (more bool) {
+	it.found = it.found[:0]
+	more = true
+	for i := 0; i < scanSteps && more; i++ {
+		more = it.store.Scan(cursor, seconds(now), func(item shard.Item) {
+			it.found = entry{key: item.Key, version: item.Meta.Version}.appendTo(it.found)
+		})
+	}
+	for next := range entries(it.found) {
+		visit(next)
+	}
+	return more
+}
+
+// takeChange applies a client's change that a peer has passed on. followed says whether this
+// node was following the key's range at the change's version. It reports whether a value
+// was refused that may have been the latest.
+func (it *items) takeChange(r *record, hash shard.Hash, followed bool, now time.Duration) (refused bool) {
+	it.store.Reserve(hash, len(r.value), seconds(now))
+	locked := it.lock(r.key, hash, now)
+	defer locked.Unlock()
+	if !supersedes(r, locked, 0) {
+		_, exact := locked.Latest()
+		return !exact && r.mayHaveValue()
+	}
+	if !followed && !locked.Found() && !r.isDelete() {
+		// This write is from before we followed the range, so we may have missed a later one
+		// and must not store it. It does prove that older versions are stale: leave a
+		// tombstone, in case the peer that fills the range sends one of them.
+		Bury(locked, r.version-1, seconds(now))
+		return true
+	}
+	it.apply(r, locked, now)
+	return r.bits&bitDropped != 0
+}
+
+// takeFill applies an item from a peer that had all changes before a horizon.
+func (it *items) takeFill(r *record, hash shard.Hash, horizon uint64, now time.Duration) {
+	locked := it.lock(r.key, hash, now)
+	defer locked.Unlock()
+	if supersedes(r, locked, horizon) {
+		it.counts.Copied++
+		it.apply(r, locked, now)
+	}
+}
+
+// takeUse delays the eviction of an item that is being read on another node.
+func (it *items) takeUse(key []byte, hash shard.Hash, now time.Duration) {
+	locked := it.lock(key, hash, now)
+	defer locked.Unlock()
+	if locked.Found() {
+		locked.Promote()
+	}
+}
+
+// supersedes reports whether a record is newer than all that this node knows of its key.
+func supersedes(r *record, locked *shard.Entry, horizon uint64) bool {
+	latest, exact := locked.Latest()
+	if !exact {
+		// Nothing here says what the key last was, so the record must be from after
+		// all that may have been forgotten, or its sender must have seen all of that.
+		return max(r.version, horizon) >= latest
+	}
+	// Touches share a version once the revision has reached its top.
+	mayBeALaterTouch := r.version == latest && hlc.Revise(latest) == latest && locked.Found()
+	return r.version > latest || mayBeALaterTouch
+}
+
+func (it *items) apply(r *record, locked *shard.Entry, now time.Duration) {
+	it.counts.Applied++
+	it.onChange(r.key)
+	meta := shard.Meta{
+		Version: r.version,
+		Flags:   r.flags,
+		CAS:     r.cas,
+		HasCAS:  r.bits&bitOwnCAS != 0,
+		Marks:   shard.Marks(r.bits) & mark.Shared,
+	}
+	expired := false
+	if r.expiry != 0 {
+		second := it.clock.timeOf(r.expiry).Round(time.Second) / time.Second
+		meta.Expiry = shard.Time(min(second, math.MaxUint32))
+		expired = second <= now/time.Second
+	}
+	var err error
+	switch {
+	case r.isDelete() || expired:
+		Bury(locked, r.version, seconds(now))
+	case r.kind == kindFill && !locked.Found():
+		lastUse := seconds(now) - shard.Time(min(r.idle, uint64(seconds(now))))
+		err = locked.Adopt(meta, r.value, lastUse)
+	default:
+		err = locked.Put(meta, r.value)
+	}
+	if err != nil {
+		locked.Forget(r.version) // an item that cannot be replaced must go
+	}
+}
+
+// sentStates is what a batch has lately carried. The first entry for a key sends
+// its latest state, so a key that changed many times is sent once.
+type sentStates [128]struct {
+	hash    shard.Hash
+	version uint64
+}
+
+// appendRecord appends an entry with its key's present state, if it needs one.
+func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, sent *sentStates, now time.Duration) []byte {
+	r := record{entry: next}
+	if !r.hasState() {
+		return r.appendTo(dst)
+	}
+	locked := it.lock(r.key, hash, now)
+	defer locked.Unlock()
+	version, exact := locked.Latest()
+	// The change may have been evicted since, and something older may even have taken its place.
+	known := exact && version >= r.version
+	if known {
+		r.version = version
+	}
+
+	slot := &sent[hash%shard.Hash(len(sent))]
+	alreadySent := slot.hash == hash && slot.version == r.version
+	switch r.kind {
+	case kindHot:
+		known = known && !it.gate.doubts(r.key, version)
+	case kindFill:
+		if alreadySent || !known || it.gate.Hides(r.key, version) {
+			return dst
+		}
+	default:
+		if alreadySent {
+			return dst
+		}
+		slot.hash, slot.version = hash, r.version
+		if !known && hlc.Token(r.version) == r.version {
+			// All that came before this write is stale, but a fill may yet bring the write itself.
+			r.version--
+		}
+	}
+	it.counts.Sent++
+	if !known || !locked.Found() {
+		r.bits = bitDeleted
+		if !known && r.kind == kindChange && it.holdings.hasDropped(r.position, next.version) {
+			r.bits |= bitDropped
+		}
+		return r.appendHead(dst, 0)
+	}
+	it.describe(&r, locked.Meta(), now)
+	return locked.AppendValue(r.appendHead(dst, locked.ValueBytes()))
+}
+
+func (it *items) describe(r *record, meta shard.Meta, now time.Duration) {
+	r.flags = meta.Flags
+	r.cas = meta.CAS
+	r.bits = byte(meta.Marks & mark.Shared)
+	if meta.HasCAS {
+		r.bits |= bitOwnCAS
+	}
+	if meta.Expiry != shard.Never {
+		r.expiry = it.clock.At(time.Duration(meta.Expiry) * time.Second)
+	}
+	r.idle = uint64(seconds(now) - min(meta.Accessed, seconds(now)))
+}
+
+// markStray marks an item that a client has put where no later change will reach it.
+func (it *items) markStray(key []byte, now time.Duration) {
+	locked := it.lockKey(key, now)
+	defer locked.Unlock()
+	if locked.Found() {
+		meta := locked.Meta()
+		meta.Marks |= mark.Stray
+		_ = locked.SetMeta(meta) // it needs no more room, so it cannot fail
+	}
+}
+
+// correctVersions gives every item and tombstone the version that it would have had on a
+// true clock. It does not pause, so it is only for a store that has little.
+func (it *items) correctVersions(now time.Duration) {
+	var cursor shard.Cursor
+	correct := func(found entry) {
+		locked := it.lockKey(found.key, now)
+		defer locked.Unlock()
+		version, exact := locked.Latest()
+		version = it.clock.corrected(version)
+		if locked.Found() {
+			meta := locked.Meta()
+			meta.Version = version
+			_ = locked.SetMeta(meta) // it needs no more room, so it cannot fail
+		} else if exact {
+			Bury(locked, version, seconds(now))
+		}
+	}
+	for more := true; more; {
+		more = it.scan(&cursor, now, correct)
+	}
+}

@@ -1,0 +1,94 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+// This file is a graceful leave. The caller takes its steps in order: Leave until
+// HandedOver, StepAside until the gate has and it is HandedOver again, and at the very
+// end it waits for Drained.
+
+// Leave has the peers take over what only this node holds. It goes on serving meanwhile.
+func (e *Engine) Leave(now time.Duration) {
+	e.life.depart(handingOver, now)
+	e.life.departureAsk = e.Ask(now)
+	e.members.changed = true
+}
+
+// HandedOver reports whether the peers know that this node is leaving, and some ready
+// member has each of its ranges. It is also true if there is nobody to hand over to.
+func (e *Engine) HandedOver(now time.Duration) bool {
+	if !e.barriers.passed(e.life.departureAsk, workingPatience, now) {
+		return false
+	}
+	uncovered := e.holdings.held
+	hasSuccessor := false
+	for _, p := range e.members.peers {
+		// A peer that has not answered may have died or hung, whatever it last claimed.
+		if p.isReady() && p.in.answered >= e.life.departureAsk {
+			uncovered = uncovered.Without(e.holdings.coveredBy(&p.in.claim.standing))
+		}
+		if p.contact == inStep && !p.member.Hot && p.member.State != topology.Leaving {
+			hasSuccessor = true
+		}
+	}
+	return uncovered.Empty() || !hasSuccessor
+}
+
+// StepAside holds requests back until the peers have every write that was acknowledged.
+// Only then are routers sent on, so none of them can find a successor without those.
+func (e *Engine) StepAside(now time.Duration) {
+	if e.life.departure >= pausing {
+		return
+	}
+	e.life.depart(pausing, now)
+	e.life.departureAsk = e.Ask(now)
+	e.gate.setTimes(e.life.gateTimes(now))
+}
+
+func (e *Engine) finishPause(now time.Duration) {
+	if e.life.departure != pausing {
+		return
+	}
+	if e.hasDeliveredAll() || now-e.life.departureSince >= maxHold {
+		e.life.depart(aside, now)
+		e.gate.steppedAside.Store(true)
+		e.holdings.changed = true
+	}
+}
+
+func (e *Engine) hasDeliveredAll() bool {
+	isBusy := func(j *Journal) bool { return !j.isIdle() }
+	return !slices.ContainsFunc(e.journals, isBusy) && e.deliveredToAll() >= e.log.end
+}
+
+// Drained reports whether the live peers have all of this node's changes, and its last
+// report of them. A peer that has fallen silent is not waited for.
+func (e *Engine) Drained(now time.Duration) bool {
+	if !e.writes.allReported() || slices.ContainsFunc(e.journals, func(j *Journal) bool { return !j.isIdle() }) {
+		return false
+	}
+	return !e.members.anyLive(func(p *Peer) bool {
+		isOwed := p.out.delivered < e.log.end || p.out.outbox.size() > 0
+		return isOwed && now-max(p.out.ackedAt, e.life.departureSince) < joiningPatience
+	})
+}
+
+// reportLastWrites does without the usual delay, since this node will not be there to report
+// later. A member that is away must still learn of those writes from the others.
+func (e *Engine) reportLastWrites(now time.Duration) {
+	isOverdue := now-e.life.departureSince > reportDelay
+	if e.life.departure != aside || e.writes.allReported() || !e.hasDeliveredAll() && !isOverdue {
+		return
+	}
+	e.report(e.writes.takeFinalReport(now))
+	for _, p := range e.members.peers {
+		if p.out.connected && !p.legacy {
+			// Only batches are acknowledged, so this shows that the report ahead of it has arrived.
+			p.out.outbox.push(entry{kind: kindPlace, version: p.out.marked})
+		}
+	}
+}

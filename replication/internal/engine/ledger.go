@@ -1,0 +1,260 @@
+package engine
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+const (
+	// maxRuns bounds the ledger. Past it, the runs that ended longest ago are forgotten.
+	maxRuns = 2 * topology.MaxMembers
+
+	// shortAbsence is how long a node may be away and lose nothing, whoever dies meanwhile.
+	shortAbsence = time.Second
+	// verdictSpread is how far apart two members may declare the same death.
+	verdictSpread = 3 * time.Second
+
+	// A run that has changes for this node and is out of touch is waited for, before
+	// those are written off. The wait is longer if it was last seen running.
+	waitForDeparted = time.Second
+	waitForRunning  = 5 * time.Second
+)
+
+// A ledger is the evidence: what every other run, live or gone, is known to have written,
+// and how much of that this node has heard. Nodes pass their ledgers on to each other.
+type ledger struct {
+	runs []*run // in order of boot
+	// longAbsence is this node's latest, if it has had one.
+	longAbsence *absence
+}
+
+// A run is one life of a node's process, known by its boot.
+type run struct {
+	boot uint64
+	peer *Peer // nil unless it is the run that this node has at its address
+
+	// wrote is when it last took a client's write in each range. That is complete up to latest.
+	wrote  timeline
+	latest uint64
+	// heard is the place in its log up to which this node has every change that
+	// matters to what it holds.
+	heard uint64
+	// behind is where it wrote something after heard that may have replaced an item here.
+	behind topology.Ranges
+
+	seen    sighting
+	absence *absence // nil unless this node has been away, and has not heard from the run since
+	// accountedAt is when the run last answered this node, or was written off.
+	accountedAt time.Duration
+	// unwitnessed is the end of an absence for which it was written off with no witness.
+	unwitnessed uint64
+	// awaitedSince is zero unless it is out of touch, and this node is waiting to write it off.
+	awaitedSince time.Duration
+}
+
+// A sighting is a witness's word that it had followed a run's reports up to a moment.
+type sighting struct {
+	At   uint64 `json:"at"`
+	Left bool   `json:"left,omitempty"` // the witness declared the run down then
+}
+
+// An absence is the time for which this node was frozen, and a run may have taken writes.
+type absence struct {
+	from, until time.Duration
+	length      time.Duration   // of all the stalls between those
+	ask         uint64          // the barrier whose answer ends the doubt
+	held        topology.Ranges // by the run, before the absence
+}
+
+func (l *ledger) search(boot uint64) (int, bool) {
+	return slices.BinarySearchFunc(l.runs, boot, func(r *run, boot uint64) int { return cmp.Compare(r.boot, boot) })
+}
+
+// enter returns the run with a boot, and adds it if it is new.
+func (l *ledger) enter(boot uint64) *run {
+	if i, found := l.search(boot); found {
+		return l.runs[i]
+	}
+	if len(l.runs) >= maxRuns {
+		l.forgetOldest()
+	}
+	r := &run{boot: boot}
+	i, _ := l.search(boot)
+	l.runs = slices.Insert(l.runs, i, r)
+	return r
+}
+
+// forgetOldest always finds a run, since at most half of a full ledger's are members.
+func (l *ledger) forgetOldest() {
+	var oldest *run
+	for _, r := range l.runs {
+		if r.peer == nil && (oldest == nil || r.latest < oldest.latest) {
+			oldest = r
+		}
+	}
+	l.runs = slices.DeleteFunc(l.runs, func(r *run) bool { return r == oldest })
+}
+
+// awaitsWriteOff reports whether items may be about to be dropped, for a run that is out of touch.
+func (l *ledger) awaitsWriteOff() bool {
+	return slices.ContainsFunc(l.runs, func(r *run) bool { return !r.isLive() && r.isOwing() })
+}
+
+// isOwing reports whether the run has, or may have, changes that this node needs.
+func (r *run) isOwing() bool { return !r.behind.Empty() || r.absence != nil }
+
+func (r *run) isLive() bool { return r.peer != nil && r.peer.Alive() }
+
+// learn takes in evidence about the run, and reports whether that shows later writes.
+func (r *run) learn(news evidence) (wroteMore bool) {
+	if news.Seen.At > r.seen.At {
+		r.seen = news.Seen
+	}
+	latest := news.Wrote.latest()
+	if latest <= r.latest {
+		return false
+	}
+	r.wrote = r.wrote.laterOf(news.Wrote)
+	r.latest = latest
+	return true
+}
+
+// weigh works out where this node is behind the run. Writes elsewhere, and writes from
+// before the oldest item of a range, can have replaced nothing here, so they count as heard.
+func (r *run) weigh(h *holdings) {
+	r.behind = nil
+	if r.latest <= r.heard {
+		return
+	}
+	r.behind = r.wrote.after(h.oldest.laterOf(everywhere(r.heard))).And(h.held)
+	if r.behind.Empty() {
+		r.heard = r.latest
+	}
+}
+
+// noteAbsence records that this node was frozen while the run was live.
+func (r *run) noteAbsence(from, until time.Duration, ask uint64) {
+	if r.absence == nil {
+		r.absence = &absence{from: from, held: r.peer.in.claim.Held}
+	}
+	r.absence.until = until
+	r.absence.length += until - from
+	r.absence.ask = ask
+}
+
+// shareDoubt takes the word of a peer that was away, too, and can find no witness for a run.
+// The run may have started after this node left, so that this is the first it hears of it.
+// It reports whether this node now needs a witness itself.
+func (l *ledger) shareDoubt(r *run, unwitnessed uint64, c *clock) bool {
+	own := l.longAbsence
+	if own == nil || r.absence != nil || r.accountedAt >= own.until || c.timeOf(unwitnessed) < own.from {
+		return false
+	}
+	r.absence = &absence{from: own.from, until: own.until, length: own.length, ask: own.ask}
+	return true
+}
+
+// isUnvouched reports whether the run may have taken writes during a long absence of this
+// node's, of which no witness has told. It may then have stood in for any range.
+func (r *run) isUnvouched(c *clock) bool {
+	if r.absence == nil || r.absence.length <= shortAbsence {
+		return false
+	}
+	witnessedUntil := r.absence.until - shortAbsence
+	if r.seen.Left {
+		witnessedUntil = r.absence.from - verdictSpread
+	}
+	return r.seen.At == 0 || c.timeOf(r.seen.At) < witnessedUntil
+}
+
+// unconfirmed returns where the run may have taken writes that no report shows yet.
+func (r *run) unconfirmed(c *clock) topology.Ranges {
+	switch {
+	case r.absence == nil:
+		return nil
+	case r.isUnvouched(c):
+		return topology.WholeRing()
+	}
+	return r.absence.held
+}
+
+// patience returns how long the run is waited for when it is out of touch.
+func (r *run) patience() time.Duration {
+	if r.seen.At != 0 && !r.seen.Left {
+		return waitForRunning
+	}
+	return waitForDeparted
+}
+
+// writeOff gives up on the run's changes. It returns the readings below which
+// this node's items may have been replaced by them.
+func (r *run) writeOff(c *clock, now time.Duration) (stale timeline) {
+	stale = r.wrote.within(r.behind)
+	if r.isUnvouched(c) {
+		r.unwitnessed = c.At(r.absence.until)
+		stale = stale.laterOf(everywhere(r.unwitnessed))
+	}
+	r.accountedAt = now
+	r.heard = max(r.heard, r.latest)
+	r.behind = nil
+	r.absence = nil
+	r.awaitedSince = 0
+	return stale
+}
+
+// skipTo gives up on the run's changes up to a place, which its log no longer has.
+// It returns the readings below which this node's items may have been replaced by them.
+func (r *run) skipTo(place uint64, h *holdings) (stale timeline) {
+	r.weigh(h)
+	if place <= r.heard {
+		return nil
+	}
+	r.heard = place
+	return r.wrote.within(r.behind).mapped(func(wrote uint64) uint64 { return min(wrote, place) })
+}
+
+// digest says how much this node knows, so that a peer can send it the rest.
+func (l *ledger) digest(meeting bool) digest {
+	d := digest{Latest: map[uint64]uint64{}, Meeting: meeting}
+	for _, r := range l.runs {
+		if r.latest != 0 {
+			d.Latest[r.boot] = r.latest
+		}
+		if r.absence != nil {
+			d.Awaited = append(d.Awaited, r.boot)
+		}
+	}
+	return d
+}
+
+// newsFor returns what this node knows beyond a peer's digest.
+func (l *ledger) newsFor(d digest, c *clock, now time.Duration) (news []evidence) {
+	for _, r := range l.runs {
+		item := r.evidence(c, now)
+		if r.latest <= d.Latest[r.boot] {
+			item.Wrote = nil
+		}
+		if item.Wrote != nil || item.Unwitnessed != 0 || slices.Contains(d.Awaited, r.boot) {
+			news = append(news, item)
+		}
+	}
+	return news
+}
+
+// evidence returns what this node can say of the run. It is itself a witness only while
+// it follows the run's stream.
+func (r *run) evidence(c *clock, now time.Duration) evidence {
+	item := evidence{Boot: r.boot, Wrote: r.wrote, Seen: r.seen}
+	switch {
+	case r.isLive() && r.peer.contact == inStep && r.absence == nil:
+		item.Seen = sighting{At: c.At(now)}
+	case !r.isLive() && r.isUnvouched(c):
+		item.Unwitnessed = c.At(r.absence.until)
+	case !r.isLive():
+		item.Unwitnessed = r.unwitnessed
+	}
+	return item
+}

@@ -1,0 +1,107 @@
+package engine
+
+import (
+	"math"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+const (
+	// TickInterval is the longest that a healthy node goes without Advance.
+	TickInterval = 50 * time.Millisecond
+	// stallLimit without Advance means that the process was frozen. It is under a
+	// router's timeout, so a node notices any stall for which it was passed over.
+	stallLimit = 200 * time.Millisecond
+	// maxWaking is how long a node may take to wake before its peers are told. The news
+	// has others stand in, and in an overloaded cluster that work causes further stalls.
+	maxWaking = 3 * time.Second
+	// LonePause is how long a node that can reach nobody waits to be found, as it will be
+	// if the others are running.
+	LonePause = time.Second
+)
+
+// A phase is whether the node as a whole can be trusted. docs/replication.md has the diagram.
+type phase uint8
+
+const (
+	searching phase = iota // it is looking for the cluster, and holds nothing
+	meeting                // it has found what there is to find, and is learning the members and the time
+	joining                // it is filling its ranges
+	serving
+	waking // it was frozen, and is asking its peers what it missed
+)
+
+// A departure is how far the node has got with leaving. It only rises.
+type departure uint8
+
+const (
+	staying     departure = iota
+	handingOver           // it serves as before, while its successors are filled
+	pausing               // it holds requests back, until its successors have its last writes
+	aside                 // it sends routers on to its successors
+)
+
+// A lifecycle is the node's phase and departure, with when and why they began.
+type lifecycle struct {
+	startedAt time.Duration
+
+	phase      phase
+	phaseSince time.Duration
+	phaseAsk   uint64 // the barrier that ends the phase
+	// holdUntil is how long requests wait, in a phase that interrupts serving.
+	holdUntil time.Duration
+	// awayFor is how long the node was frozen, while it is waking.
+	awayFor time.Duration
+
+	departure      departure
+	departureSince time.Duration
+	departureAsk   uint64
+
+	advanced time.Duration // when the engine last ran
+}
+
+func (l *lifecycle) enter(next phase, ask uint64, now time.Duration) {
+	if l.phase == serving || next == waking {
+		l.holdUntil = now + maxHold
+	}
+	if next != waking {
+		l.awayFor = 0
+	}
+	if next != l.phase {
+		l.phaseSince = now
+	}
+	l.phase = next
+	l.phaseAsk = ask
+}
+
+func (l *lifecycle) depart(next departure, now time.Duration) {
+	l.departure = next
+	l.departureSince = now
+}
+
+func (l *lifecycle) holdsRanges() bool { return l.phase >= joining }
+
+// publicState is what peers and routers are told. Waking is left out, since the gate
+// keeps clients safe meanwhile.
+func (l *lifecycle) publicState() topology.State {
+	switch {
+	case l.phase < serving:
+		return topology.Joining
+	case l.departure != staying:
+		return topology.Leaving
+	}
+	return topology.Ready
+}
+
+// gateTimes returns until when requests are served, and until when they wait after that.
+func (l *lifecycle) gateTimes(now time.Duration) (openUntil, holdUntil time.Duration) {
+	const forever = math.MaxInt64 // the next Advance shortens it
+	switch {
+	case l.phase != serving:
+		return 0, l.holdUntil
+	case l.departure == pausing:
+		return 0, forever
+	}
+	return now + stallLimit, forever
+}

@@ -1,0 +1,82 @@
+package engine
+
+import (
+	"slices"
+	"time"
+)
+
+// maxItemsToCorrect bounds the store whose versions are corrected in one go.
+const maxItemsToCorrect = 100_000
+
+// A lineage is a line of nodes that have kept one clock since its founder started. Each node
+// founds one, and gives it up for any senior one that it meets. Clock readings from two
+// lineages cannot be compared until the slower clock's are corrected.
+type lineage struct {
+	founder   uint64        // its boot
+	foundedAt time.Duration // which is negative if that was before this node started
+}
+
+// An Ancestry is a lineage as a greeting tells it.
+type Ancestry struct {
+	Founder  uint64        `json:"founder"`
+	Age      time.Duration `json:"age"`
+	HadItems bool          `json:"had_items,omitempty"`
+}
+
+func (a Ancestry) isSeniorTo(other Ancestry) bool {
+	switch {
+	case a.Founder == 0 || a.Founder == other.Founder:
+		return false
+	case a.HadItems != other.HadItems:
+		return a.HadItems
+	}
+	return a.Age > other.Age
+}
+
+func (e *Engine) ancestry(now time.Duration) Ancestry {
+	return Ancestry{
+		Founder:  e.lineage.founder,
+		Age:      now - e.lineage.foundedAt,
+		HadItems: e.log.end != 0 || e.counts.Applied > 0,
+	}
+}
+
+// compareLineage follows a greeting, whose clock has just been kept up with.
+func (e *Engine) compareLineage(theirs Ancestry, now time.Duration) {
+	e.emptyJournals(now)
+	if !theirs.isSeniorTo(e.ancestry(now)) {
+		return
+	}
+	e.lineage = lineage{founder: theirs.Founder, foundedAt: now - theirs.Age}
+	e.clock.forgetOldJumps(now)
+	if len(e.clock.jumps) > 0 && e.hasLittleHistory() {
+		e.correctSlowClock(now)
+	}
+}
+
+// hasLittleHistory reports whether nothing but this node's own items and log bears its clock's
+// readings. Evidence that others have given cannot be corrected.
+func (e *Engine) hasLittleHistory() bool {
+	hasDeparted := func(r *run) bool { return r.latest != 0 && !r.isLive() }
+	if e.ledger.longAbsence != nil || slices.ContainsFunc(e.ledger.runs, hasDeparted) {
+		return false
+	}
+	return e.items.store.Stats().Items <= maxItemsToCorrect
+}
+
+// correctSlowClock is for a node that started apart from the others, on a slow clock. Its writes
+// would lose to the older values that they replaced, and its empty ranges would pass for
+// the deeper ones. So it moves all of those to when they really were.
+func (e *Engine) correctSlowClock(now time.Duration) {
+	e.items.correctVersions(now)
+	e.holdings.correct(e.clock.corrected)
+	e.purger.correct(e.clock.corrected)
+	for i := range e.log.segments.Len() {
+		for change := range entries(e.log.segments.At(i).entries) {
+			change.version = e.clock.corrected(change.version)
+			e.logChange(change, now)
+		}
+	}
+	e.sealLog(now)
+	e.clock.jumps = nil
+}

@@ -1,0 +1,158 @@
+package engine
+
+import (
+	"errors"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+// This file takes the news of who is there: from gossip, from greetings, and from
+// this node's own stalls.
+
+// Discovered says that the search for the cluster is over, whatever it found.
+func (e *Engine) Discovered(now time.Duration) {
+	if e.life.phase == searching {
+		e.life.enter(meeting, e.barriers.ask(now), now)
+	}
+}
+
+// Alive takes gossip's word that a member is running.
+func (e *Engine) Alive(m topology.Member, now time.Duration) {
+	e.noticeStall(now)
+	p := e.members.find(m.Addr)
+	if p != nil && p.member.Boot != m.Boot {
+		e.Down(p, now)
+		p = nil
+	}
+	if p == nil {
+		p = e.addPeer(m, now)
+	}
+	if p == nil || p.Alive() {
+		return
+	}
+	p.becomeAnnounced(e.barriers.ask(now), now)
+	e.members.arrivedAt = now
+	e.members.changed = true
+}
+
+// addPeer returns a peer that is down since a time, or nil if the cluster is full.
+func (e *Engine) addPeer(m topology.Member, downAt time.Duration) *Peer {
+	m.State = topology.Joining
+	m.Lacks, m.Keeps = nil, nil
+	p := &Peer{member: m, run: e.ledger.enter(m.Boot), downAt: downAt}
+	p.in.resumeID = e.clock.stamp(e.life.advanced)
+	// It may want anything that the log still has, so that is kept until it says.
+	p.out.moveTo(e.log.trimmed)
+	if p.run.peer != nil || m.Boot == e.members.self.Boot || !e.members.seat(p) {
+		return nil
+	}
+	return p
+}
+
+// Down takes gossip's word that a member has died or left.
+func (e *Engine) Down(p *Peer, now time.Duration) {
+	e.noticeStall(now)
+	if !p.Alive() {
+		return
+	}
+	if wasFollowing := p.contact == inStep && p.run.absence == nil; wasFollowing {
+		p.run.seen = sighting{At: e.clock.At(now), Left: true}
+	}
+	p.becomeDown(now)
+	e.members.changed = true
+	e.members.tellAll(duePulse)
+	e.spreadEvidence(p.run)
+}
+
+// spreadEvidence passes on what is known of a run that cannot speak for itself.
+func (e *Engine) spreadEvidence(r *run) {
+	for _, p := range e.members.peers {
+		if p.run != r {
+			p.out.reportRun(r)
+		}
+	}
+}
+
+// Hello returns the greeting for a new stream to a live peer.
+func (e *Engine) Hello(p *Peer, now time.Duration) Hello {
+	return Hello{
+		From:     e.members.self,
+		To:       p.member.Boot,
+		Clock:    e.clock.At(now),
+		Absent:   e.members.absentees(now),
+		Ancestry: e.ancestry(now),
+	}
+}
+
+// ErrStranger means that gossip has not vouched for a stream's sender, yet.
+var ErrStranger = errors.New("not a known live member")
+
+// Accept returns the peer whose stream a Hello opens, in a version of the format.
+func (e *Engine) Accept(hello Hello, version int, now time.Duration) (*Peer, error) {
+	p := e.members.find(hello.From.Addr)
+	if p == nil || !p.Alive() || p.member.Boot != hello.From.Boot || hello.To != e.members.self.Boot {
+		return nil, ErrStranger
+	}
+	e.noticeStall(now)
+	e.clock.keepUpWith(hello.Clock, now)
+	if p.gone {
+		p.gone = false
+		e.members.changed = true
+	}
+	e.noteAbsentees(hello.Absent, now)
+	e.compareLineage(hello.Ancestry, now)
+	p.legacy = version == LegacyVersion
+	p.reach(greeted)
+	return p, nil
+}
+
+// noteAbsentees puts members on the ring that went down before this node could meet them.
+func (e *Engine) noteAbsentees(absentees []Absentee, now time.Duration) {
+	for _, absent := range absentees {
+		isNews := absent.Addr != e.members.self.Addr && e.members.find(absent.Addr) == nil
+		if isNews && absent.Validate() == nil && absent.For < e.members.repairAfter {
+			e.addPeer(absent.Member, now-max(absent.For, 0))
+		}
+	}
+}
+
+// Observe keeps this node's clock up with a peer's.
+func (e *Engine) Observe(reading uint64, now time.Duration) { e.clock.keepUpWith(reading, now) }
+
+// noticeStall comes first in every input, so that nothing is decided on what was true before a freeze.
+func (e *Engine) noticeStall(now time.Duration) {
+	frozenAt := e.life.advanced
+	e.life.advanced = now
+	if now-frozenAt <= stallLimit || len(e.members.peers) == 0 {
+		return
+	}
+	ask := e.barriers.ask(now)
+	for _, p := range e.members.peers {
+		p.in.quietSince = now // the silence was this node's
+		if p.Alive() {
+			p.run.noteAbsence(frozenAt, now, ask)
+		}
+		if p.Alive() && p.run.isUnvouched(&e.clock) {
+			e.members.tellAll(dueDigest) // which asks for witnesses
+		}
+	}
+	if now-frozenAt > shortAbsence {
+		e.ledger.longAbsence = &absence{from: frozenAt, until: now, length: now - frozenAt, ask: ask}
+	}
+	next := e.life.phase
+	if next == serving {
+		next = waking
+	}
+	e.life.enter(next, ask, now)
+	if next == waking {
+		e.life.awayFor += now - frozenAt
+	}
+	e.holdings.changed = true
+	e.gate.setTimes(e.life.gateTimes(now))
+}
+
+func (e *Engine) askForWitnesses(now time.Duration) {
+	e.members.tellAll(dueDigest)
+	e.life.phaseAsk = e.barriers.ask(now)
+}

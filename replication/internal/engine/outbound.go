@@ -1,0 +1,176 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/fifo"
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+// outboxWindowBytes of unacknowledged entries pause the feeding of an outbox. The rest
+// of a backlog waits in the log, which all peers share.
+const outboxWindowBytes = 256 << 10
+
+// A frameSet is the frames of state that are to be sent, ahead of the next batch.
+type frameSet uint8
+
+const (
+	dueClaim frameSet = 1 << iota
+	dueDigest
+	dueEvidence
+	duePulse
+	dueBasis
+	dueNotices
+	dueCrowds
+)
+
+// outbound is this node's stream to a peer. It feeds the log to the outbox, entry by
+// entry, as far as the peer's claim wants them. Always delivered <= marked <= cursor.
+type outbound struct {
+	connected bool
+	due       frameSet
+	outbox    outbox
+
+	wanted   *topology.Sieve // what the peer holds; nil until it has said
+	resumeID uint64          // of the latest request to resume that was carried out
+
+	cursor    uint64 // the place in the log up to which the outbox has been fed
+	marked    uint64 // the latest place that the outbox tells the peer of
+	delivered uint64 // the latest place that the peer has acknowledged
+	ackedAt   time.Duration
+	receipts  fifo.Queue[receipt]
+	// isMarkOwed means that the peer was last told a place short of the log's end.
+	isMarkOwed bool
+
+	// asked is the peer's latest barrier. answering is the one whose answer waits
+	// for the cursor to reach answerAt.
+	asked, answering, answered uint64
+	answerAt                   uint64
+
+	news   news
+	gapEnd uint64          // the offset in the outbox after the latest gap
+	doubt  topology.Ranges // what the latest gap is about, for a legacy peer
+	job    *fillJob        // nil unless the peer has asked for a fill
+}
+
+// A receipt says that a place is delivered once the outbox is acknowledged up to an offset.
+type receipt struct{ offset, place uint64 }
+
+// news is the evidence that a peer has yet to be sent.
+type news struct {
+	own    timeline // this node's writes
+	runs   []*run   // others, which have ended or are out of touch
+	digest *digest  // the peer's, if it awaits a reply
+}
+
+func (o *outbound) disconnect() {
+	o.connected = false
+	o.job = nil
+	o.news = news{}
+}
+
+// take reports whether a frame is due, and counts it as sent.
+func (o *outbound) take(frame frameSet) (isDue bool) {
+	isDue = o.due&frame != 0
+	o.due &^= frame
+	return isDue
+}
+
+// hasSentGap reports whether a gap is yet to be acknowledged.
+func (o *outbound) hasSentGap() bool { return o.gapEnd > o.outbox.acked }
+
+func (o *outbound) reportOwn(wrote timeline) {
+	o.news.own = o.news.own.laterOf(wrote)
+	o.due |= dueEvidence
+}
+
+func (o *outbound) reportRun(r *run) {
+	if o.connected && !slices.Contains(o.news.runs, r) {
+		o.news.runs = append(o.news.runs, r)
+		o.due |= dueEvidence
+	}
+}
+
+// hasRoom reports whether the stream is open, and has been fed all of the log.
+func (o *outbound) hasRoom() bool {
+	return o.connected && o.wanted != nil && o.outbox.size() < outboxWindowBytes
+}
+
+// moveTo has the log fed from another place.
+func (o *outbound) moveTo(place uint64) {
+	o.cursor = place
+	o.marked = place
+	o.delivered = place
+	o.receipts = fifo.Queue[receipt]{}
+	o.isMarkOwed = true
+}
+
+// hasFallenOff reports whether the log has let go of changes that the peer was yet to be fed.
+func (o *outbound) hasFallenOff(log *changeLog) bool { return o.cursor < log.trimmed }
+
+// feed moves entries from the log to the outbox. It reports whether there were any for the peer.
+func (o *outbound) feed(log *changeLog) (fed bool) {
+	for i := log.indexAfter(o.cursor); i < log.segments.Len() && o.outbox.size() < outboxWindowBytes; i++ {
+		next := log.segments.At(i)
+		before := o.outbox.end()
+		for change := range entries(next.entries) {
+			if o.wanted.MayContain(change.position) {
+				o.outbox.push(change)
+			}
+		}
+		o.cursor = next.stamp
+		if o.outbox.end() > before {
+			o.outbox.stamp(next.at)
+			fed = true
+		}
+	}
+	return fed
+}
+
+// mark tells the peer how far the log has been fed. A legacy peer cannot be told.
+func (o *outbound) mark(legacy bool) {
+	if o.cursor == o.marked || o.outbox.size() > 2*outboxWindowBytes {
+		return
+	}
+	if !legacy {
+		o.outbox.push(entry{kind: kindPlace, version: o.cursor})
+	}
+	o.marked = o.cursor
+	o.receipts.Push(receipt{o.outbox.end(), o.cursor})
+	o.acknowledge(o.outbox.acked)
+}
+
+func (o *outbound) acknowledge(offset uint64) {
+	o.outbox.ack(offset)
+	for o.receipts.Len() > 0 && o.receipts.At(0).offset <= o.outbox.acked {
+		o.delivered = o.receipts.Pop().place
+	}
+}
+
+// answer queues the answer to the peer's barrier, once the outbox has all that was logged
+// when it was asked. A new barrier does not put off the answer to one that waits.
+func (o *outbound) answer(log *changeLog, legacy bool) {
+	for o.answered < o.asked {
+		if o.answering == o.answered {
+			o.answering = o.asked
+			o.answerAt = log.end
+		}
+		if o.cursor < o.answerAt {
+			return
+		}
+		o.mark(legacy)
+		o.outbox.push(entry{kind: kindAnswer, version: o.answering})
+		o.answered = o.answering
+	}
+}
+
+// backlog returns the bytes that wait for the peer, and how long the oldest has waited.
+func (o *outbound) backlog(log *changeLog, now time.Duration) (size int, lag time.Duration) {
+	inLog, since := log.backlogAfter(o.cursor)
+	lag = o.outbox.lag(now)
+	if inLog > 0 {
+		lag = max(lag, now-since)
+	}
+	return o.outbox.size() + inLog, lag
+}

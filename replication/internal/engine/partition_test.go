@@ -1,0 +1,192 @@
+package engine
+
+import (
+	"testing"
+	"time"
+)
+
+// These scripts are about nodes that were running apart, and meet.
+
+func TestTheSideThatStayedServesThroughoutAReturn(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.setAll()
+		s.cutOff(1, a)
+		s.awaitDeath(a)
+		s.changeAll()
+		s.run(2 * tombstoneSeconds * time.Second)
+
+		s.keepReading()
+		s.heal()
+		s.runUntil("a meeting", func() bool { return a.Peer("b").Introduced() || a.Peer("c").Introduced() })
+		s.readFrom(a)
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestSidesThatBothTookWritesExchangeThem(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.setAll()
+		s.cutOff(1, a)
+		s.awaitDeath(a)
+		s.run(3 * time.Second)
+		for k := range s.keys {
+			if k%3 == 0 {
+				s.oracle.write(a, k, k%2 == 0)
+			}
+		}
+		s.run(time.Second)
+		for k := 0; k < len(s.keys); k += 2 {
+			s.change(k, k%4 == 0)
+		}
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestEmptyNodesThatMeetEachOtherFirstDoNotOutrankAFullOne(t *testing.T) {
+	play(t, usualSettings, 1, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.setAll()
+		s.freeze(a)
+		s.seeds = []string{"a", "b", "c"}
+		b, c := s.add("b"), s.add("c")
+		s.awaitReady(b)
+		s.awaitReady(c)
+		s.oracle.write(b, 0, false)
+		s.oracle.write(c, 1, true)
+		s.run(2 * tombstoneSeconds * time.Second)
+
+		s.thaw(a)
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestWritesOnASlowClockStillReplaceOlderValues(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, _ []*simNode) {
+		s.setAll()
+		c := s.awaitReady(s.start(launch{addr: "c", seeds: s.seeds, side: 1, clockError: -time.Hour}))
+		s.oracle.write(c, 0, false)
+		s.oracle.write(c, 1, true)
+		s.run(time.Second)
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestANodeOnAFastClockDoesNotMakeOldValuesNew(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.setAll()
+		s.freeze(a)
+		s.awaitDeath(a)
+		s.changeAll()
+		s.awaitReady(s.start(launch{addr: "c", seeds: s.seeds, clockError: time.Hour}))
+
+		s.thaw(a)
+		s.watchForOldValues(a)
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestAPeerThatTheLogHasOutrunDropsAndRefillsWhatChanged(t *testing.T) {
+	smallLog := usualSettings
+	smallLog.backlogBytes = 1000
+	play(t, smallLog, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.cutOff(1, a)
+		s.awaitDeath(a)
+		s.changeAll()
+		s.run(2 * tombstoneSeconds * time.Second)
+		s.expect(b.Counts().Gaps > 0, "the log has not overflowed")
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestAFillDoesNotUndoWhatALoneNodeHandedOver(t *testing.T) {
+	play(t, usualSettings, 1, func(s *script, nodes []*simNode) {
+		source := nodes[0]
+		s.setAll()
+		s.seeds = []string{"a", "b", "c"}
+		lone := s.awaitReady(s.start(launch{addr: "b", seeds: s.seeds, side: 1}))
+		for k := range s.keys {
+			s.oracle.write(lone, k, k%2 == 1)
+		}
+		// The newcomer hears of those writes first, and is then filled by a node that has not.
+		newcomer := s.awaitReady(s.start(launch{addr: "c", seeds: s.seeds, side: 1}))
+		s.run(2 * tombstoneSeconds * time.Second)
+		s.cutOff(2, lone)
+		s.awaitDeath(lone)
+		s.cutOff(0, newcomer)
+		s.traffic = func() { s.readFrom(newcomer) }
+		s.awaitReady(source)
+		s.run(10 * time.Second)
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestWhatAReturningNodeRefusedForItsAgeIsFilledIn(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.cutOff(1, a)
+		s.awaitDeath(a)
+		s.setAll()
+		// The node now forgets later versions, of other keys that share the store's slots with those.
+		a.forgetOtherKeys()
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestWhatAReturningNodeRefusedAfterAPurgeIsFilledIn(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.cutOff(1, a)
+		s.setAll() // before it has given up on the others, and purged the ranges that it then stands in for
+		s.run(5 * time.Second)
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestALateChangeDoesNotReplaceOneThatWasEvicted(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.oracle.evicts = true
+		s.cutOff(1, a)
+		s.oracle.write(a, 0, false)
+		s.run(time.Second)
+		s.oracle.write(b, 0, false)
+		b.evict(0)
+
+		s.traffic = func() { s.readFrom(b) }
+		s.heal()
+		s.expectMissing([]int{0})
+	})
+}
+
+func TestRoutersAreNotShownWhatADirectClientLeftOnTheWrongNode(t *testing.T) {
+	play(t, usualSettings.withCopies(1), 2, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		k := s.keysWhere(func(k int) bool { return !a.holds(k) })[0]
+		s.oracle.write(a, k, false)
+		s.run(time.Second)
+		s.change(k, false)
+		s.run(time.Second)
+		s.expect(a.item(k).isStray, "the item is not marked as a stray")
+
+		s.kill(nodes[1])
+		s.watchForOldValues(a)
+		s.expectMissing([]int{k})
+	})
+}

@@ -1,0 +1,108 @@
+package engine
+
+import (
+	"encoding/json"
+	"flag"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+var takeOutRules = flag.Bool("take-out-rules", false, "show that the simulation fails without each rule, which compiles the engine many times")
+
+// A rule is taken out by replacing some text in one of the engine's files, for one build.
+type rule struct {
+	name, file, text, without string
+	// scripted means that it takes a rare series of events to miss the rule, which a script has.
+	scripted bool
+}
+
+// The numbers are those of the rules in docs/replication.md.
+var rules = []rule{
+	{name: "1 a delete leaves a tombstone", file: "items.go",
+		text: "locked.Bury(version, now+tombstoneSeconds)", without: "locked.Delete()"},
+	{name: "1 an eviction is remembered", file: "items.go",
+		text: "return max(r.version, horizon) >= latest", without: "return true"},
+	{name: "1 a change from before a range was followed is not stored", file: "items.go",
+		text: "if !followed &&", without: "if false &&"},
+	{name: "1 a slow clock is corrected", file: "lineage.go", scripted: true,
+		text: "len(e.clock.jumps) > 0 &&", without: "false &&"},
+	{name: "2 writes are reported", file: "dispatch.go",
+		text: "e.report(e.writes.takeReport(now))", without: "e.writes.takeReport(now)"},
+	{name: "2 evidence is passed on", file: "ledger.go",
+		text: "Wrote: r.wrote, Seen", without: "Seen"},
+	{name: "3 a range that is behind is not served", file: "review.go",
+		text: "blocked = blocked.Or(r.behind)", without: "_ = blocked"},
+	{name: "4 what cannot be had is dropped", file: "ledger.go",
+		text: "stale = r.wrote.within(r.behind)", without: ""},
+	{name: "4 a gap in the log drops its ranges", file: "ledger.go",
+		text: "return min(wrote, place)", without: "return 0"},
+	{name: "5 a stall is noticed", file: "meet.go",
+		text: "now-frozenAt <= stallLimit ||", without: "true ||"},
+	{name: "5 away and unvouched means gone", file: "ledger.go",
+		text: "stale = stale.laterOf(everywhere(r.unwitnessed))", without: ""},
+	{name: "5 a doubt is shared", file: "receive.go", scripted: true,
+		text: "news.Unwitnessed != 0 &&", without: "false &&"},
+	{name: "6 the deeper replica fills the other", file: "holdings.go",
+		text: "return h.completeFrom.after(peers.CompleteFrom).And(peers.Held)", without: "return nil"},
+	{name: "6 a fill brings its source's doubts", file: "fill.go", scripted: true,
+		text: "if isCurrent ||", without: "if true || isCurrent ||"},
+	{name: "6 a refused change is filled in", file: "fill.go",
+		text: "if !isTouch &&", without: "if false && !isTouch &&"},
+	{name: "7 a range is released only to a successor that has it", file: "review.go",
+		text: "safe = safe.Without(needed)", without: "_ = needed"},
+	{name: "7 a node leaves only once it has successors", file: "leave.go",
+		text: "return uncovered.Empty() ||", without: "return true ||"},
+	{name: "8 readers go by what is filled", file: "members.go", scripted: true,
+		text: "if !slices.Equal(served, m.assigned[i]) {", without: "if false {"},
+	{name: "8 a leaver delivers its writes before readers move", file: "leave.go", scripted: true,
+		text: "if e.hasDeliveredAll() ||", without: "if true ||"},
+}
+
+var brokenPromise = regexp.MustCompile(`(?m)^.*(stale: |lost: ).*$`)
+
+func TestTheSimulationFailsWithoutEachRule(t *testing.T) {
+	for _, r := range rules {
+		t.Run(r.name, func(t *testing.T) {
+			source, err := os.ReadFile(r.file)
+			if err != nil || strings.Count(string(source), r.text) != 1 {
+				t.Fatalf("%s should have %q once: %v", r.file, r.text, err)
+			}
+			if !*takeOutRules {
+				t.Skip("it needs -take-out-rules")
+			}
+			overlay := writeOverlay(t, r.file, strings.Replace(string(source), r.text, r.without, 1))
+			tests := []string{"-run", "Overlapping", "-seeds", "2000", "-until-broken"}
+			if r.scripted {
+				tests = []string{"-skip", "Overlapping|EachRule"}
+			}
+			args := append([]string{"test", "-overlay", overlay, "-vet=off", "."}, tests...)
+			out, _ := exec.CommandContext(t.Context(), "go", args...).CombinedOutput() // it is meant to fail
+			found := brokenPromise.Find(out)
+			if found == nil {
+				t.Fatalf("no value was lost or brought back:\n%.2000s", out)
+			}
+			t.Log(strings.TrimSpace(string(found)))
+		})
+	}
+}
+
+// writeOverlay returns the path of a file that has the go command read other content for a source file.
+func writeOverlay(t *testing.T, file, content string) string {
+	t.Helper()
+	dir := t.TempDir()
+	replacement, overlay := filepath.Join(dir, file), filepath.Join(dir, "overlay.json")
+	encoded, err := json.Marshal(map[string]map[string]string{"Replace": {file: replacement}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for path, data := range map[string][]byte{replacement: []byte(content), overlay: encoded} {
+		if err := os.WriteFile(path, data, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return overlay
+}

@@ -1,0 +1,196 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"time"
+)
+
+// This file is the oracle's judgement of loss. It follows each key's latest value from node
+// to node. A value may be lost only if the last nodes to have it crashed, or had missed
+// writes that they could not get back.
+
+// A runSet has a bit for each run.
+type runSet uint64
+
+func (n *simNode) bit() runSet { return 1 << n.id }
+
+type custody struct {
+	// evicts means that items are evicted, so that any may be missing.
+	evicts bool
+	values []trackedValue // by key
+
+	// A run is exposed once it has been out of touch with a writer, or frozen for long. It is
+	// excused if what it missed may then have become impossible to get.
+	exposed, excused runSet
+	// missed has, for each run, the writers whose changes it has yet to receive.
+	missed [maxSimRuns]runSet
+	// unheard has, for each run, those that it has not heard from since a long absence.
+	unheard  [maxSimRuns]runSet
+	awayFor  [maxSimRuns]time.Duration
+	waitedOn [maxSimRuns][maxSimRuns]time.Duration
+}
+
+// A trackedValue is a key's latest value, while that must be kept.
+type trackedValue struct {
+	mustKeep bool
+	holders  runSet // that have it, in a range that they hold
+	// reliesOn are the holders at any time when none of them was free of exposure.
+	reliesOn runSet
+}
+
+func (o *oracle) track(n *simNode, k int) {
+	history := o.history[k]
+	latest := history[len(history)-1]
+	isHighest := !slices.ContainsFunc(history, func(other *simWrite) bool {
+		return other.version > latest.version || other.unordered && o.world.now-other.at < time.Minute
+	})
+	o.values[k] = trackedValue{mustKeep: !o.evicts && !latest.deletes && isHighest && n.holds(k)}
+	for _, other := range o.world.nodes {
+		if other != n && (!o.inContact(other, n) || !o.inContact(n, other) || o.world.overflows()) {
+			o.missed[other.id] |= n.bit()
+			o.exposed |= other.bit()
+		}
+	}
+	o.followValue(k)
+}
+
+func (w *world) overflows() bool { return w.backlogBytes < usualSettings.backlogBytes }
+
+func (o *oracle) noteStall(n *simNode, length time.Duration) {
+	o.awayFor[n.id] += length
+	if o.awayFor[n.id] <= shortAbsence-simStep {
+		return
+	}
+	for _, run := range o.world.runs {
+		if run != n && n.believesAlive(run) {
+			o.unheard[n.id] |= run.bit()
+			o.exposed |= n.bit()
+		}
+	}
+}
+
+func (o *oracle) noteEnd(n *simNode, mayLose bool) {
+	if mayLose {
+		o.excused |= n.bit()
+		o.exposed |= n.bit()
+		for k := range o.values {
+			value := &o.values[k]
+			value.noteHolders(value.holders, o.exposed)
+			value.mustKeep = value.mustKeep && !o.isUndoneBy(n, o.history[k][len(o.history[k])-1])
+		}
+	}
+}
+
+// isUndoneBy reports whether a crash may keep a write from some of its holders for good.
+func (o *oracle) isUndoneBy(n *simNode, written *simWrite) bool {
+	if written.node != n {
+		return false
+	}
+	const inFlight = 4 * simStep
+	age := o.witnesses[n.id].lastRan - written.at
+	wasMissed := slices.ContainsFunc(o.missed[:], func(writers runSet) bool { return writers&n.bit() != 0 })
+	return age < inFlight || wasMissed && age < undoable
+}
+
+// hadSuccessor reports whether a leaving node was in touch with members that meant to stay.
+func (o *oracle) hadSuccessor(n *simNode) bool {
+	const handover = 2 * time.Second
+	return slices.ContainsFunc(o.world.nodes, func(other *simNode) bool {
+		since := o.witnesses[n.id].inContactSince[other.id]
+		return other.leaveStep == 0 && since != 0 && o.world.now-since > handover
+	})
+}
+
+func (o *oracle) watchCustody() {
+	for _, n := range o.world.nodes {
+		if o.missed[n.id]|o.unheard[n.id] == 0 {
+			continue
+		}
+		for _, run := range o.world.runs {
+			if (o.missed[n.id]|o.unheard[n.id])&run.bit() != 0 {
+				o.watchWait(n, run)
+			}
+		}
+	}
+	for k := range o.values {
+		o.followValue(k)
+	}
+}
+
+// watchWait excuses a node that has had to wait too long for a run's changes.
+func (o *oracle) watchWait(n, run *simNode) {
+	hasMissed := o.missed[n.id]&run.bit() != 0
+	switch {
+	case hasMissed && o.world.overflows():
+		o.excused |= n.bit()
+	case run.process != ended && o.inContact(n, run):
+		o.missed[n.id] &^= run.bit()
+		o.unheard[n.id] &^= run.bit()
+		o.waitedOn[n.id][run.id] = 0
+	case n.runs() && !n.believesAlive(run):
+		// A node that is cut off from everyone has nobody to tell it what it is missing.
+		if !hasMissed || o.unheard[n.id] != 0 || n.View().Live() > 1 || o.waitedOn[n.id][run.id] > 0 {
+			o.waitedOn[n.id][run.id] += simStep
+		}
+		if o.waitedOn[n.id][run.id] >= waitForDeparted-2*simStep {
+			o.excused |= n.bit()
+		}
+	case n.runs() && hasMissed && n.reaches(run):
+		o.waitedOn[n.id][run.id] = simStep
+	}
+}
+
+func (o *oracle) followValue(k int) {
+	value := &o.values[k]
+	if !value.mustKeep {
+		return
+	}
+	var holders runSet
+	for _, n := range o.world.nodes {
+		if n.item(k).place == len(o.history[k])-1 && n.holds(k) {
+			holders |= n.bit()
+		}
+	}
+	if holders == 0 && value.holders&^o.exposed != 0 {
+		o.world.fail(fmt.Errorf("lost: the last holder of key%d has let it go", k))
+	}
+	value.noteHolders(holders, o.exposed)
+}
+
+func (v *trackedValue) noteHolders(holders, exposed runSet) {
+	v.holders = holders
+	if holders&^exposed == 0 {
+		v.reliesOn |= holders
+	}
+}
+
+// judgeSettled requires every value that had to be kept to be on all its holders, and readable.
+func (o *oracle) judgeSettled() {
+	w := o.world
+	for k := range o.values {
+		value, latest := &o.values[k], len(o.history[k])-1
+		if value.reliesOn&o.excused != 0 {
+			value.mustKeep = false
+		}
+		value.reliesOn = 0
+		if !value.mustKeep {
+			continue
+		}
+		view := w.nodes[0].View()
+		for _, member := range view.Servers(nil, w.keys[k].position) {
+			if n := w.at(view.Members[member].Addr); n.item(k).place != latest {
+				w.fail(fmt.Errorf("lost: %s lacks key%d #%d", n, k, latest))
+			}
+		}
+		for _, r := range w.routers {
+			if place, _ := r.get(k); place != latest {
+				w.fail(fmt.Errorf("lost: a router reads key%d as #%d, and not #%d", k, place, latest))
+			}
+		}
+	}
+	o.exposed, o.excused = 0, 0
+	o.missed, o.unheard = [maxSimRuns]runSet{}, [maxSimRuns]runSet{}
+	o.awayFor = [maxSimRuns]time.Duration{}
+	o.waitedOn = [maxSimRuns][maxSimRuns]time.Duration{}
+}

@@ -1,0 +1,194 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/hlc"
+)
+
+// The oracle judges what nodes serve and keep, under any overlap of events. It goes by what
+// physically happened, and asks the engine only whom it has met and what it would serve.
+// This file is about staleness, and simcustody_test.go about loss.
+
+const (
+	// undoable is how many seconds of a node's last writes its death may undo, with some slack.
+	undoable = reportInterval + reportDelay + 8*simStep
+	// steadyContact is long enough for two nodes to have exchanged their news.
+	steadyContact = 500 * time.Millisecond
+	maxSimRuns    = 64
+)
+
+// A simWrite is a set or a delete.
+type simWrite struct {
+	node    *simNode
+	at      time.Duration
+	version uint64
+	deletes bool
+	// unordered means that its node's clock was not yet the cluster's.
+	unordered bool
+}
+
+// knowledge says, for each run, the time up to which a node must honour its writes.
+type knowledge [maxSimRuns]time.Duration
+
+func (k *knowledge) add(other *knowledge) {
+	for id := range k {
+		k[id] = max(k[id], other[id])
+	}
+}
+
+// A witness is the oracle's record of one run.
+type witness struct {
+	knows   knowledge
+	lastRan time.Duration
+	// inContactSince is when it last came to be in touch with each other run, or zero if it is not.
+	inContactSince [maxSimRuns]time.Duration
+	// offered is what each other run knew when it opened its stream, until this one has been introduced to it.
+	offered [maxSimRuns]*knowledge
+}
+
+type oracle struct {
+	world     *world
+	history   [][]*simWrite // by key
+	witnesses [maxSimRuns]witness
+	// splitAt is the last time that a running node was out of reach of another, or taken to be.
+	splitAt time.Duration
+	custody
+}
+
+func (o *oracle) begin(w *world) {
+	o.world = w
+	o.history = make([][]*simWrite, len(w.keys))
+	o.values = make([]trackedValue, len(w.keys))
+}
+
+// write has a node carry out a client's write.
+func (o *oracle) write(n *simNode, k int, deletes bool) {
+	w, place := o.world, len(o.history[k])
+	written := &simWrite{node: n, at: w.now, deletes: deletes, unordered: !o.clocksAgree()}
+	written.version = n.write(k, place, deletes)
+	o.history[k] = append(o.history[k], written)
+	o.track(n, k)
+	verb := " sets key"
+	if deletes {
+		verb = " deletes key"
+	}
+	w.note(fmt.Sprint(n, verb, k, " #", place))
+}
+
+func (o *oracle) clocksAgree() bool {
+	first := o.world.nodes[0]
+	return !slices.ContainsFunc(o.world.nodes, func(n *simNode) bool {
+		return hlc.Between(first.clock.At(first.now()), n.clock.At(n.now())).Abs() >= simStep
+	})
+}
+
+func (o *oracle) inContact(a, b *simNode) bool {
+	since := o.witnesses[a.id].inContactSince[b.id]
+	return since != 0 && o.world.now-since >= steadyContact
+}
+
+func (o *oracle) noteDial(from, to *simNode) {
+	if !to.Peer(from.self.Addr).Introduced() && o.witnesses[to.id].offered[from.id] == nil {
+		offered := o.witnesses[from.id].knows
+		offered[from.id] = o.world.now - simStep
+		o.witnesses[to.id].offered[from.id] = &offered
+	}
+}
+
+// watch follows how news can have spread in the last step.
+func (o *oracle) watch() {
+	w := o.world
+	for _, n := range w.nodes {
+		me := &o.witnesses[n.id]
+		if n.runs() {
+			me.lastRan = w.now
+		}
+		for _, other := range w.nodes {
+			if other.side != n.side {
+				o.splitAt = w.now
+			}
+			isInTouch := n.runs() && n.reaches(other) && n.believesAlive(other) && other.believesAlive(n)
+			if !isInTouch {
+				me.inContactSince[other.id] = 0
+				continue
+			}
+			if me.inContactSince[other.id] == 0 {
+				me.inContactSince[other.id] = w.now
+			}
+			o.passNews(other, n)
+		}
+	}
+	o.watchCustody()
+}
+
+func (o *oracle) passNews(from, to *simNode) {
+	w, me := o.world, &o.witnesses[to.id]
+	// From the moment that they meet, a node must honour all that the other knew.
+	if offered := me.offered[from.id]; offered != nil && to.Peer(from.self.Addr).Introduced() {
+		me.knows.add(offered)
+		me.offered[from.id] = nil
+	}
+	if !o.inContact(to, from) {
+		return
+	}
+	me.knows[from.id] = max(me.knows[from.id], w.now-undoable)
+	// What anyone knew of a run is common knowledge once its death has been declared.
+	const longDead = 6 * time.Second
+	if w.now-me.inContactSince[from.id] < longDead {
+		return
+	}
+	for _, run := range w.runs {
+		if run.process == ended && w.now-o.witnesses[run.id].lastRan > 2*longDead {
+			me.knows[run.id] = max(me.knows[run.id], o.witnesses[from.id].knows[run.id])
+		}
+	}
+}
+
+// noteThaw makes a node that was away for long answer for all that its peers wrote meanwhile,
+// whether or not anyone is left to tell it. One that was also cut off cannot know.
+func (o *oracle) noteThaw(n *simNode) {
+	w := o.world
+	if w.now-n.frozenAt <= shortAbsence+simStep {
+		o.noteStall(n, w.now-n.frozenAt)
+		return
+	}
+	for _, run := range w.runs {
+		if o.splitAt < n.frozenAt-2*verdictSpread && run != n && n.believesAlive(run) {
+			known := &o.witnesses[n.id].knows[run.id]
+			*known = max(*known, o.witnesses[run.id].lastRan-undoable-shortAbsence)
+		}
+	}
+	o.noteStall(n, w.now-n.frozenAt)
+}
+
+// judgeFreshness asks every node for every key that it holds.
+func (o *oracle) judgeFreshness() {
+	for _, n := range o.world.nodes {
+		if !n.takesRequests() || n.Gate().Access(n.now()) != Open {
+			continue
+		}
+		for k, history := range o.history {
+			place := n.item(k).place
+			if place >= 0 && place < len(history)-1 && n.holds(k) && n.access(k) == Open {
+				o.judgeRead(n, k, place)
+			}
+		}
+	}
+}
+
+// judgeRead fails if a value that a node serves was replaced by a write that the node must know of.
+func (o *oracle) judgeRead(n *simNode, k, place int) {
+	history := o.history[k]
+	served := history[place]
+	for later := place + 1; later < len(history); later++ {
+		written := history[later]
+		mustKnow := written.node == n || written.at <= o.witnesses[n.id].knows[written.node.id]
+		isOrdered := !served.unordered && written.version > served.version
+		if mustKnow && isOrdered {
+			o.world.fail(fmt.Errorf("stale: %s serves key%d #%d, which #%d by %s replaced", n, k, place, later, written.node))
+		}
+	}
+}

@@ -1,0 +1,61 @@
+package engine
+
+import (
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
+)
+
+const testPositions = 12
+
+var anyTimeline = rapid.Custom(func(t *rapid.T) (line timeline) {
+	for from := range uint64(testPositions) {
+		line = line.extend(from, rapid.Uint64Range(0, 3).Draw(t, "reading"))
+	}
+	return line.extend(testPositions, 0)
+})
+
+func TestTimelinesBehaveAsAReadingForEachPosition(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		a, b := anyTimeline.Draw(t, "a"), anyTimeline.Draw(t, "b")
+		ranges := anyTimeline.Draw(t, "ranges").after(everywhere(1))
+		var inside []uint64
+		for p := range uint32(testPositions + 1) {
+			within, earlier := uint64(0), a.at(p)
+			if ranges.Contains(p) {
+				within, earlier = a.at(p), min(a.at(p), b.at(p))
+				inside = append(inside, a.at(p))
+			}
+			got := []uint64{a.laterOf(b).at(p), a.earlierOf(b, ranges).at(p), a.within(ranges).at(p), a.outside(ranges).at(p)}
+			want := []uint64{max(a.at(p), b.at(p)), earlier, within, a.at(p) - within}
+			if !slices.Equal(got, want) || a.after(b).Contains(p) != (a.at(p) > b.at(p)) {
+				t.Fatalf("at %d: got %v, want %v", p, got, want)
+			}
+		}
+		if len(inside) > 0 && a.earliestIn(ranges) != slices.Min(inside) {
+			t.Fatalf("the earliest of %v is given as %d", inside, a.earliestIn(ranges))
+		}
+		var read timeline
+		text, _ := a.MarshalText()
+		if err := read.UnmarshalText(text); err != nil || !slices.Equal(read, a) {
+			t.Fatalf("it is read back as %v, %v", read, err)
+		}
+	})
+}
+
+func FuzzTimeline(f *testing.F) {
+	text, _ := uniform(topology.Ranges{0, 5, 1 << 20, ringSize}, 77).MarshalText()
+	f.Add(text)
+	f.Fuzz(func(t *testing.T, text []byte) {
+		var line timeline
+		if line.UnmarshalText(text) != nil {
+			return
+		}
+		if r := line.after(nil); len(r)%2 != 0 || !slices.IsSorted(r) || r.Share() > 1 {
+			t.Errorf("it took %v", line)
+		}
+	})
+}

@@ -1,0 +1,129 @@
+package backend
+
+import (
+	"fmt"
+	"net"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/feed"
+	"github.com/heatsink-cache/heatsink/internal/talk"
+)
+
+// This file has what is particular to a member of a Heatsink cluster.
+//
+// A write that the router gave up on must not run late, when it would undo the
+// writes that went to another node meanwhile. So a link gives its node a deadline,
+// which comes before the link can time out, and the node runs nothing after it.
+
+// A deadline is this fraction of the timeout early, for delay and drift, and is
+// extended when it could gain as much.
+const deadlineMargin = 8
+
+// maxIdleTime ends a link that has been idle. The node's idea of the router's
+// clock loosens with time, and a new link sets it afresh.
+const maxIdleTime = time.Minute
+
+// maxWaitForOthers bounds the wait for calls on other members, since one of those may hang.
+const maxWaitForOthers = 30 * time.Millisecond
+
+var deadlineEpoch = time.Now()
+
+func (s *Server) inCluster() bool { return s.Boot != 0 }
+
+func appendDeadline(out []byte, now, until time.Time) []byte {
+	out = strconv.AppendInt(append(out, "cluster lease "...), now.Sub(deadlineEpoch).Microseconds(), 10)
+	return strconv.AppendInt(append(out, ' '), until.Sub(deadlineEpoch).Microseconds(), 10)
+}
+
+// extendDeadline goes before a request.
+func (l *link) extendDeadline() {
+	timeout := l.server.currentTimeout()
+	until := l.progress.Add(timeout - timeout/deadlineMargin)
+	if until.Sub(l.deadline) < timeout/deadlineMargin {
+		return
+	}
+	l.deadline = until
+	out := l.conn.Output()
+	*out = append(appendDeadline(*out, time.Now(), until), " noreply\r\n"...)
+	l.pipeline.Interrupt()
+}
+
+// SyncNow has a new member catch up in the background. Left to its first use, that might
+// fall at the very moment when another member fails and this one is needed.
+func (s *Server) SyncNow() {
+	s.background.Go(func() {
+		nc, err := s.dial(s.ctx)
+		if err != nil {
+			s.markDown(err)
+			return
+		}
+		_ = nc.Close()
+	})
+}
+
+// awaitCallsOnOthers returns once the other members have answered all that they have been sent.
+// Some of that may be for this member's keys, and a sync covers only what has been carried out.
+func (s *Server) awaitCallsOnOthers() {
+	answered := make(chan struct{})
+	var awaited atomic.Int64
+	done := func() {
+		if awaited.Add(-1) == 0 {
+			close(answered)
+		}
+	}
+	others := s.options.InUse()
+	awaited.Store(int64(len(s.options.Loops)))
+	for i, loop := range s.options.Loops {
+		loop.Post(func() {
+			defer done()
+			for _, other := range others {
+				if l := other.lanes[i].link; l != nil && l.conn != nil && l.pending.Len() > 0 {
+					awaited.Add(1)
+					l.watchers.Push(watcher{l.finished + uint64(l.pending.Len()), done})
+				}
+			}
+		})
+	}
+	select {
+	case <-answered:
+	case <-time.After(maxWaitForOthers):
+	}
+}
+
+// introduce makes a new connection a link to the node. If the node has been passed
+// over, this waits until it has what was written to the others meanwhile.
+func (s *Server) introduce(nc net.Conn) error {
+	conn, doubts := talk.New(nc, s.currentTimeout()), s.health.doubts.Load()
+	mustSync := doubts != s.health.resolvedDoubts.Load()
+	if mustSync {
+		s.awaitCallsOnOthers()
+	}
+	link := func() (string, error) {
+		if mustSync {
+			return conn.Ask(fmt.Sprint("cluster link ", s.Boot, " sync ", s.options.LiveMembers.Load()))
+		}
+		return conn.Ask(fmt.Sprint("cluster link ", s.Boot))
+	}
+	deadline := time.Now().Add(s.currentTimeout())
+	line, err := link()
+	for ; err == nil && line == feed.Again && time.Now().Before(deadline) && s.ctx.Err() == nil; line, err = link() {
+		time.Sleep(feed.AgainPause)
+	}
+	if err == nil && line == "OK" {
+		// A deadline that is answered is known to have come quickly, and so sets the clocks.
+		now := time.Now()
+		line, err = conn.Ask(string(appendDeadline(nil, now, now)))
+	}
+	if err == nil && line != "OK" {
+		err = fmt.Errorf("the node answered %+.60q", line)
+	}
+	if err == nil {
+		s.health.resolvedDoubts.Store(doubts)
+	}
+	return err
+}
+
+// Doubt says that requests for this node may have gone to others.
+func (s *Server) Doubt() { s.health.doubts.Add(1) }
