@@ -1,9 +1,9 @@
 FUZZTIME ?= 30s
-SEEDS ?= 100
+SEEDS ?= 300
 CHAOSTIME ?= 10m
 GOLANGCI_LINT ?= golangci-lint
 
-.PHONY: build test lint fuzz bench chaos dist
+.PHONY: build test rules lint fuzz bench chaos dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/heatsink ./cmd/heatsink
@@ -12,7 +12,10 @@ build:
 # The simulation has one goroutine, and runs twenty times faster without the race detector.
 test:
 	go test -race -count=1 -parallel 4 ./...
-	CGO_ENABLED=0 go test ./replication/internal/engine -run 'Converges|OneFault' -seeds $(SEEDS)
+	CGO_ENABLED=0 go test ./replication/internal/engine -run 'Overlapping|HotCopies' -seeds $(SEEDS)
+
+rules:
+	CGO_ENABLED=0 go test -count=1 ./replication/internal/engine -run EachRule -take-out-rules
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -1,6 +1,8 @@
 package testrig
 
 import (
+	"cmp"
+	"fmt"
 	"maps"
 	"net"
 	"slices"
@@ -28,8 +30,11 @@ type Node struct {
 	Launcher []string
 	// Args are the node's flags, but for its address.
 	Args []string
+	// Host is where it listens, and Program its binary if that is not the one under test.
+	// Both may be changed before a Restart.
+	Host, Program string
 
-	host, port string
+	port string
 }
 
 // NewCluster returns a cluster with no nodes yet. All of them will get args.
@@ -57,9 +62,16 @@ func (c *Cluster) Add(args ...string) *Node {
 // AddAt is [Cluster.Add] for a test that has made its own network namespaces.
 func (c *Cluster) AddAt(host string, launcher []string, args ...string) *Node {
 	c.tb.Helper()
-	n := &Node{Launcher: launcher, Args: slices.Concat(c.args, args), host: host, port: strconv.Itoa(FreePort(c.tb))}
-	c.Nodes = append(c.Nodes, n)
+	n := c.Plan(host, launcher, args...)
 	c.Restart(n)
+	return n
+}
+
+// Plan gives a node its place, and leaves it to [Cluster.Restart] to start it.
+func (c *Cluster) Plan(host string, launcher []string, args ...string) *Node {
+	c.tb.Helper()
+	n := &Node{Launcher: launcher, Args: slices.Concat(c.args, args), Host: host, port: strconv.Itoa(FreePort(c.tb))}
+	c.Nodes = append(c.Nodes, n)
 	return n
 }
 
@@ -70,8 +82,11 @@ func (c *Cluster) Restart(n *Node, join ...string) {
 	if len(join) == 0 {
 		join = c.Addrs()
 	}
-	command := slices.Concat(n.Launcher, []string{Binary(c.tb), "--threads", "1"}, n.Args,
-		[]string{"--join", strings.Join(join, ","), "-l", n.host, "-p", n.port})
+	command := slices.Concat(n.Launcher, []string{cmp.Or(n.Program, Binary(c.tb)), "--threads", "1"}, n.Args,
+		[]string{"--join", strings.Join(join, ","), "-p", n.port})
+	if !slices.Contains(n.Args, "-l") {
+		command = append(command, "-l", n.Host)
+	}
 	server := Start(c.tb, proc.Config{Path: command[0], Args: command[1:], Addr: n.addr()})
 	n.Server = server
 	// SIGTERM would have each node in turn hand its items over.
@@ -82,9 +97,20 @@ func (c *Cluster) Restart(n *Node, join ...string) {
 	})
 }
 
-func (n *Node) addr() string { return net.JoinHostPort(n.host, n.port) }
+func (n *Node) addr() string { return net.JoinHostPort(n.Host, n.port) }
+
+// Name returns what the cluster calls the node: its address, unless it has --advertise.
+func (n *Node) Name() string {
+	if i := slices.Index(n.Args, "--advertise"); i >= 0 {
+		return net.JoinHostPort(n.Args[i+1], n.port)
+	}
+	return n.addr()
+}
 
 func (s *Server) running() bool {
+	if s == nil {
+		return false
+	}
 	select {
 	case <-s.Done():
 		return false
@@ -93,10 +119,10 @@ func (s *Server) running() bool {
 	}
 }
 
-// Addrs returns the cache addresses of all the nodes.
+// Addrs returns the names of all the nodes.
 func (c *Cluster) Addrs() (addrs []string) {
 	for _, n := range c.Nodes {
-		addrs = append(addrs, n.addr())
+		addrs = append(addrs, n.Name())
 	}
 	return addrs
 }
@@ -110,30 +136,45 @@ func (c *Cluster) Running() []*Node {
 func (c *Cluster) StartRouter(args ...string) *Server {
 	c.tb.Helper()
 	router := StartRouter(c.tb, append([]string{"--threads", "1", "--join", c.Running()[0].Addr}, args...)...)
-	c.routers = append(c.routers, router)
+	c.Watch(router)
 	c.AwaitReady()
 	return router
 }
 
+// Watch has [Cluster.AwaitReady] wait for a router that the test has started itself.
+func (c *Cluster) Watch(router *Server) { c.routers = append(c.routers, router) }
+
 // AwaitReady waits until every running node and router sees the running nodes as
-// ready, and no other as live. None may be frozen, or ask for a login.
+// ready and filled, and no other as live. None may be frozen, or ask for a login.
 func (c *Cluster) AwaitReady() {
 	c.tb.Helper()
 	want := map[string]string{}
 	watchers := slices.DeleteFunc(slices.Clone(c.routers), func(s *Server) bool { return !s.running() })
 	for _, n := range c.Running() {
-		want[n.Addr], watchers = "ready", append(watchers, n.Server)
+		want[n.Name()] = "ready"
+		watchers = append(watchers, n.Server)
 	}
+	var dissent string
+	defer func() {
+		if dissent != "" {
+			c.tb.Log(dissent)
+		}
+	}()
 	WaitFor(c.tb, "all to see the running nodes as ready", func() bool {
+		dissent = ""
 		return !slices.ContainsFunc(watchers, func(s *Server) bool {
 			states := s.MemberStates(c.tb)
 			maps.DeleteFunc(states, func(_, state string) bool { return state == "down" || state == "gone" })
-			return !maps.Equal(states, want)
+			if !maps.Equal(states, want) {
+				dissent = fmt.Sprint(s.Addr, " sees ", states)
+			}
+			return dissent != ""
 		})
 	})
 }
 
 // MemberStates returns the state of each member, by address, as a node or router sees it.
+// A ready member that lacks some of its ranges is given as "filling".
 func (s *Server) MemberStates(tb testing.TB) map[string]string {
 	tb.Helper()
 	conn := s.Dial(tb)
@@ -146,6 +187,11 @@ func (s *Server) MemberStates(tb testing.TB) map[string]string {
 	}
 	if self, isNode := stats["self"]; isNode {
 		states[self] = stats["state"] // this one is first to show a stall
+	}
+	for member, state := range states {
+		if lacks, _ := strconv.ParseFloat(stats["member:"+member+":lacks"], 64); state == "ready" && lacks > 0 {
+			states[member] = "filling"
+		}
 	}
 	return states
 }

@@ -21,7 +21,7 @@ const outerNamespaceVariable = "HEATSINK_TEST_OUTER_NAMESPACE"
 // Mainland is the address of a test that has entered its namespace.
 const Mainland = "198.18.0.1"
 
-// EnterNamespace runs the test again in a new user and network namespace, which
+// EnterNamespace runs the test again in a new user, network and mount namespace, which
 // has no way out. It returns true in that copy, and false in this one.
 func EnterNamespace(t *testing.T) bool {
 	t.Helper()
@@ -41,14 +41,14 @@ func EnterNamespace(t *testing.T) bool {
 	unshare := Program(t, "unshare", "util-linux")
 
 	// Many containers forbid this, and no package mends that, so it is a skip even in CI.
-	probe := exec.CommandContext(t.Context(), unshare, "-Urn", "sh", "-c",
-		"ip link add name probe type veth && nft -f - && echo 1 >/proc/sys/net/ipv4/ip_forward")
+	probe := exec.CommandContext(t.Context(), unshare, "-Urnm", "sh", "-c",
+		"mount --bind /dev/null /etc/hosts && ip link add name probe type veth && nft -f - && echo 1 >/proc/sys/net/ipv4/ip_forward")
 	probe.Stdin = strings.NewReader(lossRules("probe", 1))
 	if out, err := probe.CombinedOutput(); err != nil {
 		t.Skipf("this machine does not allow a network namespace with veth and nftables: %v: %s", err, out)
 	}
 
-	inner := exec.CommandContext(t.Context(), unshare, "-Urn", os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+	inner := exec.CommandContext(t.Context(), unshare, "-Urnm", os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
 	if deadline, ok := t.Deadline(); ok {
 		inner.Args = append(inner.Args, "-test.timeout="+time.Until(deadline).String())
 	}
@@ -69,8 +69,10 @@ type Island struct {
 	// Launcher is a command that runs another on the island.
 	Launcher []string
 
-	tb   testing.TB
-	link string
+	tb     testing.TB
+	link   string
+	subnet string
+	moves  int
 }
 
 // NewIsland needs [EnterNamespace], and a number from 1 to 255 that no other island has.
@@ -83,7 +85,7 @@ func NewIsland(tb testing.TB, number int) *Island {
 	tb.Cleanup(keeper.Kill)
 	WaitFor(tb, "the island's namespace", func() bool { return strings.Contains(keeper.Output(), "made") })
 	pid, subnet := strconv.Itoa(keeper.PID()), fmt.Sprintf("198.18.%d.", number)
-	i := &Island{Host: subnet + "2", Launcher: []string{"nsenter", "-n", "-t", pid}, tb: tb, link: fmt.Sprint("ferry", number)}
+	i := &Island{Host: subnet + "2", Launcher: []string{"nsenter", "-n", "-t", pid}, tb: tb, subnet: subnet, link: fmt.Sprint("ferry", number)}
 
 	const bringUp = "link set lo up\naddress add %s/24 dev %s\nlink set %[2]s up\n"
 	Run(tb, "", "ip", "link", "add", "name", i.link, "type", "veth", "peer", "name", i.link, "netns", pid)
@@ -95,6 +97,17 @@ func NewIsland(tb testing.TB, number int) *Island {
 func (i *Island) run(input string, command ...string) {
 	i.tb.Helper()
 	Run(i.tb, input, i.Launcher[0], slices.Concat(i.Launcher[1:], command)...)
+}
+
+// Move gives the island a new Host, as a pod gets when it is made again. Its old one leads nowhere.
+func (i *Island) Move() {
+	i.tb.Helper()
+	const hosts = 250
+	old := i.Host
+	i.moves++
+	i.Host = i.subnet + strconv.Itoa(2+i.moves%hosts)
+	const script = "address delete %s/24 dev %s\naddress add %s/24 dev %[2]s\nroute replace default via %[4]s1\n"
+	i.run(fmt.Sprintf(script, old, i.link, i.Host, i.subnet), "ip", "-batch", "-")
 }
 
 // Lose drops so many percent of the island's packets, both ways, until heal.

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -25,11 +26,6 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 	w := newWorld(t)
 	for end := time.Now().Add(length); ; {
 		w.runRound(t)
-		w.expectConvergence(t)
-		violations := w.history.violations()
-		for _, violation := range violations[:min(len(violations), 20)] {
-			t.Error(violation)
-		}
 		for _, s := range append([]*server{w.elder, w.front}, w.routers...) {
 			s.expectNoGrowth(t)
 		}
@@ -49,26 +45,97 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 	}
 }
 
-// runRound strikes with each fault once, and lets the cluster recover in between.
+// runRound strikes with each fault once, two or three at a time.
 func (w *world) runRound(t *testing.T) {
+	order := w.random.Perm(len(faults))
+	for len(order) > 0 && !t.Failed() {
+		count := min(2+w.random.IntN(2), len(order))
+		w.runEpisode(t, order[:count])
+		order = order[count:]
+
+		w.expectConvergence(t)
+		violations := w.history.violations()
+		for _, violation := range violations[:min(len(violations), 20)] {
+			t.Error(violation)
+		}
+	}
+}
+
+// runEpisode piles some faults on each other under traffic, and then undoes them in any order.
+func (w *world) runEpisode(t *testing.T, chosen []int) {
+	w.storeBallast(t)
 	defer w.startTraffic(t)()
-	for _, i := range w.random.Perm(len(faults)) {
-		time.Sleep(2 * lossWindow) // for writes that no fault excuses
-		victim, length := w.random.IntN(mainNodes+hotNodes), w.anyLength()
-		t.Logf("%s %s: victim %d, %s", time.Now().Format(time.StampMilli), faults[i].name, victim, length)
-		faults[i].strike(w, t, victim, length)
-		w.AwaitReady()
+	time.Sleep(2 * lossWindow) // for writes that no fault excuses
+
+	var undos []func()
+	struck := map[int]bool{}
+	lostHolders := 0
+	for _, i := range chosen {
+		f := faults[i]
+		place := w.chooseVictim(f, struck)
+		if f.losesHolder && !isHot(place) {
+			lostHolders++
+		}
+		t.Logf("%s %s: %s", time.Now().Format(time.StampMilli), f.name, w.Nodes[place].Name())
+		undo := f.strike(w, t, place)
+		undos = append(undos, func() {
+			t.Logf("%s the end of %s", time.Now().Format(time.StampMilli), f.name)
+			undo()
+		})
+		time.Sleep(w.anyLength() / 2)
+	}
+	for _, i := range w.random.Perm(len(undos)) {
+		undos[i]()
+		time.Sleep(w.anyLength() / 4)
+	}
+	w.AwaitReady()
+	if lostHolders >= copies {
+		t.Log("those faults may have taken all the replicas of a key")
+		w.history.excuseLoss()
 	}
 	time.Sleep(lossWindow)
 }
 
-// expectConvergence waits for all who have a key to have the same value, and for the
-// routers to find it.
+// storeBallast sets the keys that no client changes, if they may be missing. Unlike the
+// clients' keys, they are not written again in time to cover up a loss.
+func (w *world) storeBallast(t *testing.T) {
+	conn := w.routers[0].Dial(t)
+	defer conn.Close()
+	for _, key := range ballastKeys() {
+		if w.history.fateOf(key) != mustBeKept {
+			w.history.write(key, false, func(value string) bool { return textClient{link{conn, t}}.set(key, value) })
+		}
+	}
+}
+
+func ballastKeys() (keys []string) {
+	for i := range 500 {
+		keys = append(keys, fmt.Sprint("ballast:", i))
+	}
+	return keys
+}
+
+// expectConvergence waits for each key to be on enough nodes, with one value, and for the
+// routers to find that.
 func (w *world) expectConvergence(t *testing.T) {
-	var keys []string
+	keys := ballastKeys()
 	for i := range writers * keysPerWriter {
 		keys = append(keys, keyOf(i%writers, i/writers))
 	}
+	keys = slices.DeleteFunc(keys, func(key string) bool { return w.history.fateOf(key) == mayDiffer })
+	var difference string
+	defer func() {
+		if difference != "" {
+			t.Log(difference)
+		}
+	}()
+	testrig.WaitFor(t, "all replicas to agree, with nothing lost", func() bool {
+		difference = w.findDifference(t, keys)
+		return difference == ""
+	})
+}
+
+func (w *world) findDifference(t *testing.T, keys []string) string {
 	readAll := func(s *testrig.Server) map[string]string {
 		conn, began := s.Dial(t), time.Now()
 		defer conn.Close()
@@ -78,29 +145,22 @@ func (w *world) expectConvergence(t *testing.T) {
 		}
 		return values
 	}
-	var difference string
-	defer func() {
-		if difference != "" {
-			t.Log(difference)
-		}
-	}()
-	testrig.WaitFor(t, "all copies to agree", func() bool {
-		difference = ""
-		routed, copies := readAll(w.routers[0].Server), map[string]int{}
-		for _, node := range w.Running() {
-			for key, value := range readAll(node.Server) {
-				if copies[key]++; value != routed[key] {
-					difference = fmt.Sprintf("%s has %s as %.30q, and the router as %.30q", node.Addr, key, value, routed[key])
-				}
+	routed, replicas := readAll(w.routers[0].Server), map[string]int{}
+	for _, node := range w.Running() {
+		for key, value := range readAll(node.Server) {
+			replicas[key]++
+			if value != routed[key] {
+				return fmt.Sprintf("%s has %s as %.30q, and the router as %.30q", node.Name(), key, value, routed[key])
 			}
 		}
-		for key, n := range copies {
-			if n < 2 {
-				difference = key + " has one copy"
-			}
+	}
+	for _, key := range keys {
+		mustBeThere := w.history.fateOf(key) == mustBeKept || replicas[key] > 0
+		if mustBeThere && replicas[key] < copies {
+			return fmt.Sprintf("%s is on %d nodes", key, replicas[key])
 		}
-		return difference == ""
-	})
+	}
+	return ""
 }
 
 type usage struct{ Goroutines, Descriptors, ResidentMB int }

@@ -22,13 +22,16 @@ type history struct {
 	behind  []read // those that had missed an acknowledged write
 	wrong   []string
 	hazards []span
-	tally   tally
+	// lostUntil is the end of the last faults that may have taken all the replicas of a key.
+	lostUntil time.Time
+	tally     tally
 }
 
 type tally struct{ Writes, FailedWrites, Reads, Forgotten, Behind int }
 
 type write struct {
 	deletes bool
+	began   time.Time
 	acked   time.Time // zero while it is under way, and for ever if it failed
 }
 
@@ -57,7 +60,7 @@ func valueOf(key string, number int) string {
 func (h *history) write(key string, deletes bool, do func(value string) bool) {
 	h.mu.Lock()
 	number := len(h.writes[key])
-	h.writes[key] = append(h.writes[key], write{deletes: deletes})
+	h.writes[key] = append(h.writes[key], write{deletes: deletes, began: time.Now()})
 	h.mu.Unlock()
 	acked := do(valueOf(key, number))
 	h.mu.Lock()
@@ -100,6 +103,42 @@ func (h *history) endanger(from, to time.Time) {
 	h.hazards = append(h.hazards, span{from.Add(-lossWindow), to})
 }
 
+func (h *history) isEndangeredLocked(w write) bool {
+	return slices.ContainsFunc(h.hazards, func(s span) bool { return w.acked.After(s.from) && w.began.Before(s.to) })
+}
+
+// excuseLoss lets any value that has been stored so far be missing.
+func (h *history) excuseLoss() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.lostUntil = time.Now()
+}
+
+// A fate is what must have become of a key, once the cluster is at rest.
+type fate uint8
+
+const (
+	mayDiffer fate = iota // its last write may have reached only some of its holders
+	mayBeMissing
+	mustBeKept
+)
+
+func (h *history) fateOf(key string) fate {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	writes := h.writes[key]
+	if len(writes) == 0 {
+		return mayBeMissing
+	}
+	switch last := writes[len(writes)-1]; {
+	case last.acked.IsZero() || h.isEndangeredLocked(last):
+		return mayDiffer
+	case last.deletes || last.began.Before(h.lostUntil):
+		return mayBeMissing
+	}
+	return mustBeKept
+}
+
 // violations describes the reads since the last call that broke a promise.
 func (h *history) violations() []string {
 	h.mu.Lock()
@@ -108,8 +147,7 @@ func (h *history) violations() []string {
 	for _, r := range h.behind {
 		later := h.writes[r.key][r.number+1:]
 		i := slices.IndexFunc(later, func(w write) bool {
-			return !w.acked.IsZero() && r.began.Sub(w.acked) > lossWindow &&
-				!slices.ContainsFunc(h.hazards, func(s span) bool { return w.acked.After(s.from) && w.acked.Before(s.to) })
+			return !w.acked.IsZero() && r.began.Sub(w.acked) > lossWindow && !h.isEndangeredLocked(w)
 		})
 		if i >= 0 {
 			found = append(found, fmt.Sprintf("at %s, %s brought back write %d of %s, though write %d was acknowledged at %s",
@@ -150,5 +188,24 @@ func TestTheCheckerTellsBrokenPromisesFromExcusedLosses(t *testing.T) {
 		if got := h.violations(); len(got) != c.violations {
 			t.Errorf("%s: got %q, want %d violations", name, got, c.violations)
 		}
+	}
+}
+
+func TestOnlyAnAcknowledgedSetThatNoFaultExcusesMustBeKept(t *testing.T) {
+	h := newHistory()
+	write := func(key string, deletes, acked bool) { h.write(key, deletes, func(string) bool { return acked }) }
+	write("before a loss", false, true)
+	h.excuseLoss()
+	write("set", false, true)
+	write("deleted", true, true)
+	write("failed", false, false)
+	for key, want := range map[string]fate{"before a loss": mayBeMissing, "set": mustBeKept, "deleted": mayBeMissing, "failed": mayDiffer} {
+		if got := h.fateOf(key); got != want {
+			t.Errorf("%s: got fate %d, want %d", key, got, want)
+		}
+	}
+	h.endanger(time.Now(), time.Now())
+	if h.fateOf("set") != mayDiffer {
+		t.Error("a write just before a death must be kept")
 	}
 }

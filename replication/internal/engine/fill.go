@@ -32,11 +32,14 @@ type fills struct {
 	refusedAt    time.Duration
 }
 
-// noteRefusal ignores what is usual in a full cache: a touch of an item that was evicted
-// here, and a change that just missed the eviction of a later one.
+// noteRefusal records a hole in a range. It ignores what is usual in a full cache: a touch of
+// an item that was evicted here, and a change that just missed the eviction of a later one.
 func (e *Engine) noteRefusal(r *record, now time.Duration) {
+	h := &e.holdings
 	isTouch := !r.isDelete() && hlc.Token(r.version) != r.version
-	if !isTouch && now-e.clock.timeOf(r.version) > lateChange {
+	isUsual := h.followed(r.position, r.version) && now-e.clock.timeOf(r.version) <= lateChange
+	awaitsFill := r.version < h.oldest.at(r.position)
+	if !isTouch && !isUsual && !awaitsFill {
 		e.fills.refused.Add(r.position)
 		e.fills.refusedBelow = max(e.fills.refusedBelow, hlc.Token(r.version)+hlc.Span(time.Microsecond))
 		e.fills.refusedAt = now

@@ -65,7 +65,7 @@ func (c *crowd) servedAsCopy(n *simNode) int {
 	return n.item(hotKey).place
 }
 
-func TestCopiesAreNeverStalerThanTheBoundAndLeaveWithTheCrowd(t *testing.T) {
+func TestHotCopiesAreNeverStalerThanTheBoundAndLeaveWithTheCrowd(t *testing.T) {
 	for seed := range uint64(min(*simSeeds, 100)) {
 		c, served := newCrowd(t, seed), 0
 		check := func() {

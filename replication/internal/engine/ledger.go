@@ -47,8 +47,8 @@ type run struct {
 
 	seen    sighting
 	absence *absence // nil unless this node has been away, and has not heard from the run since
-	// accountedAt is when the run last answered this node, or was written off.
-	accountedAt time.Duration
+	// isAccountedFor means that the run has answered this node, or that a doubt about it has been settled.
+	isAccountedFor bool
 	// unwitnessed is the end of an absence for which it was written off with no witness.
 	unwitnessed uint64
 	// awaitedSince is zero unless it is out of touch, and this node is waiting to write it off.
@@ -150,7 +150,8 @@ func (r *run) noteAbsence(from, until time.Duration, ask uint64) {
 // It reports whether this node now needs a witness itself.
 func (l *ledger) shareDoubt(r *run, unwitnessed uint64, c *clock) bool {
 	own := l.longAbsence
-	if own == nil || r.absence != nil || r.accountedAt >= own.until || c.timeOf(unwitnessed) < own.from {
+	isStranger := r.absence == nil && !r.isAccountedFor && !r.seen.Left
+	if own == nil || !isStranger || c.timeOf(unwitnessed) < own.from {
 		return false
 	}
 	r.absence = &absence{from: own.from, until: own.until, length: own.length, ask: own.ask}
@@ -191,13 +192,13 @@ func (r *run) patience() time.Duration {
 
 // writeOff gives up on the run's changes. It returns the readings below which
 // this node's items may have been replaced by them.
-func (r *run) writeOff(c *clock, now time.Duration) (stale timeline) {
+func (r *run) writeOff(c *clock) (stale timeline) {
 	stale = r.wrote.within(r.behind)
 	if r.isUnvouched(c) {
 		r.unwitnessed = c.At(r.absence.until)
 		stale = stale.laterOf(everywhere(r.unwitnessed))
 	}
-	r.accountedAt = now
+	r.isAccountedFor = true
 	r.heard = max(r.heard, r.latest)
 	r.behind = nil
 	r.absence = nil
@@ -251,7 +252,7 @@ func (r *run) evidence(c *clock, now time.Duration) evidence {
 	switch {
 	case r.isLive() && r.peer.contact == inStep && r.absence == nil:
 		item.Seen = sighting{At: c.At(now)}
-	case !r.isLive() && r.isUnvouched(c):
+	case r.isUnvouched(c):
 		item.Unwitnessed = c.At(r.absence.until)
 	case !r.isLive():
 		item.Unwitnessed = r.unwitnessed

@@ -44,12 +44,13 @@ func (e *Engine) ancestry(now time.Duration) Ancestry {
 // compareLineage follows a greeting, whose clock has just been kept up with.
 func (e *Engine) compareLineage(theirs Ancestry, now time.Duration) {
 	e.emptyJournals(now)
-	if !theirs.isSeniorTo(e.ancestry(now)) {
-		return
+	ours := e.ancestry(now)
+	isJunior := theirs.isSeniorTo(ours)
+	if isJunior {
+		e.lineage = lineage{founder: theirs.Founder, foundedAt: now - theirs.Age}
 	}
-	e.lineage = lineage{founder: theirs.Founder, foundedAt: now - theirs.Age}
 	e.clock.forgetOldJumps(now)
-	if len(e.clock.jumps) > 0 && e.hasLittleHistory() {
+	if len(e.clock.jumps) > 0 && (!ours.HadItems || isJunior && e.hasLittleHistory()) {
 		e.correctSlowClock(now)
 	}
 }
@@ -57,7 +58,7 @@ func (e *Engine) compareLineage(theirs Ancestry, now time.Duration) {
 // hasLittleHistory reports whether nothing but this node's own items and log bears its clock's
 // readings. Evidence that others have given cannot be corrected.
 func (e *Engine) hasLittleHistory() bool {
-	hasDeparted := func(r *run) bool { return r.latest != 0 && !r.isLive() }
+	hasDeparted := func(r *run) bool { return r.isAccountedFor && r.latest != 0 && !r.isLive() }
 	if e.ledger.longAbsence != nil || slices.ContainsFunc(e.ledger.runs, hasDeparted) {
 		return false
 	}

@@ -207,7 +207,7 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 	case kindGap:
 		e.receiveGap(p, marker.version, now)
 	case kindAnswer:
-		e.receiveAnswer(p, marker.version, now)
+		e.receiveAnswer(p, marker.version)
 	case kindFilled:
 		e.finishFill(p, marker.version)
 	case kindBeat:
@@ -225,13 +225,13 @@ func (e *Engine) receiveGap(p *Peer, place uint64, now time.Duration) {
 	}
 }
 
-func (e *Engine) receiveAnswer(p *Peer, ask uint64, now time.Duration) {
+func (e *Engine) receiveAnswer(p *Peer, ask uint64) {
 	p.in.answered = max(p.in.answered, ask)
 	if absence := p.run.absence; absence != nil && ask >= absence.ask {
 		p.run.absence = nil
 	}
 	if p.run.absence == nil {
-		p.run.accountedAt = now
+		p.run.isAccountedFor = true
 		p.run.unwitnessed = 0
 	}
 	if ask >= p.meetingAsk && p.Introduced() && p.reach(inStep) {

@@ -9,11 +9,11 @@ import (
 
 const (
 	// reportInterval is how often a node that takes writes tells everyone where.
-	reportInterval = 250 * time.Millisecond
+	reportInterval = 200 * time.Millisecond
 	// reportDelay is how old writes are when they are reported. A holder that hears of a
 	// write and cannot get it drops the range, and that must not happen for the last few
 	// that are in flight at every death. So a death can undo the two times together.
-	reportDelay = 750 * time.Millisecond
+	reportDelay = 600 * time.Millisecond
 )
 
 // ownWrites is where and when this node has taken clients' writes. The others keep its

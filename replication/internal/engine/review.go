@@ -59,8 +59,12 @@ func (e *Engine) gainAssigned(view *topology.View, now time.Duration) {
 	}
 	// Any items here were put by a direct client or were hot copies, and have not been kept up.
 	reading := e.clock.stamp(now)
+	condemned := gained
+	if e.holdings.held.Empty() {
+		condemned = topology.WholeRing() // until now it could not tell strays from other items
+	}
 	e.holdings.gain(gained, reading)
-	e.purger.condemn(uniform(gained, reading))
+	e.purger.condemn(uniform(condemned, reading))
 	e.fills.ask = e.barriers.ask(now)
 	for _, p := range e.members.peers {
 		e.resume(p, now) // so far it has left out the changes in these ranges
@@ -116,7 +120,7 @@ func (e *Engine) writeOffOverdue(now time.Duration) {
 	for _, r := range e.ledger.runs {
 		if !r.isLive() && !r.isUnvouched(&e.clock) && r.absence != nil {
 			r.absence = nil // any writes that it took are in its reports, or are those that a death can undo
-			r.accountedAt = now
+			r.isAccountedFor = true
 			e.holdings.changed = true
 		}
 		switch {
@@ -126,7 +130,7 @@ func (e *Engine) writeOffOverdue(now time.Duration) {
 			r.awaitedSince = now
 		case now-r.awaitedSince >= r.patience() && e.hasHeardAllWitnesses(now):
 			r.weigh(&e.holdings)
-			e.drop(r.writeOff(&e.clock, now), now)
+			e.drop(r.writeOff(&e.clock), now)
 		}
 	}
 }

@@ -15,6 +15,8 @@ type runSet uint64
 
 func (n *simNode) bit() runSet { return 1 << n.id }
 
+func (n *simNode) keeps(k int) bool { return n.holds(k) && n.leaveStep < handedOver }
+
 type custody struct {
 	// evicts means that items are evicted, so that any may be missing.
 	evicts bool
@@ -45,7 +47,7 @@ func (o *oracle) track(n *simNode, k int) {
 	isHighest := !slices.ContainsFunc(history, func(other *simWrite) bool {
 		return other.version > latest.version || other.unordered && o.world.now-other.at < time.Minute
 	})
-	o.values[k] = trackedValue{mustKeep: !o.evicts && !latest.deletes && isHighest && n.holds(k)}
+	o.values[k] = trackedValue{mustKeep: !o.evicts && !latest.deletes && isHighest && n.keeps(k)}
 	for _, other := range o.world.nodes {
 		if other != n && (!o.inContact(other, n) || !o.inContact(n, other) || o.world.overflows()) {
 			o.missed[other.id] |= n.bit()
@@ -70,6 +72,7 @@ func (o *oracle) noteStall(n *simNode, length time.Duration) {
 	}
 }
 
+// noteEnd lets what a node alone had be lost if it crashed, or had nobody to hand that to.
 func (o *oracle) noteEnd(n *simNode, mayLose bool) {
 	if mayLose {
 		o.excused |= n.bit()
@@ -148,7 +151,7 @@ func (o *oracle) followValue(k int) {
 	}
 	var holders runSet
 	for _, n := range o.world.nodes {
-		if n.item(k).place == len(o.history[k])-1 && n.holds(k) {
+		if n.item(k).place == len(o.history[k])-1 && n.keeps(k) {
 			holders |= n.bit()
 		}
 	}

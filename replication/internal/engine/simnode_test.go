@@ -96,7 +96,7 @@ func (n *simNode) stepLeave() (done bool) {
 		mayGoOn = true
 	case 2:
 		mayGoOn = n.HandedOver(n.now())
-	case 3, 5:
+	case 3, handedOver:
 		mayGoOn = isDue
 	case 4:
 		n.StepAside(n.now())
@@ -108,11 +108,18 @@ func (n *simNode) stepLeave() (done bool) {
 		n.leaveStep++
 		n.leaveAt = n.world.now
 	}
+	if mayGoOn && n.leaveStep == handedOver {
+		n.world.oracle.noteEnd(n, !n.world.oracle.hadSuccessor(n))
+	}
 	return false
 }
 
-// portClosed is the step of a leave from which the node takes no requests.
-const portClosed = 6
+const (
+	// handedOver is the step of a leave from which the node's items are no longer counted on.
+	handedOver = 5
+	// portClosed is the one from which it takes no requests.
+	portClosed = 6
+)
 
 func (n *simNode) takesRequests() bool { return n.runs() && n.leaveStep < portClosed }
 

@@ -128,14 +128,13 @@ func (w *world) start(l launch) *simNode {
 
 func (w *world) kill(n *simNode) {
 	w.note(fmt.Sprint("kill ", n))
-	w.end(n, true)
+	w.oracle.noteEnd(n, true)
+	w.end(n)
 }
 
-// end ends a node's process. What it alone had may be lost if it crashed, or had nobody to hand that to.
-func (w *world) end(n *simNode, mayLose bool) {
+func (w *world) end(n *simNode) {
 	n.process = ended
 	w.nodes = slices.DeleteFunc(slices.Clone(w.nodes), func(other *simNode) bool { return other == n })
-	w.oracle.noteEnd(n, mayLose)
 	_ = n.store.Close()
 }
 
@@ -219,7 +218,7 @@ func (w *world) step() {
 		}
 		if n.stepLeave() {
 			w.note(fmt.Sprint(n, " exits"))
-			w.end(n, !w.oracle.hadSuccessor(n))
+			w.end(n)
 		}
 	}
 	for _, r := range w.routers {

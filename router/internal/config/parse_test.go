@@ -64,9 +64,9 @@ var handleCases = map[string]Route{
 	},
 	`{"type": "RandomRoute", "children": {"type": "Pool", "region": "r", "server_timeout": 50, "keep_routing_prefix": true,
 	  "servers": ["a:1:ascii", "[::1]:2:ascii:ssl", "unix:/run/c.sock:ascii:plain"]}}`: &Random{Children: []Route{
-		&Server{"tcp", "a:1", false, 50 * time.Millisecond, true, 0},
-		&Server{"tcp", "[::1]:2", true, 50 * time.Millisecond, true, 0},
-		&Server{"unix", "/run/c.sock", false, 50 * time.Millisecond, true, 0},
+		&Server{"tcp", "a:1", false, 50 * time.Millisecond, true, 0, ""},
+		&Server{"tcp", "[::1]:2", true, 50 * time.Millisecond, true, 0, ""},
+		&Server{"unix", "/run/c.sock", false, 50 * time.Millisecond, true, 0, ""},
 	}},
 }
 
