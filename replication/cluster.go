@@ -74,6 +74,7 @@ type Cluster struct {
 	links          map[*engine.Peer]*link
 	gossiped       map[string]rumour // by address
 	joining        map[string]bool   // cluster ports that are being joined now
+	hasTriedSeeds  bool
 	lastArrival    time.Duration
 	waiters        []*waiter
 	published      *topology.View

@@ -34,16 +34,14 @@ const (
 
 // discover finds the cluster, and then whoever should be in it and is not.
 func (c *Cluster) discover() {
-	started := c.host.Elapsed()
+	c.awaitEndOfSearch(c.host.Elapsed())
 	var seedsTried time.Time
 	for {
 		alone := c.gossip.NumMembers() == 1
 		if alone || time.Since(seedsTried) > seedInterval {
 			c.joinSeeds()
-			if seedsTried.IsZero() {
-				c.awaitEndOfSearch(started)
-			}
 			seedsTried = time.Now()
+			c.with(func(time.Duration) { c.hasTriedSeeds = true })
 		}
 		c.joinAnAbsentee()
 		select {
@@ -64,7 +62,7 @@ func (c *Cluster) awaitEndOfSearch(started time.Duration) {
 
 func (c *Cluster) searchIsOverLocked(started, now time.Duration) bool {
 	if len(c.links) == 0 { // a node that was refused is not alone: it is wrongly set up
-		return now-started >= engine.LonePause && c.mismatch == ""
+		return c.hasTriedSeeds && now-started >= engine.LonePause && c.mismatch == ""
 	}
 	return now-c.lastArrival >= lullPerMember*time.Duration(len(c.links)) || now-started >= maxLullWait
 }

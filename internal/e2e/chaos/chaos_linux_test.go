@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"os"
 	"slices"
@@ -145,22 +146,25 @@ func (w *world) findDifference(t *testing.T, keys []string) string {
 		}
 		return values
 	}
-	routed, replicas := readAll(w.routers[0].Server), map[string]int{}
+	routed, replicas := readAll(w.routers[0].Server), map[string]map[string]string{}
+	for _, key := range keys {
+		replicas[key] = map[string]string{}
+	}
 	for _, node := range w.Running() {
 		for key, value := range readAll(node.Server) {
-			replicas[key]++
-			if value != routed[key] {
-				return fmt.Sprintf("%s has %s as %.30q, and the router as %.30q", node.Name(), key, value, routed[key])
-			}
+			replicas[key][node.Name()] = value
 		}
 	}
+	var differences []string
 	for _, key := range keys {
-		mustBeThere := w.history.fateOf(key) == mustBeKept || replicas[key] > 0
-		if mustBeThere && replicas[key] < copies {
-			return fmt.Sprintf("%s is on %d nodes", key, replicas[key])
+		values := slices.Collect(maps.Values(replicas[key]))
+		mustBeThere := w.history.fateOf(key) == mustBeKept || len(values) > 0
+		differs := slices.ContainsFunc(values, func(value string) bool { return value != routed[key] })
+		if differs || mustBeThere && len(values) < copies {
+			differences = append(differences, fmt.Sprintf("%s is %.20q at the router, and %.20q on the nodes", key, routed[key], replicas[key]))
 		}
 	}
-	return ""
+	return strings.Join(differences[:min(len(differences), 20)], "\n")
 }
 
 type usage struct{ Goroutines, Descriptors, ResidentMB int }

@@ -38,11 +38,12 @@ func (b *barriers) passed(ask uint64, patience, now time.Duration) bool {
 	return !b.members.anyLive(func(p *Peer) bool { return p.in.answered < ask && !p.in.isQuietFor(patience, now) })
 }
 
-// horizon returns a reading before which this node has every live peer's changes.
-func (b *barriers) horizon() uint64 {
+// horizon returns a reading before which this node has the changes of every live peer
+// that has answered a barrier. With zero for that, it is every live peer.
+func (b *barriers) horizon(answered uint64) uint64 {
 	horizon := b.latest
 	for _, p := range b.members.peers {
-		if p.Alive() {
+		if p.Alive() && p.in.answered >= answered {
 			horizon = min(horizon, p.in.answered)
 		}
 	}

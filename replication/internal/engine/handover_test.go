@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
 // These scripts are about ranges that move, and the readers that follow them.
@@ -153,5 +155,21 @@ func TestAStandInDropsItsOldItemsWhenItStandsInAgain(t *testing.T) {
 		s.kill(owner)
 		s.watchForOldValues(nodes[1])
 		s.expectMissing(lost)
+	})
+}
+
+func TestAFillIsWholeThoughItsSourceIsStillMeetingAnotherMember(t *testing.T) {
+	play(t, usualSettings.withRepairAfter(2*time.Second), 3, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.kill(nodes[2])
+		s.awaitDeath(nodes[2])
+		s.traffic = func() {
+			for _, n := range nodes[:2] {
+				n.forgetOtherKeys(2 * time.Second)
+				n.Alive(topology.Member{Addr: "silent", Boot: 1, Weight: 1, Hot: true}, n.now())
+			}
+		}
+		s.run(10 * time.Second)
+		s.expectEveryHolderHasAll()
 	})
 }

@@ -139,8 +139,7 @@ func TestWhatAReturningNodeRefusedForItsAgeIsFilledIn(t *testing.T) {
 		s.cutOff(1, a)
 		s.awaitDeath(a)
 		s.setAll()
-		// The node now forgets later versions, of other keys that share the store's slots with those.
-		a.forgetOtherKeys()
+		a.forgetOtherKeys(0)
 
 		s.heal()
 		s.expectEveryHolderHasAll()

@@ -126,7 +126,12 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, now time.Duration) []byte {
 			}
 		}
 	}
-	for i, number := range [...]uint64{outbox.sent, e.clock.stamp(now), e.barriers.horizon()} {
+	// A fill's basis names the peers that have not answered its barrier, so those need not hold the horizon back.
+	var barrier uint64
+	if job := p.out.job; job != nil && job.stage >= scanning && !p.legacy {
+		barrier = job.barrier
+	}
+	for i, number := range [...]uint64{outbox.sent, e.clock.stamp(now), e.barriers.horizon(barrier)} {
 		binary.LittleEndian.PutUint64(dst[header+8*i:], number)
 	}
 	return dst

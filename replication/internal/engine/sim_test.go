@@ -108,6 +108,8 @@ func (s *storm) request() {
 		s.oracle.write(n, k, s.chance(4)) // whether or not it holds the key, or is ready
 	case roll < 65 && s.oracle.evicts && n.runs():
 		n.evict(k)
+	case roll < 80 && n.runs():
+		n.forgetOtherKeys(3 * time.Second)
 	default:
 		router.get(k)
 	}

@@ -176,14 +176,15 @@ func (n *simNode) evict(k int) {
 	e.Unlock()
 }
 
-// forgetOtherKeys has the store evict a fresh version in each of the slots that it remembers evictions by.
-func (n *simNode) forgetOtherKeys() {
-	const keys = 10_000
+// forgetOtherKeys does what the eviction or expiry of other keys would, at some age. The store
+// remembers those by groups of keys, so it takes each absent key to have had such a version.
+func (n *simNode) forgetOtherKeys(age time.Duration) {
 	var e shard.Entry
-	for i := range keys {
-		key := fmt.Append(nil, "other", i)
-		n.store.Lock(&e, key, n.store.Hash(key), seconds(n.now()))
-		e.Forget(n.clock.Next(n.now(), 0))
+	for k := range n.world.keys {
+		n.lock(&e, k)
+		if _, exact := e.Latest(); !exact && n.now() > age {
+			e.Forget(n.clock.At(n.now() - age))
+		}
 		e.Unlock()
 	}
 }
