@@ -216,3 +216,20 @@ func TestPeersAreNotToldOfAShortStall(t *testing.T) {
 		s.expect(watcher.View() == before, "its peer's view has changed")
 	})
 }
+
+func TestAnItemThatWasTouchedWhileItExpiredOnAFrozenNodeIsFilledIn(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.freeze(a)
+		for k := range s.keys {
+			b.touch(k)
+			a.evict(k) // which leaves the same trace as an expiry
+		}
+		a.forgetOtherKeys(0)
+		s.run(5 * time.Second)
+
+		s.thaw(a)
+		s.expectEveryHolderHasAll()
+	})
+}

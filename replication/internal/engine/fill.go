@@ -32,14 +32,18 @@ type fills struct {
 	refusedAt    time.Duration
 }
 
-// noteRefusal records a hole in a range. It ignores what is usual in a full cache: a touch of
-// an item that was evicted here, and a change that just missed the eviction of a later one.
-func (e *Engine) noteRefusal(r *record, now time.Duration) {
+// noteRefusal records a hole in a range, if the change had been held up. Other refusals are
+// usual in a full cache: a touch of an item that was evicted here, or a change that just
+// missed the eviction of a later one.
+func (e *Engine) noteRefusal(writer *run, r *record, now time.Duration) {
 	h := &e.holdings
-	isTouch := !r.isDelete() && hlc.Token(r.version) != r.version
-	isUsual := h.followed(r.position, r.version) && now-e.clock.timeOf(r.version) <= lateChange
+	wasHeldUp := !h.followed(r.position, r.version) || now-e.clock.timeOf(r.version) > lateChange
+	if isTouch := !r.isDelete() && hlc.Token(r.version) != r.version; isTouch {
+		// Its version is its item's, and says nothing of when it was made.
+		wasHeldUp = writer.isFarAhead()
+	}
 	awaitsFill := r.version < h.oldest.at(r.position)
-	if !isTouch && !isUsual && !awaitsFill {
+	if wasHeldUp && !awaitsFill {
 		e.fills.refused.Add(r.position)
 		e.fills.refusedBelow = max(e.fills.refusedBelow, hlc.Token(r.version)+hlc.Span(time.Microsecond))
 		e.fills.refusedAt = now

@@ -106,6 +106,11 @@ func (l *ledger) awaitsWriteOff() bool {
 // isOwing reports whether the run has, or may have, changes that this node needs.
 func (r *run) isOwing() bool { return !r.behind.Empty() || r.absence != nil }
 
+// isFarAhead reports whether the changes that are arriving from the run are a backlog.
+func (r *run) isFarAhead() bool {
+	return !r.behind.Empty() || r.absence != nil && r.absence.length > shortAbsence
+}
+
 func (r *run) isLive() bool { return r.peer != nil && r.peer.Alive() }
 
 // learn takes in evidence about the run, and reports whether that shows later writes.

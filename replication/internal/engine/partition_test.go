@@ -189,3 +189,38 @@ func TestRoutersAreNotShownWhatADirectClientLeftOnTheWrongNode(t *testing.T) {
 		s.expectMissing([]int{k})
 	})
 }
+
+func TestANewcomerDoesNotStoreALateChangeThatWasReplacedBeforeItCame(t *testing.T) {
+	play(t, usualSettings.withCopies(3), 2, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.cutOff(1, a)
+		s.oracle.write(a, 0, false)
+		s.awaitDeath(a)
+		s.change(0, true)
+		s.run(2 * tombstoneSeconds * time.Second)
+		newcomer := s.awaitReady(s.add("c"))
+
+		s.traffic = func() { s.readFrom(newcomer) }
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestANodeThatWasFilledAsksAgainForWhatItsSourceHadMissed(t *testing.T) {
+	play(t, usualSettings.withRepairAfter(time.Second), 3, func(s *script, nodes []*simNode) {
+		writer, source, heir := nodes[0], nodes[1], nodes[2]
+		s.setAll()
+		k := s.keysWhere(func(k int) bool { return !heir.holds(k) })[0]
+		// The heir reads past this delete in the log, as it does not hold the key yet. The source misses it.
+		s.freeze(source)
+		s.oracle.write(writer, k, true)
+		s.run(reportInterval + 4*simStep)
+		s.cutOff(1, writer)
+		s.run(simStep)
+		s.thaw(source)
+		s.runUntil("the heir to be filled", func() bool { return heir.item(k).place >= 0 })
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}

@@ -191,7 +191,7 @@ func (e *Engine) receiveKey(p *Peer, r *record, hash shard.Hash, horizon uint64,
 	default:
 		refused := e.items.takeChange(r, hash, h.followed(r.position, r.version), now)
 		if refused {
-			e.noteRefusal(r, now)
+			e.noteRefusal(p.run, r, now)
 		}
 	}
 }

@@ -78,8 +78,11 @@ func (n *simNode) now() time.Duration { return n.world.now - n.bootAt + time.Sec
 
 // advance is one of the cluster's rounds.
 func (n *simNode) advance() {
-	const maxSteps = 4
-	for i := 0; n.Advance(n.now()) && i < maxSteps; i++ {
+	const maxSteps = 5
+	for range maxSteps {
+		if more := n.Advance(n.now()); !more {
+			break
+		}
 	}
 	if n.feed != nil || n.State() != topology.Joining {
 		n.feed = n.View()
@@ -187,4 +190,17 @@ func (n *simNode) forgetOtherKeys(age time.Duration) {
 		}
 		e.Unlock()
 	}
+}
+
+// touch changes an item as a new TTL does, without giving it a new token.
+func (n *simNode) touch(k int) {
+	var e shard.Entry
+	n.lock(&e, k)
+	defer e.Unlock()
+	meta := e.Meta()
+	meta.Version = hlc.Revise(meta.Version)
+	if err := e.SetMeta(meta); err != nil {
+		panic(err)
+	}
+	n.journal.Changed(n.world.keys[k].name, meta.Version)
 }
