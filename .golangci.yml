@@ -73,10 +73,10 @@ linters:
               desc: server and router share code through internal/
         gnet:
           list-mode: lax
-          files: ["$all", "!**/internal/netloop/**"]
+          files: ["$all", "!**/internal/cacheport/netloop/**"]
           deny:
             - pkg: github.com/panjf2000/gnet
-              desc: only internal/netloop imports gnet
+              desc: only internal/cacheport/netloop imports gnet
         client:
           list-mode: lax
           files: ["**/client/**"]
@@ -85,7 +85,7 @@ linters:
               desc: the client does not link memberlist
             - pkg: github.com/heatsink-cache/heatsink/replication
               desc: it links memberlist
-            - pkg: github.com/heatsink-cache/heatsink/internal/netloop
+            - pkg: github.com/heatsink-cache/heatsink/internal/cacheport/netloop
               desc: it links gnet
             - pkg: github.com/heatsink-cache/heatsink/server
               desc: it links gnet

@@ -36,7 +36,7 @@ bench:
 	go run ./bench $(ARGS)
 
 chaos:
-	HEATSINK_CHAOS=$(CHAOSTIME) go test -count=1 -timeout 0 -v ./internal/e2e/chaos
+	HEATSINK_CHAOS=$(CHAOSTIME) go test -count=1 -timeout 0 -v ./internal/tests/e2e/chaos
 
 dist:
 	packaging/dist dist

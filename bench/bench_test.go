@@ -15,7 +15,7 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
 	"github.com/heatsink-cache/heatsink/bench/internal/trace"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 const smokeKeys = 50

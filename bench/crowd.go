@@ -17,8 +17,8 @@ import (
 
 	"github.com/heatsink-cache/heatsink/bench/internal/report"
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
-	"github.com/heatsink-cache/heatsink/internal/feed"
-	"github.com/heatsink-cache/heatsink/internal/talk"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
 	"github.com/heatsink-cache/heatsink/bench/internal/report"
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
-	"github.com/heatsink-cache/heatsink/internal/talk"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
 const (

@@ -17,7 +17,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hotset"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/bradfitz/gomemcache/memcache"
 
 	"github.com/heatsink-cache/heatsink/client"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"github.com/bradfitz/gomemcache/memcache"
 
-	"github.com/heatsink-cache/heatsink/internal/feed"
-	"github.com/heatsink-cache/heatsink/internal/hotset"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // ReadFrom says which copy of a key a cluster's reads go to.

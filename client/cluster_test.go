@@ -12,7 +12,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/client"
 	"github.com/heatsink-cache/heatsink/internal/proc"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 

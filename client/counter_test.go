@@ -9,7 +9,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/client"
 	"github.com/heatsink-cache/heatsink/internal/proc"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 func newCounter(t *testing.T, c *client.Client, o client.CounterOptions) *client.Counter {

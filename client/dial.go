@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/feed"
-	"github.com/heatsink-cache/heatsink/internal/hostport"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
 
 // ErrLoginFailed means that a server refused the User and Password in [Options].

@@ -10,7 +10,7 @@ import (
 	"github.com/bradfitz/gomemcache/memcache"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/internal/hotset"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/client"
 	"github.com/heatsink-cache/heatsink/internal/proc"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 const loaderVariable = "HEATSINK_TEST_LOADER"

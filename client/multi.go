@@ -7,7 +7,7 @@ import (
 
 	"github.com/bradfitz/gomemcache/memcache"
 
-	"github.com/heatsink-cache/heatsink/internal/hotset"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 )
 
 // GetMulti asks the keys' servers in parallel and returns the items found. In a

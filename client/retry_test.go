@@ -14,7 +14,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/client"
 	"github.com/heatsink-cache/heatsink/internal/proc"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 // A fake answers pings. It hangs up on any other command, as if it had run it and

@@ -13,7 +13,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/hostport"
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
 
 const (

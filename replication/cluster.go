@@ -22,8 +22,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/beat"
-	"github.com/heatsink-cache/heatsink/internal/hlc"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 	"github.com/heatsink-cache/heatsink/shard"

@@ -12,8 +12,8 @@ import (
 	"github.com/hashicorp/memberlist"
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/logging"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 )
 

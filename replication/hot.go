@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 )
 
 // Heat takes this node's rates, every hotkey.TickInterval.

@@ -4,8 +4,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/stats"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 )
 

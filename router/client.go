@@ -4,9 +4,9 @@ import (
 	"hash/maphash"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
-	"github.com/heatsink-cache/heatsink/internal/hotset"
-	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

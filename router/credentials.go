@@ -6,8 +6,8 @@ import (
 	"net"
 	"sync/atomic"
 
-	"github.com/heatsink-cache/heatsink/internal/access"
-	"github.com/heatsink-cache/heatsink/internal/dial"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 )
 
 // credentials are what the router shows its servers.

@@ -3,8 +3,8 @@ package router
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hotset"
-	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

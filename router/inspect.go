@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/buildinfo"
+	"github.com/heatsink-cache/heatsink/internal/observe/buildinfo"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/config"

@@ -16,10 +16,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/frontend"
-	"github.com/heatsink-cache/heatsink/internal/hotset"
-	"github.com/heatsink-cache/heatsink/internal/promise"
-	"github.com/heatsink-cache/heatsink/internal/web"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
+	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )

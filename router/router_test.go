@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/frontend"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 func TestRoutedRequestsAllocateNothing(t *testing.T) {

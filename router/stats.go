@@ -3,7 +3,7 @@ package router
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
 

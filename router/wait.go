@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/promise"
-	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 )
 
 const (

@@ -3,8 +3,8 @@ package server
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/feed"
-	"github.com/heatsink-cache/heatsink/internal/mark"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/shard"

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

@@ -1,8 +1,8 @@
 package server
 
 import (
-	"github.com/heatsink-cache/heatsink/internal/hlc"
-	"github.com/heatsink-cache/heatsink/internal/mark"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
 )

@@ -2,8 +2,8 @@ package server
 
 import (
 	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/internal/frontend"
-	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

@@ -4,8 +4,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/feed"
-	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

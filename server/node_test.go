@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

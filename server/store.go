@@ -1,7 +1,7 @@
 package server
 
 import (
-	"github.com/heatsink-cache/heatsink/internal/mark"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
 )

@@ -4,9 +4,9 @@ import (
 	"math"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/mark"
-	"github.com/heatsink-cache/heatsink/internal/promise"
-	"github.com/heatsink-cache/heatsink/internal/stats"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
 )

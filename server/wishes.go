@@ -5,8 +5,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/heatsink-cache/heatsink/internal/frontend"
-	"github.com/heatsink-cache/heatsink/internal/promise"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

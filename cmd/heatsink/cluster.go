@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
-	"github.com/heatsink-cache/heatsink/internal/topology"
 	"github.com/heatsink-cache/heatsink/replication"
 )
 

@@ -7,7 +7,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/heatsink-cache/heatsink/internal/demo"
+	"github.com/heatsink-cache/heatsink/cmd/heatsink/internal/demo"
 )
 
 const demoUsage = `Runs three nodes, a hot tier, a router and the dashboard on loopback, with traffic.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/heatsink-cache/heatsink/internal/buildinfo"
+	"github.com/heatsink-cache/heatsink/internal/observe/buildinfo"
 )
 
 // A flagSet is one command's flags, with memcached's -o options beside them.

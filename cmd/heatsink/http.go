@@ -3,8 +3,8 @@ package main
 import (
 	"strconv"
 
-	"github.com/heatsink-cache/heatsink/internal/hostport"
-	"github.com/heatsink-cache/heatsink/internal/web"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
 
 const defaultHTTPPort = 8211

@@ -13,9 +13,9 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
 
-	"github.com/heatsink-cache/heatsink/internal/buildinfo"
-	"github.com/heatsink-cache/heatsink/internal/frontend"
-	"github.com/heatsink-cache/heatsink/internal/logging"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/observe/buildinfo"
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 )
 
 // shutdownTimeout is how long a node may take to hand over to its cluster.

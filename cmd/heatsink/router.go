@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hotset"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router"
 )

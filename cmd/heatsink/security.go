@@ -5,8 +5,8 @@ import (
 	"crypto/tls"
 	"os"
 
-	"github.com/heatsink-cache/heatsink/internal/access"
-	"github.com/heatsink-cache/heatsink/internal/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

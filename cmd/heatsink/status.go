@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/heatsink-cache/heatsink/internal/hostport"
-	"github.com/heatsink-cache/heatsink/internal/survey"
+	"github.com/heatsink-cache/heatsink/internal/observe/survey"
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/router"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/proc"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 func start(t *testing.T, script string) *proc.Process {

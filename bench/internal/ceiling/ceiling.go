@@ -11,7 +11,7 @@ import (
 	"strconv"
 
 	"github.com/heatsink-cache/heatsink/bench/internal/item"
-	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 )
 
 // ValueBytes is the size of every value that it is sent or returns.

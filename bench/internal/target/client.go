@@ -9,7 +9,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/bench/internal/item"
 	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
-	"github.com/heatsink-cache/heatsink/internal/talk"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
 const (

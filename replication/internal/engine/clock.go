@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 

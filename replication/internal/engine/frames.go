@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hlc"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // The versions of the stream. docs/replication.md has both formats.

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // These scripts are about ranges that move, and the readers that follow them.

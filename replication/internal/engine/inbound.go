@@ -3,7 +3,7 @@ package engine
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // inbound is what a peer has told this node, and what this node has asked it for.

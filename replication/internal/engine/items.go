@@ -4,8 +4,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hlc"
-	"github.com/heatsink-cache/heatsink/internal/mark"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // This file takes the news of who is there: from gossip, from greetings, and from

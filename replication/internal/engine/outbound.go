@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
-	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
 // outboxWindowBytes of unacknowledged entries pause the feeding of an outbox. The rest

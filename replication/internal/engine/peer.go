@@ -3,7 +3,7 @@ package engine
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // contact is how far this node and a peer have got with each other. It only rises,

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/ring"
 )

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/mark"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
 )

@@ -3,8 +3,8 @@ package engine
 import (
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
-	"github.com/heatsink-cache/heatsink/internal/topology"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // This file decides, range by range and from the evidence, what this node holds, serves and drops.

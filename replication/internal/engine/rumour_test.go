@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // These scripts are about gossip that is wrong or incomplete.

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/internal/hlc"
-	"github.com/heatsink-cache/heatsink/internal/mark"
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
 )

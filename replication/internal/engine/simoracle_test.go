@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 )
 
 // The oracle judges what nodes serve and keep, under any overlap of events. It goes by what

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // This file is a simulated router. It follows a node's feed, fails over, and syncs as the real one does.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // ringSize is one past the last position.

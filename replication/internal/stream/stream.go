@@ -20,7 +20,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/logging"
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 )
 

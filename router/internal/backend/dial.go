@@ -5,9 +5,9 @@ import (
 	"net"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/dial"
-	"github.com/heatsink-cache/heatsink/internal/hostport"
-	"github.com/heatsink-cache/heatsink/internal/talk"
+	"github.com/heatsink-cache/heatsink/internal/remote/dial"
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
 const resolveTimeout = 5 * time.Second

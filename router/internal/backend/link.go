@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/feed"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
-	"github.com/heatsink-cache/heatsink/internal/netloop"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )

@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/feed"
-	"github.com/heatsink-cache/heatsink/internal/talk"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
 // This file has what is particular to a member of a Heatsink cluster.

@@ -3,7 +3,7 @@ package backend
 import (
 	"cmp"
 
-	"github.com/heatsink-cache/heatsink/internal/talk"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

@@ -12,10 +12,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/dial"
-	"github.com/heatsink-cache/heatsink/internal/netloop"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/proc"
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/remote/dial"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

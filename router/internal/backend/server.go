@@ -15,9 +15,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/dial"
-	"github.com/heatsink-cache/heatsink/internal/netloop"
-	"github.com/heatsink-cache/heatsink/internal/promise"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
+	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/heatsink-cache/heatsink/internal/testrig"
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 

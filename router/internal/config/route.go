@@ -5,7 +5,7 @@ package config
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/topology"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // A Config is a set of routes.

@@ -1,0 +1,90 @@
+package frontend
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"runtime"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// The defaults are memcached's.
+const (
+	DefaultBacklog       = 1024
+	DefaultMaxConns      = 1024
+	DefaultMaxValueBytes = 1 << 20
+	defaultThreads       = 4
+)
+
+// Config describes the cache port. A zero field takes its default.
+type Config struct {
+	Listen        []Address // 127.0.0.1:11211
+	Backlog       int       // 1024
+	MaxConns      int       // 1024
+	Threads       int       // 4, or the processors at hand if fewer
+	MaxValueBytes int       // 1 MiB
+	Framing       protocol.Framing
+	IdleTimeout   time.Duration // none
+
+	// Passwords, if set, must be given before anything is served. Binary
+	// clients can give them only with SASL.
+	Passwords *access.Passwords
+	SASL      bool
+	// Certificates, if set, puts TLS on every TCP address that is not Plain.
+	Certificates *access.Certificates
+	// Shutdown, if set, lets clients end the process. It must not block.
+	Shutdown func()
+
+	Log       *zap.Logger
+	Verbosity *logging.Verbosity
+}
+
+// An Address is one place to listen.
+type Address struct {
+	Network string // "tcp" or "unix"
+	Address string
+	Mode    fs.FileMode // of a Unix socket
+	Plain   bool        // no TLS, even with Certificates
+}
+
+// DefaultThreads is how many event loops a Config gets that names none.
+func DefaultThreads() int { return min(defaultThreads, runtime.GOMAXPROCS(0)) }
+
+func (c Config) withDefaults() Config {
+	if len(c.Listen) == 0 {
+		c.Listen = []Address{{Network: "tcp", Address: "127.0.0.1:11211"}}
+	}
+	c.Backlog = cmp.Or(c.Backlog, DefaultBacklog)
+	c.MaxConns = cmp.Or(c.MaxConns, DefaultMaxConns)
+	c.Threads = cmp.Or(c.Threads, DefaultThreads())
+	c.MaxValueBytes = cmp.Or(c.MaxValueBytes, DefaultMaxValueBytes)
+	c.Log = cmp.Or(c.Log, zap.NewNop())
+	c.Verbosity = cmp.Or(c.Verbosity, new(logging.Verbosity))
+	return c
+}
+
+// Reload reads the passwords and certificates again. Whatever fails to load
+// stays as it was.
+func (f *Frontend) Reload() error {
+	c := &f.config
+	var errs []error
+	if c.Passwords != nil {
+		errs = append(errs, c.Passwords.Reload())
+	}
+	if c.Certificates != nil {
+		errs = append(errs, c.Certificates.Reload())
+	}
+	err := errors.Join(errs...)
+	if err != nil {
+		c.Log.Error("reload failed, so the old credentials stay in force", zap.Error(err))
+	} else if len(errs) > 0 {
+		c.Log.Info("reloaded credentials")
+	}
+	return err
+}

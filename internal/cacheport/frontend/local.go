@@ -1,0 +1,59 @@
+package frontend
+
+import (
+	"errors"
+	"net"
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+// Connect returns a connection for a client inside the process, which speaks text and
+// meta and has already been let in. In all else it is like any other.
+func (f *Frontend) Connect() (net.Conn, error) {
+	f.connecting.RLock()
+	defer f.connecting.RUnlock()
+	if f.accepting.Err() != nil {
+		return nil, errors.New("the server is stopping")
+	}
+	id, admitted := f.reserve()
+	if !admitted {
+		return nil, errors.New("too many open connections")
+	}
+	near, far, err := socketPair()
+	if err != nil {
+		f.release()
+		return nil, err
+	}
+	w := f.workerFor(id)
+	err = w.Loop.Adopt(far, func(c *netloop.Conn) netloop.Handler {
+		s := f.newSession(id, w, c)
+		s.loggedIn, s.decoder.Framing = true, protocol.LineFraming
+		return s
+	})
+	if err != nil {
+		f.release()
+		return nil, errors.Join(err, near.Close())
+	}
+	return near, nil
+}
+
+func socketPair() (near, far net.Conn, err error) {
+	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM, 0)
+	if err != nil {
+		return nil, nil, os.NewSyscallError("socketpair", err)
+	}
+	nearFile, farFile := os.NewFile(uintptr(fds[0]), "local"), os.NewFile(uintptr(fds[1]), "local")
+	defer nearFile.Close()
+	defer farFile.Close()
+	if near, err = net.FileConn(nearFile); err != nil {
+		return nil, nil, err
+	}
+	if far, err = net.FileConn(farFile); err != nil {
+		return nil, nil, errors.Join(err, near.Close())
+	}
+	return near, far, nil
+}

@@ -1,0 +1,140 @@
+package frontend
+
+import (
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+const (
+	// batchRequests are decoded together, so that their cache misses overlap.
+	batchRequests = 64
+	// turnRequests is how many one client may run before the others are served.
+	turnRequests = 1024
+)
+
+// A Session is one client's connection. It is touched on its loop alone.
+type Session struct {
+	Conn   *netloop.Conn
+	Worker *Worker
+	ID     uint64 // unique in the process
+
+	frontend    *Frontend
+	decoder     protocol.Decoder
+	executor    Executor
+	stream      Stream // while set, it has the connection to itself
+	loggedIn    bool
+	ending      bool
+	idleSeconds int
+}
+
+func (f *Frontend) newSession(id uint64, w *Worker, c *netloop.Conn) *Session {
+	s := &Session{Conn: c, Worker: w, ID: id, frontend: f, loggedIn: f.config.Passwords == nil}
+	s.decoder = protocol.Decoder{MaxValueBytes: f.config.MaxValueBytes, Framing: f.config.Framing}
+	s.executor = f.service.Open(s)
+	return s
+}
+
+// Receive implements netloop.Handler.
+func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
+	s.idleSeconds = 0
+	if !s.loggedIn {
+		return s.receiveLogin(in)
+	}
+	if s.stream != nil {
+		return s.continueStream(in)
+	}
+	s.executor.Settle()
+	for budget := turnRequests; budget > 0; {
+		if s.Conn.Backlogged() {
+			return consumed, netloop.WantTurn
+		}
+		before := s.decoder
+		batch, size := s.decode(in[consumed:], batchRequests)
+		taken := s.execute(batch)
+		if taken < len(batch) {
+			// Requests point into the input, so the rest are decoded again later.
+			s.decoder = before
+			_, size = s.decode(in[consumed:], taken)
+		}
+		consumed += size
+		budget -= taken
+		switch {
+		case s.ending:
+			return consumed, netloop.WantEnd
+		case s.stream != nil:
+			return consumed, netloop.WantTurn
+		case s.Conn.Backlogged():
+			return consumed, netloop.WantTurn
+		case taken < len(batch):
+			return consumed, netloop.WantWake
+		case len(batch) == 0 || consumed == len(in):
+			if s.Conn.InputEnded() && s.executor.Settle() {
+				return consumed, netloop.WantWake
+			}
+			s.Conn.Expect(s.decoder.Needs())
+			return consumed, netloop.WantInput
+		}
+	}
+	s.Worker.Counters.Inc(stats.Yields)
+	return consumed, netloop.WantTurn
+}
+
+// decode reads up to limit requests. One that the session answers itself ends
+// the batch, since it may change how the next is read.
+func (s *Session) decode(in []byte, limit int) (batch []protocol.Request, size int) {
+	batch = s.Worker.batch[:limit]
+	for i := range batch {
+		n, ok := s.decoder.Decode(in[size:], &batch[i])
+		size += n
+		if !ok {
+			return batch[:i], size
+		}
+		if isOwn(&batch[i]) {
+			return batch[:i+1], size
+		}
+	}
+	return batch, size
+}
+
+func isOwn(r *protocol.Request) bool { return r.Op >= protocol.OpStats || r.Has(protocol.HangUp) }
+
+func (s *Session) execute(batch []protocol.Request) (taken int) {
+	if len(batch) == 0 {
+		return 0
+	}
+	last := len(batch) - 1
+	if !isOwn(&batch[last]) {
+		taken = s.executor.Execute(batch)
+	} else if taken = s.executor.Execute(batch[:last]); taken == last && !s.executor.Settle() {
+		s.answer(&batch[last])
+		taken++
+	}
+	if s.frontend.config.Verbosity.Load() > 1 {
+		s.trace(batch[:taken])
+	}
+	return taken
+}
+
+func (s *Session) trace(batch []protocol.Request) {
+	for i := range batch {
+		r := &batch[i]
+		s.frontend.config.Log.Debug("request", zap.Stringer("client", s.Conn.RemoteAddr()),
+			zap.String("command", r.Command()), zap.String("key", logging.Printable(r.Key)))
+	}
+}
+
+// Closed implements netloop.Handler.
+func (s *Session) Closed(err error) {
+	if err != nil {
+		s.frontend.config.Log.Debug("client lost", zap.Stringer("client", s.Conn.RemoteAddr()), zap.Error(err))
+	}
+	if s.stream != nil {
+		s.stream.Close()
+	}
+	s.executor.Close()
+	s.frontend.release()
+}

@@ -1,0 +1,158 @@
+package web
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
+	"github.com/heatsink-cache/heatsink/internal/textfile"
+	"github.com/heatsink-cache/heatsink/protocol"
+)
+
+const (
+	keysPath = "/keys/"
+	rawType  = "application/octet-stream"
+	// cacheTimeout outlasts a router's own timeouts and failovers.
+	cacheTimeout = 30 * time.Second
+)
+
+// A refusal is an HTTP status and its cause.
+type refusal struct {
+	status int
+	cause  string
+}
+
+func badRequest(cause string) *refusal { return &refusal{http.StatusBadRequest, cause} }
+
+func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
+	request, refused := s.readRequest(w, r)
+	var reply protocol.Reply
+	if refused == nil {
+		reply, refused = s.carryOut(request)
+	}
+	switch {
+	case refused != nil:
+		refuse(w, refused.status, refused.cause)
+	case request.Op != protocol.OpGet:
+		w.WriteHeader(http.StatusNoContent)
+	case strings.Contains(r.Header.Get("Accept"), rawType):
+		w.Header().Set("Content-Type", rawType)
+		_, _ = w.Write(reply.Value) // the client has gone
+	case !utf8.Valid(reply.Value):
+		refuse(w, http.StatusNotAcceptable, "the value is not UTF-8: ask for it with Accept: "+rawType)
+	default:
+		writeJSON(w, http.StatusOK, map[string]string{"value": string(reply.Value)})
+	}
+}
+
+func (s *Server) readRequest(w http.ResponseWriter, r *http.Request) (request protocol.Request, _ *refusal) {
+	request.Key = []byte(strings.TrimPrefix(r.URL.Path, keysPath))
+	if len(request.Key) == 0 || len(request.Key) > protocol.MaxKeyBytes ||
+		slices.ContainsFunc(request.Key, func(c byte) bool { return c <= ' ' || c == 0x7f }) {
+		return request, badRequest(fmt.Sprintf("a key has 1 to %d bytes, with no space or control character", protocol.MaxKeyBytes))
+	}
+	switch r.Method {
+	case http.MethodGet, http.MethodHead:
+		request.Op, request.Options = protocol.OpGet, protocol.WantValue
+	case http.MethodDelete:
+		request.Op = protocol.OpDelete
+	case http.MethodPut, http.MethodPost:
+		request.Op = protocol.OpStore
+		refused := s.readItem(w, r, &request)
+		return request, refused
+	default:
+		w.Header().Set("Allow", "GET, HEAD, PUT, POST, DELETE")
+		return request, &refusal{http.StatusMethodNotAllowed, "a key takes GET, PUT, POST or DELETE"}
+	}
+	return request, nil
+}
+
+func (s *Server) readItem(w http.ResponseWriter, r *http.Request, request *protocol.Request) *refusal {
+	const worstEscape, jsonSlack = len(`\u0000`), 1 << 10
+	limit := s.port.Config().MaxValueBytes
+	tooLarge := &refusal{http.StatusRequestEntityTooLarge, fmt.Sprintf("a value has up to %d bytes", limit)}
+	bodyLimit, isRaw := int64(limit), strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), rawType)
+	if !isRaw {
+		bodyLimit = bodyLimit*int64(worstEscape) + jsonSlack
+	}
+	if r.ContentLength > bodyLimit {
+		return tooLarge
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, bodyLimit))
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return tooLarge
+	}
+	var ttl uint32
+	if err == nil {
+		request.Value, ttl, err = parseItem(body, isRaw, r.URL.Query().Get("ttl"))
+	}
+	if err != nil {
+		return badRequest(err.Error())
+	}
+	if len(request.Value) > limit {
+		return tooLarge
+	}
+	if request.TTL = int64(ttl); ttl > protocol.MaxRelativeTTL {
+		request.TTL += time.Now().Unix()
+	}
+	return nil
+}
+
+func parseItem(body []byte, isRaw bool, queryTTL string) (value []byte, ttl uint32, err error) {
+	seconds, err := strconv.ParseUint(cmp.Or(queryTTL, "0"), 10, 32)
+	if err != nil {
+		return nil, 0, errors.New("ttl must be a whole number of seconds, 0 or more")
+	}
+	if isRaw {
+		return body, uint32(seconds), nil
+	}
+	item := struct {
+		Value *string `json:"value"`
+		TTL   uint32  `json:"ttl"`
+	}{TTL: uint32(seconds)}
+	text, err := textfile.Decode(body)
+	if err == nil {
+		decoder := json.NewDecoder(strings.NewReader(text))
+		decoder.DisallowUnknownFields()
+		if err = decoder.Decode(&item); err == nil && (item.Value == nil || strings.TrimSpace(text[decoder.InputOffset():]) != "") {
+			err = errors.New("it has no value, or is not one object")
+		}
+	}
+	if err != nil {
+		return nil, 0, fmt.Errorf(`the body must be {"value": "text", "ttl": whole seconds}, or have the type %s: %w`, rawType, err)
+	}
+	return []byte(*item.Value), item.TTL, nil
+}
+
+func (s *Server) carryOut(request protocol.Request) (protocol.Reply, *refusal) {
+	conn, err := s.port.Connect()
+	if err != nil {
+		return protocol.Reply{}, &refusal{http.StatusServiceUnavailable, err.Error()}
+	}
+	defer conn.Close()
+	replies, err := talk.New(conn, cacheTimeout).Do(request)
+	if err != nil {
+		return protocol.Reply{}, &refusal{http.StatusServiceUnavailable, err.Error()}
+	}
+	switch reply := replies[0]; {
+	case reply.Err == protocol.ErrTooLarge:
+		return reply, &refusal{http.StatusRequestEntityTooLarge, string(reply.Err)}
+	case reply.Err != "":
+		return reply, &refusal{http.StatusServiceUnavailable, string(reply.Err)}
+	case reply.Status == protocol.NotFound:
+		return reply, &refusal{http.StatusNotFound, "no such key"}
+	case reply.Status != protocol.OK:
+		return reply, &refusal{http.StatusConflict, "the key's route did not store it"}
+	default:
+		return reply, nil
+	}
+}

@@ -1,0 +1,75 @@
+package survey
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
+)
+
+// A terminal's controls: its other screen with no cursor or wrapping, the way back, and a blank page.
+const (
+	enterScreen = "\x1b[?1049h\x1b[?25l\x1b[?7l"
+	leaveScreen = "\x1b[?7h\x1b[?25h\x1b[?1049l"
+	clearScreen = "\x1b[H\x1b[J"
+)
+
+// Top shows the traffic of each interval on a terminal, until ctx ends. Anywhere else,
+// or as JSON, it shows one.
+func (f *Fleet) Top(ctx context.Context, out *os.File, interval time.Duration, asJSON bool) error {
+	earlier, err := f.Survey(ctx)
+	if err != nil {
+		return err
+	}
+	live := !asJSON && terminalLines(out) > 0
+	if live {
+		fmt.Fprint(out, enterScreen+clearScreen+"Measuring...")
+		defer fmt.Fprint(out, leaveScreen)
+	}
+	for ticks := time.Tick(interval); ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-ticks:
+		}
+		latest, err := f.Survey(ctx)
+		if err == nil {
+			latest.MeasureSince(earlier)
+			earlier = latest
+		}
+		switch {
+		case err != nil && !live:
+			return err
+		case err != nil:
+			fmt.Fprint(out, clearScreen+logging.Printable(err.Error()))
+		case asJSON:
+			return json.NewEncoder(out).Encode(latest)
+		case !live:
+			return latest.WriteTop(out, math.MaxInt32)
+		default:
+			page := bytes.NewBufferString(clearScreen) // one write does not flicker
+			_ = latest.WriteTop(page, terminalLines(out))
+			if _, err := page.WriteTo(out); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// terminalLines is zero for what is not a terminal.
+func terminalLines(file *os.File) int {
+	const usual = 24
+	size, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ)
+	if err != nil {
+		return 0
+	}
+	return cmp.Or(int(size.Row), usual)
+}

@@ -1,0 +1,112 @@
+package e2e
+
+import (
+	"context"
+	"errors"
+	"net"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/bradfitz/gomemcache/memcache"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
+)
+
+func TestMemccapablePasses(t *testing.T) {
+	forEach(t, everyServer, func(t *testing.T, tg target) {
+		memccapable := testrig.Program(t, "memccapable", "libmemcached-tools")
+		host, port, err := net.SplitHostPort(tg.start(t).Addr)
+		must(t, err)
+		ctx, cancel := context.WithTimeout(t.Context(), 3*testrig.Timeout)
+		defer cancel()
+		out, err := exec.CommandContext(ctx, memccapable, "-t", "20", "-h", host, "-p", port).CombinedOutput()
+		if err != nil || !strings.Contains(string(out), "All tests passed") {
+			t.Fatalf("memccapable: %v\n%s", err, out)
+		}
+	})
+}
+
+func TestEveryGomemcacheMethodWorks(t *testing.T) {
+	forEach(t, everyServer, func(t *testing.T, tg target) {
+		mc := newClient(t, tg.start(t))
+		item := func(key, value string) *memcache.Item {
+			return &memcache.Item{Key: key, Value: []byte(value), Flags: 7}
+		}
+		wantItem := func(key, value string) *memcache.Item {
+			t.Helper()
+			it, err := mc.Get(key)
+			if err != nil || string(it.Value) != value || it.Flags != 7 {
+				t.Fatalf("Get(%q) = %+v, %v; want %q with flags 7", key, it, err, value)
+			}
+			return it
+		}
+		wantMiss := func(key string) {
+			t.Helper()
+			_, err := mc.Get(key)
+			mustFail(t, err, memcache.ErrCacheMiss)
+		}
+
+		must(t, mc.Ping())
+		mustFail(t, mc.Replace(item("k", "x")), memcache.ErrNotStored)
+		mustFail(t, mc.Append(item("k", "x")), memcache.ErrNotStored)
+		must(t, mc.Add(item("k", "x")))
+		mustFail(t, mc.Add(item("k", "y")), memcache.ErrNotStored)
+		must(t, mc.Replace(item("k", "b")))
+		must(t, mc.Append(item("k", "c")))
+		must(t, mc.Prepend(item("k", "a")))
+
+		read := wantItem("k", "abc")
+		read.Value = []byte("swapped")
+		must(t, mc.CompareAndSwap(read))
+		mustFail(t, mc.CompareAndSwap(read), memcache.ErrCASConflict)
+
+		must(t, mc.Set(item("n", "40")))
+		if n, err := mc.Increment("n", 5); n != 45 || err != nil {
+			t.Fatalf("Increment = %d, %v; want 45", n, err)
+		}
+		if n, err := mc.Decrement("n", 3); n != 42 || err != nil {
+			t.Fatalf("Decrement = %d, %v; want 42", n, err)
+		}
+		items, err := mc.GetMulti([]string{"k", "missing", "n"})
+		if err != nil || len(items) != 2 || string(items["k"].Value) != "swapped" || string(items["n"].Value) != "42" {
+			t.Fatalf("GetMulti = %v, %v; want k and n", items, err)
+		}
+
+		if it, err := mc.GetAndTouch("n", -1); err != nil || string(it.Value) != "42" {
+			t.Fatalf("GetAndTouch = %+v, %v; want 42", it, err)
+		}
+		wantMiss("n")
+		must(t, mc.Touch("k", -1))
+		mustFail(t, mc.Touch("k", 100), memcache.ErrCacheMiss)
+
+		for _, remove := range []func() error{func() error { return mc.Delete("k") }, mc.DeleteAll, mc.FlushAll} {
+			must(t, mc.Set(item("k", "v")))
+			wantItem("k", "v")
+			must(t, remove())
+			wantMiss("k")
+		}
+		mustFail(t, mc.Delete("k"), memcache.ErrCacheMiss)
+	})
+}
+
+func newClient(t *testing.T, server *testrig.Server) *memcache.Client {
+	mc := memcache.New(server.Addr)
+	mc.Timeout = testrig.Timeout
+	t.Cleanup(func() { must(t, mc.Close()) })
+	return mc
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func mustFail(t *testing.T, got, want error) {
+	t.Helper()
+	if !errors.Is(got, want) {
+		t.Fatalf("got error %v, want %v", got, want)
+	}
+}

@@ -1,0 +1,84 @@
+package cluster
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
+)
+
+// A storedItem is all that a client can see of an item.
+type storedItem struct {
+	value, flags, token string
+	ttl                 int
+}
+
+func inspect(t *testing.T, conn *testrig.Conn, key string) storedItem {
+	t.Helper()
+	words := strings.Fields(conn.Ask("mg " + key + " f c t v\r\n"))
+	if len(words) != 5 || words[0] != "VA" {
+		t.Fatalf("%s is answered with %q", key, words)
+	}
+	ttl, err := strconv.Atoi(words[4][1:])
+	must(t, err)
+	return storedItem{value: conn.Line(), flags: words[2], token: words[3], ttl: ttl}
+}
+
+func TestAClusterOfTheFirstReleaseIsUpgradedOneNodeAtATime(t *testing.T) {
+	released := testrig.ReleasedBinary(t, testrig.FirstRelease)
+	c := testrig.NewCluster(t)
+	for range 3 {
+		c.Plan("127.0.0.1", nil).Program = released
+	}
+	for _, n := range c.Nodes {
+		c.Restart(n)
+	}
+	oldRouter := testrig.StartOnFreePort(t, released, "router", "--threads=1", "--join", c.Nodes[0].Addr, patience)
+	c.Watch(oldRouter)
+	routers := []*testrig.Conn{oldRouter.Dial(t), c.StartRouter(patience).Dial(t)}
+
+	want, values := map[string]storedItem{}, items{}
+	storeMore := func() {
+		for i := range keyCount / 3 {
+			key, router := fmt.Sprint("key", len(want)), routers[i%2]
+			options := fmt.Sprintf("F%d T%d", 1<<31+i, []int{0, 5000, 90000}[i%3])
+			if i%7 == 0 {
+				options += fmt.Sprint(" E", 1000+i)
+			}
+			router.Exchange(fmt.Sprintf("ms %s %d %s\r\n%[1]s\r\n", key, len(key), options), "HD\r\n")
+			want[key] = inspect(t, router, key)
+			values[key] = key
+		}
+		values.awaitCopies(t, c, 2)
+	}
+	expectAll := func() {
+		t.Helper()
+		for key, before := range want {
+			for _, router := range routers {
+				got := inspect(t, router, key)
+				// Time passes, and nodes' seconds do not start together.
+				if before.ttl > 0 && got.ttl <= before.ttl+1 && got.ttl > before.ttl-600 {
+					got.ttl = before.ttl
+				}
+				if got != before {
+					t.Fatalf("%s is %+v, and was %+v", key, got, before)
+				}
+			}
+		}
+	}
+
+	storeMore()
+	for _, n := range c.Nodes {
+		must(t, n.Stop())
+		expectAll()
+		n.Program = ""
+		c.Restart(n)
+		c.AwaitReady()
+		expectAll()
+		storeMore() // which old and new nodes stream to each other
+	}
+	c.Nodes[0].Kill()
+	expectAll()
+}

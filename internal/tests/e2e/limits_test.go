@@ -1,0 +1,146 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
+)
+
+const (
+	maxLineBytes    = 8 << 10
+	maxGetLineBytes = 4 << 20
+)
+
+// paddedLine returns a command line of size bytes, with its CRLF.
+func paddedLine(command string, size int) string {
+	return command + strings.Repeat(" ", size-len(command)-2) + "\r\n"
+}
+
+func TestOverlongLineIsRefusedAndClosed(t *testing.T) {
+	forEach(t, heatsinks, func(t *testing.T, tg target) {
+		server := tg.start(t)
+		for _, tc := range []struct {
+			command, reply string
+			limit          int
+		}{
+			{"delete k", "NOT_FOUND\r\n", maxLineBytes},
+			{"get k", "END\r\n", maxGetLineBytes},
+			{"gat 0 k", "END\r\n", maxGetLineBytes},
+		} {
+			t.Run(tc.command, func(t *testing.T) {
+				overlong := paddedLine(tc.command, tc.limit+16)
+				for _, input := range []string{overlong, strings.TrimSuffix(overlong, "\r\n")} {
+					c := server.Dial(t)
+					c.Exchange(paddedLine(tc.command, tc.limit), tc.reply)
+					c.Exchange("mn\r\n"+input, "MN\r\nCLIENT_ERROR line too long\r\n")
+					c.ExpectClosed()
+				}
+			})
+		}
+	})
+}
+
+func TestOneConnectionTooManyIsRefused(t *testing.T) {
+	forEach(t, heatsinks, func(t *testing.T, tg target) {
+		const limit = 30
+		server := tg.start(t, "-c", fmt.Sprint(limit))
+		first := server.Dial(t)
+		testrig.WaitFor(t, "the start-up probe to leave", func() bool { return first.Counter("curr_connections") == 1 })
+		var last *testrig.Conn
+		for range limit - 1 {
+			last = server.Dial(t)
+			ping(last)
+		}
+
+		extra := server.Dial(t)
+		extra.Expect("ERROR Too many open connections\r\n")
+		extra.ExpectClosed()
+		if n := first.Counter("rejected_connections"); n != 1 {
+			t.Errorf("rejected_connections = %d, want 1", n)
+		}
+
+		last.Close()
+		testrig.WaitFor(t, "a free place", func() bool { return first.Counter("curr_connections") < limit })
+		ping(server.Dial(t))
+	})
+}
+
+func TestRunningOutOfDescriptorsDoesNotStopTheServer(t *testing.T) {
+	needLinux(t)
+	t.Parallel()
+	const limit = 48
+	server := testrig.StartOnFreePort(t, testrig.Program(t, "prlimit", "util-linux"),
+		fmt.Sprint("--nofile=", limit), testrig.Binary(t), "--threads", "1")
+	first := server.Dial(t)
+	set(first, "k", "v")
+
+	var crowd []*testrig.Conn
+	for range 2 * limit {
+		crowd = append(crowd, server.Dial(t))
+	}
+	testrig.WaitFor(t, "the server to use up its descriptors", func() bool {
+		open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", server.PID()))
+		must(t, err)
+		return len(open) >= limit-2 // it may keep a spare or two
+	})
+	expectValue(first, "k", "v")
+
+	for _, c := range crowd { // those that had to wait are served in their turn
+		ping(c)
+		c.Close()
+	}
+	testrig.WaitFor(t, "a new connection to be served", func() bool {
+		c := server.Dial(t)
+		defer c.Close()
+		c.Send("mn\r\n")
+		reply := make([]byte, 16)
+		n, _ := c.Read(reply) // it may be turned away while the crowd is leaving
+		return string(reply[:n]) == "MN\r\n"
+	})
+}
+
+func TestGreedyClientsCostBoundedMemory(t *testing.T) {
+	needLinux(t)
+	t.Parallel()
+	const maxResidentBytes = 160e6
+	server := testrig.StartOnFreePort(t, testrig.PlainBinary(t), "-m", "64")
+	c := server.Dial(t)
+	value := patterned(1_000_000)
+	for i := range 100 {
+		set(c, fmt.Sprint("filler", i), value)
+	}
+	set(c, "big", value)
+
+	// Each asks for 2 GB, as a pipeline or as one multiget, and reads only the first line.
+	requests := []string{strings.Repeat("get big\r\n", 2000), "get" + strings.Repeat(" big", 2000) + "\r\n"}
+	for i := range 20 {
+		server.Dial(t).Exchange(requests[i%2], "VALUE big 0 1000000\r\n")
+	}
+
+	endless := server.Dial(t)
+	endless.Send("get ")
+	megabyte := []byte(strings.Repeat("k ", 500_000))
+	for range 400 {
+		if _, err := endless.Write(megabyte); err != nil {
+			break // closing the connection is the server's defence
+		}
+	}
+
+	expectValue(server.Dial(t), "big", value)
+	usage, err := server.Usage()
+	must(t, err)
+	if usage.PeakResidentBytes > maxResidentBytes {
+		t.Errorf("resident memory peaked at %d MB, want under 160", usage.PeakResidentBytes/1e6)
+	}
+}
+
+func needLinux(t *testing.T) {
+	t.Helper()
+	if runtime.GOOS != "linux" {
+		t.Skip("needs Linux's /proc")
+	}
+}

@@ -1,0 +1,42 @@
+package web
+
+import (
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
+)
+
+func TestPrometheusAcceptsTheMetricsAndTheRulesUseOnlyThose(t *testing.T) {
+	const rulesPath = "../../../../packaging/alerts.yml"
+	promtool := testrig.Program(t, "promtool", "prometheus")
+	node, router := newSite(t), newSite(t)
+	startBusyCluster(t, node.flag(), router.flag())
+	var all string
+	for _, s := range []*site{node, router} {
+		_, metrics := s.do("GET /metrics", "")
+		testrig.Run(t, metrics, promtool, "check", "metrics")
+		all += metrics
+	}
+	for line := range strings.Lines(all) {
+		if !strings.HasPrefix(line, "heatsink_") && line[0] != '#' || strings.Contains(line, "onerror") {
+			t.Errorf("a scrape has %q", line)
+		}
+	}
+	router.expect("GET /metrics", "", 200, "heatsink_sets_total 1\n")
+	router.expect("GET /metrics", "", 200, `heatsink_cluster_members{state="ready"}`)
+	if !regexp.MustCompile(`duration_seconds_count [1-9]`).MatchString(all) {
+		t.Error("no request was timed")
+	}
+
+	testrig.Run(t, "", promtool, "check", "rules", rulesPath)
+	rules, err := os.ReadFile(rulesPath)
+	must(t, err)
+	for _, name := range regexp.MustCompile(`heatsink_\w+`).FindAllString(string(rules), -1) {
+		if !regexp.MustCompile(`(?m)^` + name + `[ {]`).MatchString(all) {
+			t.Errorf("a rule uses %s, which no scrape has", name)
+		}
+	}
+}
