@@ -21,7 +21,7 @@ import (
 	"github.com/hashicorp/memberlist"
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/beat"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
@@ -186,7 +186,7 @@ func (c *Cluster) run() {
 			return
 		case <-tick.C:
 			c.round()
-			tick.Reset(beat.Until(engine.TickInterval))
+			tick.Reset(netloop.UntilNext(engine.TickInterval))
 		case <-c.wake:
 			c.round()
 			time.Sleep(roundPause)

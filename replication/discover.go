@@ -14,7 +14,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/beat"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
@@ -47,7 +47,7 @@ func (c *Cluster) discover() {
 		select {
 		case <-c.ctx.Done():
 			return
-		case <-time.After(beat.Until(rejoinInterval)):
+		case <-time.After(netloop.UntilNext(rejoinInterval)):
 		}
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/beat"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 )
 
 const (
@@ -27,7 +27,7 @@ func (n *Node) sweep(ctx context.Context) {
 		if n.store.Sweep(n.clock.now().seconds) {
 			timer.Reset(sweepBusyPause)
 		} else {
-			timer.Reset(beat.Until(sweepIdlePause))
+			timer.Reset(netloop.UntilNext(sweepIdlePause))
 		}
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/internal/beat"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -26,14 +26,14 @@ func (w *Worker) Count(r *protocol.Request, reply *protocol.Reply) {
 }
 
 func (f *Frontend) tickDetector() {
-	tick := time.NewTimer(beat.Until(hotkey.TickInterval))
+	tick := time.NewTimer(netloop.UntilNext(hotkey.TickInterval))
 	defer tick.Stop()
 	for {
 		select {
 		case <-f.accepting.Done():
 			return
 		case <-tick.C:
-			tick.Reset(beat.Until(hotkey.TickInterval))
+			tick.Reset(netloop.UntilNext(hotkey.TickInterval))
 			f.Detector.Tick(time.Since(f.started))
 			f.service.Tick()
 		}
