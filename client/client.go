@@ -92,9 +92,9 @@ type Client struct {
 	readFrom ReadFrom
 	zone     string
 
-	hot     *hotset.Set
-	writer  hotset.Writer
-	lookout *lookout
+	hot    *hotset.Set
+	writer hotset.Writer
+	finder *hotKeyFinder
 
 	promiseTTL, staleFor time.Duration
 	flights              flights
@@ -122,7 +122,7 @@ func New(o Options) (*Client, error) {
 		return nil, err
 	}
 	if c.fixed != nil && c.hot.KeepsValues() {
-		c.lookout = startLookout(c.hot.NewJudge(cmp.Or(o.HotRate, hotset.DefaultLocalRate)))
+		c.finder = startHotKeyFinder(c.hot.NewJudge(cmp.Or(o.HotRate, hotset.DefaultLocalRate)))
 	}
 	return c, nil
 }
@@ -151,7 +151,7 @@ func (c *Client) Close() error {
 		c.cluster.close()
 		return errors.Join(errs...)
 	}
-	c.lookout.close()
+	c.finder.close()
 	c.hot.Clear()
 	for _, s := range c.fixed.servers {
 		errs = append(errs, s.close())

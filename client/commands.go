@@ -4,7 +4,7 @@ import "github.com/bradfitz/gomemcache/memcache"
 
 // Get returns key's item, or memcache.ErrCacheMiss.
 func (c *Client) Get(key string) (item *memcache.Item, err error) {
-	defer func() { c.lookout.sawRead(key, item) }()
+	defer func() { c.finder.sawRead(key, item) }()
 	if kept, answered := c.getNear(key); kept != nil {
 		return kept, nil
 	} else if answered {
@@ -92,7 +92,7 @@ func (c *Client) Decrement(key string, delta uint64) (result uint64, err error) 
 
 // FlushAll empties every server that it can reach, and reports the others.
 func (c *Client) FlushAll() error {
-	defer c.hot.SpoilAll()
+	defer c.hot.InvalidateAll()
 	return c.onAll((*pool).FlushAll)
 }
 

@@ -64,18 +64,18 @@ func (c *Client) fetchNear(key string, hot *hotset.Key) {
 	hot.Fetched(&reply)
 }
 
-// A lookout finds hot keys for the near cache, where no cluster announces them.
-type lookout struct {
+// A hotKeyFinder finds hot keys for the near cache, where no cluster announces them.
+type hotKeyFinder struct {
 	mu      sync.Mutex
 	sampler *hotkey.Sampler
 	stop    context.CancelFunc
 	running sync.WaitGroup
 }
 
-func startLookout(judge *hotset.Judge) *lookout {
+func startHotKeyFinder(judge *hotset.Judge) *hotKeyFinder {
 	detector, started := hotkey.NewDetector(), time.Now()
 	ctx, stop := context.WithCancel(context.Background())
-	l := &lookout{sampler: detector.NewSampler(rand.Uint64()), stop: stop}
+	l := &hotKeyFinder{sampler: detector.NewSampler(rand.Uint64()), stop: stop}
 	l.running.Go(func() {
 		for ticks := time.Tick(hotkey.TickInterval); ; {
 			select {
@@ -90,8 +90,8 @@ func startLookout(judge *hotset.Judge) *lookout {
 	return l
 }
 
-// sawRead, sawWrite and close do nothing on a nil lookout.
-func (l *lookout) sawRead(key string, item *memcache.Item) {
+// sawRead, sawWrite and close do nothing on a nil hotKeyFinder.
+func (l *hotKeyFinder) sawRead(key string, item *memcache.Item) {
 	if l == nil {
 		return
 	}
@@ -104,7 +104,7 @@ func (l *lookout) sawRead(key string, item *memcache.Item) {
 	l.sampler.Read([]byte(key), size)
 }
 
-func (l *lookout) sawWrite(key string) {
+func (l *hotKeyFinder) sawWrite(key string) {
 	if l != nil {
 		l.mu.Lock()
 		defer l.mu.Unlock()
@@ -112,7 +112,7 @@ func (l *lookout) sawWrite(key string) {
 	}
 }
 
-func (l *lookout) close() {
+func (l *hotKeyFinder) close() {
 	if l != nil {
 		l.stop()
 		l.running.Wait()

@@ -22,7 +22,7 @@ func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
 	m := multiGet{items: make(map[string]*memcache.Item, len(keys))}
 	defer func(asked []string) {
 		for _, key := range asked {
-			c.lookout.sawRead(key, m.items[key])
+			c.finder.sawRead(key, m.items[key])
 		}
 	}(keys)
 	keys = slices.DeleteFunc(slices.Clone(keys), func(key string) bool {

@@ -73,7 +73,7 @@ func (c *Client) onKey(key string, e effect, cmd command) error {
 		return err
 	}
 	if e >= repeatable {
-		c.lookout.sawWrite(key)
+		c.finder.sawWrite(key)
 		defer func() { c.writer.Wrote(c.findHot(key), hotset.Now()) }()
 	}
 	var space [maxTries]*server

@@ -34,7 +34,7 @@ type client struct {
 	conn     *netloop.Conn
 	calls    fifo.Queue[*call]
 	writer   hotset.Writer
-	vigils   map[string]*vigil
+	keyWaits map[string]*keyWait
 	mustLoad bool // it has won a promise since calls was last empty
 
 	untimed                   int // requests that no timed call stands for yet
@@ -186,7 +186,7 @@ func (cl *client) resume(c *call, _ frame) {
 func (cl *client) noteWrite(c *call) {
 	r, router := &c.Request, cl.worker.router
 	if r.Op == protocol.OpFlush {
-		router.hot.SpoilAll()
+		router.hot.InvalidateAll()
 		router.promises.ChangeAll()
 	}
 	if !r.Changes() {
@@ -207,8 +207,8 @@ func (cl *client) Settle() (owing bool) {
 	if cl.settling { // a refetch that fails at once would recurse through all the others
 		return true
 	}
-	if len(cl.vigils) > 0 && cl.conn.HungUp() {
-		cl.endVigils()
+	if len(cl.keyWaits) > 0 && cl.conn.HungUp() {
+		cl.endKeyWaits()
 	}
 	cl.settling = true
 	for cl.calls.Len() > 0 && cl.calls.At(0).progress != underWay && !cl.conn.Backlogged() {
@@ -250,7 +250,7 @@ func (cl *client) deliver() {
 // Close implements frontend.Executor. Calls that are under way run to their end.
 func (cl *client) Close() {
 	cl.closed = true
-	cl.endVigils()
+	cl.endKeyWaits()
 	for cl.calls.Len() > 0 {
 		if c := cl.calls.Pop(); c.progress != underWay {
 			c.release()

@@ -56,7 +56,7 @@ func (cl *client) awaitFetch(c *call, key *hotset.Key, now time.Duration) {
 	if mustFetch {
 		request := hotset.FetchRequest(c.Request.Key)
 		fetch := c.child(&request)
-		fetch.fromOwner = true // a copy may not yet have the change that spoiled the last fetch
+		fetch.fromOwner = true // a copy may not yet have the change that invalidated the last fetch
 		fetch.await(frame{waiter: nearFetch{key}})
 		fetch.send(c.plan.route)
 	}

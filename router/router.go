@@ -94,7 +94,7 @@ type Router struct {
 	hot         *hotset.Set
 	judge       *hotset.Judge // nil unless the router finds hot keys itself
 	promises    promise.Table // for servers that keep none
-	vigils      atomic.Int64
+	keyWaits    atomic.Int64
 
 	table     atomic.Pointer[table]
 	reloading sync.Mutex

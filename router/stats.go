@@ -23,7 +23,7 @@ func (s service) Stats(group string, list *stats.List) bool {
 		if t.cluster != nil {
 			list.Int("cluster_nodes", t.cluster.View.Live())
 		}
-		list.Int("curr_waiters", int(s.vigils.Load()))
+		list.Int("curr_waiters", int(s.keyWaits.Load()))
 		list.Int("hot_keys", len(s.hot.All()))
 		listHotCounts(list, "hot_", s.hot.Counts())
 		list.Uint("near_cache_bytes", s.hot.NearBytes())

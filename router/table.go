@@ -94,7 +94,7 @@ func (r *Router) install(s source) {
 	for _, server := range arrivals {
 		server.SyncNow()
 	}
-	r.hot.SpoilAll()
+	r.hot.InvalidateAll()
 	r.promises.ChangeAll()
 	for _, server := range before {
 		if !slices.Contains(t.servers, server) {

@@ -13,8 +13,8 @@ const (
 	defaultStampedeWait = 250 * time.Millisecond
 	// stockRecheck is how often a get looks again at a server that cannot wake it.
 	stockRecheck = 200 * time.Millisecond
-	// maxVigils bounds one client's waits and promises together.
-	maxVigils = 4 * maxWindow
+	// maxKeyWaits bounds one client's waits and promises together.
+	maxKeyWaits = 4 * maxWindow
 )
 
 // waiting is a get's part in waiting for a fill. It never waits on a link: it is
@@ -25,15 +25,15 @@ type waiting struct {
 	deadline time.Time // zero until it has been parked
 }
 
-// A vigil is a client's wish about one key, with the gets that are parked on it. It
+// A keyWait is a client's interest about one key, with the gets that are parked on it. It
 // outlives them if it wins the promise.
-type vigil struct {
+type keyWait struct {
 	client      *client
 	key         string
 	calls       []*call
 	leave       func()
 	timer       *time.Timer
-	local       bool // the wish is in the router's own table
+	local       bool // the interest is in the router's own table
 	queued, won bool
 }
 
@@ -91,42 +91,42 @@ func (cl *client) park(c *call) {
 			cl.worker.Counters.Inc(stats.Waits)
 		}
 	}
-	v := cl.vigils[string(c.Request.Key)]
+	v := cl.keyWaits[string(c.Request.Key)]
 	switch {
 	case v != nil && !v.won:
 		v.calls = append(v.calls, c)
-	case v != nil || len(cl.vigils) == maxVigils: // a client does not wait for itself
+	case v != nil || len(cl.keyWaits) == maxKeyWaits: // a client does not wait for itself
 		c.Finish()
 	default:
-		cl.startVigil(c)
+		cl.startKeyWait(c)
 	}
 }
 
-func (cl *client) startVigil(c *call) {
-	v := &vigil{client: cl, key: string(c.Request.Key), calls: []*call{c}}
-	if cl.vigils == nil {
-		cl.vigils = map[string]*vigil{}
+func (cl *client) startKeyWait(c *call) {
+	v := &keyWait{client: cl, key: string(c.Request.Key), calls: []*call{c}}
+	if cl.keyWaits == nil {
+		cl.keyWaits = map[string]*keyWait{}
 	}
-	cl.vigils[v.key] = v
-	cl.worker.router.vigils.Add(1)
+	cl.keyWaits[v.key] = v
+	cl.worker.router.keyWaits.Add(1)
 	tell := func(event promise.Event) { cl.worker.Loop.Trickle(func() { v.hear(event) }) }
 	left := time.Until(c.deadline)
 	v.timer = time.AfterFunc(left, func() { cl.worker.Loop.Trickle(v.timeOut) })
-	wish := promise.Wish{Key: c.Request.Key[c.KeyStart:], Claim: c.claims, Span: c.patience}
+	interest := promise.Interest{Key: c.Request.Key[c.KeyStart:], Claim: c.claims, Span: c.patience}
 	if c.server != nil {
-		v.leave = c.server.Wish(wish, tell)
+		v.leave = c.server.Join(interest, tell)
 	}
 	if v.local = v.leave == nil; v.local {
-		if wish.Key = c.Request.Key[c.plan.prefixBytes:]; !wish.Claim {
-			wish.Span = stockRecheck
+		if interest.Key = c.Request.Key[c.plan.prefixBytes:]; !interest.Claim {
+			interest.Span = stockRecheck
 		}
-		v.leave = cl.worker.router.promises.Join(wish, tell)
+		v.leave = cl.worker.router.promises.Join(interest, tell)
 	}
 }
 
-func (v *vigil) isOpen() bool { return v.client.vigils[v.key] == v }
+func (v *keyWait) isOpen() bool { return v.client.keyWaits[v.key] == v }
 
-func (v *vigil) hear(event promise.Event) {
+func (v *keyWait) hear(event promise.Event) {
 	if !v.isOpen() {
 		return
 	}
@@ -147,11 +147,11 @@ func (v *vigil) hear(event promise.Event) {
 
 // win lets the gets miss. The client cannot load anything until it has all its replies,
 // so it now waits for nobody: two multigets could otherwise wait for each other.
-func (v *vigil) win() {
+func (v *keyWait) win() {
 	cl, calls := v.client, v.calls
 	v.won, v.queued, v.calls, cl.mustLoad = true, false, nil, true
 	cl.worker.Counters.Inc(stats.PromisesWon)
-	for _, other := range cl.vigils {
+	for _, other := range cl.keyWaits {
 		if other.queued {
 			other.end(false)
 		}
@@ -165,18 +165,18 @@ func (v *vigil) win() {
 	}
 }
 
-func (v *vigil) timeOut() {
+func (v *keyWait) timeOut() {
 	if v.isOpen() && !v.won {
 		v.end(true)
 	}
 }
 
-// end gives up the wish. Its gets are sent again if they have time left and lookAgain
+// end gives up the interest. Its gets are sent again if they have time left and lookAgain
 // is set, and otherwise keep the answer that they had.
-func (v *vigil) end(lookAgain bool) {
+func (v *keyWait) end(lookAgain bool) {
 	cl := v.client
-	delete(cl.vigils, v.key)
-	cl.worker.router.vigils.Add(-1)
+	delete(cl.keyWaits, v.key)
+	cl.worker.router.keyWaits.Add(-1)
 	v.timer.Stop()
 	v.leave()
 	for _, c := range v.calls {
@@ -196,15 +196,15 @@ func (v *vigil) end(lookAgain bool) {
 func (cl *client) stopWaiting(c *call) {
 	if c.claims {
 		c.patience = 0
-		if v := cl.vigils[string(c.Request.Key)]; v != nil && !v.won {
+		if v := cl.keyWaits[string(c.Request.Key)]; v != nil && !v.won {
 			v.end(false)
 		}
 	}
 }
 
-// endVigils is for a client that has gone. Its promises pass to others.
-func (cl *client) endVigils() {
-	for _, v := range cl.vigils {
+// endKeyWaits is for a client that has gone. Its promises pass to others.
+func (cl *client) endKeyWaits() {
+	for _, v := range cl.keyWaits {
 		v.end(false)
 	}
 }

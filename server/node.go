@@ -149,7 +149,7 @@ func (s service) Commands() map[string]frontend.Command {
 		"lru_crawler metadump": {Usage: "lru_crawler metadump all|<class>,...", Run: s.crawl(appendMetaDump, "END")},
 		"lru_crawler mgdump":   {Usage: "lru_crawler mgdump all|<class>,...", Run: s.crawl(appendMetaGet, "EN")},
 		"watch":                {Usage: "watch [fetchers] [mutations] [evictions] [deletions]", Run: s.watch},
-		promise.Command:        {Run: s.takeWishes},
+		promise.Command:        {Run: s.takeInterests},
 	}
 	maps.Copy(commands, s.clusterCommands())
 	return commands

@@ -53,8 +53,8 @@ func (e *executor) sleeps(r *protocol.Request) bool {
 		e.Counters.Inc(stats.WaitTimeouts)
 		return false
 	}
-	wish := promise.Wish{Key: r.Key, Span: min(promised, next.deadline-e.now.elapsed)}
-	next.leave = e.node.promises.Join(wish, func(event promise.Event) {
+	interest := promise.Interest{Key: r.Key, Span: min(promised, next.deadline-e.now.elapsed)}
+	next.leave = e.node.promises.Join(interest, func(event promise.Event) {
 		conn.Loop().Trickle(func() {
 			if next.leave = nil; event == promise.Refused {
 				next.deadline = 0

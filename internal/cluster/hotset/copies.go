@@ -76,7 +76,7 @@ func (w *Writer) Wrote(k *Key, now time.Duration) {
 	w.latest.Store(int64(now))
 	if k != nil {
 		w.hot[int(k.slot)%len(w.hot)].Store(int64(now))
-		k.Spoil()
+		k.Invalidate()
 	}
 }
 

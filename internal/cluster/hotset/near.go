@@ -22,7 +22,7 @@ type near struct {
 	mu          sync.Mutex
 	waiters     []func(*Item) // a fetch is under way while there are any
 	asked       time.Duration // when it began
-	spoiled     bool          // since then
+	invalidated bool          // since then
 	bypassUntil time.Duration
 	reported    topology.Crowd
 }
@@ -73,7 +73,7 @@ func (k *Key) Await(now time.Duration, then func(*Item)) (mustFetch bool) {
 	if n.waiters = append(n.waiters, then); len(n.waiters) > 1 {
 		return false
 	}
-	n.asked, n.spoiled = now, false
+	n.asked, n.invalidated = now, false
 	return true
 }
 
@@ -101,7 +101,7 @@ func (k *Key) Fetched(reply *protocol.Reply) {
 	k.dropLocked()
 	var it *Item
 	switch {
-	case reply.Err != "" || n.spoiled: // a waiter may have written the key since the fetch began
+	case reply.Err != "" || n.invalidated: // a waiter may have written the key since the fetch began
 	case reply.Stale || reply.Promised || reply.Won: // the owner tells each reader something else
 		n.bypassUntil = n.asked + k.set.nearFor
 	default:
@@ -136,20 +136,20 @@ func (k *Key) dropLocked() {
 	}
 }
 
-// Spoil says that the key may have changed.
-func (k *Key) Spoil() {
+// Invalidate says that the key may have changed.
+func (k *Key) Invalidate() {
 	if k.set.KeepsValues() {
 		k.near.mu.Lock()
 		defer k.near.mu.Unlock()
-		k.near.spoiled, k.near.bypassUntil = true, 0
+		k.near.invalidated, k.near.bypassUntil = true, 0
 		k.dropLocked()
 	}
 }
 
-// SpoilAll says that any key may have changed.
-func (s *Set) SpoilAll() {
+// InvalidateAll says that any key may have changed.
+func (s *Set) InvalidateAll() {
 	for _, k := range s.All() {
-		k.Spoil()
+		k.Invalidate()
 	}
 }
 

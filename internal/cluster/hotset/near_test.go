@@ -28,7 +28,7 @@ func TestOneFetchServesAllWaitersUnlessTheKeyChangedMeanwhile(t *testing.T) {
 			}
 		}
 		if changed {
-			k.Spoil()
+			k.Invalidate()
 		}
 		k.Fetched(&protocol.Reply{Value: []byte("v"), TTL: 10})
 		if kept := k.Kept(now) != nil; fetches != 1 || kept == changed || (served == 10) == changed {

@@ -100,7 +100,7 @@ func (s *Set) Update(news []topology.Promotion, now time.Duration) {
 		}
 		k.promotion = p
 		k.placeLocked()
-		k.Spoil()
+		k.Invalidate()
 	}
 	s.keys.Store(&keys)
 }
@@ -116,7 +116,7 @@ func (s *Set) Clear() {
 
 func (s *Set) retireLocked(k *Key) {
 	k.near.retired.Store(true)
-	k.Spoil()
+	k.Invalidate()
 	s.retired.add(k.Counts())
 }
 

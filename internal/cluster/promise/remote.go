@@ -21,7 +21,7 @@ const (
 )
 
 // A Remote is a server's Table. It connects when it is first needed, and is safe for
-// concurrent use. When its connection ends, every wish hears Changed.
+// concurrent use. When its connection ends, every interest hears Changed.
 type Remote struct {
 	// Dial returns a connection that is ready for commands.
 	Dial func() (net.Conn, error)
@@ -44,7 +44,7 @@ type session struct {
 
 // Join is Table.Join, but returns nil if the server cannot be asked. ctx is the
 // connection's, if one has to be made.
-func (r *Remote) Join(ctx context.Context, wish Wish, tell func(Event)) (leave func()) {
+func (r *Remote) Join(ctx context.Context, interest Interest, tell func(Event)) (leave func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.session == nil {
@@ -59,7 +59,7 @@ func (r *Remote) Join(ctx context.Context, wish Wish, tell func(Event)) (leave f
 	r.lastID++
 	s, id := r.session, r.lastID
 	s.tells[id] = tell
-	s.sendLocked(appendWish(s.unsent, id, wish))
+	s.sendLocked(appendInterest(s.unsent, id, interest))
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()

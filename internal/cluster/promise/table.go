@@ -24,18 +24,18 @@ const (
 	maxRungAtOnce = 32
 )
 
-// A Wish is to hear when a key changes, for up to Span. With Claim it is also to be
+// An Interest is to hear when a key changes, for up to Span. With Claim it is also to be
 // the one who fills it, and then to have Span for that.
-type Wish struct {
+type Interest struct {
 	Key   []byte
 	Claim bool
 	Span  time.Duration
 }
 
-// An Event is news of a Wish.
+// An Event is news of an Interest.
 type Event uint8
 
-// The events. The last three end the wish.
+// The events. The last three end the interest.
 const (
 	Queued  Event = iota // another has the promise
 	Won                  // fill the key
@@ -44,7 +44,7 @@ const (
 	Refused              // there is no room, or no point in waiting
 )
 
-// Ends reports whether e is a wish's last event.
+// Ends reports whether e is an interest's last event.
 func (e Event) Ends() bool { return e >= Changed }
 
 // A Table is safe for concurrent use. The zero value is empty.
@@ -81,25 +81,25 @@ var seed = maphash.MakeSeed()
 
 func (t *Table) cell(hash uint64) *atomic.Int32 { return &t.filter[hash%uint64(len(t.filter))] }
 
-// Join registers a wish until it ends, or until leave is called, which gives up any
+// Join registers an interest until it ends, or until leave is called, which gives up any
 // promise. tell must not block or call the Table, and may still be called just after leave.
-func (t *Table) Join(wish Wish, tell func(Event)) (leave func()) {
+func (t *Table) Join(interest Interest, tell func(Event)) (leave func()) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	e := t.entryLocked(wish.Key)
-	if e == nil || wish.Claim && e.strikes >= maxStrikes {
+	e := t.entryLocked(interest.Key)
+	if e == nil || interest.Claim && e.strikes >= maxStrikes {
 		if e != nil {
 			t.tidyLocked(e)
 		}
 		tell(Refused)
 		return func() {}
 	}
-	w := &waiter{entry: e, span: wish.Span, tell: tell}
+	w := &waiter{entry: e, span: interest.Span, tell: tell}
 	w.place = e.waiters.PushBack(w)
 	w.timer = time.AfterFunc(w.span, func() { t.remove(w, true) })
 	t.waiters++
 	switch {
-	case !wish.Claim:
+	case !interest.Claim:
 	case e.holder == nil:
 		e.holder = w
 		tell(Won)
@@ -196,7 +196,7 @@ func (t *Table) tidyLocked(e *entry) {
 	}
 }
 
-// closeLocked ends all of a key's wishes. Nothing changes the entry afterwards.
+// closeLocked ends all of a key's interests. Nothing changes the entry afterwards.
 func (t *Table) closeLocked(e *entry) {
 	e.closed = true
 	delete(t.keys, e.key)
@@ -242,7 +242,7 @@ func (t *Table) ChangeAll() {
 	}
 }
 
-// Len returns how many wishes are open.
+// Len returns how many interests are open.
 func (t *Table) Len() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()

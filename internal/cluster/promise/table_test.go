@@ -28,7 +28,7 @@ func inRoom(t *testing.T, play func(*room)) {
 }
 
 func (r *room) join(name string, claim bool) (leave func()) {
-	return r.table.Join(Wish{[]byte("k"), claim, time.Second}, func(e Event) {
+	return r.table.Join(Interest{[]byte("k"), claim, time.Second}, func(e Event) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.heard = append(r.heard, name+" "+eventNames[e])
@@ -91,7 +91,7 @@ func TestAKeyThatIsNeverFilledStopsHoldingReadersUntilItIs(t *testing.T) {
 func TestAFullTableRefuses(t *testing.T) {
 	inRoom(t, func(r *room) {
 		for range maxEntries {
-			r.table.Join(Wish{Key: []byte("k"), Span: time.Hour}, func(Event) {})
+			r.table.Join(Interest{Key: []byte("k"), Span: time.Hour}, func(Event) {})
 		}
 		r.join("a", false)
 		r.expect(0, "a refused")
@@ -104,10 +104,10 @@ func FuzzLinesSurviveARoundTrip(f *testing.F) {
 		f.Add(line)
 	}
 	f.Fuzz(func(t *testing.T, line string) {
-		if id, wish, err := ParseWish([]byte(line)); err == nil && wish != nil {
-			again, same, err := ParseWish(bytes.TrimSpace(appendWish(nil, id, *wish)))
-			if err != nil || again != id || !bytes.Equal(same.Key, wish.Key) || same.Claim != wish.Claim || same.Span > time.Minute {
-				t.Errorf("%+v became %+v, %v", wish, same, err)
+		if id, interest, err := ParseInterest([]byte(line)); err == nil && interest != nil {
+			again, same, err := ParseInterest(bytes.TrimSpace(appendInterest(nil, id, *interest)))
+			if err != nil || again != id || !bytes.Equal(same.Key, interest.Key) || same.Claim != interest.Claim || same.Span > time.Minute {
+				t.Errorf("%+v became %+v, %v", interest, same, err)
 			}
 		}
 		if id, event, err := parseEvent(line); err == nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// Command turns a connection to a node into one for wishes. The node answers OK. Then
+// Command turns a connection to a node into one for interests. The node answers OK. Then
 // a router sends lines of "watch ID KEY MS", "claim ID KEY MS" and "leave ID", with the
 // key in base64, and the node sends lines of "ID EVENT", in any order.
 const Command = "promises"
@@ -21,18 +21,18 @@ var eventNames = [...]string{Queued: "queued", Won: "won", Changed: "changed", O
 
 var errGarbled = errors.New("not a line of the promises protocol")
 
-func appendWish(out []byte, id uint64, wish Wish) []byte {
+func appendInterest(out []byte, id uint64, interest Interest) []byte {
 	verb := "watch"
-	if wish.Claim {
+	if interest.Claim {
 		verb = "claim"
 	}
-	return fmt.Appendf(out, "%s %d %s %d\r\n", verb, id, base64.StdEncoding.EncodeToString(wish.Key), max(wish.Span.Milliseconds(), 1))
+	return fmt.Appendf(out, "%s %d %s %d\r\n", verb, id, base64.StdEncoding.EncodeToString(interest.Key), max(interest.Span.Milliseconds(), 1))
 }
 
 func appendLeave(out []byte, id uint64) []byte { return fmt.Appendf(out, "leave %d\r\n", id) }
 
-// ParseWish reads a router's line. The wish is nil if the router has left it.
-func ParseWish(line []byte) (id uint64, _ *Wish, err error) {
+// ParseInterest reads a router's line. The interest is nil if the router has left it.
+func ParseInterest(line []byte) (id uint64, _ *Interest, err error) {
 	words := strings.Split(string(line), " ")
 	if len(words) < 2 {
 		return 0, nil, errGarbled
@@ -48,7 +48,7 @@ func ParseWish(line []byte) (id uint64, _ *Wish, err error) {
 	if keyErr != nil || spanErr != nil || len(key) == 0 || len(key) > protocol.MaxKeyBytes {
 		return 0, nil, errGarbled
 	}
-	return id, &Wish{key, words[0] == "claim", time.Duration(min(millis, protocol.MaxWaitMillis)) * time.Millisecond}, nil
+	return id, &Interest{key, words[0] == "claim", time.Duration(min(millis, protocol.MaxWaitMillis)) * time.Millisecond}, nil
 }
 
 // AppendEvent appends a node's line.

@@ -180,9 +180,9 @@ func (s *Server) retireLinks(should func(*link) bool) {
 	}
 }
 
-// Wish joins the server's table of promises. It returns nil if there is none to be had.
-func (s *Server) Wish(wish promise.Wish, tell func(promise.Event)) (leave func()) {
-	return s.promises.Join(s.ctx, wish, tell)
+// Join enters an interest in the server's table of promises. It returns nil if there is none to be had.
+func (s *Server) Join(interest promise.Interest, tell func(promise.Event)) (leave func()) {
+	return s.promises.Join(s.ctx, interest, tell)
 }
 
 // IsDown reports whether the server's calls fail at once.

@@ -155,7 +155,7 @@ func TestLosingHoldersAndThenTheOwnerCostsNoMiss(t *testing.T) {
 	crowd.finish(t)
 }
 
-func TestTheNearCacheAbsorbsACrowdAndTheFeedSpoilsIt(t *testing.T) {
+func TestTheNearCacheAbsorbsACrowdAndTheFeedInvalidatesIt(t *testing.T) {
 	c := startHot(t, 2, 0)
 	router := c.StartRouter(patience, "--near-cache=1h")
 	reader := connect(t, router.Addr)

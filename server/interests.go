@@ -10,8 +10,8 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// wishes is the node's end of a router's promise.Remote.
-type wishes struct {
+// interests is the node's end of a router's promise.Remote.
+type interests struct {
 	*worker
 	pump func()
 
@@ -20,27 +20,27 @@ type wishes struct {
 	unsent []byte
 }
 
-func (n *Node) takeWishes(s *frontend.Session, _ []string) protocol.Reply {
-	s.Stream(&wishes{worker: n.workers[s.Worker.Index], pump: s.Pump, leaves: map[uint64]func(){}})
+func (n *Node) takeInterests(s *frontend.Session, _ []string) protocol.Reply {
+	s.Stream(&interests{worker: n.workers[s.Worker.Index], pump: s.Pump, leaves: map[uint64]func(){}})
 	return frontend.Line("OK")
 }
 
-func (w *wishes) Hear(line []byte) error {
-	id, wish, err := promise.ParseWish(line)
+func (w *interests) Hear(line []byte) error {
+	id, interest, err := promise.ParseInterest(line)
 	if err != nil {
 		return err
 	}
 	w.mu.Lock()
 	leave := w.leaves[id]
-	if delete(w.leaves, id); wish != nil {
+	if delete(w.leaves, id); interest != nil {
 		w.leaves[id] = func() {}
 	}
 	w.mu.Unlock()
 	if leave != nil {
 		leave()
 	}
-	if wish != nil {
-		leave = w.join(*wish, func(event promise.Event) { w.tell(id, event) })
+	if interest != nil {
+		leave = w.join(*interest, func(event promise.Event) { w.tell(id, event) })
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		if w.leaves[id] != nil { // it has not ended already
@@ -51,21 +51,21 @@ func (w *wishes) Hear(line []byte) error {
 }
 
 // join looks first, since the key may have been filled after the router read it.
-func (w *wishes) join(wish promise.Wish, tell func(promise.Event)) (leave func()) {
+func (w *interests) join(interest promise.Interest, tell func(promise.Event)) (leave func()) {
 	w.now, w.joining = w.node.clock.now(), false // at worst the router looks again
-	w.lock(&protocol.Request{Key: wish.Key}, w.node.store.Hash(wish.Key))
+	w.lock(&protocol.Request{Key: interest.Key}, w.node.store.Hash(interest.Key))
 	defer w.entry.Unlock()
-	if !wish.Claim {
-		wish.Span = min(wish.Span, w.promiseLeft())
+	if !interest.Claim {
+		interest.Span = min(interest.Span, w.promiseLeft())
 	}
-	if wish.Claim && w.found || wish.Span <= 0 {
+	if interest.Claim && w.found || interest.Span <= 0 {
 		tell(promise.Changed)
 		return nil
 	}
-	return w.node.promises.Join(wish, tell)
+	return w.node.promises.Join(interest, tell)
 }
 
-func (w *wishes) tell(id uint64, event promise.Event) {
+func (w *interests) tell(id uint64, event promise.Event) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if len(w.unsent) == 0 {
@@ -76,7 +76,7 @@ func (w *wishes) tell(id uint64, event promise.Event) {
 	}
 }
 
-func (w *wishes) Next(out []byte) ([]byte, frontend.Progress) {
+func (w *interests) Next(out []byte) ([]byte, frontend.Progress) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	out, w.unsent = append(out, w.unsent...), nil
@@ -84,7 +84,7 @@ func (w *wishes) Next(out []byte) ([]byte, frontend.Progress) {
 }
 
 // Close gives up the router's promises, the latest first so that none passes to its own waiters.
-func (w *wishes) Close() {
+func (w *interests) Close() {
 	w.mu.Lock()
 	leaves := w.leaves
 	w.leaves = nil
