@@ -37,7 +37,10 @@ type link struct {
 	in, out  *stream.Conn
 	acked    uint64
 	progress time.Duration
-	downAt   time.Duration // zero unless the peer is taken for dead
+	// warned means that the log has said that the peer cannot be reached.
+	warned    bool
+	reachedAt time.Duration
+	downAt    time.Duration // zero unless the peer is taken for dead
 }
 
 // tendLinksLocked keeps one link for each live peer, and wakes those with work.
@@ -62,7 +65,7 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 		}
 		if l == nil {
 			ctx, stop := context.WithCancel(c.ctx)
-			l = &link{stop: stop, wake: make(chan struct{}, 1)}
+			l = &link{reachedAt: now, stop: stop, wake: make(chan struct{}, 1)}
 			c.links[p] = l
 			port := c.gossiped[p.Member().Addr].port
 			c.running.Go(func() { c.keepSending(ctx, p, l, port) })
@@ -73,12 +76,27 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 			l.progress = now
 			l.out.Close()
 		}
+		c.warnOfBrokenLinkLocked(p, l, now)
 		if p.HasFrame() {
 			signal(l.wake)
 		}
 	}
 	if len(c.gossiped) > len(c.engine.Peers()) {
 		maps.DeleteFunc(c.gossiped, func(addr string, _ rumour) bool { return c.engine.Peer(addr) == nil })
+	}
+}
+
+// warnOfBrokenLinkLocked waits until gossip would have declared a hung peer down.
+func (c *Cluster) warnOfBrokenLinkLocked(p *engine.Peer, l *link, now time.Duration) {
+	const patience = 6 * time.Second
+	if !c.engine.IsUnreached(p, now) {
+		l.reachedAt = now
+		l.warned = false
+	} else if !l.warned && now-l.reachedAt > patience {
+		l.warned = true
+		addr := p.Member().Addr
+		c.host.Log.Warn("a member is up, but this node's changes do not reach it; check the way to its cluster port",
+			zap.String("member", addr), zap.String("port", c.gossiped[addr].port))
 	}
 }
 

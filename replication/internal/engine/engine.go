@@ -117,6 +117,7 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	purging := e.stepPurge(now)
 	e.requestFills(now)
 	sending := e.tendStreams(now)
+	e.noteUnreached(now)
 	e.finishPause(now)
 
 	// Hot keys come after the streams, so that a heartbeat vouches for every change before it.

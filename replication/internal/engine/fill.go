@@ -94,15 +94,21 @@ func (e *Engine) requestFills(now time.Duration) {
 		open = open.Without(p.in.request().Ranges)
 	}
 	open = open.And(h.completeFrom.after(deepest))
-	for _, p := range sources {
-		if p.in.fill != nil || open.Empty() {
-			continue // it sends one fill at a time
-		}
-		offer := p.offer()
-		ranges := open.And(offer.Held).Without(offer.CompleteFrom.after(deepest))
-		if !ranges.Empty() {
+	// A source that does not serve a range may be waiting for something itself, so it is the last choice.
+	for _, mustServe := range []bool{true, false} {
+		for _, p := range sources {
+			if open.Empty() {
+				return
+			}
+			offer := p.offer()
+			ranges := open.And(offer.Held).Without(offer.CompleteFrom.after(deepest))
+			if mustServe {
+				ranges = ranges.Without(offer.Unfilled)
+			}
 			open = open.Without(ranges)
-			e.requestFill(p, ranges, now)
+			if !ranges.Empty() && p.in.fill == nil { // or they wait their turn, as it sends one fill at a time
+				e.requestFill(p, ranges, now)
+			}
 		}
 	}
 }

@@ -93,13 +93,14 @@ type basis struct {
 
 // A pulse is a node's state. It is sent when that changes, not periodically.
 type pulse struct {
-	Clock   uint64         `json:"clock"`
-	State   topology.State `json:"state"`
-	Live    int            `json:"live"`
-	Ask     uint64         `json:"ask"`
-	Absent  []Absentee     `json:"absent,omitempty"`
-	Flushes hlc.Flushes    `json:"flushes,omitzero"`
-	Pins    pins           `json:"pins,omitzero"`
+	Clock     uint64         `json:"clock"`
+	State     topology.State `json:"state"`
+	Live      int            `json:"live"`
+	Ask       uint64         `json:"ask"`
+	Absent    []Absentee     `json:"absent,omitempty"`
+	Unreached []uint64       `json:"unreached,omitempty"` // boots of live members
+	Flushes   hlc.Flushes    `json:"flushes,omitzero"`
+	Pins      pins           `json:"pins,omitzero"`
 }
 
 // A digest sums up a ledger, and asks for the evidence that it lacks.

@@ -8,9 +8,10 @@ import (
 
 // inbound is what a peer has told this node, and what this node has asked it for.
 type inbound struct {
-	claim  claim
-	live   int     // how many members it sees
-	digest *digest // its latest, or nil
+	claim     claim
+	live      int      // how many members it sees
+	unreached []uint64 // the boots of those that it cannot reach
+	digest    *digest  // its latest, or nil
 
 	answered uint64 // the latest barrier of this node's that it has answered
 	// quietSince is its latest frame, or when it began to owe an answer if that is later.

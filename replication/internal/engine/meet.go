@@ -129,7 +129,7 @@ func (e *Engine) noticeStall(now time.Duration) {
 	}
 	ask := e.barriers.ask(now)
 	for _, p := range e.members.peers {
-		p.in.quietSince = now // the silence was this node's
+		p.restartPatience(now)
 		if p.Alive() {
 			p.run.noteAbsence(frozenAt, now, ask)
 		}

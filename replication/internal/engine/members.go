@@ -23,6 +23,7 @@ type members struct {
 
 	peers     []*Peer // in order of address
 	arrivedAt time.Duration
+	unreached []uint64 // the boots of the live peers that this node cannot reach
 
 	// view and assigned are in the same order. The view is also what routers are told.
 	view     *topology.View

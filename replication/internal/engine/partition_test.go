@@ -224,3 +224,28 @@ func TestANodeThatWasFilledAsksAgainForWhatItsSourceHadMissed(t *testing.T) {
 		s.expectEveryHolderHasAll()
 	})
 }
+
+func TestAReplicaThatItsOwnerCannotReachLearnsFromTheOthersThatItIsBehind(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.breakLink(nodes[0], nodes[1])
+		s.changeAll()
+		s.run(time.Second)
+
+		s.watchForOldValues(nodes...)
+		s.run(5 * time.Second)
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestANodeHandsOverRoundABrokenLink(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.breakLink(nodes[0], nodes[1])
+		s.changeAll()
+
+		s.stopAndWait(nodes[0])
+		s.expectEveryHolderHasAll()
+	})
+}

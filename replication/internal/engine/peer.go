@@ -62,7 +62,13 @@ func (p *Peer) isReady() bool { return p.contact == inStep && p.member.State == 
 func (p *Peer) becomeAnnounced(meetingAsk uint64, now time.Duration) {
 	p.contact = announced
 	p.meetingAsk = meetingAsk
+	p.restartPatience(now)
+}
+
+// restartPatience is for when the peer cannot be blamed for its silence so far.
+func (p *Peer) restartPatience(now time.Duration) {
 	p.in.quietSince = now
+	p.out.ackedAt = now
 }
 
 func (p *Peer) becomeDown(now time.Duration) {
@@ -73,6 +79,7 @@ func (p *Peer) becomeDown(now time.Duration) {
 	p.in.live = 0
 	p.in.fill = nil
 	p.in.digest = nil
+	p.in.unreached = nil
 	p.out.disconnect()
 }
 

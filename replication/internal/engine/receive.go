@@ -93,6 +93,9 @@ func (e *Engine) receiveTestimony(p *Peer, t testimony, now time.Duration) error
 		if wroteMore && !r.isLive() {
 			e.spreadEvidence(r)
 		}
+		if wroteMore && r == p.run {
+			e.members.relayReports(p)
+		}
 		if wroteMore {
 			r.weigh(&e.holdings)
 		}
@@ -117,13 +120,18 @@ func (e *Engine) introduce(p *Peer, heardBefore uint64, now time.Duration) {
 }
 
 func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {
-	if !state.State.Live() || !state.Pins.valid() {
+	if !state.State.Live() || !state.Pins.valid() || len(state.Unreached) > topology.MaxMembers {
 		return errMalformed
 	}
 	e.clock.keepUpWith(state.Clock, now)
 	if state.State != p.member.State {
 		p.member.State = state.State
 		e.members.changed = true
+	}
+	if !slices.Equal(state.Unreached, p.in.unreached) {
+		p.in.unreached = state.Unreached
+		e.members.relayReports(p)
+		e.holdings.changed = true
 	}
 	e.noteAbsentees(state.Absent, now)
 	p.in.live = state.Live

@@ -48,6 +48,7 @@ func (e *Engine) gainAssigned(view *topology.View, now time.Duration) {
 		return
 	}
 	assigned := e.members.assigned[view.Index(e.members.self.Addr)]
+	assigned = assigned.Or(e.members.standInForLeavers(view))
 	gained := assigned.Without(e.holdings.held)
 	e.holdings.surplus = e.holdings.held.Without(assigned)
 	if gained.Empty() {

@@ -34,6 +34,8 @@ var rules = []rule{
 		text: "e.report(e.writes.takeReport(now))", without: "e.writes.takeReport(now)"},
 	{name: "2 evidence is passed on", file: "ledger.go",
 		text: "Wrote: r.wrote, Seen", without: "Seen"},
+	{name: "2 reports are relayed round a broken link", file: "unreached.go", scripted: true,
+		text: "p.out.reportRun(from.run)", without: "_ = p"},
 	{name: "3 a range that is behind is not served", file: "review.go",
 		text: "blocked = blocked.Or(r.behind)", without: "_ = blocked"},
 	{name: "4 what cannot be had is dropped", file: "ledger.go",

@@ -62,13 +62,14 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 		return appendJSON(dst, frameEvidence, e.testimonyFor(p, now))
 	case out.take(duePulse):
 		return appendJSON(dst, framePulse, pulse{
-			Clock:   e.clock.At(now),
-			State:   e.life.publicState(),
-			Live:    e.members.liveCount(),
-			Ask:     e.barriers.latest,
-			Absent:  e.members.absentees(now),
-			Flushes: e.flushes,
-			Pins:    e.promoter.pins,
+			Clock:     e.clock.At(now),
+			State:     e.life.publicState(),
+			Live:      e.members.liveCount(),
+			Ask:       e.barriers.latest,
+			Absent:    e.members.absentees(now),
+			Unreached: e.members.unreached,
+			Flushes:   e.flushes,
+			Pins:      e.promoter.pins,
 		})
 	case out.take(dueBasis) && out.job != nil && out.job.stage >= scanning:
 		return appendJSON(dst, frameBasis, out.job.basis)

@@ -153,7 +153,7 @@ func (s *storm) event() {
 		return
 	}
 	n := s.anyNode()
-	switch roll := s.rng.IntN(20); {
+	switch roll := s.rng.IntN(21); {
 	case n.process == frozen && roll < 12:
 		s.thaw(n)
 	case roll < 4:
@@ -175,6 +175,8 @@ func (s *storm) event() {
 		s.heal()
 	case roll < 18:
 		s.spreadFalseDeath(n, s.anyNode())
+	case roll < 19:
+		s.breakLink(n, s.anyNode())
 	default:
 		s.pauseAll()
 	}

@@ -51,6 +51,8 @@ func (n *simNode) reaches(other *simNode) bool {
 	return other != nil && other != n && other.runs() && other.side == n.side
 }
 
+func (n *simNode) hasLinkTo(other *simNode) bool { return n.world.brokenLink != n.bit()|other.bit() }
+
 // believesAlive reports whether n has that very run of a member as running.
 func (n *simNode) believesAlive(other *simNode) bool {
 	p := n.Peer(other.self.Addr)
@@ -157,7 +159,7 @@ func (n *simNode) stream() (moved bool) {
 }
 
 func (n *simNode) isBroken(p *Peer, s *simStream) bool {
-	if !p.Alive() || s.to.process == ended || s.to.side != n.side {
+	if !p.Alive() || s.to.process == ended || s.to.side != n.side || !n.hasLinkTo(s.to) {
 		return true
 	}
 	isClosed := !s.sender.Alive() || s.to.Peer(n.self.Addr) != s.sender
@@ -166,7 +168,7 @@ func (n *simNode) isBroken(p *Peer, s *simStream) bool {
 
 func (n *simNode) dial(p *Peer) *simStream {
 	to := n.world.at(p.Member().Addr)
-	if !p.Alive() || !n.reaches(to) {
+	if !p.Alive() || !n.reaches(to) || !n.hasLinkTo(to) {
 		return nil
 	}
 	sender, err := to.Accept(n.Hello(p, n.now()), Version, to.now())

@@ -107,11 +107,11 @@ func (o *oracle) watch() {
 			me.lastRan = w.now
 		}
 		for _, other := range w.nodes {
-			if other.side != n.side {
+			if other.side != n.side || w.brokenLink != 0 {
 				o.splitAt = w.now
 			}
-			isInTouch := n.runs() && n.reaches(other) && n.believesAlive(other) && other.believesAlive(n)
-			if !isInTouch {
+			isLinked := n.runs() && n.reaches(other) && n.hasLinkTo(other)
+			if !isLinked || !n.believesAlive(other) || !other.believesAlive(n) {
 				me.inContactSince[other.id] = 0
 				continue
 			}

@@ -39,7 +39,9 @@ type world struct {
 	runs    []*simNode // all that there have been
 	nodes   []*simNode // those that have not ended
 	routers []*simRouter
-	oracle  oracle
+	// brokenLink has two nodes that can open no stream to each other, though gossip finds a way round.
+	brokenLink runSet
+	oracle     oracle
 	// traffic, if set, is called at each step.
 	traffic func()
 
@@ -164,8 +166,14 @@ func (w *world) cutOff(side int, nodes ...*simNode) {
 	}
 }
 
+func (w *world) breakLink(a, b *simNode) {
+	w.note(fmt.Sprint("break the link between ", a, " and ", b))
+	w.brokenLink = a.bit() | b.bit()
+}
+
 func (w *world) heal() {
 	w.note("heal")
+	w.brokenLink = 0
 	for _, n := range w.nodes {
 		n.side = 0
 	}

@@ -1,0 +1,69 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+)
+
+// This file is about a broken link between two members that are both well. Gossip goes round
+// it, so neither is declared down. Each tells the others whom it cannot reach, and they help.
+
+// noteUnreached brings the list of live peers that this node cannot reach up to date.
+func (e *Engine) noteUnreached(now time.Duration) {
+	var unreached []uint64
+	for _, p := range e.members.peers {
+		if p.Alive() && e.IsUnreached(p, now) {
+			unreached = append(unreached, p.member.Boot)
+		}
+	}
+	if !slices.Equal(unreached, e.members.unreached) {
+		e.members.unreached = unreached
+		e.members.tellAll(duePulse)
+	}
+}
+
+// IsUnreached reports whether a peer has, for some time, taken nothing that this node has for it.
+func (e *Engine) IsUnreached(p *Peer, now time.Duration) bool {
+	if p.in.answered < e.life.departureAsk && p.in.isQuietFor(workingPatience, now) {
+		return true
+	}
+	if now-p.out.ackedAt < workingPatience {
+		return false
+	}
+	_, lag := p.out.backlog(&e.log, now)
+	return lag >= workingPatience
+}
+
+// relayReports passes a peer's reports on to those that it cannot reach, so that they
+// know where they are behind.
+func (m *members) relayReports(from *Peer) {
+	if len(from.in.unreached) == 0 {
+		return
+	}
+	for _, p := range m.peers {
+		if slices.Contains(from.in.unreached, p.member.Boot) {
+			p.out.reportRun(from.run)
+		}
+	}
+}
+
+// standInForLeavers returns what this node must hold besides its own ranges. A leaver cannot
+// hand over to a member that it cannot reach, so for its ranges that one counts as down.
+func (m *members) standInForLeavers(view *topology.View) (ranges topology.Ranges) {
+	for _, leaver := range m.peers {
+		if leaver.Member().State != topology.Leaving || len(leaver.in.unreached) == 0 {
+			continue
+		}
+		list := slices.Clone(view.Members)
+		for i := range list {
+			if list[i].State.Live() && slices.Contains(leaver.in.unreached, list[i].Boot) {
+				list[i].State = topology.Down
+			}
+		}
+		assigned := topology.NewView(m.copies, list, view).Assigned()[view.Index(m.self.Addr)]
+		ranges = ranges.Or(assigned.And(leaver.in.claim.Held))
+	}
+	return ranges
+}
