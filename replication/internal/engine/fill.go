@@ -44,10 +44,14 @@ func (e *Engine) noteRefusal(writer *run, r *record, now time.Duration) {
 	}
 	awaitsFill := r.version < h.oldest.at(r.position)
 	if wasHeldUp && !awaitsFill {
-		e.fills.refused.Add(r.position)
-		e.fills.refusedBelow = max(e.fills.refusedBelow, hlc.Token(r.version)+hlc.Span(time.Microsecond))
-		e.fills.refusedAt = now
+		e.fills.noteHole(r, now)
 	}
+}
+
+func (f *fills) noteHole(r *record, now time.Duration) {
+	f.refused.Add(r.position)
+	f.refusedBelow = max(f.refusedBelow, hlc.Token(r.version)+hlc.Span(time.Microsecond))
+	f.refusedAt = now
 }
 
 // admitRefusals records that some ranges are less complete than they were.
@@ -157,8 +161,13 @@ func (e *Engine) takeFillItem(source *Peer, r *record, hash shard.Hash, horizon 
 	if source.legacy && isTooOld { // it sends no basis
 		h.beginFill(source.in.claim.Held.And(h.held), nil)
 	}
-	if source.legacy || source.in.expects(r.position) && !isTooOld {
-		e.items.takeFill(r, hash, horizon, now)
+	isCovered := source.in.expects(r.position) && !isTooOld
+	if !source.legacy && !isCovered {
+		return
+	}
+	refused := e.items.takeFill(r, hash, horizon, now)
+	if sourceWasHeldUp := now-e.clock.timeOf(horizon) > lateChange; refused && sourceWasHeldUp {
+		e.fills.noteHole(r, now)
 	}
 }
 

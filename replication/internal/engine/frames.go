@@ -73,7 +73,7 @@ type resume struct {
 type fillRequest struct {
 	ID     uint64          `json:"id"`
 	Ranges topology.Ranges `json:"ranges"`
-	Live   int             `json:"live"` // how many members the asker sees
+	Live   int             `json:"live"` // how many members the asker sees, for a legacy source
 	// AsOf is a reading before which the source must have its peers' changes, since the
 	// asker has no trace of those.
 	AsOf uint64 `json:"as_of,omitempty"`

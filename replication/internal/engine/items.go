@@ -84,14 +84,18 @@ func (it *items) takeChange(r *record, hash shard.Hash, followed bool, now time.
 	return r.bits&bitDropped != 0
 }
 
-// takeFill applies an item from a peer that had all changes before a horizon.
-func (it *items) takeFill(r *record, hash shard.Hash, horizon uint64, now time.Duration) {
+// takeFill applies an item from a peer that had all changes before a horizon. It reports
+// whether the item was refused only because the horizon was too early.
+func (it *items) takeFill(r *record, hash shard.Hash, horizon uint64, now time.Duration) (refused bool) {
 	locked := it.lock(r.key, hash, now)
 	defer locked.Unlock()
-	if supersedes(r, locked, horizon) {
-		it.counts.Copied++
-		it.apply(r, locked, now)
+	if !supersedes(r, locked, horizon) {
+		_, exact := locked.Latest()
+		return !exact && !r.isDelete()
 	}
+	it.counts.Copied++
+	it.apply(r, locked, now)
+	return false
 }
 
 // takeUse delays the eviction of an item that is being read on another node.

@@ -51,11 +51,11 @@ func (e *Engine) stepFill(p *Peer, now time.Duration) (more bool) {
 	}
 	job := p.out.job
 
-	seesAll := e.members.liveCount() >= request.Live
+	seesAll := e.members.liveCount() >= p.in.live
 	if job.stage == awaitingMembers && (seesAll || now-job.askedAt > gossipSpread) {
 		job.stage = awaitingChanges
 		job.barrier = e.barriers.latest
-		if p.legacy || job.barrier < request.AsOf { // one barrier can serve many requests
+		if p.legacy || job.barrier < request.AsOf || e.isBarrierOld(now) { // otherwise it serves this request too
 			job.barrier = e.barriers.ask(now)
 		}
 	}
@@ -68,6 +68,10 @@ func (e *Engine) stepFill(p *Peer, now time.Duration) (more bool) {
 		return false
 	}
 	return e.scanForFill(p, job, now)
+}
+
+func (e *Engine) isBarrierOld(now time.Duration) bool {
+	return now-e.clock.timeOf(e.barriers.latest) > fillBarrierInterval
 }
 
 // canVouchFor reports whether this node's items in a job's ranges are as fresh as it can make them.
@@ -90,7 +94,7 @@ func (e *Engine) scanForFill(p *Peer, job *fillJob, now time.Duration) (more boo
 		job.stage = sent
 		e.updateBasis(p, job)
 		p.out.outbox.push(entry{kind: kindFilled, version: job.request.ID})
-	} else if now-e.clock.timeOf(e.barriers.latest) > fillBarrierInterval {
+	} else if e.isBarrierOld(now) {
 		e.barriers.ask(now)
 	}
 	return more
