@@ -78,7 +78,8 @@ func (o *Options) addressBehind(name string, bind netip.Addr, port *clusterPort,
 	resolved, lookupErr := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
 	var candidates []netip.Addr
 	for _, ip := range resolved {
-		if ip = ip.Unmap(); ip.Is4() == bind.Is4() {
+		ip = ip.Unmap()
+		if ip.Is4() == bind.Is4() {
 			candidates = slices.Insert(candidates, 0, ip)
 		} else {
 			candidates = append(candidates, ip)

@@ -164,7 +164,8 @@ func (c *Cluster) askForClusterPort(ctx context.Context, seed netip.AddrPort) (s
 		if err != nil {
 			return "", err
 		}
-		if port, err = strconv.Atoi(line); err != nil {
+		port, err = strconv.Atoi(line)
+		if err != nil {
 			return "", stream.MismatchError(fmt.Sprintf("it is not a node that was started with --join: it answered %+.60q", line))
 		}
 	}

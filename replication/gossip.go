@@ -40,8 +40,11 @@ func (c *Cluster) startGossip(port *clusterPort) (err error) {
 	}
 	port.advertised = c.address.gossip
 	config := memberlist.DefaultLANConfig()
-	config.Name, config.Label, config.SecretKey = c.address.name, "heatsink", c.key.Gossip
-	config.Transport, config.Logger = port, log.New(&gossipLog{Logger: c.host.Log}, "", 0)
+	config.Name = c.address.name
+	config.Label = "heatsink"
+	config.SecretKey = c.key.Gossip
+	config.Transport = port
+	config.Logger = log.New(&gossipLog{Logger: c.host.Log}, "", 0)
 	// These declare a death in about 1.5 s among ten nodes, where the defaults take 7.
 	config.ProbeInterval, config.ProbeTimeout = 250*time.Millisecond, 100*time.Millisecond
 	config.SuspicionMult, config.SuspicionMaxTimeoutMult = 4, 2
@@ -50,7 +53,11 @@ func (c *Cluster) startGossip(port *clusterPort) (err error) {
 	config.DeadNodeReclaimTime = time.Millisecond // a name may come back at a new address
 	config.EnableCompression = false              // it costs more than it saves on packets this small
 	delegate := gossipDelegate{c}
-	config.Delegate, config.Events, config.Alive, config.Ping, config.Conflict = delegate, delegate, delegate, delegate, delegate
+	config.Delegate = delegate
+	config.Events = delegate
+	config.Alive = delegate
+	config.Ping = delegate
+	config.Conflict = delegate
 	c.gossip, err = memberlist.Create(config)
 	if err != nil {
 		return err
@@ -70,7 +77,8 @@ func (d gossipDelegate) NodeMeta(int) []byte {
 }
 
 func readMeta(node *memberlist.Node) (m meta, err error) {
-	if err = json.Unmarshal(node.Meta, &m); err == nil && m.Addr != node.Name {
+	err = json.Unmarshal(node.Meta, &m)
+	if err == nil && m.Addr != node.Name {
 		err = errors.New("a member has two names")
 	}
 	return m, cmp.Or(err, m.Validate())

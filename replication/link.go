@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"net"
 	"sync"
 	"syscall"
 	"time"
@@ -189,81 +188,4 @@ func (c *Cluster) readAcks(p *engine.Peer, conn *stream.Conn) error {
 			return err
 		}
 	}
-}
-
-// serveStream takes a peer's stream. It calls trusted once the peer has proved itself.
-func (c *Cluster) serveStream(raw net.Conn, trusted func()) {
-	defer raw.Close()
-	conn, preface, err := stream.Accept(raw, c.key)
-	if err == nil {
-		trusted()
-		err = c.receive(conn, preface)
-	}
-	if errors.As(err, new(stream.MismatchError)) {
-		c.with(func(time.Duration) { c.logMismatchLocked(raw.RemoteAddr().String(), err) })
-	}
-}
-
-func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
-	verdict := preface.Judge(c.options.Copies)
-	if verdict.Mismatch != "" {
-		return errors.Join(stream.MismatchError(verdict.Mismatch), conn.Answer(verdict))
-	}
-	var p *engine.Peer
-	if preface.Hello != nil {
-		conn.Version = verdict.Version
-		p = c.admit(conn, preface)
-		verdict.Later = p == nil
-	}
-	err := conn.Answer(verdict)
-	for p != nil && err == nil {
-		var frame []byte
-		if frame, err = conn.Read(); err != nil {
-			break
-		}
-		var ack uint64
-		c.with(func(now time.Duration) {
-			// What an older stream still holds must not undo what a newer one has said.
-			if l := c.links[p]; l == nil || l.in != conn {
-				err = net.ErrClosed
-			} else if ack, err = c.engine.Receive(p, frame, now); err != nil {
-				c.host.Log.Error("bad frame from a peer", zap.String("peer", p.Member().Addr), zap.Error(err))
-			}
-		})
-		if ack != 0 {
-			err = conn.Ack(ack)
-		}
-	}
-	c.with(func(time.Duration) {
-		if l := c.links[p]; l != nil && l.in == conn {
-			l.in = nil
-		}
-	})
-	return err
-}
-
-// admit returns nil for a sender that gossip has not introduced, and sees to that.
-func (c *Cluster) admit(conn *stream.Conn, preface stream.Preface) (p *engine.Peer) {
-	// Gossip is likely on its way, and costs far less than a join and another handshake.
-	ctx, cancel := context.WithTimeout(c.ctx, stream.HandshakeTimeout/2)
-	defer cancel()
-	_ = c.await(ctx, func(time.Duration) bool {
-		return preface.Hello.To != c.self.Boot || c.engine.Peer(preface.Hello.From.Addr) != nil
-	})
-	c.with(func(now time.Duration) {
-		c.reviveLocked(preface.Hello.From.Addr, now)
-		var err error
-		p, err = c.engine.Accept(*preface.Hello, conn.Version, now)
-		if err != nil || c.links[p] == nil {
-			p = nil
-			c.joinLocked(preface.Gossip)
-			return
-		}
-		l := c.links[p]
-		if l.in != nil {
-			l.in.Close()
-		}
-		l.in = conn
-	})
-	return p
 }

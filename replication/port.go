@@ -36,10 +36,12 @@ type clusterPort struct {
 
 func openPort(at netip.AddrPort) (_ *clusterPort, err error) {
 	p := &clusterPort{packets: make(chan *memberlist.Packet), gossip: make(chan net.Conn)}
-	if p.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(at)); err != nil {
+	p.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(at))
+	if err != nil {
 		return nil, err
 	}
-	if p.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(at)); err != nil {
+	p.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(at))
+	if err != nil {
 		return nil, errors.Join(err, p.tcp.Close())
 	}
 	_ = p.udp.SetReadBuffer(packetBufferBytes) // a smaller one only drops more of a burst

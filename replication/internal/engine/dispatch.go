@@ -2,88 +2,98 @@ package engine
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
-// This file takes clients' changes from the journals, through the log, to each peer's outbox.
+// A dispatcher takes clients' changes from the journals, through the log, to each peer's outbox.
+type dispatcher struct {
+	clock    *clock
+	members  *members
+	life     *lifecycle
+	holdings *holdings
+	items    *items
+	onChange func(key []byte)
 
-func (e *Engine) emptyJournals(now time.Duration) {
-	for _, j := range e.journals {
+	journals []*Journal
+	log      changeLog
+	writes   ownWrites
+}
+
+func (d *dispatcher) emptyJournals(now time.Duration) {
+	for _, j := range d.journals {
 		taken, lost := j.take()
 		for next := range entries(taken) {
 			next.position = ring.Position(next.key)
 			if next.kind == kindUsed {
-				e.members.tellOfUse(next)
+				d.members.tellOfUse(next)
 				continue
 			}
-			e.logChange(next, now)
-			e.promoter.noteChange(next.key)
-			if e.life.holdsRanges() && !e.holdings.held.Contains(next.position) {
-				e.items.markStray(next.key, now)
+			d.logChange(next, now)
+			d.onChange(next.key)
+			if d.life.holdsRanges() && !d.holdings.held.Contains(next.position) {
+				d.items.markStray(next.key, now)
 			}
 		}
 		if lost != nil {
-			e.sealLog(now)
-			e.writes.close(now)
-			e.writes.latest = e.clock.stamp(now)
-			e.writes.addPeriod(lost.Ranges(), now)
-			e.log.breakAt(e.writes.latest)
+			d.sealLog(now)
+			d.writes.close(now)
+			d.writes.latest = d.clock.stamp(now)
+			d.writes.addPeriod(lost.Ranges(), now)
+			d.log.breakAt(d.writes.latest)
 		}
 	}
-	e.sealLog(now)
+	d.sealLog(now)
 }
 
-func (e *Engine) logChange(change entry, now time.Duration) {
-	e.writes.open.Add(change.position)
-	if full := e.log.add(change); full {
-		e.sealLog(now)
+func (d *dispatcher) logChange(change entry, now time.Duration) {
+	d.writes.open.Add(change.position)
+	if full := d.log.add(change); full {
+		d.sealLog(now)
 	}
 }
 
-func (e *Engine) sealLog(now time.Duration) {
-	if len(e.log.open) > 0 {
-		e.writes.latest = e.clock.stamp(now)
-		e.log.seal(e.writes.latest, now)
+func (d *dispatcher) sealLog(now time.Duration) {
+	if len(d.log.open) > 0 {
+		d.writes.latest = d.clock.stamp(now)
+		d.log.seal(d.writes.latest, now)
 	}
 }
 
-// tendStreams gives every stream what is due to it. It reports whether a fill could go on at once.
-func (e *Engine) tendStreams(now time.Duration) (more bool) {
+// tendStreams gives every stream what is due to it. isAwaited means that something
+// waits for the log to be delivered.
+func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 	// Peers that have had no changes are told their place now and then, or sooner if something waits for it.
-	periodClosed := e.writes.closeIfDue(now)
-	markAll := periodClosed || e.purger.isBusy() || e.life.departure >= pausing
-	e.report(e.writes.takeReport(now))
-	e.reportLastWrites(now)
+	periodClosed := d.writes.closeIfDue(now)
+	markAll := periodClosed || isAwaited || d.life.departure >= pausing
+	d.report(d.writes.takeReport(now))
+	d.reportLastWrites(now)
 
-	for _, p := range e.members.peers {
-		if !p.out.connected || p.out.wanted == nil {
+	for _, p := range d.members.peers {
+		if !p.out.isOpen() {
 			continue
 		}
-		if p.out.hasFallenOff(&e.log) {
-			e.skipGap(p, now)
+		if p.out.hasFallenOff(&d.log) {
+			d.skipGap(p, now)
 		}
-		if fed := p.out.feed(&e.log); fed || markAll || p.out.isMarkOwed {
+		if fed := p.out.feed(&d.log); fed || markAll || p.out.isMarkOwed {
 			p.out.mark(p.legacy)
-			p.out.isMarkOwed = p.out.marked < e.log.end
+			p.out.isMarkOwed = p.out.marked < d.log.end
 		}
-		if p.Introduced() && !e.holdings.changed {
-			p.out.answer(&e.log, p.legacy)
-		}
-		if e.stepFill(p, now) {
-			more = true
+		if p.Introduced() && !d.holdings.changed {
+			p.out.answer(&d.log, p.legacy)
 		}
 	}
-	e.trimLog()
-	return more
+	d.trimLog()
 }
 
-func (e *Engine) report(wrote timeline) {
+func (d *dispatcher) report(wrote timeline) {
 	if len(wrote) == 0 {
 		return
 	}
-	for _, p := range e.members.peers {
+	for _, p := range d.members.peers {
 		if p.out.connected {
 			p.out.reportOwn(wrote)
 		}
@@ -91,8 +101,8 @@ func (e *Engine) report(wrote timeline) {
 }
 
 // skipGap tells a peer that some changes are no longer to be had, and where they were.
-func (e *Engine) skipGap(p *Peer, now time.Duration) {
-	wrote := e.writes.upToNow(now)
+func (d *dispatcher) skipGap(p *Peer, now time.Duration) {
+	wrote := d.writes.upToNow(now)
 	if p.legacy {
 		if !p.out.hasSentGap() {
 			p.out.doubt = nil
@@ -102,31 +112,31 @@ func (e *Engine) skipGap(p *Peer, now time.Duration) {
 	} else {
 		p.out.reportOwn(wrote)
 	}
-	p.out.outbox.push(entry{kind: kindGap, version: e.log.trimmed})
+	p.out.outbox.push(entry{kind: kindGap, version: d.log.trimmed})
 	p.out.gapEnd = p.out.outbox.end()
-	p.out.moveTo(e.log.trimmed)
+	p.out.moveTo(d.log.trimmed)
 }
 
-func (e *Engine) trimLog() {
-	before := e.log.trimmed
+func (d *dispatcher) trimLog() {
+	before := d.log.trimmed
 	needed := uint64(math.MaxUint64)
-	for _, p := range e.members.peers {
-		if !p.out.hasFallenOff(&e.log) {
+	for _, p := range d.members.peers {
+		if !p.out.hasFallenOff(&d.log) {
 			needed = min(needed, p.out.delivered)
 		}
 	}
-	e.log.trim(needed)
-	for _, p := range e.members.peers {
-		if p.out.cursor >= before && p.out.hasFallenOff(&e.log) {
-			e.counts.Gaps++
+	d.log.trim(needed)
+	for _, p := range d.members.peers {
+		if p.out.cursor >= before && p.out.hasFallenOff(&d.log) {
+			d.items.counts.Gaps++
 		}
 	}
 }
 
 // deliveredToAll returns the place in the log that every live peer has acknowledged.
-func (e *Engine) deliveredToAll() uint64 {
-	place := e.log.end
-	for _, p := range e.members.peers {
+func (d *dispatcher) deliveredToAll() uint64 {
+	place := d.log.end
+	for _, p := range d.members.peers {
 		if p.Alive() {
 			place = min(place, p.out.delivered)
 		}
@@ -139,6 +149,30 @@ func (m *members) tellOfUse(use entry) {
 	for _, p := range m.peers {
 		if p.out.hasRoom() && p.out.wanted.MayContain(use.position) {
 			p.out.outbox.push(use)
+		}
+	}
+}
+
+func (d *dispatcher) hasDeliveredAll() bool {
+	return d.hasEmptiedJournals() && d.deliveredToAll() >= d.log.end
+}
+
+func (d *dispatcher) hasEmptiedJournals() bool {
+	return !slices.ContainsFunc(d.journals, func(j *Journal) bool { return !j.isIdle() })
+}
+
+// reportLastWrites does without the usual delay, since this node will not be there to report
+// later. A member that is away must still learn of those writes from the others.
+func (d *dispatcher) reportLastWrites(now time.Duration) {
+	isOverdue := now-d.life.departureSince > reportDelay
+	if d.life.departure != aside || d.writes.allReported() || !d.hasDeliveredAll() && !isOverdue {
+		return
+	}
+	d.report(d.writes.takeFinalReport(now))
+	for _, p := range d.members.peers {
+		if p.out.connected && !p.legacy {
+			// Only batches are acknowledged, so this shows that the report ahead of it has arrived.
+			p.out.outbox.push(entry{kind: kindPlace, version: p.out.marked})
 		}
 	}
 }

@@ -6,17 +6,17 @@
 //
 //	members     who is in the cluster, and what the ring gives each
 //	lifecycle   this node's phase, and how far it is with leaving
-//	holdings    the ranges that it holds, and the standing of each
-//	changeLog   the keys that its clients have changed
-//	ownWrites   where and when they did, as it reports that to all
+//	dispatcher  its clients' changes: the changeLog of their keys, and ownWrites, its reports
 //	ledger      what every other run wrote, and how much of that has been heard
+//	holdings    the ranges that it holds, and the standing of each
+//	reviewer    what to hold, serve and drop, given the ledger
+//	filler      getting ranges filled, and fillSource, filling those of others
 //	barriers    making sure of the peers' changes
 //	inbound     what one peer has told it, and outbound, its stream to that peer
 //	items       the store, and purger, which drops from it
 //	promoter    its own hot keys, and hotCopies, those of the others
 //
-// The Engine's own methods connect the parts. meet.go, receive.go and send.go take the inputs,
-// and review.go, fill.go, source.go and leave.go make the decisions.
+// The Engine's own methods take the inputs to the parts: see meet.go, receive.go, send.go and leave.go.
 package engine
 
 import (
@@ -58,14 +58,12 @@ type Engine struct {
 	life     lifecycle
 	barriers barriers
 
-	holdings  holdings
-	announcer announcer
-	ledger    ledger
-	fills     fills
-
-	journals []*Journal
-	log      changeLog
-	writes   ownWrites
+	dispatcher dispatcher
+	ledger     ledger
+	holdings   holdings
+	reviewer   reviewer
+	filler     filler
+	source     fillSource
 
 	items  items
 	purger purger
@@ -91,7 +89,6 @@ func New(config Config, now time.Duration) *Engine {
 		members: members{self: config.Self, copies: config.Copies, repairAfter: config.RepairAfter, changed: true},
 		life:    lifecycle{startedAt: now, phaseSince: now, advanced: now},
 		lineage: lineage{founder: config.Self.Boot, foundedAt: now},
-		log:     changeLog{limitBytes: config.BacklogBytes},
 		onFlush: config.OnFlush,
 	}
 	e.barriers = barriers{members: &e.members, clock: &e.clock}
@@ -101,9 +98,25 @@ func New(config Config, now time.Duration) *Engine {
 		config.OnChange(key)
 	}
 	e.purger = purger{items: &e.items}
+	e.dispatcher = dispatcher{
+		clock: &e.clock, members: &e.members, life: &e.life, holdings: &e.holdings, items: &e.items,
+		onChange: e.promoter.noteChange, log: changeLog{limitBytes: config.BacklogBytes},
+	}
+	e.filler = filler{
+		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
+		ledger: &e.ledger, items: &e.items, purger: &e.purger,
+	}
+	e.source = fillSource{
+		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
+		ledger: &e.ledger, items: &e.items,
+	}
+	e.reviewer = reviewer{
+		clock: &e.clock, gate: &e.gate, members: &e.members, life: &e.life, barriers: &e.barriers,
+		holdings: &e.holdings, ledger: &e.ledger, filler: &e.filler, purger: &e.purger,
+	}
 	e.copies = hotCopies{members: &e.members, holdings: &e.holdings, items: &e.items, onHot: config.OnHot}
 	e.promoter = newPromoter(config.Policy, &e.members, &e.items, &e.copies)
-	e.review(now)
+	e.decide(now)
 	return e
 }
 
@@ -111,12 +124,18 @@ func New(config Config, now time.Duration) *Engine {
 // input, at least every TickInterval, and again soon if it reports more to do.
 func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.noticeStall(now)
-	e.emptyJournals(now)
+	e.dispatcher.emptyJournals(now)
 	e.members.age(now)
-	viewChanged := e.review(now)
-	purging := e.stepPurge(now)
-	e.requestFills(now)
-	sending := e.tendStreams(now)
+	viewChanged := e.decide(now)
+
+	purging := false
+	if e.purger.isBusy() {
+		purging = e.purger.step(e.dispatcher.log.end, e.dispatcher.deliveredToAll(), now)
+		e.filler.changed = true
+	}
+	e.filler.requestAll(now)
+	e.dispatcher.tendStreams(e.purger.isBusy(), now)
+	filling := e.source.stepAll(now)
 	e.noteUnreached(now)
 	e.finishPause(now)
 
@@ -125,13 +144,29 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.copies.tend(e.promoter.promotions, viewChanged, now)
 
 	e.gate.setTimes(e.life.gateTimes(now))
-	return purging || sending || promoting || e.holdings.changed || e.members.changed
+	mustDecideAgain := e.holdings.changed || e.members.changed
+	return purging || filling || promoting || mustDecideAgain
+}
+
+// decide goes from the members to the ranges, and from those to the phase and to what
+// readers are told. It reports whether there is a new view.
+func (e *Engine) decide(now time.Duration) (viewChanged bool) {
+	view := e.members.view
+	if e.members.changed {
+		view = e.members.assign(e.life.publicState())
+		e.dispatcher.writes.open.Follow(view)
+		e.filler.refused.Follow(view)
+		e.holdings.changed = true
+	}
+	standingChanged := e.reviewer.review(view, now)
+	e.advancePhase(now)
+	return standingChanged && e.members.publish(view, &e.reviewer.announcer.told)
 }
 
 // NewJournal returns a journal that the engine will empty.
 func (e *Engine) NewJournal() *Journal {
 	j := new(Journal)
-	e.journals = append(e.journals, j)
+	e.dispatcher.journals = append(e.dispatcher.journals, j)
 	return j
 }
 
@@ -169,7 +204,7 @@ func (e *Engine) Unfilled() float64 {
 
 // Backlog returns the bytes that wait for a peer, and how long the oldest has waited.
 func (e *Engine) Backlog(p *Peer, now time.Duration) (size int, lag time.Duration) {
-	return p.out.backlog(&e.log, now)
+	return p.out.backlog(&e.dispatcher.log, now)
 }
 
 // Flushed tells the peers of a flush on this node.

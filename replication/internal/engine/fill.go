@@ -18,8 +18,16 @@ const (
 	refusalLull = 250 * time.Millisecond
 )
 
-// fills is what this node's requests for fills have in common.
-type fills struct {
+// A filler gets this node's shallow ranges filled. The state of each fill is in its source's inbound.
+type filler struct {
+	clock    *clock
+	members  *members
+	barriers *barriers
+	holdings *holdings
+	ledger   *ledger
+	items    *items
+	purger   *purger
+
 	// ask is the barrier that requests wait for, so that they go by the peers' latest claims.
 	ask uint64
 	// changed means that there may be something new to request.
@@ -35,63 +43,63 @@ type fills struct {
 // noteRefusal records a hole in a range, if the change had been held up. Other refusals are
 // usual in a full cache: a touch of an item that was evicted here, or a change that just
 // missed the eviction of a later one.
-func (e *Engine) noteRefusal(writer *run, r *record, now time.Duration) {
-	h := &e.holdings
-	wasHeldUp := !h.followed(r.position, r.version) || now-e.clock.timeOf(r.version) > lateChange
+func (f *filler) noteRefusal(writer *run, r *record, now time.Duration) {
+	h := f.holdings
+	wasHeldUp := !h.followed(r.position, r.version) || now-f.clock.timeOf(r.version) > lateChange
 	if isTouch := !r.isDelete() && hlc.Token(r.version) != r.version; isTouch {
 		// Its version is its item's, and says nothing of when it was made.
 		wasHeldUp = writer.isFarAhead()
 	}
 	awaitsFill := r.version < h.oldest.at(r.position)
 	if wasHeldUp && !awaitsFill {
-		e.fills.noteHole(r, now)
+		f.noteHole(r, now)
 	}
 }
 
-func (f *fills) noteHole(r *record, now time.Duration) {
+func (f *filler) noteHole(r *record, now time.Duration) {
 	f.refused.Add(r.position)
 	f.refusedBelow = max(f.refusedBelow, hlc.Token(r.version)+hlc.Span(time.Microsecond))
 	f.refusedAt = now
 }
 
 // admitRefusals records that some ranges are less complete than they were.
-func (e *Engine) admitRefusals(now time.Duration) {
-	if e.fills.refused.Empty() || now-e.fills.refusedAt < refusalLull {
+func (f *filler) admitRefusals(now time.Duration) {
+	if f.refused.Empty() || now-f.refusedAt < refusalLull {
 		return
 	}
-	ranges := e.fills.refused.Take()
-	e.holdings.lose(ranges, e.fills.refusedBelow)
-	e.fills.refusedBelow = 0
-	e.cancelFills(ranges) // they may have passed those keys before their source had the changes
-	e.fills.ask = e.barriers.ask(now)
+	ranges := f.refused.Take()
+	f.holdings.lose(ranges, f.refusedBelow)
+	f.refusedBelow = 0
+	f.cancel(ranges) // they may have passed those keys before their source had the changes
+	f.ask = f.barriers.ask(now)
 }
 
-func (e *Engine) cancelFills(ranges topology.Ranges) {
-	for _, p := range e.members.peers {
+func (f *filler) cancel(ranges topology.Ranges) {
+	for _, p := range f.members.peers {
 		if p.in.cancelFillIn(ranges) {
 			p.out.due |= dueClaim
 		}
 	}
 }
 
-// requestFills asks for each shallow range from the peer that has the deepest replica of it.
+// requestAll asks for each shallow range from the peer that has the deepest replica of it.
 // A fill adds to what is here and replaces only older versions, so nothing is dropped for it.
-func (e *Engine) requestFills(now time.Duration) {
-	h := &e.holdings
-	if !e.fills.changed || h.shallow.Empty() || h.changed {
+func (f *filler) requestAll(now time.Duration) {
+	h := f.holdings
+	if !f.changed || h.shallow.Empty() || h.changed {
 		return
 	}
-	if e.purger.isBusy() || e.ledger.awaitsWriteOff() {
+	if f.purger.isBusy() || f.ledger.awaitsWriteOff() {
 		return // the items would be dropped as soon as they had come
 	}
-	if !e.barriers.passed(e.fills.ask, workingPatience, now) {
+	if !f.barriers.passed(f.ask, workingPatience, now) {
 		return
 	}
-	e.fills.changed = false
+	f.changed = false
 
 	open := h.shallow
 	deepest := h.completeFrom
-	sources := slices.DeleteFunc(slices.Clone(e.members.peers), func(p *Peer) bool { return p.contact != inStep })
+	sources := slices.DeleteFunc(slices.Clone(f.members.peers), func(p *Peer) bool { return p.contact != inStep })
 	for _, p := range sources {
 		offer := p.offer()
 		deepest = deepest.earlierOf(offer.CompleteFrom, offer.Held.And(open))
@@ -111,52 +119,51 @@ func (e *Engine) requestFills(now time.Duration) {
 			}
 			open = open.Without(ranges)
 			if !ranges.Empty() && p.in.fill == nil { // or they wait their turn, as it sends one fill at a time
-				e.requestFill(p, ranges, now)
+				f.request(p, ranges, now)
 			}
 		}
 	}
 }
 
-func (e *Engine) requestFill(p *Peer, ranges topology.Ranges, now time.Duration) {
+func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {
 	p.in.fill = &fill{request: fillRequest{
-		ID:     e.clock.stamp(now),
+		ID:     f.clock.stamp(now),
 		Ranges: ranges,
-		Live:   e.members.liveCount(),
-		AsOf:   max(e.fills.ask, e.items.store.Forgotten(), 1),
+		Live:   f.members.liveCount(),
+		AsOf:   max(f.ask, f.items.store.Forgotten(), 1),
 	}}
 	p.out.due |= dueClaim
 }
 
 // takeBasis makes this node as unsure as the source is. Items come with all that their
 // source had not heard, so this node has not heard that either, as far as they go.
-func (e *Engine) takeBasis(source *Peer, b basis, now time.Duration) error {
+func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 	if len(b.Current) > maxRuns || len(b.Heard) > maxRuns {
 		return errMalformed
 	}
-	f := source.in.fill
-	if f == nil || f.request.ID != b.ID {
+	current := source.in.fill
+	if current == nil || current.request.ID != b.ID {
 		return nil
 	}
-	b.Ranges = b.Ranges.And(f.request.Ranges)
-	f.basis = &b
-	e.holdings.beginFill(b.Ranges, b.Oldest)
-	for _, r := range e.ledger.runs {
+	b.Ranges = b.Ranges.And(current.request.Ranges)
+	current.basis = &b
+	f.holdings.beginFill(b.Ranges, b.Oldest)
+	for _, r := range f.ledger.runs {
 		isCurrent := r == source.run || slices.Contains(b.Current, r.boot)
 		if isCurrent || r.heard <= b.Heard[r.boot] {
 			continue
 		}
 		r.heard = b.Heard[r.boot]
 		if r.peer != nil {
-			e.resume(r.peer, now)
+			r.peer.resume(f.clock.stamp(now))
 		}
 	}
-	e.blockDoubtful(now)
 	return nil
 }
 
-// takeFillItem refuses what the basis does not cover, such as the rest of a fill that was cancelled.
-func (e *Engine) takeFillItem(source *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
-	h := &e.holdings
+// takeItem refuses what the basis does not cover, such as the rest of a fill that was cancelled.
+func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
+	h := f.holdings
 	isTooOld := r.version < h.oldest.at(r.position)
 	if source.legacy && isTooOld { // it sends no basis
 		h.beginFill(source.in.claim.Held.And(h.held), nil)
@@ -165,25 +172,25 @@ func (e *Engine) takeFillItem(source *Peer, r *record, hash shard.Hash, horizon 
 	if !source.legacy && !isCovered {
 		return
 	}
-	refused := e.items.takeFill(r, hash, horizon, now)
-	if sourceWasHeldUp := now-e.clock.timeOf(horizon) > lateChange; refused && sourceWasHeldUp {
-		e.fills.noteHole(r, now)
+	refused := f.items.takeFill(r, hash, horizon, now)
+	if sourceWasHeldUp := now-f.clock.timeOf(horizon) > lateChange; refused && sourceWasHeldUp {
+		f.noteHole(r, now)
 	}
 }
 
-func (e *Engine) finishFill(source *Peer, id uint64) {
-	f := source.in.fill
+func (f *filler) finish(source *Peer, id uint64) {
+	current := source.in.fill
 	switch {
-	case f == nil || f.request.ID != id:
+	case current == nil || current.request.ID != id:
 		return
 	case source.legacy: // it sends only what it still has, which its claim has just said
-		ranges := f.request.Ranges.And(source.in.claim.served())
-		e.holdings.beginFill(ranges, nil)
-		e.holdings.endFill(ranges, nil)
-	case f.basis == nil:
+		ranges := current.request.Ranges.And(source.in.claim.served())
+		f.holdings.beginFill(ranges, nil)
+		f.holdings.endFill(ranges, nil)
+	case current.basis == nil:
 		return
 	default:
-		e.holdings.endFill(f.basis.Ranges, f.basis.CompleteFrom)
+		f.holdings.endFill(current.basis.Ranges, current.basis.CompleteFrom)
 	}
 	source.in.fill = nil
 }

@@ -104,7 +104,8 @@ func TestHotCopiesAreNeverStalerThanTheBoundAndLeaveWithTheCrowd(t *testing.T) {
 			}
 			c.run(3*time.Second, writeAndCheck)
 		}
-		if c.run(3*time.Second, writeAndCheck); served == 0 || len(c.readers()) != simPolicy.Copies+1 {
+		c.run(3*time.Second, writeAndCheck)
+		if served == 0 || len(c.readers()) != simPolicy.Copies+1 {
 			t.Fatalf("seed %d: the readers are %v, and served %d times", seed, c.readers(), served)
 		}
 		c.reads = 0
@@ -126,7 +127,8 @@ func TestAFrozenOwnersCopiesLapseAndItsHeirPromotesAfresh(t *testing.T) {
 	if slices.ContainsFunc(c.nodes, func(n *simNode) bool { return c.servedAsCopy(n) >= 0 }) || len(c.readers()) > 0 {
 		t.Fatalf("a copy is still served, or the readers are %v", c.readers())
 	}
-	if c.run(3*time.Second, func() {}); len(c.owner().HotKeys()) != 1 || len(c.readers()) != simPolicy.Copies+1 {
+	c.run(3*time.Second, func() {})
+	if len(c.owner().HotKeys()) != 1 || len(c.readers()) != simPolicy.Copies+1 {
 		t.Errorf("the readers are %v", c.readers())
 	}
 }

@@ -34,14 +34,16 @@ func readersAmong(view *topology.View, servers []int, position uint32) (count in
 // isAtRest reports whether the node has nothing left to do.
 func (n *simNode) isAtRest() bool {
 	h := &n.holdings
-	isUnsettled := !h.shallow.Empty() || !h.blocked.Empty() || h.changed || !h.releasing.Empty() || n.announcer.pending
-	isBusy := n.purger.isBusy() || !n.fills.refused.Empty() || !n.writes.allReported() || !n.journal.isIdle()
+	isMoving := !h.shallow.Empty() || !h.blocked.Empty() || !h.releasing.Empty()
+	isUnsettled := isMoving || h.changed || n.reviewer.announcer.pending
+	isBusy := n.purger.isBusy() || !n.filler.refused.Empty() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
 	if n.life.phase != serving || isUnsettled || isBusy {
 		return false
 	}
 	return !n.members.anyLive(func(p *Peer) bool {
 		s := n.network.streams[p]
-		return !p.isReady() || p.HasFrame() || p.out.delivered < n.log.end || s == nil || len(s.frames) > 0
+		isStreaming := p.HasFrame() || s == nil || len(s.frames) > 0
+		return !p.isReady() || isStreaming || p.out.delivered < n.dispatcher.log.end
 	})
 }
 
@@ -115,12 +117,12 @@ func (n *simNode) checkLedger() error {
 }
 
 func (n *simNode) checkStreams() error {
-	if n.log.trimmed > n.log.end {
+	if n.dispatcher.log.trimmed > n.dispatcher.log.end {
 		return errors.New("the log is trimmed past its end")
 	}
 	for _, p := range n.members.peers {
 		out := &p.out
-		if !slices.IsSorted([]uint64{out.delivered, out.marked, out.cursor, n.log.end}) {
+		if !slices.IsSorted([]uint64{out.delivered, out.marked, out.cursor, n.dispatcher.log.end}) {
 			return fmt.Errorf("the places of the stream to %s are out of order", p.member.Addr)
 		}
 		if !slices.IsSorted([]uint64{out.outbox.start, out.outbox.acked, out.outbox.sent, out.outbox.end()}) {

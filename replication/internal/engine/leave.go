@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
@@ -53,42 +52,21 @@ func (e *Engine) finishPause(now time.Duration) {
 	if e.life.departure != pausing {
 		return
 	}
-	if e.hasDeliveredAll() || now-e.life.departureSince >= maxHold {
+	if e.dispatcher.hasDeliveredAll() || now-e.life.departureSince >= maxHold {
 		e.life.depart(aside, now)
 		e.gate.steppedAside.Store(true)
 		e.holdings.changed = true
 	}
 }
 
-func (e *Engine) hasDeliveredAll() bool {
-	isBusy := func(j *Journal) bool { return !j.isIdle() }
-	return !slices.ContainsFunc(e.journals, isBusy) && e.deliveredToAll() >= e.log.end
-}
-
 // Drained reports whether the live peers have all of this node's changes, and its last
 // report of them. A peer that has fallen silent is not waited for.
 func (e *Engine) Drained(now time.Duration) bool {
-	if !e.writes.allReported() || slices.ContainsFunc(e.journals, func(j *Journal) bool { return !j.isIdle() }) {
+	if !e.dispatcher.writes.allReported() || !e.dispatcher.hasEmptiedJournals() {
 		return false
 	}
 	return !e.members.anyLive(func(p *Peer) bool {
-		isOwed := p.out.delivered < e.log.end || p.out.outbox.size() > 0
+		isOwed := p.out.delivered < e.dispatcher.log.end || p.out.outbox.size() > 0
 		return isOwed && now-max(p.out.ackedAt, e.life.departureSince) < joiningPatience
 	})
-}
-
-// reportLastWrites does without the usual delay, since this node will not be there to report
-// later. A member that is away must still learn of those writes from the others.
-func (e *Engine) reportLastWrites(now time.Duration) {
-	isOverdue := now-e.life.departureSince > reportDelay
-	if e.life.departure != aside || e.writes.allReported() || !e.hasDeliveredAll() && !isOverdue {
-		return
-	}
-	e.report(e.writes.takeFinalReport(now))
-	for _, p := range e.members.peers {
-		if p.out.connected && !p.legacy {
-			// Only batches are acknowledged, so this shows that the report ahead of it has arrived.
-			p.out.outbox.push(entry{kind: kindPlace, version: p.out.marked})
-		}
-	}
 }

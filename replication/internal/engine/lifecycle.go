@@ -53,6 +53,8 @@ type lifecycle struct {
 	holdUntil time.Duration
 	// awayFor is how long the node was frozen, while it is waking.
 	awayFor time.Duration
+	// hasDropped means that items have been dropped since the phase began.
+	hasDropped bool
 
 	departure      departure
 	departureSince time.Duration
@@ -70,6 +72,7 @@ func (l *lifecycle) enter(next phase, ask uint64, now time.Duration) {
 	}
 	if next != l.phase {
 		l.phaseSince = now
+		l.hasDropped = false
 	}
 	l.phase = next
 	l.phaseAsk = ask

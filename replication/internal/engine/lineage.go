@@ -37,13 +37,13 @@ func (e *Engine) ancestry(now time.Duration) Ancestry {
 	return Ancestry{
 		Founder:  e.lineage.founder,
 		Age:      now - e.lineage.foundedAt,
-		HadItems: e.log.end != 0 || e.counts.Applied > 0,
+		HadItems: e.dispatcher.log.end != 0 || e.counts.Applied > 0,
 	}
 }
 
 // compareLineage follows a greeting, whose clock has just been kept up with.
 func (e *Engine) compareLineage(theirs Ancestry, now time.Duration) {
-	e.emptyJournals(now)
+	e.dispatcher.emptyJournals(now)
 	ours := e.ancestry(now)
 	isJunior := theirs.isSeniorTo(ours)
 	if isJunior {
@@ -72,12 +72,12 @@ func (e *Engine) correctSlowClock(now time.Duration) {
 	e.items.correctVersions(now)
 	e.holdings.correct(e.clock.corrected)
 	e.purger.correct(e.clock.corrected)
-	for i := range e.log.segments.Len() {
-		for change := range entries(e.log.segments.At(i).entries) {
+	for i := range e.dispatcher.log.segments.Len() {
+		for change := range entries(e.dispatcher.log.segments.At(i).entries) {
 			change.version = e.clock.corrected(change.version)
-			e.logChange(change, now)
+			e.dispatcher.logChange(change, now)
 		}
 	}
-	e.sealLog(now)
+	e.dispatcher.sealLog(now)
 	e.clock.jumps = nil
 }

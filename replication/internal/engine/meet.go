@@ -43,7 +43,7 @@ func (e *Engine) addPeer(m topology.Member, downAt time.Duration) *Peer {
 	p := &Peer{member: m, run: e.ledger.enter(m.Boot), downAt: downAt}
 	p.in.resumeID = e.clock.stamp(e.life.advanced)
 	// It may want anything that the log still has, so that is kept until it says.
-	p.out.moveTo(e.log.trimmed)
+	p.out.moveTo(e.dispatcher.log.trimmed)
 	if p.run.peer != nil || m.Boot == e.members.self.Boot || !e.members.seat(p) {
 		return nil
 	}

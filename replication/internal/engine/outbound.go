@@ -92,9 +92,12 @@ func (o *outbound) reportRun(r *run) {
 	}
 }
 
+// isOpen reports whether the stream is connected, and the peer has said what it wants from it.
+func (o *outbound) isOpen() bool { return o.connected && o.wanted != nil }
+
 // hasRoom reports whether the stream is open, and has been fed all of the log.
 func (o *outbound) hasRoom() bool {
-	return o.connected && o.wanted != nil && o.outbox.size() < outboxWindowBytes
+	return o.isOpen() && o.outbox.size() < outboxWindowBytes
 }
 
 // moveTo has the log fed from another place.

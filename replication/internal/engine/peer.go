@@ -83,6 +83,12 @@ func (p *Peer) becomeDown(now time.Duration) {
 	p.out.disconnect()
 }
 
+// resume asks the peer for its log anew, from what has been heard of it.
+func (p *Peer) resume(id uint64) {
+	p.in.resumeID = id
+	p.out.due |= dueClaim
+}
+
 // reach raises the contact to a level, and reports whether it was lower.
 func (p *Peer) reach(level contact) (rose bool) {
 	rose = p.contact != down && p.contact < level

@@ -34,7 +34,7 @@ func (e *Engine) advancePhase(now time.Duration) {
 			e.enter(serving, now)
 		}
 	case waking:
-		if e.ledger.awaitsWriteOff() || now-e.life.phaseSince > maxWaking {
+		if e.life.hasDropped || e.ledger.awaitsWriteOff() || now-e.life.phaseSince > maxWaking {
 			e.enter(joining, now)
 		} else if e.isAwake(now) {
 			e.enter(serving, now)
@@ -50,7 +50,7 @@ func (e *Engine) hasMetEveryone(now time.Duration) bool {
 // isCaughtUp reports whether all that can be had has arrived. A member that hangs
 // blocks its own ranges, and does not keep the whole node from serving.
 func (e *Engine) isCaughtUp(now time.Duration) bool {
-	if !e.holdings.shallow.Empty() || e.purger.isBusy() || !e.fills.refused.Empty() || e.announcer.pending {
+	if !e.holdings.shallow.Empty() || e.purger.isBusy() || !e.filler.refused.Empty() || e.reviewer.announcer.pending {
 		return false
 	}
 	return !slices.ContainsFunc(e.ledger.runs, func(r *run) bool {
@@ -78,11 +78,11 @@ func (e *Engine) rejoinIfOutdone(heard uint64, now time.Duration) {
 	if e.life.phase < serving {
 		return
 	}
-	e.blockDoubtful(now)
-	e.compareReplicas()
+	e.reviewer.blockDoubtful(now)
+	e.reviewer.compareReplicas()
 	h := &e.holdings
 	half := h.held.Share() / 2
-	satIdle := e.life.phase == serving && e.writes.latest <= heard
+	satIdle := e.life.phase == serving && e.dispatcher.writes.latest <= heard
 	if h.filling.Share() > half || satIdle && h.blocked.Share() > half {
 		e.enter(joining, now)
 	}

@@ -32,7 +32,8 @@ func (e *Engine) Receive(p *Peer, frame []byte, now time.Duration) (ack uint64, 
 	case frameEvidence:
 		err = decodeAnd(body, func(t testimony) error { return e.receiveTestimony(p, t, now) })
 	case frameBasis:
-		err = decodeAnd(body, func(b basis) error { return e.takeBasis(p, b, now) })
+		err = decodeAnd(body, func(b basis) error { return e.filler.takeBasis(p, b, now) })
+		e.reviewer.blockDoubtful(now)
 	case frameNotices:
 		err = decodeAnd(body, func(notices []notice) error { return e.copies.takeNotices(p, notices, now) })
 	case frameCrowds:
@@ -57,12 +58,12 @@ func (e *Engine) receiveClaim(p *Peer, c claim, now time.Duration) error {
 	switch {
 	case p.legacy:
 		if isFirst { // a fill brings it all that is older
-			p.out.moveTo(e.log.end)
+			p.out.moveTo(e.dispatcher.log.end)
 		}
 		e.introduce(p, p.run.heard, now)
 	case c.Resume.ID != p.out.resumeID:
 		p.out.resumeID = c.Resume.ID
-		p.out.moveTo(min(c.Resume.After, e.log.end))
+		p.out.moveTo(min(c.Resume.After, e.dispatcher.log.end))
 		p.out.outbox.push(entry{kind: kindResumed, version: c.Resume.ID})
 		p.out.outbox.push(entry{kind: kindPlace, version: p.out.cursor})
 	}
@@ -104,7 +105,7 @@ func (e *Engine) receiveTestimony(p *Peer, t testimony, now time.Duration) error
 		}
 	}
 	// The gate must know before the next request, and not only at the next Advance.
-	e.blockDoubtful(now)
+	e.reviewer.blockDoubtful(now)
 	if t.Meeting {
 		e.introduce(p, heardBefore, now)
 	}
@@ -195,11 +196,11 @@ func (e *Engine) receiveKey(p *Peer, r *record, hash shard.Hash, horizon uint64,
 	case r.kind == kindUsed:
 		e.items.takeUse(r.key, hash, now)
 	case r.kind == kindFill:
-		e.takeFillItem(p, r, hash, horizon, now)
+		e.filler.takeItem(p, r, hash, horizon, now)
 	default:
 		refused := e.items.takeChange(r, hash, h.followed(r.position, r.version), now)
 		if refused {
-			e.noteRefusal(p.run, r, now)
+			e.filler.noteRefusal(p.run, r, now)
 		}
 	}
 }
@@ -217,7 +218,7 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 	case kindAnswer:
 		e.receiveAnswer(p, marker.version)
 	case kindFilled:
-		e.finishFill(p, marker.version)
+		e.filler.finish(p, marker.version)
 	case kindBeat:
 		p.hot.takeBeat(e.clock.timeOf(marker.version), now)
 	default:
@@ -227,9 +228,9 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 func (e *Engine) receiveGap(p *Peer, place uint64, now time.Duration) {
 	switch {
 	case p.legacy:
-		e.drop(uniform(p.in.claim.Doubt, min(place+1, e.clock.stamp(now))), now)
+		e.reviewer.drop(uniform(p.in.claim.Doubt, min(place+1, e.clock.stamp(now))), now)
 	case p.in.isResumed():
-		e.drop(p.run.skipTo(place, &e.holdings), now)
+		e.reviewer.drop(p.run.skipTo(place, &e.holdings), now)
 	}
 }
 

@@ -85,11 +85,13 @@ func replay(t *testing.T, version int) {
 	} {
 		var e shard.Entry
 		var got string
-		if n.store.Lock(&e, []byte(key), n.store.Hash([]byte(key)), seconds(now)); e.Found() {
+		n.store.Lock(&e, []byte(key), n.store.Hash([]byte(key)), seconds(now))
+		if e.Found() {
 			m := e.Meta()
 			got = fmt.Sprintf("%q flags %d, own CAS %d, marks %d, expires %t", e.AppendValue(nil), m.Flags, m.CAS, m.Marks, m.Expiry > 1000 && m.Expiry < 1010)
 		}
-		if e.Unlock(); got != want {
+		e.Unlock()
+		if got != want {
 			t.Errorf("%s is %s, want %s", key, got, want)
 		}
 	}

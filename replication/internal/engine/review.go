@@ -7,87 +7,87 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
-// This file decides, range by range and from the evidence, what this node holds, serves and drops.
+// A reviewer decides, range by range and from the evidence, what this node holds, serves and drops.
+type reviewer struct {
+	clock    *clock
+	gate     *Gate
+	members  *members
+	life     *lifecycle
+	barriers *barriers
+	holdings *holdings
+	ledger   *ledger
+	filler   *filler
+	purger   *purger
 
-// review brings every decision up to date. It reports whether there is a new view.
-func (e *Engine) review(now time.Duration) (viewChanged bool) {
-	view := e.members.view
-	if e.members.changed {
-		view = e.members.assign(e.life.publicState())
-		e.writes.open.Follow(view)
-		e.fills.refused.Follow(view)
-		e.holdings.changed = true
-	}
-	if e.holdings.changed {
-		e.gainAssigned(view, now)
-	}
-	e.releaseIfDue(view, now)
-	e.writeOffOverdue(now)
-	e.admitRefusals(now)
-	e.blockDoubtful(now)
+	announcer announcer
+}
 
-	changed := e.holdings.changed
+// review brings every decision up to date with a view. It reports whether the standing
+// of this node, or of any peer, may have changed.
+func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool) {
+	if v.holdings.changed {
+		v.gainAssigned(view, now)
+	}
+	v.releaseIfDue(view, now)
+	v.writeOffOverdue(now)
+	v.filler.admitRefusals(now)
+	v.blockDoubtful(now)
+
+	changed = v.holdings.changed
 	if changed {
-		e.holdings.changed = false
-		e.compareReplicas()
-		e.holdings.planRelease(e.safeToRelease(view), now)
-		e.announcer.update(e.standing())
-		e.fills.changed = true
+		v.holdings.changed = false
+		v.compareReplicas()
+		v.holdings.planRelease(v.safeToRelease(view), now)
+		v.announcer.update(v.standing())
+		v.filler.changed = true
 	}
-	if e.announcer.takeDue(now) {
-		e.members.tellAll(dueClaim)
+	if v.announcer.takeDue(now) {
+		v.members.tellAll(dueClaim)
 		changed = true
 	}
-	e.advancePhase(now)
-	return changed && e.members.publish(view, &e.announcer.told)
+	return changed
 }
 
 // gainAssigned starts to hold whatever the ring has newly given this node.
-func (e *Engine) gainAssigned(view *topology.View, now time.Duration) {
-	if !e.life.holdsRanges() {
+func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
+	if !v.life.holdsRanges() {
 		return
 	}
-	assigned := e.members.assigned[view.Index(e.members.self.Addr)]
-	assigned = assigned.Or(e.members.standInForLeavers(view))
-	gained := assigned.Without(e.holdings.held)
-	e.holdings.surplus = e.holdings.held.Without(assigned)
+	assigned := v.members.assigned[view.Index(v.members.self.Addr)]
+	assigned = assigned.Or(v.members.standInForLeavers(view))
+	gained := assigned.Without(v.holdings.held)
+	v.holdings.surplus = v.holdings.held.Without(assigned)
 	if gained.Empty() {
 		return
 	}
-	if hasAlwaysBeenAlone := len(e.ledger.runs) == 0; hasAlwaysBeenAlone {
-		e.holdings.gain(gained, e.clock.At(e.life.startedAt))
+	if hasAlwaysBeenAlone := len(v.ledger.runs) == 0; hasAlwaysBeenAlone {
+		v.holdings.gain(gained, v.clock.At(v.life.startedAt))
 		return
 	}
 	// Any items here were put by a direct client or were hot copies, and have not been kept up.
-	reading := e.clock.stamp(now)
+	reading := v.clock.stamp(now)
 	condemned := gained
-	if e.holdings.held.Empty() {
+	if v.holdings.held.Empty() {
 		condemned = topology.WholeRing() // until now it could not tell strays from other items
 	}
-	e.holdings.gain(gained, reading)
-	e.purger.condemn(uniform(condemned, reading))
-	e.fills.ask = e.barriers.ask(now)
-	for _, p := range e.members.peers {
-		e.resume(p, now) // so far it has left out the changes in these ranges
+	v.holdings.gain(gained, reading)
+	v.purger.condemn(uniform(condemned, reading))
+	v.filler.ask = v.barriers.ask(now)
+	for _, p := range v.members.peers {
+		p.resume(v.clock.stamp(now)) // so far it has left out the changes in these ranges
 	}
-}
-
-// resume asks a peer for its log anew, from what has been heard of it.
-func (e *Engine) resume(p *Peer, now time.Duration) {
-	p.in.resumeID = e.clock.stamp(now)
-	p.out.due |= dueClaim
 }
 
 // safeToRelease returns the surplus that every member to which the ring gives it has taken over.
-func (e *Engine) safeToRelease(view *topology.View) topology.Ranges {
-	safe := e.holdings.surplus
-	for _, p := range e.members.peers {
+func (v *reviewer) safeToRelease(view *topology.View) topology.Ranges {
+	safe := v.holdings.surplus
+	for _, p := range v.members.peers {
 		if safe.Empty() {
 			break
 		}
-		needed := e.members.assigned[view.Index(p.member.Addr)]
+		needed := v.members.assigned[view.Index(p.member.Addr)]
 		if p.isReady() {
-			needed = needed.Without(e.holdings.coveredBy(&p.in.claim.standing))
+			needed = needed.Without(v.holdings.coveredBy(&p.in.claim.standing))
 		}
 		safe = safe.Without(needed)
 	}
@@ -96,93 +96,91 @@ func (e *Engine) safeToRelease(view *topology.View) topology.Ranges {
 
 // releaseIfDue lets go of what has been safe to release for long enough, once the
 // successors have shown that they are still there.
-func (e *Engine) releaseIfDue(view *topology.View, now time.Duration) {
-	h := &e.holdings
+func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
+	h := v.holdings
 	ranges := h.releasing
 	if ranges.Empty() || now < h.releaseAt || h.changed {
 		return
 	}
 	if h.releaseAsk == 0 {
-		h.releaseAsk = e.barriers.ask(now)
+		h.releaseAsk = v.barriers.ask(now)
 	}
 	isSilentSuccessor := func(p *Peer) bool {
-		return p.in.answered < h.releaseAsk && !e.members.assigned[view.Index(p.member.Addr)].And(ranges).Empty()
+		return p.in.answered < h.releaseAsk && !v.members.assigned[view.Index(p.member.Addr)].And(ranges).Empty()
 	}
-	if e.members.anyLive(isSilentSuccessor) {
+	if v.members.anyLive(isSilentSuccessor) {
 		return
 	}
 	h.release(ranges)
-	e.purger.condemn(uniform(ranges, e.clock.stamp(now)))
-	e.cancelFills(ranges)
+	v.purger.condemn(uniform(ranges, v.clock.stamp(now)))
+	v.filler.cancel(ranges)
 }
 
 // writeOffOverdue gives up on the runs that have changes for this node, and have been out of touch too long.
-func (e *Engine) writeOffOverdue(now time.Duration) {
-	for _, r := range e.ledger.runs {
-		if !r.isLive() && !r.isUnvouched(&e.clock) && r.absence != nil {
+func (v *reviewer) writeOffOverdue(now time.Duration) {
+	for _, r := range v.ledger.runs {
+		if !r.isLive() && !r.isUnvouched(v.clock) && r.absence != nil {
 			r.absence = nil // any writes that it took are in its reports, or are those that a death can undo
 			r.isAccountedFor = true
-			e.holdings.changed = true
+			v.holdings.changed = true
 		}
 		switch {
 		case r.isLive() || !r.isOwing():
 			r.awaitedSince = 0
 		case r.awaitedSince == 0:
 			r.awaitedSince = now
-		case now-r.awaitedSince >= r.patience() && e.hasHeardAllWitnesses(now):
-			r.weigh(&e.holdings)
-			e.drop(r.writeOff(&e.clock), now)
+		case now-r.awaitedSince >= r.patience() && v.hasHeardAllWitnesses(now):
+			r.weigh(v.holdings)
+			v.drop(r.writeOff(v.clock), now)
 		}
 	}
 }
 
-func (e *Engine) hasHeardAllWitnesses(now time.Duration) bool {
-	return e.barriers.passed(e.life.phaseAsk, joiningPatience, now)
+func (v *reviewer) hasHeardAllWitnesses(now time.Duration) bool {
+	return v.barriers.passed(v.life.phaseAsk, joiningPatience, now)
 }
 
 // drop removes items that may have been replaced. They are filled again if a peer has them.
-func (e *Engine) drop(below timeline, now time.Duration) {
-	e.holdings.changed = true
-	below = below.within(below.after(e.holdings.oldest).And(e.holdings.held))
+func (v *reviewer) drop(below timeline, now time.Duration) {
+	v.holdings.changed = true
+	below = below.within(below.after(v.holdings.oldest).And(v.holdings.held))
 	if len(below) == 0 {
 		return
 	}
-	e.holdings.startAfresh(below)
-	e.purger.condemn(below)
-	e.cancelFills(below.after(nil))
-	e.fills.ask = e.barriers.ask(now)
-	if e.life.phase == waking {
-		e.enter(joining, now)
-	}
+	v.holdings.startAfresh(below)
+	v.purger.condemn(below)
+	v.filler.cancel(below.after(nil))
+	v.filler.ask = v.barriers.ask(now)
+	v.life.hasDropped = true
 }
 
 // blockDoubtful stops serving the ranges in which a run has, or may have, changes that
 // have not arrived.
-func (e *Engine) blockDoubtful(now time.Duration) {
+func (v *reviewer) blockDoubtful(now time.Duration) {
 	var blocked topology.Ranges
-	for _, r := range e.ledger.runs {
-		if r.isLive() || e.holdings.changed { // only a live run's place moves by itself
-			r.weigh(&e.holdings)
+	for _, r := range v.ledger.runs {
+		if r.isLive() || v.holdings.changed { // only a live run's place moves by itself
+			r.weigh(v.holdings)
 		}
 		if !r.behind.Empty() {
 			blocked = blocked.Or(r.behind)
 		}
 		if r.absence != nil {
-			blocked = blocked.Or(r.unconfirmed(&e.clock).And(e.holdings.held))
+			blocked = blocked.Or(r.unconfirmed(v.clock).And(v.holdings.held))
 		}
 	}
-	if !slices.Equal(blocked, e.holdings.blocked) {
-		e.holdings.blocked = blocked
-		e.holdings.changed = true
+	if !slices.Equal(blocked, v.holdings.blocked) {
+		v.holdings.blocked = blocked
+		v.holdings.changed = true
 	}
-	e.gate.block(blocked, now)
+	v.gate.block(blocked, now)
 }
 
 // compareReplicas finds where a peer has more of a range than this node does.
-func (e *Engine) compareReplicas() {
-	h := &e.holdings
+func (v *reviewer) compareReplicas() {
+	h := v.holdings
 	h.shallow, h.filling = nil, nil
-	for _, p := range e.members.peers {
+	for _, p := range v.members.peers {
 		if !p.Introduced() {
 			continue
 		}
@@ -192,29 +190,21 @@ func (e *Engine) compareReplicas() {
 			h.filling = h.filling.Or(deeper.Without(offer.Unfilled))
 		}
 	}
-	e.gate.setFilling(h.filling)
+	v.gate.setFilling(h.filling)
 }
 
 // standing returns the holdings as the peers are to see them.
-func (e *Engine) standing() standing {
-	h := &e.holdings
+func (v *reviewer) standing() standing {
+	h := v.holdings
 	s := standing{Held: h.held, Surplus: h.surplus, CompleteFrom: h.completeFrom}
 	switch {
-	case e.life.departure == aside:
+	case v.life.departure == aside:
 		s.Unfilled = h.held
-	case e.life.phase == waking && e.life.awayFor <= shortAbsence:
+	case v.life.phase == waking && v.life.awayFor <= shortAbsence:
 		// Its gate is shut for a moment in any case, and readers should not be moved for that.
-		s.Unfilled = h.filling.Or(e.announcer.told.Unfilled).And(h.held)
+		s.Unfilled = h.filling.Or(v.announcer.told.Unfilled).And(h.held)
 	default:
 		s.Unfilled = h.filling.Or(h.blocked)
 	}
 	return s
-}
-
-func (e *Engine) stepPurge(now time.Duration) (more bool) {
-	if !e.purger.isBusy() {
-		return false
-	}
-	e.fills.changed = true
-	return e.purger.step(e.log.end, e.deliveredToAll(), now)
 }

@@ -31,7 +31,7 @@ var rules = []rule{
 	{name: "1 a slow clock is corrected", file: "lineage.go", scripted: true,
 		text: "len(e.clock.jumps) > 0 &&", without: "false &&"},
 	{name: "2 writes are reported", file: "dispatch.go",
-		text: "e.report(e.writes.takeReport(now))", without: "e.writes.takeReport(now)"},
+		text: "d.report(d.writes.takeReport(now))", without: "d.writes.takeReport(now)"},
 	{name: "2 evidence is passed on", file: "ledger.go",
 		text: "Wrote: r.wrote, Seen", without: "Seen"},
 	{name: "2 reports are relayed round a broken link", file: "unreached.go", scripted: true,
@@ -61,7 +61,7 @@ var rules = []rule{
 	{name: "8 readers go by what is filled", file: "members.go", scripted: true,
 		text: "if !slices.Equal(served, m.assigned[i]) {", without: "if false {"},
 	{name: "8 a leaver delivers its writes before readers move", file: "leave.go", scripted: true,
-		text: "if e.hasDeliveredAll() ||", without: "if true ||"},
+		text: "if e.dispatcher.hasDeliveredAll() ||", without: "if true ||"},
 }
 
 var brokenPromise = regexp.MustCompile(`(?m)^.*(stale: |lost: ).*$`)

@@ -33,9 +33,9 @@ func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
 
 	// What the last stream carried may not have arrived, so all evidence is offered again.
 	p.out.news.digest = p.in.digest
-	p.out.reportOwn(e.writes.reported)
+	p.out.reportOwn(e.dispatcher.writes.reported)
 	if p.out.hasSentGap() {
-		p.out.reportOwn(e.writes.upToNow(now))
+		p.out.reportOwn(e.dispatcher.writes.upToNow(now))
 	}
 }
 
@@ -85,7 +85,7 @@ func (e *Engine) claimFor(p *Peer) claim {
 	// A change from before the oldest item here can have replaced nothing.
 	oldest := min(e.holdings.oldest.earliestIn(e.holdings.held), e.clock.At(e.life.advanced))
 	return claim{
-		standing: e.announcer.told,
+		standing: e.reviewer.announcer.told,
 		Resume:   resume{ID: p.in.resumeID, After: max(p.run.heard, oldest)},
 		Fill:     p.in.request(),
 		Doubt:    p.out.doubt,
@@ -96,7 +96,7 @@ func (e *Engine) testimonyFor(p *Peer, now time.Duration) (t testimony) {
 	due := p.out.news
 	p.out.news = news{}
 	if due.digest != nil && due.digest.Meeting {
-		due.own = e.writes.upToNow(now)
+		due.own = e.dispatcher.writes.upToNow(now)
 	}
 	if len(due.own) > 0 {
 		t.Runs = append(t.Runs, evidence{Boot: e.members.self.Boot, Wrote: due.own})

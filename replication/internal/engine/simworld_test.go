@@ -250,7 +250,8 @@ func (w *world) isSettled() bool {
 	isUnsettled := func(n *simNode) bool {
 		// Nodes take a member for gone at different times.
 		agrees := slices.Equal(onRing(n.View()), onRing(w.nodes[0].View()))
-		return !agrees || !n.runs() || n.leaveStep > 0 || n.View().Live() != len(w.nodes) || !n.isAtRest()
+		isStaying := n.runs() && n.leaveStep == 0
+		return !agrees || !isStaying || n.View().Live() != len(w.nodes) || !n.isAtRest()
 	}
 	isBehind := func(r *simRouter) bool { return !r.isAtRest() }
 	return !slices.ContainsFunc(w.nodes, isUnsettled) && !slices.ContainsFunc(w.routers, isBehind)

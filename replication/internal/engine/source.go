@@ -19,6 +19,16 @@ const (
 	fillBarrierInterval = 250 * time.Millisecond
 )
 
+// A fillSource sends the fills that peers ask for. The state of each is in its receiver's outbound.
+type fillSource struct {
+	clock    *clock
+	members  *members
+	barriers *barriers
+	holdings *holdings
+	ledger   *ledger
+	items    *items
+}
+
 type fillStage uint8
 
 const (
@@ -38,9 +48,19 @@ type fillJob struct {
 	cursor  shard.Cursor
 }
 
-// stepFill takes the fill that a peer has asked for a little further. It reports whether
+// stepAll takes every fill a little further, and reports whether any could go on at once.
+func (s *fillSource) stepAll(now time.Duration) (more bool) {
+	for _, p := range s.members.peers {
+		if p.out.isOpen() && s.step(p, now) {
+			more = true
+		}
+	}
+	return more
+}
+
+// step takes the fill that a peer has asked for a little further. It reports whether
 // it could go on at once.
-func (e *Engine) stepFill(p *Peer, now time.Duration) (more bool) {
+func (s *fillSource) step(p *Peer, now time.Duration) (more bool) {
 	request := p.in.claim.Fill
 	if request.ID == 0 {
 		p.out.job = nil
@@ -51,39 +71,39 @@ func (e *Engine) stepFill(p *Peer, now time.Duration) (more bool) {
 	}
 	job := p.out.job
 
-	seesAll := e.members.liveCount() >= p.in.live
+	seesAll := s.members.liveCount() >= p.in.live
 	if job.stage == awaitingMembers && (seesAll || now-job.askedAt > gossipSpread) {
 		job.stage = awaitingChanges
-		job.barrier = e.barriers.latest
-		if p.legacy || job.barrier < request.AsOf || e.isBarrierOld(now) { // otherwise it serves this request too
-			job.barrier = e.barriers.ask(now)
+		job.barrier = s.barriers.latest
+		if p.legacy || job.barrier < request.AsOf || s.isBarrierOld(now) { // otherwise it serves this request too
+			job.barrier = s.barriers.ask(now)
 		}
 	}
-	if job.stage == awaitingChanges && e.canVouchFor(p, job, now) {
+	if job.stage == awaitingChanges && s.canVouchFor(p, job, now) {
 		job.stage = scanning
 		job.basis = basis{ID: request.ID, Ranges: request.Ranges}
-		e.updateBasis(p, job)
+		s.updateBasis(p, job)
 	}
 	if job.stage != scanning || p.out.outbox.size() > fillWindowBytes {
 		return false
 	}
-	return e.scanForFill(p, job, now)
+	return s.scan(p, job, now)
 }
 
-func (e *Engine) isBarrierOld(now time.Duration) bool {
-	return now-e.clock.timeOf(e.barriers.latest) > fillBarrierInterval
+func (s *fillSource) isBarrierOld(now time.Duration) bool {
+	return now-s.clock.timeOf(s.barriers.latest) > fillBarrierInterval
 }
 
 // canVouchFor reports whether this node's items in a job's ranges are as fresh as it can make them.
-func (e *Engine) canVouchFor(p *Peer, job *fillJob, now time.Duration) bool {
-	if p.in.answered < job.barrier || !e.barriers.passed(job.barrier, workingPatience, now) {
+func (s *fillSource) canVouchFor(p *Peer, job *fillJob, now time.Duration) bool {
+	if p.in.answered < job.barrier || !s.barriers.passed(job.barrier, workingPatience, now) {
 		return false
 	}
-	return e.holdings.blocked.And(job.request.Ranges).Empty()
+	return s.holdings.blocked.And(job.request.Ranges).Empty()
 }
 
-func (e *Engine) scanForFill(p *Peer, job *fillJob, now time.Duration) (more bool) {
-	more = e.items.scan(&job.cursor, now, func(found entry) {
+func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) {
+	more = s.items.scan(&job.cursor, now, func(found entry) {
 		found.kind = kindFill
 		found.position = ring.Position(found.key)
 		if job.basis.Ranges.Contains(found.position) {
@@ -92,24 +112,24 @@ func (e *Engine) scanForFill(p *Peer, job *fillJob, now time.Duration) (more boo
 	})
 	if !more {
 		job.stage = sent
-		e.updateBasis(p, job)
+		s.updateBasis(p, job)
 		p.out.outbox.push(entry{kind: kindFilled, version: job.request.ID})
-	} else if e.isBarrierOld(now) {
-		e.barriers.ask(now)
+	} else if s.isBarrierOld(now) {
+		s.barriers.ask(now)
 	}
 	return more
 }
 
 // updateBasis is called at the start of a scan and at its end, since this node may have
 // dropped items or lost touch with a run in between.
-func (e *Engine) updateBasis(p *Peer, job *fillJob) {
-	h, b := &e.holdings, &job.basis
+func (s *fillSource) updateBasis(p *Peer, job *fillJob) {
+	h, b := s.holdings, &job.basis
 	b.Ranges = b.Ranges.And(h.held)
 	b.Oldest = h.oldest.within(b.Ranges)
 	b.CompleteFrom = b.CompleteFrom.laterOf(h.completeFrom).within(b.Ranges)
 	b.Current = nil
 	b.Heard = map[uint64]uint64{}
-	for _, r := range e.ledger.runs {
+	for _, r := range s.ledger.runs {
 		if r.isLive() && r.peer.in.answered >= job.barrier && r.peer.in.isResumed() {
 			b.Current = append(b.Current, r.boot)
 		} else if heard := r.heardIn(b.Ranges); heard != 0 {

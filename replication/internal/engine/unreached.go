@@ -32,7 +32,7 @@ func (e *Engine) IsUnreached(p *Peer, now time.Duration) bool {
 	if now-p.out.ackedAt < workingPatience {
 		return false
 	}
-	_, lag := p.out.backlog(&e.log, now)
+	_, lag := p.out.backlog(&e.dispatcher.log, now)
 	return lag >= workingPatience
 }
 

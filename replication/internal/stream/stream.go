@@ -94,7 +94,8 @@ func Dial(ctx context.Context, addr string, key *Key, preface Preface) (*Conn, e
 	stop := context.AfterFunc(ctx, c.Close)
 	var verdict Verdict
 	preface.Versions = Versions
-	if err = writeJSON(c, preface); err == nil {
+	err = writeJSON(c, preface)
+	if err == nil {
 		err = readJSON(c, &verdict)
 	}
 	switch {
@@ -189,7 +190,8 @@ const MaxIdleBytes = 512 << 10
 
 // Read returns the next frame, which lasts until the next Read.
 func (c *Conn) Read() (frame []byte, err error) {
-	if frame, err = ReadFrame(c.tls, c.frame, maxFrameBytes); cap(frame) <= MaxIdleBytes {
+	frame, err = ReadFrame(c.tls, c.frame, maxFrameBytes)
+	if cap(frame) <= MaxIdleBytes {
 		c.frame = frame
 	}
 	return frame, err

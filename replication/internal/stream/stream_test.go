@@ -39,7 +39,8 @@ func FuzzReadFrame(f *testing.F) {
 				return
 			}
 			var same bool
-			if data, same = bytes.CutPrefix(data, framed(string(frame))); !same {
+			data, same = bytes.CutPrefix(data, framed(string(frame)))
+			if !same {
 				t.Fatalf("read %q from %q", frame, data)
 			}
 			space = frame

@@ -30,7 +30,8 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 		for _, s := range append([]*server{w.elder, w.front}, w.routers...) {
 			s.expectNoGrowth(t)
 		}
-		if t.Logf("so far: %+v", w.history.tally); t.Failed() || time.Now().After(end) {
+		t.Logf("so far: %+v", w.history.tally)
+		if t.Failed() || time.Now().After(end) {
 			break
 		}
 	}

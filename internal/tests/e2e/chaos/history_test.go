@@ -65,7 +65,8 @@ func (h *history) write(key string, deletes bool, do func(value string) bool) {
 	acked := do(valueOf(key, number))
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.tally.Writes++; acked {
+	h.tally.Writes++
+	if acked {
 		h.writes[key][number].acked = time.Now()
 	} else {
 		h.tally.FailedWrites++
@@ -87,8 +88,9 @@ func (h *history) read(key, through, value string, began time.Time) {
 	}
 	unit, _, _ := strings.Cut(value, ";")
 	number, err := strconv.Atoi(strings.TrimPrefix(unit, key+"="))
+	isAWrite := err == nil && number >= 0 && number < len(writes)
 	switch {
-	case err != nil || number < 0 || number >= len(writes) || writes[number].deletes || value != valueOf(key, number):
+	case !isAWrite || writes[number].deletes || value != valueOf(key, number):
 		h.wrong = append(h.wrong, fmt.Sprintf("%s gave %s the %d bytes %.60q, which nobody stored there", through, key, len(value), value))
 	case slices.ContainsFunc(writes[number+1:], ackedBefore):
 		h.tally.Behind++
