@@ -44,7 +44,7 @@ var rules = []rule{
 		text: "return min(wrote, place)", without: "return 0"},
 	{name: "5 a stall is noticed", file: "meet.go",
 		text: "now-frozenAt <= stallLimit ||", without: "true ||"},
-	{name: "5 away and unvouched means gone", file: "ledger.go",
+	{name: "5 what nobody can vouch for is dropped", file: "ledger.go",
 		text: "stale = stale.laterOf(everywhere(r.unwitnessed))", without: ""},
 	{name: "5 a doubt is shared", file: "receive.go", scripted: true,
 		text: "news.Unwitnessed != 0 &&", without: "false &&"},
