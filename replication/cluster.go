@@ -146,7 +146,7 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 	c.engine = engine.New(engine.Config{
 		Self: c.self, Copies: options.Copies, RepairAfter: options.RepairAfter, BacklogBytes: options.BacklogBytes,
 		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush, Policy: options.HotKeys, OnHot: host.OnHot,
-		OnChange: host.OnChange,
+		OnChange: host.OnChange, OnDrop: c.logDrop,
 	}, host.Elapsed())
 	for range host.Loops {
 		c.journals = append(c.journals, c.engine.NewJournal())
@@ -157,6 +157,11 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 	c.running.Go(c.run)
 	c.running.Go(c.discover)
 	return nil
+}
+
+func (c *Cluster) logDrop(drop engine.Drop) {
+	c.host.Log.Warn("dropping older items that may have been replaced; any other holder will refill them",
+		zap.String("ranges", fmt.Sprintf("%.1f%%", 100*drop.Share)), zap.String("because", drop.Reason))
 }
 
 // with runs an input to the engine, and has a round follow.

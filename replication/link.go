@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"net"
 	"sync"
 	"syscall"
 	"time"
@@ -103,7 +104,9 @@ func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port
 	for pause := firstDialPause; ctx.Err() == nil; pause = min(2*pause, maxDialPause) {
 		conn, err := c.dial(ctx, p, port)
 		if err == nil {
-			err, pause = c.send(ctx, p, l, conn), firstDialPause
+			err = c.send(ctx, p, l, conn)
+			pause = firstDialPause
+			c.noteHangUp(p, l, err)
 		}
 		if ctx.Err() == nil {
 			c.noteFailure(port, err)
@@ -117,6 +120,15 @@ func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port
 		case <-time.After(pause):
 		}
 	}
+}
+
+// noteHangUp follows the end of a stream to a peer, which may have been this node's own doing.
+func (c *Cluster) noteHangUp(p *engine.Peer, l *link, cause error) {
+	c.with(func(now time.Duration) {
+		if c.links[p] == l && !errors.Is(cause, net.ErrClosed) {
+			c.engine.HungUp(p, now)
+		}
+	})
 }
 
 func (c *Cluster) dial(ctx context.Context, p *engine.Peer, port string) (*stream.Conn, error) {

@@ -41,9 +41,10 @@ func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
 		verdict.Later = true
 		return conn.Answer(verdict)
 	}
-	defer c.with(func(time.Duration) {
+	defer c.with(func(now time.Duration) {
 		if l := c.links[p]; l != nil && l.in == conn {
 			l.in = nil
+			c.engine.HungUp(p, now)
 		}
 	})
 	err := conn.Answer(verdict)

@@ -233,3 +233,38 @@ func TestAnItemThatWasTouchedWhileItExpiredOnAFrozenNodeIsFilledIn(t *testing.T)
 		s.expectEveryHolderHasAll()
 	})
 }
+
+func TestNothingIsLostWhenAllPauseTogetherAndOneResumesLate(t *testing.T) {
+	for _, copies := range []int{1, 2} {
+		t.Run(fmt.Sprint(copies, " copies"), func(t *testing.T) {
+			play(t, usualSettings.withCopies(copies), 3, func(s *script, nodes []*simNode) {
+				s.setAll()
+				for _, n := range nodes {
+					s.freeze(n)
+				}
+				s.run(4 * time.Second)
+				s.thaw(nodes[0])
+				s.thaw(nodes[1])
+				s.run(10 * time.Second)
+
+				s.thaw(nodes[2])
+				s.expectEveryHolderHasAll()
+			})
+		})
+	}
+}
+
+func TestAFrozenNodeDropsAllIfAPeerMayHaveStoodInForItUnwitnessed(t *testing.T) {
+	play(t, usualSettings.withCopies(1), 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.freeze(a)
+		s.awaitDeath(a)
+		s.changeAll()
+		s.kill(b)
+
+		s.thaw(a)
+		s.watchForOldValues(a)
+		s.expectMissing(s.keysWhere(func(k int) bool { return k%2 == 0 }))
+	})
+}

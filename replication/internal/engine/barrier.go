@@ -38,6 +38,10 @@ func (b *barriers) passed(ask uint64, patience, now time.Duration) bool {
 	return !b.members.anyLive(func(p *Peer) bool { return p.in.answered < ask && !p.in.isQuietFor(patience, now) })
 }
 
+func (b *barriers) hasAnyAnswer(ask uint64) bool {
+	return b.members.anyLive(func(p *Peer) bool { return p.in.answered >= ask })
+}
+
 // horizon returns a reading before which this node has the changes of every live peer
 // that has answered a barrier. With zero for that, it is every live peer.
 func (b *barriers) horizon(answered uint64) uint64 {

@@ -40,6 +40,8 @@ type Config struct {
 	OnFlush func(hlc.Flushes)
 	// OnChange is told, under the stripe's lock, of each key that a peer changes here.
 	OnChange func(key []byte)
+	// OnDrop is told when items are dropped because they may have been replaced.
+	OnDrop func(Drop)
 	// Policy is for the keys that this node owns.
 	Policy hotkey.Policy
 	// OnHot is told of each promotion in the cluster that begins, moves or ends, or whose item changes.
@@ -112,7 +114,7 @@ func New(config Config, now time.Duration) *Engine {
 	}
 	e.reviewer = reviewer{
 		clock: &e.clock, gate: &e.gate, members: &e.members, life: &e.life, barriers: &e.barriers,
-		holdings: &e.holdings, ledger: &e.ledger, filler: &e.filler, purger: &e.purger,
+		holdings: &e.holdings, ledger: &e.ledger, filler: &e.filler, purger: &e.purger, onDrop: config.OnDrop,
 	}
 	e.copies = hotCopies{members: &e.members, holdings: &e.holdings, items: &e.items, onHot: config.OnHot}
 	e.promoter = newPromoter(config.Policy, &e.members, &e.items, &e.copies)
@@ -220,7 +222,24 @@ func (e *Engine) Ask(now time.Duration) uint64 {
 }
 
 // Synced reports whether this node serves, and has all that its peers had written at an Ask.
-// A peer that hangs is not waited for: routers fail over from that one in any case.
+// It does not wait long for a silent peer. That one may have taken writes in this node's
+// stead, so the ranges that it holds are blocked until it answers.
 func (e *Engine) Synced(ask uint64, now time.Duration) bool {
-	return e.life.phase == serving && e.barriers.passed(ask, servingPatience, now)
+	if e.life.phase != serving || !e.barriers.passed(ask, servingPatience, now) {
+		return false
+	}
+	isSilent := func(p *Peer) bool { return p.in.answered < ask }
+	if !e.members.anyLive(isSilent) {
+		return true
+	}
+	if !e.barriers.hasAnyAnswer(ask) {
+		return false // it is this node that is cut off
+	}
+	for _, p := range e.members.peers {
+		if p.Alive() && isSilent(p) && !p.in.isQuietFor(joiningPatience, now) && p.run.absence == nil {
+			p.run.noteAbsence(now, now, ask)
+		}
+	}
+	e.reviewer.blockDoubtful(now)
+	return true
 }

@@ -14,6 +14,9 @@ const (
 
 	// shortAbsence is how long a node may be away and lose nothing, whoever dies meanwhile.
 	shortAbsence = time.Second
+	// A peer stands in for this node only once it has declared it down, which takes a second. So
+	// within tooShortToStandIn, any such writes are among the last ones, which its death can undo.
+	tooShortToStandIn = 2 * time.Second
 	// verdictSpread is how far apart two members may declare the same death.
 	verdictSpread = 3 * time.Second
 
@@ -61,12 +64,14 @@ type sighting struct {
 	Left bool   `json:"left,omitempty"` // the witness declared the run down then
 }
 
-// An absence is the time for which this node was frozen, and a run may have taken writes.
+// An absence is a time for which this node was frozen or passed over, and a run may have taken writes.
 type absence struct {
 	from, until time.Duration
 	length      time.Duration   // of all the stalls between those
 	ask         uint64          // the barrier whose answer ends the doubt
 	held        topology.Ranges // by the run, before the absence
+	// hungUp means that a stream with the run has ended, as it does when the run declares this node down.
+	hungUp bool
 }
 
 func (l *ledger) search(boot uint64) (int, bool) {
@@ -140,10 +145,10 @@ func (r *run) weigh(h *holdings) {
 	}
 }
 
-// noteAbsence records that this node was frozen while the run was live.
+// noteAbsence records that this node was away while the run was live.
 func (r *run) noteAbsence(from, until time.Duration, ask uint64) {
 	if r.absence == nil {
-		r.absence = &absence{from: from, held: r.peer.in.claim.Held}
+		r.absence = &absence{from: from, held: r.peer.in.claim.Held, hungUp: r.peer.contact != inStep}
 	}
 	r.absence.until = until
 	r.absence.length += until - from
@@ -159,12 +164,12 @@ func (l *ledger) shareDoubt(r *run, unwitnessed uint64, c *clock) bool {
 	if own == nil || !isStranger || c.timeOf(unwitnessed) < own.from {
 		return false
 	}
-	r.absence = &absence{from: own.from, until: own.until, length: own.length, ask: own.ask}
+	r.absence = &absence{from: own.from, until: own.until, length: own.length, ask: own.ask, hungUp: true}
 	return true
 }
 
 // isUnvouched reports whether the run may have taken writes during a long absence of this
-// node's, of which no witness has told. It may then have stood in for any range.
+// node's, of which no witness has told.
 func (r *run) isUnvouched(c *clock) bool {
 	if r.absence == nil || r.absence.length <= shortAbsence {
 		return false
@@ -176,12 +181,18 @@ func (r *run) isUnvouched(c *clock) bool {
 	return r.seen.At == 0 || c.timeOf(r.seen.At) < witnessedUntil
 }
 
+// mayHaveStoodIn reports whether such writes may have been in any range, and not only in those
+// that the run held. One that was paused along with this node has not hung up.
+func (r *run) mayHaveStoodIn(c *clock) bool {
+	return r.isUnvouched(c) && r.absence.hungUp && r.absence.length > tooShortToStandIn
+}
+
 // unconfirmed returns where the run may have taken writes that no report shows yet.
 func (r *run) unconfirmed(c *clock) topology.Ranges {
 	switch {
 	case r.absence == nil:
 		return nil
-	case r.isUnvouched(c):
+	case r.mayHaveStoodIn(c):
 		return topology.WholeRing()
 	}
 	return r.absence.held
@@ -200,8 +211,10 @@ func (r *run) patience() time.Duration {
 func (r *run) writeOff(c *clock) (stale timeline) {
 	stale = r.wrote.within(r.behind)
 	if r.isUnvouched(c) {
+		stale = stale.laterOf(uniform(r.unconfirmed(c), c.At(r.absence.until)))
+	}
+	if r.mayHaveStoodIn(c) {
 		r.unwitnessed = c.At(r.absence.until)
-		stale = stale.laterOf(everywhere(r.unwitnessed))
 	}
 	r.isAccountedFor = true
 	r.heard = max(r.heard, r.latest)
@@ -257,7 +270,7 @@ func (r *run) evidence(c *clock, now time.Duration) evidence {
 	switch {
 	case r.isLive() && r.peer.contact == inStep && r.absence == nil:
 		item.Seen = sighting{At: c.At(now)}
-	case r.isUnvouched(c):
+	case r.mayHaveStoodIn(c):
 		item.Unwitnessed = c.At(r.absence.until)
 	case !r.isLive():
 		item.Unwitnessed = r.unwitnessed

@@ -117,6 +117,15 @@ func (e *Engine) noteAbsentees(absentees []Absentee, now time.Duration) {
 	}
 }
 
+// HungUp says that a stream to or from a live peer has ended.
+func (e *Engine) HungUp(p *Peer, now time.Duration) {
+	e.noticeStall(now)
+	if absence := p.run.absence; absence != nil && !absence.hungUp {
+		absence.hungUp = true
+		e.reviewer.blockDoubtful(now)
+	}
+}
+
 // Observe keeps this node's clock up with a peer's.
 func (e *Engine) Observe(reading uint64, now time.Duration) { e.clock.keepUpWith(reading, now) }
 

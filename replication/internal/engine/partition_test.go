@@ -249,3 +249,22 @@ func TestANodeHandsOverRoundABrokenLink(t *testing.T) {
 		s.expectEveryHolderHasAll()
 	})
 }
+
+func TestARouterThatIsBackBeforeANodesPeersReadsNothingOldThere(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		// The node is cut off too briefly to be declared down, and one stream is then slow to resume.
+		s.cutOff(1, a)
+		for _, k := range s.keysWhere(func(k int) bool { return a.holds(k) && b.holds(k) }) {
+			s.change(k, false)
+		}
+		s.heal()
+		s.breakLink(a, b)
+
+		s.watchForOldValues()
+		s.run(6 * time.Second)
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}

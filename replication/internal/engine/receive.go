@@ -226,11 +226,12 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 }
 
 func (e *Engine) receiveGap(p *Peer, place uint64, now time.Duration) {
+	reason := "the log of " + p.member.Addr + " overflowed before this node had read it"
 	switch {
 	case p.legacy:
-		e.reviewer.drop(uniform(p.in.claim.Doubt, min(place+1, e.clock.stamp(now))), now)
+		e.reviewer.drop(uniform(p.in.claim.Doubt, min(place+1, e.clock.stamp(now))), reason, now)
 	case p.in.isResumed():
-		e.reviewer.drop(p.run.skipTo(place, &e.holdings), now)
+		e.reviewer.drop(p.run.skipTo(place, &e.holdings), reason, now)
 	}
 }
 

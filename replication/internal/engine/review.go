@@ -19,7 +19,15 @@ type reviewer struct {
 	filler   *filler
 	purger   *purger
 
+	onDrop func(Drop)
+
 	announcer announcer
+}
+
+// A Drop is the purge of items that changes which never arrived may have replaced.
+type Drop struct {
+	Reason string
+	Share  float64 // of all that the node holds
 }
 
 // review brings every decision up to date with a view. It reports whether the standing
@@ -119,8 +127,8 @@ func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
 // writeOffOverdue gives up on the runs that have changes for this node, and have been out of touch too long.
 func (v *reviewer) writeOffOverdue(now time.Duration) {
 	for _, r := range v.ledger.runs {
-		if !r.isLive() && !r.isUnvouched(v.clock) && r.absence != nil {
-			r.absence = nil // any writes that it took are in its reports, or are those that a death can undo
+		if v.canDoWithoutAnswer(r, now) {
+			r.absence = nil
 			r.isAccountedFor = true
 			v.holdings.changed = true
 		}
@@ -131,9 +139,24 @@ func (v *reviewer) writeOffOverdue(now time.Duration) {
 			r.awaitedSince = now
 		case now-r.awaitedSince >= r.patience() && v.hasHeardAllWitnesses(now):
 			r.weigh(v.holdings)
-			v.drop(r.writeOff(v.clock), now)
+			reason := "a member that took writes there is out of reach, or has restarted"
+			if r.isUnvouched(v.clock) {
+				reason = "this node was frozen, and nobody can say what a member that is now out of reach wrote meanwhile"
+			}
+			v.drop(r.writeOff(v.clock), reason, now)
 		}
 	}
+}
+
+// canDoWithoutAnswer reports whether a doubt can end though the run has not answered. Any
+// writes that it took are then in its reports, or are those that a death can undo.
+func (v *reviewer) canDoWithoutAnswer(r *run, now time.Duration) bool {
+	if r.absence == nil || r.isUnvouched(v.clock) {
+		return false
+	}
+	// If only the link to it is broken, the others have had time to relay its reports.
+	isRelayed := now-r.absence.until > joiningPatience && v.barriers.hasAnyAnswer(r.absence.ask)
+	return !r.isLive() || isRelayed && r.peer.in.isQuietFor(joiningPatience, now)
 }
 
 func (v *reviewer) hasHeardAllWitnesses(now time.Duration) bool {
@@ -141,7 +164,7 @@ func (v *reviewer) hasHeardAllWitnesses(now time.Duration) bool {
 }
 
 // drop removes items that may have been replaced. They are filled again if a peer has them.
-func (v *reviewer) drop(below timeline, now time.Duration) {
+func (v *reviewer) drop(below timeline, reason string, now time.Duration) {
 	v.holdings.changed = true
 	below = below.within(below.after(v.holdings.oldest).And(v.holdings.held))
 	if len(below) == 0 {
@@ -149,7 +172,9 @@ func (v *reviewer) drop(below timeline, now time.Duration) {
 	}
 	v.holdings.startAfresh(below)
 	v.purger.condemn(below)
-	v.filler.cancel(below.after(nil))
+	ranges := below.after(nil)
+	v.filler.cancel(ranges)
+	v.onDrop(Drop{Reason: reason, Share: ranges.Share() / v.holdings.held.Share()})
 	v.filler.ask = v.barriers.ask(now)
 	v.life.hasDropped = true
 }

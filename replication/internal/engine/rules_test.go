@@ -45,7 +45,7 @@ var rules = []rule{
 	{name: "5 a stall is noticed", file: "meet.go",
 		text: "now-frozenAt <= stallLimit ||", without: "true ||"},
 	{name: "5 what nobody can vouch for is dropped", file: "ledger.go",
-		text: "stale = stale.laterOf(everywhere(r.unwitnessed))", without: ""},
+		text: "stale = stale.laterOf(uniform(r.unconfirmed(c), c.At(r.absence.until)))", without: ""},
 	{name: "5 a doubt is shared", file: "receive.go", scripted: true,
 		text: "news.Unwitnessed != 0 &&", without: "false &&"},
 	{name: "6 the deeper replica fills the other", file: "holdings.go",
@@ -60,6 +60,8 @@ var rules = []rule{
 		text: "return uncovered.Empty() ||", without: "return true ||"},
 	{name: "8 readers go by what is filled", file: "members.go", scripted: true,
 		text: "if !slices.Equal(served, m.assigned[i]) {", without: "if false {"},
+	{name: "8 a sync blocks the ranges of a silent peer", file: "engine.go", scripted: true,
+		text: "p.run.noteAbsence(now, now, ask)", without: "_ = p"},
 	{name: "8 a leaver delivers its writes before readers move", file: "leave.go", scripted: true,
 		text: "if e.dispatcher.hasDeliveredAll() ||", without: "if true ||"},
 }

@@ -9,7 +9,8 @@ import (
 // This file is what lies between simulated nodes: discovery, gossip and streams.
 
 const (
-	simWindow       = 8 // frames that a stream holds unread
+	simWindow       = 8    // frames that a stream holds unread
+	simSocketFrames = 1000 // that it holds while its receiver is frozen
 	simSeedInterval = 2 * time.Second
 	// simHandshakeTimeout is how long a frozen seed holds up the first search.
 	simHandshakeTimeout = 2 * time.Second
@@ -27,6 +28,7 @@ type nodeNetwork struct {
 	// verdictAt is when gossip here will next change its mind about an address.
 	verdictAt map[string]time.Duration
 	streams   map[*Peer]*simStream
+	hangUps   []*simNode // the nodes that have closed their streams with this one, unnoticed so far
 	checked   checkedState
 }
 
@@ -110,7 +112,7 @@ func (n *simNode) gossip() {
 		case n.reaches(other) && n.believesAlive(other):
 			delete(n.network.verdictAt, addr)
 		case !p.Alive() || n.reaches(other):
-		case other == nil && n.side == 0 && p.Member().Boot%2 == 0: // its machine is up, and refuses connections
+		case other == nil && n.side == 0 && outlivedByMachine(p.Member().Boot): // it refuses connections
 			n.declareDown(p)
 		case n.isVerdictDue(addr, time.Second, 2500*time.Millisecond):
 			n.declareDown(p)
@@ -124,7 +126,41 @@ func (n *simNode) declareDown(p *Peer) {
 	delete(n.network.streams, p)
 	if other := n.world.at(p.Member().Addr); other != nil {
 		delete(other.network.streams, other.Peer(n.self.Addr))
+		n.hangUpOn(other)
 	}
+}
+
+// outlivedByMachine reports whether a run's end closes its sockets. Half end along with their machine.
+func outlivedByMachine(boot uint64) bool { return boot%2 == 0 }
+
+func (n *simNode) hangUpOn(other *simNode) {
+	if other.side == n.side && n.hasLinkTo(other) {
+		other.network.hangUps = append(other.network.hangUps, n)
+	}
+}
+
+// readIdleSockets takes what nodes had sent before they froze, ended or hung up.
+func (n *simNode) readIdleSockets() {
+	for _, other := range n.world.runs {
+		s := other.network.streams[other.Peer(n.self.Addr)]
+		if other.runs() || s == nil || s.to != n || other.side != n.side || !n.believesAlive(other) {
+			continue
+		}
+		for _, frame := range s.frames {
+			if _, err := n.Receive(s.sender, frame, n.now()); err != nil {
+				n.world.fail(err)
+			}
+		}
+		if len(s.frames) > 0 { // nobody takes the acknowledgements
+			delete(other.network.streams, other.Peer(n.self.Addr))
+		}
+	}
+	for _, other := range n.network.hangUps {
+		if n.believesAlive(other) {
+			n.HungUp(n.Peer(other.self.Addr), n.now())
+		}
+	}
+	n.network.hangUps = nil
 }
 
 func (n *simNode) isVerdictDue(addr string, least, most time.Duration) bool {
@@ -183,7 +219,11 @@ func (n *simNode) dial(p *Peer) *simStream {
 }
 
 func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
-	for len(s.frames) < simWindow && p.HasFrame() {
+	window := simWindow
+	if !s.to.runs() {
+		window = simSocketFrames
+	}
+	for len(s.frames) < window && p.HasFrame() {
 		s.frames = append(s.frames, n.NextFrame(p, nil, n.now()))
 	}
 	for s.to.runs() && len(s.frames) > 0 && !n.world.chance(10) {

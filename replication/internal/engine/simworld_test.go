@@ -118,6 +118,7 @@ func (w *world) start(l launch) *simNode {
 		Self: n.self, Copies: w.copies, RepairAfter: w.repairAfter, BacklogBytes: w.backlogBytes,
 		Store: store, Clock: n.clock, Policy: simPolicy,
 		OnFlush:  func(f hlc.Flushes) { store.DropBefore(f.Floor) },
+		OnDrop:   func(d Drop) { w.note(fmt.Sprintf("%s drops %.3f: %s", n, d.Share, d.Reason)) },
 		OnChange: func([]byte) {},
 		OnHot:    func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
 	}, n.now())
@@ -136,6 +137,11 @@ func (w *world) kill(n *simNode) {
 
 func (w *world) end(n *simNode) {
 	n.process = ended
+	for _, other := range w.nodes {
+		if outlivedByMachine(n.self.Boot) {
+			n.hangUpOn(other)
+		}
+	}
 	w.nodes = slices.DeleteFunc(slices.Clone(w.nodes), func(other *simNode) bool { return other == n })
 	_ = n.store.Close()
 }
@@ -207,6 +213,7 @@ func (w *world) step() {
 	order := slices.DeleteFunc(slices.Clone(w.nodes), func(n *simNode) bool { return !n.runs() })
 	w.rng.Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
 	for _, n := range order {
+		n.readIdleSockets()
 		n.discover()
 		n.gossip()
 	}
