@@ -16,6 +16,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -63,24 +64,26 @@ type Cluster struct {
 	gossip   *memberlist.Memberlist
 	journals []*engine.Journal
 
+	gossipHasEnded atomic.Bool
+
 	wake     chan struct{}
 	dialTurn chan struct{}
 	ctx      context.Context
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 
-	mu             sync.Mutex
-	engine         *engine.Engine
-	links          map[*engine.Peer]*link
-	gossiped       map[string]rumour // by address
-	joining        map[string]bool   // cluster ports that are being joined now
-	hasTriedSeeds  bool
-	lastArrival    time.Duration
-	waiters        []*waiter
-	published      *topology.View
-	state          topology.State
-	mismatch       string // the latest reason that a peer was refused
-	mismatchLogged time.Time
+	mu            sync.Mutex
+	engine        *engine.Engine
+	links         map[*engine.Peer]*link
+	gossiped      map[string]rumour // by address
+	joining       map[string]bool   // cluster ports that are being joined now
+	hasTriedSeeds bool
+	lastArrival   time.Duration
+	waiters       []*waiter
+	published     *topology.View
+	state         topology.State
+	refusals      refusals
+	isRetired     bool // another node has replaced this one
 }
 
 // A waiter is a condition that is tested after each round.
@@ -292,14 +295,12 @@ func (c *Cluster) hasSuccessor() bool {
 
 // Close sends the last changes, unless ctx ends first, and leaves.
 func (c *Cluster) Close(ctx context.Context) error {
-	const leaveTimeout = 500 * time.Millisecond
 	c.with(c.engine.StepAside)
 	err := c.await(ctx, c.engine.Drained)
 	if err != nil {
 		err = fmt.Errorf("some writes were not handed over: %w", err)
 	}
-	_ = c.gossip.Leave(leaveTimeout) // otherwise the others find out by themselves
-	err = errors.Join(err, c.gossip.Shutdown())
+	err = errors.Join(err, c.endGossip(true))
 	c.stop()
 	c.running.Wait()
 	return err

@@ -2,7 +2,6 @@ package replication
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -11,8 +10,6 @@ import (
 	"strconv"
 	"sync"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
@@ -39,9 +36,12 @@ func (c *Cluster) discover() {
 	for {
 		alone := c.gossip.NumMembers() == 1
 		if alone || time.Since(seedsTried) > seedInterval {
-			c.joinSeeds()
+			refused := c.joinSeeds()
 			seedsTried = time.Now()
-			c.with(func(time.Duration) { c.hasTriedSeeds = true })
+			c.with(func(time.Duration) {
+				c.hasTriedSeeds = true
+				c.refusals.byWorkingCluster = refused
+			})
 		}
 		c.joinAnAbsentee()
 		select {
@@ -62,7 +62,13 @@ func (c *Cluster) awaitEndOfSearch(started time.Duration) {
 
 func (c *Cluster) searchIsOverLocked(started, now time.Duration) bool {
 	if len(c.links) == 0 { // a node that was refused is not alone: it is wrongly set up
-		return c.hasTriedSeeds && now-started >= engine.LonePause && c.mismatch == ""
+		return c.hasTriedSeeds && now-started >= engine.LonePause && c.refusals.latest == ""
+	}
+	// Nodes that are wrongly set up in the same way must not form a cluster of their own.
+	serves := func(p *engine.Peer) bool { return p.Member().State.Serves() }
+	mayFoundCluster := c.hasTriedSeeds && !c.refusals.byWorkingCluster
+	if !mayFoundCluster && !slices.ContainsFunc(c.engine.Peers(), serves) {
+		return false
 	}
 	return now-c.lastArrival >= lullPerMember*time.Duration(len(c.links)) || now-started >= maxLullWait
 }
@@ -85,13 +91,15 @@ func (c *Cluster) portOfLocked(member string) string {
 }
 
 // joinSeeds asks at once all the seeds that are not members, and joins every one that answers.
-// Any of them may be in a group that knows nothing of the others.
-func (c *Cluster) joinSeeds() {
+// Any of them may be in a group that knows nothing of the others. It reports whether one
+// that may be serving has refused this node.
+func (c *Cluster) joinSeeds() bool {
 	ctx, cancel := context.WithTimeout(c.ctx, stream.HandshakeTimeout)
 	defer cancel()
 	var tries sync.WaitGroup
 	// Joins take turns, since the first usually brings in all the other seeds.
 	var turn sync.Mutex
+	refused := false
 	for _, seed := range c.unknownSeeds(ctx) {
 		tries.Go(func() {
 			port, err := c.askForClusterPort(ctx, seed)
@@ -101,12 +109,16 @@ func (c *Cluster) joinSeeds() {
 			}
 			turn.Lock()
 			defer turn.Unlock()
-			if ctx.Err() == nil && !c.isMembersPort(port) {
-				c.join(port)
+			if ctx.Err() != nil || c.isMembersPort(port) {
+				return
+			}
+			if err := c.join(port); isRefusal(err) && c.mayBeServing(ctx, seed) {
+				refused = true
 			}
 		})
 	}
 	tries.Wait()
+	return refused
 }
 
 func (c *Cluster) isMembersPort(port string) bool {
@@ -152,15 +164,14 @@ func (c *Cluster) unknownSeeds(ctx context.Context) (seeds []netip.AddrPort) {
 // askForClusterPort also finds out whether the seed is up. One that is guarded
 // cannot be asked, and is taken to have its ports as far apart as this node's.
 func (c *Cluster) askForClusterPort(ctx context.Context, seed netip.AddrPort) (string, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", seed.String())
+	conn, hangUp, err := dialSeed(ctx, seed)
 	if err != nil {
 		return "", err
 	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	defer hangUp()
 	port := int(seed.Port()) + c.address.offset
 	if !c.host.Guarded {
-		line, err := talk.New(conn, 0).Ask("cluster port")
+		line, err := conn.Ask("cluster port")
 		if err != nil {
 			return "", err
 		}
@@ -172,6 +183,19 @@ func (c *Cluster) askForClusterPort(ctx context.Context, seed netip.AddrPort) (s
 	return hostport.Join(seed.Addr().String(), port), nil
 }
 
+// dialSeed connects to a cache port, until ctx ends or hangUp is called.
+func dialSeed(ctx context.Context, seed netip.AddrPort) (_ *talk.Conn, hangUp func(), err error) {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", seed.String())
+	if err != nil {
+		return nil, nil, err
+	}
+	unwatch := context.AfterFunc(ctx, func() { _ = conn.Close() })
+	return talk.New(conn, 0), func() {
+		unwatch()
+		_ = conn.Close()
+	}, nil
+}
+
 // joinLocked joins in the background, unless that is already under way.
 func (c *Cluster) joinLocked(port string) {
 	if c.joining[port] || c.ctx.Err() != nil {
@@ -179,13 +203,16 @@ func (c *Cluster) joinLocked(port string) {
 	}
 	c.joining[port] = true
 	c.running.Go(func() {
-		c.join(port)
+		_ = c.join(port) // which has logged any failure
 		c.with(func(time.Duration) { delete(c.joining, port) })
 	})
 }
 
 // join first opens a stream, which can say why two nodes do not fit where gossip cannot.
-func (c *Cluster) join(port string) {
+func (c *Cluster) join(port string) error {
+	if c.gossipHasEnded.Load() {
+		return net.ErrClosed
+	}
 	conn, err := stream.Dial(c.ctx, port, c.key, c.preface(nil))
 	if err == nil {
 		conn.Close()
@@ -193,7 +220,7 @@ func (c *Cluster) join(port string) {
 	}
 	if err != nil {
 		c.noteFailure(port, err)
-		return
+		return err
 	}
 	c.with(func(now time.Duration) {
 		for addr, said := range c.gossiped {
@@ -202,27 +229,9 @@ func (c *Cluster) join(port string) {
 			}
 		}
 	})
+	return nil
 }
 
 func (c *Cluster) preface(hello *engine.Hello) stream.Preface {
-	return stream.Preface{Copies: c.options.Copies, Gossip: c.address.gossip.String(), Hello: hello}
-}
-
-// noteFailure logs why a peer could not be reached: loudly, once, if it takes a person to mend.
-func (c *Cluster) noteFailure(peer string, err error) {
-	if !errors.As(err, new(stream.MismatchError)) {
-		c.host.Log.Debug("cannot reach a peer", zap.String("peer", peer), zap.Error(err))
-		return
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.mismatch = peer + ": " + err.Error()
-	c.logMismatchLocked(peer, err)
-}
-
-func (c *Cluster) logMismatchLocked(peer string, err error) {
-	if time.Since(c.mismatchLogged) > 10*time.Second {
-		c.mismatchLogged = time.Now()
-		c.host.Log.Error("cannot be in a cluster with a peer", zap.String("peer", peer), zap.Error(err))
-	}
+	return stream.Preface{Copies: c.options.Copies, Name: c.address.name, Gossip: c.address.gossip.String(), Hello: hello}
 }

@@ -67,6 +67,18 @@ func (c *Cluster) startGossip(port *clusterPort) (err error) {
 	return nil
 }
 
+// endGossip also closes the cluster port. Without a farewell, the others find out by themselves.
+func (c *Cluster) endGossip(farewell bool) error {
+	const farewellTimeout = 500 * time.Millisecond
+	if c.gossipHasEnded.Swap(true) {
+		return nil
+	}
+	if farewell {
+		_ = c.gossip.Leave(farewellTimeout) // a failure is the same as no farewell
+	}
+	return c.gossip.Shutdown()
+}
+
 // gossipDelegate is called under memberlist's lock, so nothing that holds the
 // cluster's may call memberlist.
 type gossipDelegate struct{ *Cluster }
@@ -112,7 +124,7 @@ func (d gossipDelegate) NotifyJoin(node *memberlist.Node) {
 func (c *Cluster) reviveLocked(addr string, now time.Duration) {
 	said, p := c.gossiped[addr], c.engine.Peer(addr)
 	isKnown := p != nil && p.Alive() && p.Member().Boot == said.member.Boot
-	if !said.alive || isKnown {
+	if !said.alive || isKnown || c.isRetired {
 		return
 	}
 	c.host.Log.Info("member is up", zap.String("member", addr))

@@ -22,13 +22,18 @@ func (c *Cluster) serveStream(raw net.Conn, trusted func()) {
 		trusted()
 		err = c.receive(conn, preface)
 	}
-	if errors.As(err, new(stream.MismatchError)) {
-		c.with(func(time.Duration) { c.logMismatchLocked(raw.RemoteAddr().String(), err) })
+	if isRefusal(err) {
+		c.with(func(time.Duration) { c.logRefusalLocked(raw.RemoteAddr().String(), err) })
 	}
 }
 
 func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
 	verdict := preface.Judge(c.options.Copies)
+	c.mu.Lock()
+	if c.isNameTakenLocked(&preface) {
+		verdict = stream.Verdict{Mismatch: string(stream.ErrNameTaken)}
+	}
+	c.mu.Unlock()
 	if verdict.Mismatch != "" {
 		return errors.Join(stream.MismatchError(verdict.Mismatch), conn.Answer(verdict))
 	}

@@ -41,8 +41,8 @@ func (c *Cluster) List(list *stats.List) {
 	list.Uint("items_copied", counts.Copied)
 	list.Uint("items_purged", counts.Purged)
 	list.Uint("backlog_overflows", counts.Gaps)
-	if c.mismatch != "" {
-		list.Text("last_refusal", c.mismatch)
+	if c.refusals.latest != "" {
+		list.Text("last_refusal", c.refusals.latest)
 	}
 	var worst time.Duration
 	c.engine.View().List(list, func(addr, prefix string) {

@@ -59,6 +59,15 @@ func (e *Engine) finishPause(now time.Duration) {
 	}
 }
 
+// Retire is for a node that the cluster has replaced. It has nothing to hand over, and nobody to talk to.
+func (e *Engine) Retire(now time.Duration) {
+	e.enter(retired, now)
+	for _, p := range e.members.peers {
+		p.becomeDown(now)
+	}
+	e.members.changed = true
+}
+
 // Drained reports whether the live peers have all of this node's changes, and its last
 // report of them. A peer that has fallen silent is not waited for.
 func (e *Engine) Drained(now time.Duration) bool {

@@ -26,6 +26,7 @@ type phase uint8
 
 const (
 	searching phase = iota // it is looking for the cluster, and holds nothing
+	retired                // another node has replaced it, so it serves nothing, for good
 	meeting                // it has found what there is to find, and is learning the members and the time
 	joining                // it is filling its ranges
 	serving

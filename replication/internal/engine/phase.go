@@ -39,7 +39,7 @@ func (e *Engine) advancePhase(now time.Duration) {
 		} else if e.isAwake(now) {
 			e.enter(serving, now)
 		}
-	case searching, serving:
+	case searching, retired, serving:
 	}
 }
 

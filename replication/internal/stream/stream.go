@@ -40,7 +40,8 @@ const (
 type Preface struct {
 	Versions []int         `json:"versions"`
 	Copies   int           `json:"copies"`
-	Gossip   string        `json:"gossip"` // the dialler's cluster port
+	Name     string        `json:"name,omitempty"` // the dialler's, on the ring
+	Gossip   string        `json:"gossip"`         // the dialler's cluster port
 	Hello    *engine.Hello `json:"hello,omitempty"`
 }
 
@@ -55,6 +56,9 @@ type Verdict struct {
 type MismatchError string
 
 func (e MismatchError) Error() string { return string(e) }
+
+// ErrNameTaken is the refusal of a node whose name a live member has. Its text is part of the format.
+const ErrNameTaken MismatchError = "a running member at another address has the same name"
 
 // ErrLater means that the peer does not know this node yet.
 var ErrLater = errors.New("the peer does not know this node yet")

@@ -3,6 +3,7 @@ package cluster
 import (
 	"fmt"
 	"maps"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -150,4 +151,46 @@ func TestANodeThatHasStalledServesAgainWhileAnotherHangs(t *testing.T) {
 	if state := staller.MemberStates(t)[hung.Addr]; state == "down" {
 		t.Error("it served only once the hung member had been declared dead")
 	}
+}
+
+func TestNodesThatShareAMistakeDoNotFormAClusterOfTheirOwn(t *testing.T) {
+	t.Parallel()
+	w := startWarm(t)
+	misfits := w.Nodes[:2]
+	for _, n := range misfits {
+		must(t, n.Stop())
+		n.Args = append(n.Args, "--copies", "3")
+		w.Restart(n)
+	}
+	testrig.WaitFor(t, "the two to meet", func() bool { return misfits[0].Dial(t).Counter("cluster_nodes") == 2 })
+	// There is no event to wait for. This is far longer than two nodes take to become ready.
+	time.Sleep(3 * time.Second)
+	for _, n := range misfits {
+		if state := n.Dial(t).Stats()["cluster_state"]; state != "joining" {
+			t.Errorf("%s is %s", n.Addr, state)
+		}
+	}
+	w.items.expect(t, w.client)
+}
+
+func TestANodeWhoseNameWasTakenWhileItWasAwayServesNothingMore(t *testing.T) {
+	c := testrig.StartCluster(t, 3)
+	w := warm(t, c, impatience)
+	original := c.Nodes[0]
+	thaw := original.Freeze(t)
+	for _, n := range c.Nodes[1:] {
+		awaitState(t, n.Server, original, "down")
+	}
+	replacement := testrig.StartNode(t, "--threads=1", "--join", c.Nodes[1].Addr, "--advertise", original.Addr)
+	testrig.WaitFor(t, "the replacement to be ready", func() bool { return replacement.Dial(t).Stats()["cluster_state"] == "ready" })
+
+	thaw()
+	testrig.WaitFor(t, "the original to give way", func() bool { return strings.Contains(original.Output(), "has stopped serving") })
+	if state := original.Dial(t).Stats()["cluster_state"]; state != "joining" {
+		t.Errorf("it is %s", state)
+	}
+	if served := fetch(t, connect(t, original.Addr), w.items.keys()); len(served) > 0 {
+		t.Errorf("it serves %d items", len(served))
+	}
+	must(t, original.Stop())
 }
