@@ -16,6 +16,7 @@ const (
 	maxLoginBytes = 1 << 10
 )
 
+// A keyRule says whether a packet must, may or must not have a key.
 type keyRule uint8
 
 const (
@@ -35,11 +36,14 @@ type opcode struct {
 	known       bool
 }
 
+// opcodes is indexed by a packet's opcode byte. Most commands have a second, quiet opcode.
+// For those that have none, define is given the same code twice.
 var opcodes = func() (table [256]opcode) {
 	define := func(code, quietCode int, o opcode) {
 		o.known = true
 		table[code] = o
-		if o.options |= Quiet; quietCode != code {
+		if quietCode != code {
+			o.options |= Quiet
 			table[quietCode] = o
 		}
 	}
@@ -68,10 +72,12 @@ var opcodes = func() (table [256]opcode) {
 	return table
 }()
 
+// allows reports whether a packet with parts of these sizes is well formed.
 func (o *opcode) allows(extrasBytes, keyBytes, valueBytes int) bool {
 	extrasOK := extrasBytes == o.extrasBytes || extrasBytes == 0 && o.op == OpFlush
 	keyOK := keyBytes <= MaxKeyBytes && (o.key == mayHaveKey || (keyBytes > 0) == (o.key == needsKey))
-	valueOK := valueBytes == 0 || o.op == OpStore || o.op == OpLogin && keyBytes > 0 && valueBytes <= maxLoginBytes
+	isLoginData := o.op == OpLogin && keyBytes > 0 && valueBytes <= maxLoginBytes
+	valueOK := valueBytes == 0 || o.op == OpStore || isLoginData
 	return extrasOK && keyOK && valueOK
 }
 
@@ -79,16 +85,21 @@ func (o *opcode) allows(extrasBytes, keyBytes, valueBytes int) bool {
 func (d *Decoder) decodePacket(in []byte, r *Request) int {
 	r.Dialect = Binary
 	if in[0] != requestMagic {
-		r.Op, r.Options = OpQuit, Quiet|HangUp
+		r.Op = OpQuit
+		r.Options = Quiet | HangUp
 		return len(in)
 	}
 	if len(in) < headerBytes {
 		return 0
 	}
-	r.opcode, r.binaryOpaque = in[1], binary.BigEndian.Uint32(in[12:])
+	r.opcode = in[1]
+	r.binaryOpaque = binary.BigEndian.Uint32(in[12:])
 	o := &opcodes[r.opcode]
-	r.Op, r.Mode, r.Options = o.op, o.mode, o.options
-	extrasBytes, keyBytes := int(in[4]), int(binary.BigEndian.Uint16(in[2:]))
+	r.Op = o.op
+	r.Mode = o.mode
+	r.Options = o.options
+	extrasBytes := int(in[4])
+	keyBytes := int(binary.BigEndian.Uint16(in[2:]))
 	bodyBytes := int(binary.BigEndian.Uint32(in[8:]))
 	valueBytes := bodyBytes - extrasBytes - keyBytes
 	switch {
@@ -106,6 +117,7 @@ func (d *Decoder) decodePacket(in []byte, r *Request) int {
 		return headerBytes
 	}
 
+	// A value that is too large is skipped as it arrives, so we wait only for the key.
 	oversize := r.Op == OpStore && valueBytes > d.MaxValueBytes
 	keyAt := headerBytes + extrasBytes
 	valueAt, end := keyAt+keyBytes, headerBytes+bodyBytes
@@ -116,7 +128,8 @@ func (d *Decoder) decodePacket(in []byte, r *Request) int {
 		d.need = end
 		return 0
 	}
-	r.Key, r.Value = in[keyAt:valueAt], in[valueAt:end]
+	r.Key = in[keyAt:valueAt]
+	r.Value = in[valueAt:end]
 	r.readPacketFields(in[headerBytes:keyAt], binary.BigEndian.Uint64(in[16:]))
 	if oversize {
 		d.skip = valueBytes
@@ -125,26 +138,34 @@ func (d *Decoder) decodePacket(in []byte, r *Request) int {
 	return end
 }
 
+// readPacketFields copies a packet's extras and CAS token into r. The size of the extras
+// tells which fields they hold.
 func (r *Request) readPacketFields(extras []byte, cas uint64) {
 	switch len(extras) {
 	case 4:
 		r.TTL = int64(binary.BigEndian.Uint32(extras))
 	case 8:
-		r.Flags, r.TTL = binary.BigEndian.Uint32(extras), int64(binary.BigEndian.Uint32(extras[4:]))
+		r.Flags = binary.BigEndian.Uint32(extras)
+		r.TTL = int64(binary.BigEndian.Uint32(extras[4:]))
 	case 20:
-		r.Delta, r.Initial = binary.BigEndian.Uint64(extras), binary.BigEndian.Uint64(extras[8:])
+		r.Delta = binary.BigEndian.Uint64(extras)
+		r.Initial = binary.BigEndian.Uint64(extras[8:])
+		// A TTL of all ones means that a missing counter is not to be created.
 		if ttl := binary.BigEndian.Uint32(extras[16:]); ttl != math.MaxUint32 {
 			r.Options |= Vivify
 			r.VivifyTTL = int64(ttl)
 		}
 	}
+	// The packet's key names a group of statistics, which a Request keeps in Value.
 	if r.Op == OpStats {
-		r.Key, r.Value = nil, r.Key
+		r.Value = r.Key
+		r.Key = nil
 	}
 	if cas != 0 && (r.Op == OpStore || r.Op == OpDelete || r.Op == OpCount) {
 		r.Options |= CompareCAS
 		r.CAS = cas
-		if r.Mode == ModeAdd || r.Mode == ModeReplace { // a token makes either a cas
+		// An add or a replace that carries a token behaves as a cas.
+		if r.Mode == ModeAdd || r.Mode == ModeReplace {
 			r.Mode = ModeSet
 		}
 	}

@@ -79,6 +79,8 @@ func appendBinaryFailure(dst []byte, r *Request, f binaryFailure) []byte {
 	return append(appendBinaryHeader(dst, r, binaryHeader{status: f.status, valueBytes: len(f.message)}), f.message...)
 }
 
+// binaryOutcome returns the failure for a status other than OK. The binary dialect says
+// why an add or a replace was not stored, where the text dialect does not.
 func binaryOutcome(r *Request, status Status) binaryFailure {
 	switch {
 	case status == Exists || status == NotStored && r.Mode == ModeAdd:
@@ -106,5 +108,6 @@ func binaryError(r *Request, err Error) binaryFailure {
 	case strings.HasPrefix(string(err), "CLIENT_ERROR"):
 		return binaryFailure{0x04, "Invalid arguments"}
 	}
-	return binaryFailure{0x86, strings.TrimPrefix(string(err), "SERVER_ERROR ")} // a temporary failure
+	// Any other error is sent with the status for a temporary failure.
+	return binaryFailure{0x86, strings.TrimPrefix(string(err), "SERVER_ERROR ")}
 }

@@ -2,10 +2,10 @@ package protocol
 
 import "bytes"
 
-// A longer line is refused, and its connection closed.
+// A line that is longer than its limit is refused, and its connection is closed.
 const (
 	maxLineBytes    = 8 << 10
-	maxGetLineBytes = 4 << 20 // 16,000 keys of the greatest length
+	maxGetLineBytes = 4 << 20 // enough for 16,000 keys of the greatest length
 )
 
 // Framing says which dialects a connection speaks.
@@ -25,10 +25,10 @@ type Decoder struct {
 	MaxValueBytes int
 	Framing       Framing
 
-	skip     int // bytes of a refused value that are still to come
-	need     int // the command at the front is known to take this many bytes
-	searched int // there is no line feed in this many bytes at the front
-	get      keyList
+	skip     int     // bytes of a refused value that are still to come
+	need     int     // the command at the front is known to take this many bytes
+	searched int     // this many bytes at the front are known to have no line feed
+	get      keyList // the keys of the current get line that are still to be decoded
 }
 
 // Decode reads the next request from the front of in, and reports whether there
@@ -49,7 +49,8 @@ func (d *Decoder) Decode(in []byte, r *Request) (n int, ok bool) {
 		return n + d.get.next(in, r), true
 	}
 	if d.Framing == DetectFraming {
-		if d.Framing = LineFraming; in[0] == requestMagic {
+		d.Framing = LineFraming
+		if in[0] == requestMagic {
 			d.Framing = BinaryFraming
 		}
 	}
@@ -68,9 +69,11 @@ func (d *Decoder) Needs() int { return d.need }
 // decodeLine returns the size of the text or meta command in front, or 0 if it
 // is not all there.
 func (d *Decoder) decodeLine(in []byte, r *Request) int {
-	end := bytes.IndexByte(in[d.searched:], '\n')
-	complete := end >= 0
-	if end += d.searched; !complete {
+	// The line ends at its line feed or, if that has not arrived, with the input.
+	lineFeed := bytes.IndexByte(in[d.searched:], '\n')
+	complete := lineFeed >= 0
+	end := d.searched + lineFeed
+	if !complete {
 		end = len(in)
 	}
 	if end > maxLineBytes && (end > maxGetLineBytes || !startsGet(in[:maxLineBytes])) {
@@ -95,7 +98,8 @@ func (d *Decoder) decodeLine(in []byte, r *Request) int {
 		return d.get.start(in[:size], len(line), args, options, r)
 	}
 	valueBytes := parseCommand(name, args, r)
-	// memcached ends a line at a NUL, so one that was passed on would misframe it.
+	// memcached takes a NUL for the end of the line. If a router passed such a line on,
+	// the two would disagree about where the next command starts.
 	if bytes.IndexByte(line, 0) >= 0 {
 		r.refuse(ErrBadFormat)
 	}
@@ -105,7 +109,9 @@ func (d *Decoder) decodeLine(in []byte, r *Request) int {
 	return d.decodeValue(in, size, valueBytes, r)
 }
 
-// decodeValue reads the value that follows a line of lineBytes.
+// decodeValue reads the value that follows a line of lineBytes. It returns how much input
+// the command takes, or 0 if the value is not all there. The value of a refused command is
+// skipped as it arrives.
 func (d *Decoder) decodeValue(in []byte, lineBytes, valueBytes int, r *Request) int {
 	if r.Err == "" && valueBytes > d.MaxValueBytes {
 		r.refuseOversize()
@@ -126,11 +132,13 @@ func (d *Decoder) decodeValue(in []byte, lineBytes, valueBytes int, r *Request) 
 	return end + 2
 }
 
-// refuseOversize follows memcached: a client whose set failed must not go on
-// reading the value that it meant to replace.
+// refuseOversize refuses a value that is too large. As in memcached, a refused set also
+// deletes the key, so that the client does not go on reading the value that it meant to
+// replace.
 func (r *Request) refuseOversize() {
 	r.refuse(ErrTooLarge)
-	if r.Dialect == Meta || r.Mode == ModeSet && (r.Dialect == Binary || !r.Has(CompareCAS)) {
+	isTextCAS := r.Dialect != Binary && r.Has(CompareCAS)
+	if r.Dialect == Meta || r.Mode == ModeSet && !isTextCAS {
 		r.Op = OpDelete
 		r.Options &= Quiet | Base64Key
 	}

@@ -14,7 +14,8 @@ import (
 
 const testMaxValue = 64
 
-// describe spells all that a request means, in a form that outlives its input.
+// describe returns all that a request means as a string, which stays valid when the input
+// is reused.
 func describe(r *Request) string {
 	copied := *r
 	copied.keySpace = nil
@@ -31,7 +32,8 @@ func decodeAll(t *testing.T, input []byte, step int) (requests []string) {
 		pending = append(pending, piece...)
 		for {
 			n, ok := d.Decode(pending, &r)
-			if pending = pending[n:]; !ok {
+			pending = pending[n:]
+			if !ok {
 				break
 			}
 			if n == 0 {
@@ -39,7 +41,8 @@ func decodeAll(t *testing.T, input []byte, step int) (requests []string) {
 			}
 			checkLimits(t, &r)
 			AppendReply(nil, &r, &Reply{Err: r.Err})
-			if requests = append(requests, describe(&r)); r.Has(HangUp) {
+			requests = append(requests, describe(&r))
+			if r.Has(HangUp) {
 				return requests
 			}
 		}

@@ -6,7 +6,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// A server that has the same value for every key.
+// This example is a server that has the same value for every key.
 func Example() {
 	decoder := protocol.Decoder{MaxValueBytes: 1 << 20}
 	in := []byte("get a b\r\nmg c v k\r\n")
@@ -14,7 +14,8 @@ func Example() {
 	var request protocol.Request
 	for {
 		n, ok := decoder.Decode(in, &request)
-		if in = in[n:]; !ok {
+		in = in[n:]
+		if !ok {
 			break
 		}
 		out = protocol.AppendReply(out, &request, &protocol.Reply{Value: []byte("hi"), Size: 2})

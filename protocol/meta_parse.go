@@ -28,9 +28,13 @@ const (
 // memcached knows is accepted and ignored.
 var returnedFlags = [...]string{OpGet: "kOcstflh", OpStore: "kOcs", OpDelete: "kO", OpCount: "kOct", OpInspect: ""}
 
-// parseMeta returns the size of the value that follows the line, or -1.
+// parseMeta reads a meta command's key and flags into r. It returns the size of the value
+// that follows the line, or -1 if none does.
 func parseMeta(op Op, args words, r *Request) (valueBytes int) {
-	r.Op, r.Dialect, r.Key, r.Delta = op, Meta, args.nextLong(), 1
+	r.Op = op
+	r.Dialect = Meta
+	r.Key = args.nextLong()
+	r.Delta = 1 // unless a D flag says otherwise
 	valueBytes = -1
 	if op == OpStore {
 		valueBytes = parseSize(args.next())
@@ -45,16 +49,18 @@ func parseMeta(op Op, args words, r *Request) (valueBytes int) {
 
 func parseMetaFlags(args words, r *Request) Error {
 	var (
-		seen           uint64
-		mode           byte
-		count, returns int
+		seen    uint64 // has a bit for each letter so far
+		mode    byte   // the letter after M, or 0
+		count   int    // flags so far
+		returns int    // flags so far that the reply is to carry
 	)
 	for flag := args.next(); len(flag) > 0; flag = args.next() {
 		letter, token := flag[0], flag[1:]
 		if letter < 'A' || letter > 'z' {
 			return ErrBadFormat
 		}
-		if count++; count > maxMetaFlags {
+		count++
+		if count > maxMetaFlags {
 			return errTooManyFlags
 		}
 		bit := uint64(1) << (letter - 'A')
@@ -85,8 +91,11 @@ func parseMetaFlags(args words, r *Request) Error {
 	return ""
 }
 
+// switchFlags has the option for each flag that takes no token and only turns it on.
 var switchFlags = [...]Options{'v': WantValue, 'c': WantCAS, 'q': Quiet, 'u': NoBump, 'x': KeepItem, 'I': Invalidate}
 
+// parseMetaFlag applies one flag to r. Each case sets ok, and may change err, which is the
+// error to return if ok is false.
 func parseMetaFlag(letter byte, token []byte, r *Request) Error {
 	ok, err := true, errBadToken
 	switch letter {
@@ -96,11 +105,13 @@ func parseMetaFlag(letter byte, token []byte, r *Request) Error {
 	case 'O':
 		r.opaque = token
 	case 'b':
-		ok, err = r.decodeKey(), errBadBase64
+		ok = r.decodeKey()
+		err = errBadBase64
 	case 'T':
 		r.Options |= SetTTL
 		r.TTL, ok = parseInt(token)
-		if r.Op != OpStore { // of N and T, the later sets a new item's TTL
+		// If both N and T are given, the later one sets the TTL of a new item.
+		if r.Op != OpStore {
 			r.VivifyTTL = r.TTL
 		}
 	case 'N':
@@ -132,7 +143,8 @@ func parseMetaFlag(letter byte, token []byte, r *Request) Error {
 		millis, ok = parseUint64(token)
 		r.WaitMillis = uint32(min(millis, MaxWaitMillis))
 	case 'M':
-		ok, err = len(token) == 1, errModeLength
+		ok = len(token) == 1
+		err = errModeLength
 	default:
 		return errUnknownFlag
 	}
@@ -142,16 +154,20 @@ func parseMetaFlag(letter byte, token []byte, r *Request) Error {
 	return ""
 }
 
+// decodeKey replaces r.Key, which is in base64, with the bytes that it stands for.
 func (r *Request) decodeKey() (ok bool) {
 	key, err := base64.StdEncoding.AppendDecode(slices.Grow(r.keySpace[:0], MaxKeyBytes), r.Key)
-	r.Key, r.keySpace = key, key
+	r.Key = key
+	r.keySpace = key
 	r.Options |= Base64Key
 	return err == nil && len(key) > 0
 }
 
-// storeModes has the M flag's letter for each of ms's modes.
+// storeModes has the letter that follows the M flag of an ms, indexed by Mode.
 const storeModes = "SERAP"
 
+// parseMode sets r.Mode from the letter after the M flag, which is 0 if there was no such
+// flag.
 func parseMode(letter byte, r *Request) Error {
 	switch {
 	case r.Op == OpStore && letter != 0:
@@ -161,6 +177,7 @@ func parseMode(letter byte, r *Request) Error {
 		}
 		r.Mode = Mode(mode)
 	case r.Op != OpCount:
+		// An ms with no M flag is a set, and only ms and ma have modes.
 	case letter == 0 || letter == 'I' || letter == '+':
 		r.Mode = ModeIncrement
 	case letter == 'D' || letter == '-':
@@ -168,7 +185,7 @@ func parseMode(letter byte, r *Request) Error {
 	default:
 		return errCountMode
 	}
-	// These take a token of zero to mean any.
+	// For append, prepend, incr and decr, a CAS token of zero matches any item.
 	if r.CAS == 0 && r.Mode >= ModeAppend {
 		r.Options &^= CompareCAS
 	}

@@ -12,10 +12,11 @@ func appendMetaHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue b
 		return append(dst, "MN\r\n"...), false
 	case r.Op == OpInspect:
 		return appendInspection(dst, r, reply), false
-	case r.Has(Quiet) && isRoutine(r, reply):
+	case r.Has(Quiet) && isHiddenByQuiet(r, reply):
 		return dst, false
 	}
-	withValue = reply.Status == OK && r.Has(WantValue) && !reply.Unchanged && (r.Op == OpGet || r.Op == OpCount)
+	canHaveValue := r.Op == OpGet || r.Op == OpCount
+	withValue = reply.Status == OK && r.Has(WantValue) && !reply.Unchanged && canHaveValue
 	switch {
 	case withValue:
 		dst = appendUint(append(dst, "VA "...), uint64(reply.Size))
@@ -42,8 +43,9 @@ func appendMetaHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue b
 	return append(dst, "\r\n"...), withValue
 }
 
-// isRoutine reports whether the q flag hides this reply.
-func isRoutine(r *Request, reply *Reply) bool {
+// isHiddenByQuiet reports whether the q flag hides this reply. It hides the miss of a get,
+// and the success of any other command unless that created the item.
+func isHiddenByQuiet(r *Request, reply *Reply) bool {
 	if r.Op == OpGet {
 		return reply.Status == NotFound
 	}
@@ -51,14 +53,16 @@ func isRoutine(r *Request, reply *Reply) bool {
 }
 
 func appendReturnedFlag(dst []byte, letter byte, r *Request, reply *Reply) []byte {
-	// With no item there is nothing to describe, though ms reports all the same.
+	// After a failure there is no item to describe, so only the key and the opaque are
+	// sent back. The exception is ms, which returns every flag whatever the outcome.
 	if reply.Status != OK && r.Op != OpStore && letter != 'k' && letter != 'O' {
 		return dst
 	}
 	dst = append(dst, ' ', letter)
 	switch letter {
 	case 'k':
-		if dst = r.appendKey(dst); r.Has(Base64Key) {
+		dst = r.appendKey(dst)
+		if r.Has(Base64Key) {
 			dst = append(dst, " b"...)
 		}
 	case 'O':
@@ -93,7 +97,7 @@ func appendInspection(dst []byte, r *Request, reply *Reply) []byte {
 	return append(dst, "\r\n"...)
 }
 
-// appendKey spells the key as the client did.
+// appendKey appends the key as the client sent it, in base64 or plain.
 func (r *Request) appendKey(dst []byte) []byte {
 	if r.Has(Base64Key) {
 		return base64.StdEncoding.AppendEncode(dst, r.Key)

@@ -8,151 +8,170 @@ import (
 // maxReplyValueBytes is the most that any server can be set to store.
 const maxReplyValueBytes = 1 << 30
 
-// An answer is a server's reply as it is being read.
-type answer struct {
-	line, rest []byte // the first line without its end, and all that follows
-	reply      *Reply
-	size       int // of what has been read
+// A replyReader reads one reply of a server into a Reply. Its methods return no errors:
+// they set partial or garbled, which the caller tests at the end.
+type replyReader struct {
+	line  []byte // the first line, without its "\r\n"
+	rest  []byte // the input that is not read yet
+	reply *Reply
+	size  int // how many bytes have been read
 
-	partial, garbled bool
+	partial bool // more input is needed
+	garbled bool // the input cannot be the reply that is due
 }
 
-func (a *answer) isError() bool {
-	if len(a.line) < 12 || a.line[6] != '_' {
+// isError reports whether the line is an error, and if so puts it in the reply.
+func (rr *replyReader) isError() bool {
+	if len(rr.line) < 12 || rr.line[6] != '_' {
 		return false
 	}
-	if kind := string(a.line[:12]); kind != "SERVER_ERROR" && kind != "CLIENT_ERROR" {
+	if kind := string(rr.line[:12]); kind != "SERVER_ERROR" && kind != "CLIENT_ERROR" {
 		return false
 	}
-	a.reply.Err = Error(a.line)
+	rr.reply.Err = Error(rr.line)
 	// After a bad chunk the server takes the rest of the value for commands.
-	a.garbled = a.reply.Err == errBadChunk || bytes.ContainsFunc(a.line, func(c rune) bool { return c < ' ' })
+	rr.garbled = rr.reply.Err == errBadChunk || bytes.ContainsFunc(rr.line, func(c rune) bool { return c < ' ' })
 	return true
 }
 
-func (a *answer) check(ok bool) { a.garbled = a.garbled || !ok }
+// check marks the reply as garbled unless ok is true.
+func (rr *replyReader) check(ok bool) { rr.garbled = rr.garbled || !ok }
 
-func (a *answer) expect(text string) {
-	n := min(len(text), len(a.rest))
-	a.check(a.partial || string(a.rest[:n]) == text[:n])
-	a.partial = a.partial || n < len(text)
-	a.rest, a.size = a.rest[n:], a.size+n
+// expect reads text, which must come next in the input.
+func (rr *replyReader) expect(text string) {
+	n := min(len(text), len(rr.rest))
+	rr.check(rr.partial || string(rr.rest[:n]) == text[:n])
+	rr.partial = rr.partial || n < len(text)
+	rr.rest = rr.rest[n:]
+	rr.size += n
 }
 
-func (a *answer) number(word []byte) uint64 {
+func (rr *replyReader) number(word []byte) uint64 {
 	n, ok := parseUint64(word)
-	a.check(ok)
+	rr.check(ok)
 	return n
 }
 
-func (a *answer) readData(sizeWord []byte) {
+// readData reads a value of the size that sizeWord gives, and the "\r\n" after it.
+func (rr *replyReader) readData(sizeWord []byte) {
 	size, ok := parseUint(sizeWord, maxReplyValueBytes)
-	a.check(ok)
-	if a.partial = len(a.rest) < int(size); ok && !a.partial {
-		a.reply.Value, a.reply.Size = a.rest[:size], int(size)
-		a.rest, a.size = a.rest[size:], a.size+int(size)
-		a.expect("\r\n")
+	rr.check(ok)
+	rr.partial = len(rr.rest) < int(size)
+	if ok && !rr.partial {
+		rr.reply.Value = rr.rest[:size]
+		rr.reply.Size = int(size)
+		rr.rest = rr.rest[size:]
+		rr.size += int(size)
+		rr.expect("\r\n")
 	}
 }
 
-// readValue reads the next part of a get's reply, unless that is a later key's.
-func (a *answer) readValue(r *Request) {
-	line, isValue := bytes.CutPrefix(a.line, []byte("VALUE "))
+// readValue reads r's part of the reply to a get line. A server leaves out the keys that
+// miss, so END, or the value of a later key, means that r missed.
+func (rr *replyReader) readValue(r *Request) {
+	line, isValue := bytes.CutPrefix(rr.line, []byte("VALUE "))
 	if !isValue {
-		a.check(string(a.line) == "END")
-		a.reply.Status = NotFound
+		rr.check(string(rr.line) == "END")
+		rr.reply.Status = NotFound
 		return
 	}
 	if len(line) <= len(r.Key) || line[len(r.Key)] != ' ' || !bytes.HasPrefix(line, r.Key) {
-		a.reply.Status, a.size = NotFound, 0
+		rr.reply.Status = NotFound
+		rr.size = 0 // leave the line for the later key that it belongs to
 		return
 	}
 	fields := words(line[len(r.Key):])
-	a.reply.Flags = uint32(a.number(fields.next()))
-	a.readData(fields.next())
+	rr.reply.Flags = uint32(rr.number(fields.next()))
+	rr.readData(fields.next())
 	if r.Has(WantCAS) {
-		a.reply.CAS = a.number(fields.next())
+		rr.reply.CAS = rr.number(fields.next())
 	}
-	// A wrong size could pass other clients' replies off as this value. What
-	// follows is the only evidence, so the value waits for it.
-	if a.partial = a.partial || len(a.rest) < 5; !a.partial {
-		a.check(string(a.rest[:5]) == "END\r\n" || string(a.rest[:5]) == "VALUE")
+	// If the server announced the wrong size, this value could hold replies that are meant
+	// for other clients. The only sign would be that neither END nor VALUE follows it, so
+	// the value is not complete until we have seen one of them.
+	rr.partial = rr.partial || len(rr.rest) < 5
+	if !rr.partial {
+		rr.check(string(rr.rest[:5]) == "END\r\n" || string(rr.rest[:5]) == "VALUE")
 	}
 }
 
-func (a *answer) readText(r *Request) {
-	if status := slices.Index(textStatuses[:], string(a.line)); status > 0 {
-		a.reply.Status = Status(status)
-		a.check(r.Op == OpStore || a.reply.Status == NotFound)
+func (rr *replyReader) readText(r *Request) {
+	if status := slices.Index(textStatuses[:], string(rr.line)); status > 0 {
+		rr.reply.Status = Status(status)
+		rr.check(r.Op == OpStore || rr.reply.Status == NotFound)
 	} else if r.Op == OpCount {
-		a.reply.Value = words(a.line).trimRight()
-		a.reply.Size = len(a.reply.Value)
-		a.number(a.reply.Value)
+		rr.reply.Value = words(rr.line).trimRight()
+		rr.reply.Size = len(rr.reply.Value)
+		rr.number(rr.reply.Value)
 	} else {
-		a.check(string(a.line) == textSuccesses[r.Op])
+		rr.check(string(rr.line) == textSuccesses[r.Op])
 	}
 }
 
-func (a *answer) readMeta(r *Request, tag uint32) {
-	fields := words(a.line)
+func (rr *replyReader) readMeta(r *Request, tag uint32) {
+	fields := words(rr.line)
 	switch code := fields.next(); string(code) {
 	case "MN":
-		a.check(r.isHushedByServer())
-		a.rest, a.size = a.whole(), 0
+		rr.check(r.forwardsQuiet())
+		// The quiet command was not answered, which means that it succeeded. Put the
+		// MN back, because Decode expects one after every such command.
+		rr.rest = rr.whole()
+		rr.size = 0
 		return
 	case "ME":
-		a.check(r.Op == OpInspect)
-		a.readInspection(fields)
+		rr.check(r.Op == OpInspect)
+		rr.readInspection(fields)
 		return
 	case "VA":
-		a.check(r.Has(WantValue))
-		a.readData(fields.next())
+		rr.check(r.Has(WantValue))
+		rr.readData(fields.next())
 	case "HD":
-		a.reply.Unchanged = r.Op == OpGet && r.Has(WantValue)
-		a.check(!a.reply.Unchanged || r.Has(CompareCAS))
+		rr.reply.Unchanged = r.Op == OpGet && r.Has(WantValue)
+		rr.check(!rr.reply.Unchanged || r.Has(CompareCAS))
 	case "EN", "NF":
-		a.reply.Status = NotFound
+		rr.reply.Status = NotFound
 	case "NS":
-		a.reply.Status = NotStored
+		rr.reply.Status = NotStored
 	case "EX":
-		a.reply.Status = Exists
+		rr.reply.Status = Exists
 	default:
-		a.garbled = true
+		rr.garbled = true
 	}
-	a.reply.Created = r.isHushedByServer() && a.reply.Status == OK
+	rr.reply.Created = r.forwardsQuiet() && rr.reply.Status == OK
+	// The reply must echo the request's opaque, except that an me is sent without one.
 	tagged := r.Op == OpInspect
 	for flag := fields.next(); len(flag) > 0; flag = fields.next() {
 		if flag[0] == 'O' {
-			tagged = a.number(flag[1:]) == uint64(tag)
+			tagged = rr.number(flag[1:]) == uint64(tag)
 		} else {
-			a.readFlag(flag[0], flag[1:])
+			rr.readFlag(flag[0], flag[1:])
 		}
 	}
-	a.check(tagged)
+	rr.check(tagged)
 }
 
 // whole returns the input from the start of the first line.
-func (a *answer) whole() []byte { return a.line[:len(a.line)+2+len(a.rest)] }
+func (rr *replyReader) whole() []byte { return rr.line[:len(rr.line)+2+len(rr.rest)] }
 
-func (a *answer) readFlag(letter byte, token []byte) {
-	reply := a.reply
+func (rr *replyReader) readFlag(letter byte, token []byte) {
+	reply := rr.reply
 	switch letter {
 	case 'c':
-		reply.CAS = a.number(token)
+		reply.CAS = rr.number(token)
 	case 'f':
-		reply.Flags = uint32(a.number(token))
+		reply.Flags = uint32(rr.number(token))
 	case 's':
-		size := int(a.number(token) & (1<<31 - 1))
-		a.check(reply.Value == nil || size == reply.Size)
+		size := int(rr.number(token) & (1<<31 - 1))
+		rr.check(reply.Value == nil || size == reply.Size)
 		reply.Size = size
 	case 't':
 		var ok bool
 		reply.TTL, ok = parseInt(token)
-		a.check(ok)
+		rr.check(ok)
 	case 'l':
-		reply.Idle = int64(a.number(token))
+		reply.Idle = int64(rr.number(token))
 	case 'h':
-		reply.Fetched = a.number(token) != 0
+		reply.Fetched = rr.number(token) != 0
 	case 'W':
 		reply.Won = true
 	case 'Z':
@@ -160,26 +179,26 @@ func (a *answer) readFlag(letter byte, token []byte) {
 	case 'X':
 		reply.Stale = true
 	default:
-		a.garbled = true
+		rr.garbled = true
 	}
 }
 
-func (a *answer) readInspection(fields words) {
+func (rr *replyReader) readInspection(fields words) {
 	fields.next() // the key
 	for field := fields.next(); len(field) > 0; field = fields.next() {
 		switch name, value, _ := bytes.Cut(field, []byte("=")); string(name) {
 		case "exp":
-			a.readFlag('t', value)
+			rr.readFlag('t', value)
 		case "la":
-			a.readFlag('l', value)
+			rr.readFlag('l', value)
 		case "cas":
-			a.readFlag('c', value)
+			rr.readFlag('c', value)
 		case "size":
-			a.readFlag('s', value)
+			rr.readFlag('s', value)
 		case "cls":
-			a.reply.Class = int(a.number(value))
+			rr.reply.Class = int(rr.number(value))
 		case "fetch":
-			a.reply.Fetched = string(value) == "yes"
+			rr.reply.Fetched = string(value) == "yes"
 		}
 	}
 }

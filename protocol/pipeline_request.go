@@ -6,7 +6,9 @@ import (
 )
 
 func appendTextRequest(out []byte, r *Request) []byte {
-	if r.Op == OpTouch && r.Dialect == Binary { // its reply has the flags and the token
+	// The reply to a binary touch has the item's flags and CAS token. A text touch does
+	// not return those, so we send a gats.
+	if r.Op == OpTouch && r.Dialect == Binary {
 		return appendLine(append(appendInt(append(out, "gats "...), r.TTL), ' '), r.Key)
 	}
 	out = append(append(out, r.Command()...), ' ')
@@ -57,7 +59,7 @@ func appendMetaRequest(out []byte, r *Request, tag uint32) []byte {
 	if r.Op == OpStore {
 		out = appendLine(out, r.Value)
 	}
-	if r.isHushedByServer() {
+	if r.forwardsQuiet() {
 		out = append(out, "mn\r\n"...)
 	}
 	return out
@@ -99,13 +101,15 @@ func appendMetaFlags(out []byte, r *Request) []byte {
 			out = append(out, ' ', letter)
 		}
 	}
-	if r.isHushedByServer() {
+	if r.forwardsQuiet() {
 		out = append(out, " q"...)
 	}
 	if r.Dialect == Binary && r.Op != OpDelete {
 		return append(out, either(r.Op == OpGet || r.Op == OpTouch, " c f", " c")...)
 	}
-	// Without a value, only the size tells a promise from an item that is being refreshed.
+	// An empty item that stands for a promised value, and a real item that is being
+	// refreshed, both come with the Z flag. If the reply may have no value, we ask for the
+	// size to tell them apart.
 	if r.Op == OpGet && (!r.Has(WantValue) || r.Has(CompareCAS)) && !slices.Contains(r.returns[:], 's') {
 		out = append(out, " s"...)
 	}
@@ -117,8 +121,10 @@ func appendMetaFlags(out []byte, r *Request) []byte {
 	return out
 }
 
-// isHushedByServer is true of the one request whose q is passed on, with an mn
-// after it. A quiet ma answers if it created the counter, and only so says that it did.
-func (r *Request) isHushedByServer() bool {
+// forwardsQuiet reports whether r's q flag is passed on to the server, with an mn after
+// the command. That is done only for a quiet ma that may create its counter. The client is
+// owed a reply if the counter was created, and the only way to learn that is to see
+// whether the server answers the quiet command.
+func (r *Request) forwardsQuiet() bool {
 	return r.Op == OpCount && r.Dialect == Meta && r.Has(Quiet) && r.Has(Vivify)
 }

@@ -13,7 +13,8 @@ func requestsIn(t testing.TB, input string) (requests []*Request) {
 	for in := []byte(input); ; {
 		r := new(Request)
 		n, ok := d.Decode(in, r)
-		if in = in[n:]; !ok {
+		in = in[n:]
+		if !ok {
 			return requests
 		}
 		if r.Op.Keyed() && r.Err == "" && r.CanPipeline() {
@@ -41,10 +42,12 @@ func relay(requests []*Request, fromServer string) (sent, toClient string, err e
 		for done := true; done; {
 			var n int
 			var reply Reply
-			if n, done, err = p.Decode(in, requests[0], tickets[0], &reply); err != nil {
+			n, done, err = p.Decode(in, requests[0], tickets[0], &reply)
+			if err != nil {
 				return string(out), toClient, err
 			}
-			if in = in[n:]; done {
+			in = in[n:]
+			if done {
 				toClient += string(AppendReply(nil, requests[0], &reply))
 				requests, tickets = requests[1:], tickets[1:]
 			}

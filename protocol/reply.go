@@ -11,12 +11,13 @@ const (
 	Exists           // the token did not match
 )
 
-// An Error is a refusal, spelt as the text dialect's whole line.
+// An Error is the reason why a request was refused. Its text is the whole line that a
+// client of the text dialect gets.
 type Error string
 
 func (e Error) Error() string { return string(e) }
 
-// The refusals that callers give or test for, in memcached's words.
+// These are the errors that callers send or test for, in memcached's words.
 const (
 	ErrUnknownCommand Error = "ERROR"
 	ErrBadFormat      Error = "CLIENT_ERROR bad command line format"
@@ -37,11 +38,11 @@ const (
 	errDeleteUsage Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
 )
 
-// A Reply is the answer to a Request, in no dialect. It may hold more than was
-// asked for; the request decides what is sent.
+// A Reply is the answer to a Request, and is the same for every dialect. It may hold more
+// than was asked for; the request decides what is sent.
 type Reply struct {
 	Status Status
-	Err    Error // if set, nothing else counts
+	Err    Error // if it is set, the other fields mean nothing
 
 	Value []byte // an item's value, a counter's digits, or an administrative answer
 	Size  int    // the length of the item's value, also where Value is left out
@@ -55,11 +56,12 @@ type Reply struct {
 	Created   bool // Vivify made the item
 	Unchanged bool // a get's CompareCAS matched, so the value is left out
 	Won       bool // this client is to fill or refresh the item
-	Promised  bool // another client has won it
-	Stale     bool
+	Promised  bool // another client is already filling or refreshing the item
+	Stale     bool // the item was invalidated, and has not been refreshed since
 }
 
-// AwaitsFill reports whether another client has won the item, and there is no value meanwhile.
+// AwaitsFill reports whether another client is to fill the item, and there is no value to
+// serve until it does.
 func (reply *Reply) AwaitsFill() bool { return reply.Err == "" && reply.Promised && reply.Size == 0 }
 
 // AppendReply appends the answer to r, in r's dialect.

@@ -28,7 +28,7 @@ const (
 // Op is what a Request asks for.
 type Op uint8
 
-// The operations. A get of many keys is one OpGet for each.
+// These are the operations. A get of many keys decodes to one OpGet for each key.
 const (
 	OpNone    Op = iota // mn, or a command that was refused with Request.Err
 	OpGet               // get, gets, gat, gats, mg
@@ -37,7 +37,7 @@ const (
 	OpCount             // incr, decr, ma
 	OpTouch             // touch
 	OpInspect           // me
-	OpFlush             // flush_all, after TTL
+	OpFlush             // flush_all, with its delay in TTL
 	OpStats             // stats, with its arguments in Value
 	OpVersion           // version
 	OpQuit              // quit
@@ -72,22 +72,23 @@ const (
 	WantCAS                        // c
 	SetTTL                         // T: give an item that exists a new TTL
 	Vivify                         // N: create a missing item, to last VivifyTTL
-	Recache                        // R: win the item if it expires within RecacheTTL
+	Recache                        // R: make this client refresh the item if it expires within RecacheTTL
 	Invalidate                     // I: mark the item stale
 	KeepItem                       // x: delete the value only
 	NoBump                         // u: do not count as a use of the item
 	CompareCAS                     // C: compare the item's token with CAS
 	AssignCAS                      // E: give a changed item the token NewCAS
 	Base64Key                      // b: Key was encoded on the wire
-	LastKey                        // the key ends its text get
-	HangUp                         // the stream is out of step: close after the reply
+	LastKey                        // the key is the last one on its text get line
+	HangUp                         // the next command cannot be found in the input: close after the reply
 )
 
 // A Request is one command on at most one key. Its slices point into the input
 // that it was decoded from.
 //
-// TTLs are as on the wire: 0 is never, a negative one has passed, up to 30 days
-// is seconds from now, and more is a Unix time.
+// TTLs are as on the wire. Zero means that the item never expires, and a negative TTL that
+// it has expired already. Up to 30 days a TTL is seconds from now, and above that it is a
+// Unix time.
 type Request struct {
 	Op      Op
 	Mode    Mode
@@ -126,5 +127,6 @@ func (r *Request) Changes() bool {
 	return r.Op.Keyed() && r.Op != OpInspect
 }
 
-// refuse turns r into the refusal err, which keeps its dialect and quietness.
+// refuse marks r as refused with err. The dialect and options stay, because they decide
+// how the error is sent, and whether it is sent at all.
 func (r *Request) refuse(err Error) { r.Op, r.Err = OpNone, err }

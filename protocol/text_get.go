@@ -30,7 +30,9 @@ func startsGet(line words) bool {
 	return isGet
 }
 
-// start checks a whole get line and decodes its first key. args ends at argsEnd.
+// start checks a whole get line and decodes its first key into r. args is the part of line
+// after the command's name, and ends at the offset argsEnd. start returns how many bytes
+// it consumed.
 func (l *keyList) start(line []byte, argsEnd int, args words, options Options, r *Request) int {
 	ttl, ttlOK := int64(0), true
 	if options&SetTTL != 0 {
@@ -45,13 +47,19 @@ func (l *keyList) start(line []byte, argsEnd int, args words, options Options, r
 	case len(keys) == 0 || hasLongKey(keys) || bytes.IndexByte(keys, 0) >= 0:
 		r.refuse(ErrBadFormat)
 	default:
-		*l = keyList{len(keys), len(line) - keysStart - len(keys), options, ttl}
+		*l = keyList{
+			keyBytes:  len(keys),
+			tailBytes: len(line) - keysStart - len(keys),
+			options:   options,
+			ttl:       ttl,
+		}
 		return keysStart + l.next(keys, r)
 	}
 	return len(line)
 }
 
-// hasLongKey strides a key's length at a time and steps back to a space.
+// hasLongKey reports whether any key is longer than MaxKeyBytes. To avoid reading every
+// byte, it jumps ahead by that length and searches backwards for a space.
 func hasLongKey(keys []byte) bool {
 	for len(keys) > MaxKeyBytes {
 		space := bytes.LastIndexByte(keys[:MaxKeyBytes+1], ' ')
@@ -63,11 +71,16 @@ func hasLongKey(keys []byte) bool {
 	return false
 }
 
+// next decodes the key at the front of in, and returns how many bytes it consumed.
 func (l *keyList) next(in []byte, r *Request) int {
 	keys := words(in[:l.keyBytes])
-	r.Op, r.Options, r.TTL, r.Key = OpGet, l.options, l.ttl, keys.nextLong()
+	r.Op = OpGet
+	r.Options = l.options
+	r.TTL = l.ttl
+	r.Key = keys.nextLong()
 	size := l.keyBytes - len(keys)
-	if l.keyBytes = len(keys); l.keyBytes == 0 {
+	l.keyBytes = len(keys)
+	if l.keyBytes == 0 {
 		r.Options |= LastKey
 		size += l.tailBytes
 	}

@@ -42,7 +42,8 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 	case "flush_all":
 		parseFlush(args, r)
 	case "stats":
-		r.Op, r.Value = OpStats, args.trimLeft().trimRight()
+		r.Op = OpStats
+		r.Value = args.trimLeft().trimRight()
 	case "version":
 		r.Op = OpVersion
 	case "quit":
@@ -57,7 +58,8 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 
 // parseKey reads the key and the noreply of a text command.
 func parseKey(op Op, args *words, r *Request) (ok bool) {
-	r.Op, r.Key = op, args.nextLong()
+	r.Op = op
+	r.Key = args.nextLong()
 	args.cutNoreply(r)
 	if len(r.Key) == 0 || len(r.Key) > MaxKeyBytes {
 		r.refuse(ErrBadFormat)
@@ -95,7 +97,8 @@ func parseDelete(args words, r *Request) {
 // parseKeyAndWord reads a command that has one argument after its key.
 func parseKeyAndWord(op Op, args words, r *Request) (word []byte, ok bool) {
 	parseKey(op, &args, r)
-	if word = args.next(); len(word) == 0 {
+	word = args.next()
+	if len(word) == 0 {
 		r.refuse(ErrBadFormat)
 	}
 	return word, r.Err == ""
@@ -105,7 +108,8 @@ func parseCount(mode Mode, args words, r *Request) {
 	if word, ok := parseKeyAndWord(OpCount, args, r); ok {
 		r.Mode = mode
 		r.Options |= WantValue
-		if r.Delta, ok = parseUint64(word); !ok {
+		r.Delta, ok = parseUint64(word)
+		if !ok {
 			r.refuse(errBadDelta)
 		}
 	}
@@ -114,7 +118,8 @@ func parseCount(mode Mode, args words, r *Request) {
 func parseTouch(args words, r *Request) {
 	if word, ok := parseKeyAndWord(OpTouch, args, r); ok {
 		r.Options |= SetTTL
-		if r.TTL, ok = parseInt(word); !ok {
+		r.TTL, ok = parseInt(word)
+		if !ok {
 			r.refuse(errBadTTL)
 		}
 	}
@@ -125,7 +130,8 @@ func parseFlush(args words, r *Request) {
 	args.cutNoreply(r)
 	if delay := args.next(); len(delay) > 0 {
 		var ok bool
-		if r.TTL, ok = parseInt(delay); !ok {
+		r.TTL, ok = parseInt(delay)
+		if !ok {
 			r.refuse(errBadTTL)
 		}
 	}
@@ -133,7 +139,9 @@ func parseFlush(args words, r *Request) {
 
 func parseAdmin(name []byte, args words, r *Request) {
 	args.cutNoreply(r)
-	r.Op, r.Key, r.Value = OpAdmin, name, args.trimLeft().trimRight()
+	r.Op = OpAdmin
+	r.Key = name
+	r.Value = args.trimLeft().trimRight()
 	// A web page can make a browser post commands to this port. Hanging up at
 	// the request line keeps the body from running.
 	if last := r.Value[bytes.LastIndexByte(r.Value, ' ')+1:]; bytes.HasPrefix(last, []byte("HTTP/")) {

@@ -2,7 +2,8 @@ package protocol
 
 func appendTextHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue bool) {
 	switch {
-	case r.Has(Quiet): // even errors: a client that sent noreply reads nothing
+	case r.Has(Quiet):
+		// Even errors are left out, because a client that sent noreply reads nothing.
 		return dst, false
 	case reply.Err != "":
 		return appendLine(dst, reply.Err), false

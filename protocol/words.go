@@ -52,17 +52,20 @@ func (w words) trimRight() words {
 // cutNoreply takes a final "noreply" off the line, and makes r Quiet if so.
 func (w *words) cutNoreply(r *Request) {
 	line, found := bytes.CutSuffix(w.trimRight(), []byte(" noreply"))
-	if *w = line; found {
+	*w = line
+	if found {
 		r.Options |= Quiet
 	}
 }
 
+// parseUint reads a decimal number that is no greater than limit.
 func parseUint(word []byte, limit uint64) (n uint64, ok bool) {
 	if len(word) > 1 && word[0] == '+' {
 		word = word[1:]
 	}
 	for _, c := range word {
 		digit := uint64(c - '0')
+		// Stop at a byte that is not a digit, or if n*10 + digit would overflow.
 		if digit > 9 || n >= math.MaxUint64/10 && (n > math.MaxUint64/10 || digit > math.MaxUint64%10) {
 			return 0, false
 		}
