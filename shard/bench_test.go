@@ -12,7 +12,7 @@ const (
 	keyBytes   = 20
 )
 
-// keyTable is keys side by side.
+// keyTable holds keys side by side in one slice.
 type keyTable []byte
 
 func benchKeys(n int) keyTable {

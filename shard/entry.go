@@ -22,13 +22,16 @@ type Entry struct {
 func (s *Store) Lock(e *Entry, key []byte, h Hash, now Time) {
 	st := s.stripeOf(h)
 	st.lock(now)
-	e.stripe, e.key, e.hash = st, key, h
+	e.stripe = st
+	e.key = key
+	e.hash = h
 	e.ref, e.item = st.index.Find(uint64(h), key)
 	if e.held() && st.deadline(e.item).passed(now) {
 		e.reclaim()
 	}
 }
 
+// reclaim removes the expired or dropped item that Lock found, and counts the miss.
 func (e *Entry) reclaim() {
 	s := e.stripe
 	switch {

@@ -25,8 +25,8 @@ func TestMemoryFollowsAShiftInValueSizes(t *testing.T) {
 }
 
 func TestItemsCostLittleMoreThanTheirBytes(t *testing.T) {
-	// One stripe, the size of each in a cache of a gibibyte. The budgets leave
-	// 1% of the targets in docs/performance.md to the rest of the process.
+	// The store is one stripe, of the size that each has in a cache of a gibibyte. The
+	// budgets leave 1% of the targets in docs/performance.md to the rest of the process.
 	const memory = 32 * mib
 	for size, target := range map[int]float64{32: 90, 100: 165, 273: 345, 1000: 1120} {
 		c := newCache(t, Options{MemoryBytes: memory, MaxValueBytes: memory / 4})
@@ -83,21 +83,23 @@ func TestPopularItemsCannotKeepNewOnesOut(t *testing.T) {
 	}
 }
 
-// exactLRU relinks on every read.
+// exactLRU is a reference cache that moves an item to the front on every read.
 type exactLRU struct {
 	order    list.List
 	elements map[int]*list.Element
 	bytes    int
 }
 
-// request reports whether id was held. It then is, within limit bytes.
+// request reports whether id was held. If it was not, request adds it, and evicts until
+// the cache is within limit bytes.
 func (l *exactLRU) request(id int, bytesOf func(int) int, limit int) bool {
 	if e, ok := l.elements[id]; ok {
 		l.order.MoveToFront(e)
 		return true
 	}
 	l.elements[id] = l.order.PushFront(id)
-	for l.bytes += bytesOf(id); l.bytes > limit; {
+	l.bytes += bytesOf(id)
+	for l.bytes > limit {
 		oldest := l.order.Remove(l.order.Back()).(int)
 		delete(l.elements, oldest)
 		l.bytes -= bytesOf(oldest)

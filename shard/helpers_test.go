@@ -94,7 +94,8 @@ func (c *cache) fill(size int) (end int) {
 // read bumps a key, and reports whether it was there.
 func (c *cache) read(id int) (found bool) {
 	c.with(id, func(e *Entry) {
-		if found = e.Found(); found {
+		found = e.Found()
+		if found {
 			e.Bump()
 		}
 	})
@@ -112,7 +113,8 @@ func (c *cache) count(first, end int) (held int) {
 				return
 			}
 			held++
-			if value = e.AppendValue(value[:0]); string(value) != string(valueOf(id, len(value))) {
+			value = e.AppendValue(value[:0])
+			if string(value) != string(valueOf(id, len(value))) {
 				c.t.Fatalf("key %d has another's value", id)
 			}
 		})

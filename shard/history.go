@@ -6,8 +6,8 @@ import (
 	"github.com/heatsink-cache/heatsink/shard/internal/item"
 )
 
-// What a store remembers of items that are gone, for callers that take writes
-// out of order.
+// This file holds what a store remembers of items that are gone. A caller that receives
+// writes out of order needs that to tell an old write from a new one.
 
 const (
 	// forgottenSlots is how many groups of keys a stripe keeps a version for.
@@ -18,14 +18,16 @@ const (
 	itemsPerTombstone = 8
 )
 
+// forget records the version of an item that is going without a tombstone. Keys share
+// slots, and each slot keeps the highest version of its keys.
 func (s *stripe) forget(h Hash, version uint64) {
 	slot := &s.forgotten[h%forgottenSlots]
 	*slot = max(*slot, version)
 }
 
-// Latest returns the version of the key's item or tombstone. If it has neither,
-// exact is false and version is at least that of any it was evicted, expired or
-// forgotten with.
+// Latest returns the version of the key's item or tombstone. If the key has neither, exact
+// is false and version is an upper bound: no item of this key that was evicted, expired or
+// forgotten had a higher one.
 func (e *Entry) Latest() (version uint64, exact bool) {
 	if e.held() {
 		return e.item.Version(), true
@@ -41,8 +43,8 @@ func (e *Entry) Forget(version uint64) {
 	e.Delete()
 }
 
-// Bury replaces the key's item, if any, with a tombstone that lasts until expiry.
-// Where there is no room for one, it is Forget.
+// Bury replaces the key's item, if any, with a tombstone that lasts until expiry. If there
+// is no room for a tombstone, it calls Forget instead.
 func (e *Entry) Bury(version uint64, expiry Time) {
 	s := e.stripe
 	room := s.tombstones < baseTombstones+s.index.Len()/(itemsPerTombstone+1)
@@ -51,13 +53,13 @@ func (e *Entry) Bury(version uint64, expiry Time) {
 	}
 }
 
-// Adopt is Put for an item that was last used elsewhere, at used. It fails with
-// ErrNoMemory rather than evict anything used as lately, and the key's old item
-// may then be gone.
+// Adopt is Put for an item that comes from another store, where it was last used at the
+// time used. It never evicts an item that was used at that time or later, and fails with
+// ErrNoMemory instead. The key's old item may then be gone.
 func (e *Entry) Adopt(m Meta, value []byte, used Time) error {
-	e.stripe.spareFrom = max(used, 1)
+	e.stripe.keepUsedSince = max(used, 1)
 	err := e.Put(m, value)
-	e.stripe.spareFrom = 0
+	e.stripe.keepUsedSince = 0
 	return err
 }
 
@@ -72,8 +74,9 @@ func (s *Store) Forgotten() (version uint64) {
 	return version
 }
 
-// Era returns a count that rises each time a sixteenth of the capacity of the
-// key's stripe has been written. It measures the pressure on items that are not used.
+// Era returns a count that rises each time a sixteenth of the capacity of the key's stripe
+// has been written. The more eras pass while an item is not used, the nearer it is to
+// eviction.
 func (e *Entry) Era() uint64 {
 	const erasPerStripe = 16
 	return e.stripe.writtenBytes / uint64(e.stripe.lru.bytesPerEpoch*epochsPerStripe/erasPerStripe)

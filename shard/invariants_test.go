@@ -41,7 +41,8 @@ func checkStripe(s *stripe) error {
 			if r == arena.Nil {
 				continue
 			}
-			if cells++; reached[r] != 1 {
+			cells++
+			if reached[r] != 1 {
 				return fmt.Errorf("cell %#x is reached %d times", r, reached[r])
 			}
 			if s.arena.PageClass(p).IsItem() {
@@ -59,7 +60,9 @@ func checkStripe(s *stripe) error {
 }
 
 func checkList(s *stripe, reached map[arena.Ref]int) (items int, err error) {
-	bands, bytes, newer := s.bands, 0, arena.Nil
+	bands := s.bands
+	bytes := 0
+	newer := arena.Nil
 	for r := s.lru.head; r != arena.Nil; newer, r = r, s.item(r).Older() {
 		it := s.item(r)
 		if it.Newer() != newer {

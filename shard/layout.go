@@ -15,14 +15,16 @@ const (
 	minStripeBytes   = 16 << 20
 	minWantedStripes = 32
 	stripesPerCore   = 4
-	// A stripe has room for this many of the longest values, if it has siblings.
+	// Unless it is the only one, a stripe has room for this many of the longest values.
 	valuesPerStripe = 4
 
-	// Each of about ninety classes may have a page part empty, so a stripe
-	// needs a couple of thousand pages for that not to matter.
+	// Each of about ninety size classes may have a page that is partly empty. A stripe
+	// needs a couple of thousand pages for that waste to be small.
 	wantedPages  = 2048
 	minPageBytes = 4 << 10
-	maxPageBytes = 16 << 10 // an item's 10 bits of inline length hold a sixteenth of this
+	// Up to a sixteenth of a page of a value is kept beside its key. That length must fit
+	// in 10 bits of the item's header, which limits the size of a page.
+	maxPageBytes = 16 << 10
 )
 
 func (o Options) validate() error {
@@ -39,6 +41,8 @@ func (o Options) validate() error {
 	return nil
 }
 
+// stripeCount returns a power of two. It wants enough stripes that cores rarely meet at a
+// lock, but none too small for its values or too large for a Ref to address.
 func stripeCount(o Options, cores int) int {
 	wanted := max(minWantedStripes, stripesPerCore*cores)
 	least := max(minStripeBytes, valuesPerStripe*int64(o.MaxValueBytes))
@@ -61,7 +65,7 @@ type layout struct {
 	stripes   int
 	pageBytes int
 	tableRows int
-	pages     int // of each stripe
+	pages     int // how many pages each stripe has
 }
 
 func newLayout(memoryBytes int64, stripes int) layout {
@@ -88,7 +92,8 @@ func (l layout) directory(memory []byte, stripe int) []byte {
 func (l layout) arenaConfig(memory []byte, stripe int, classes *arena.Classes) arena.Config {
 	return arena.Config{
 		Classes: classes,
-		// There is no page 0, so its row can be the last of the tables.
+		// Pages are numbered from 1, so the arena never touches its first row. That row
+		// can therefore overlap the last row of the tables.
 		Memory:      memory[(l.tableRows-1)*l.rowBytes()+stripe*l.pageBytes:],
 		StrideBytes: l.rowBytes(),
 		Pages:       l.pages,

@@ -15,16 +15,18 @@ const epochsPerStripe = 4
 // lru is one list of all a stripe's items, whatever their size.
 type lru struct {
 	head, tail    arena.Ref // newest and oldest
-	bytes         int       // of all items
-	epochBytes    int       // put at the head in this epoch
+	bytes         int       // the size of all items together
+	epochBytes    int       // the size of the items put at the head in this epoch
 	bytesPerEpoch int
 	epoch         atomic.Uint32 // Prefetch reads it without the lock; items keep its low byte
 
-	reprieveBytes   int // that popular items may yet be spared; evictions earn them
-	reprievedInARow int
+	// secondChanceBytes is how many bytes of popular items may still be spared from
+	// eviction. Each eviction adds to it.
+	secondChanceBytes   int
+	secondChancesInARow int // items spared since the last eviction
 }
 
-// setOlder sets r's link towards the tail. Nil stands before the head.
+// setOlder sets r's link towards the tail. If r is Nil, it sets the list's head.
 func (s *stripe) setOlder(r, older arena.Ref) {
 	if r == arena.Nil {
 		s.lru.head = older
@@ -33,7 +35,7 @@ func (s *stripe) setOlder(r, older arena.Ref) {
 	}
 }
 
-// setNewer sets r's link towards the head. Nil stands after the tail.
+// setNewer sets r's link towards the head. If r is Nil, it sets the list's tail.
 func (s *stripe) setNewer(r, newer arena.Ref) {
 	if r == arena.Nil {
 		s.lru.tail = newer
@@ -66,9 +68,9 @@ func (l *lru) isRecent(it item.Item) bool { return it.Epoch() == uint8(l.epoch.L
 
 // promote moves an item to the head unless it is near it already.
 //
-// Epochs wrap, so one in 256 items that sat through 64 turnovers of the list
-// looks new, until the epoch ends. The tail, which has no time to wait, is
-// never believed.
+// An item keeps only 8 bits of its epoch. So of the items that have not moved for 64
+// turnovers of the list, one in 256 looks recent until the current epoch ends. The item at
+// the tail could be evicted before then, so it is always moved.
 func (s *stripe) promote(r arena.Ref, it item.Item) {
 	if s.lru.isRecent(it) && r != s.lru.tail {
 		return
@@ -77,27 +79,29 @@ func (s *stripe) promote(r arena.Ref, it item.Item) {
 	s.pushHead(r, it)
 }
 
-// A popular item that reaches the tail goes round once more. Exact LRU forgets
-// such items too soon, and misses more than memcached's segmented LRU does.
+// A popular item that reaches the tail gets a second chance: it goes back to the head.
+// Exact LRU forgets such items too soon, and misses more than memcached's segmented LRU
+// does.
 const (
 	// At most one byte is spared for every two evicted. So a new item outlasts
 	// writes of well over half the stripe, however popular the old ones were.
-	evictedPerReprieved = 2
-	maxReprieveShare    = 32 // the allowance saves up to this fraction of the list
-	maxReprievesInARow  = 32 // bounds the work of one eviction
+	evictedPerSpared       = 2
+	maxSecondChanceShare   = 32 // secondChanceBytes is at most the list's size divided by this
+	maxSecondChancesInARow = 32 // this bounds the work of one eviction
 )
 
-// reprieve moves an item that was about to be evicted to the head, if it
-// deserves that. Otherwise it takes note of the eviction.
-func (s *stripe) reprieve(r arena.Ref, it item.Item) bool {
+// giveSecondChance moves an item that was about to be evicted to the head, if it is
+// popular and the limits above allow, and reports whether it did. If not, the caller
+// evicts the item, which earns second chances for others.
+func (s *stripe) giveSecondChance(r arena.Ref, it item.Item) bool {
 	l, size := &s.lru, it.Bytes()
-	if !it.Popular() || size > l.reprieveBytes || l.reprievedInARow == maxReprievesInARow {
-		l.reprieveBytes = min(l.reprieveBytes+size/evictedPerReprieved, l.bytes/maxReprieveShare)
-		l.reprievedInARow = 0
+	if !it.Popular() || size > l.secondChanceBytes || l.secondChancesInARow == maxSecondChancesInARow {
+		l.secondChanceBytes = min(l.secondChanceBytes+size/evictedPerSpared, l.bytes/maxSecondChanceShare)
+		l.secondChancesInARow = 0
 		return false
 	}
-	l.reprieveBytes -= size
-	l.reprievedInARow++
+	l.secondChanceBytes -= size
+	l.secondChancesInARow++
 	it.ForgetReads()
 	s.unlink(it)
 	s.pushHead(r, it)

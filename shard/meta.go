@@ -23,8 +23,8 @@ type Meta struct {
 	Expiry  Time // the first second at which the item is gone, or Never
 	Marks   Marks
 
-	// The store keeps these two; Put and SetMeta ignore what is passed.
-	Accessed Time // of the last Put or Bump
+	// The store maintains these two fields itself. Put and SetMeta ignore what is passed.
+	Accessed Time // the time of the last Put or Bump
 	Fetched  bool // whether there was a Bump since the last Put
 }
 

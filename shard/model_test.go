@@ -44,7 +44,9 @@ func TestStoreAgreesWithAMap(t *testing.T) {
 		})
 		m.compareAll()
 		stats := m.store.Stats()
-		moves, evictions, reclaimed = moves+stats.Moves, evictions+stats.Evictions, reclaimed+stats.Reclaimed
+		moves += stats.Moves
+		evictions += stats.Evictions
+		reclaimed += stats.Reclaimed
 	})
 	t.Logf("%d moves, %d evictions, %d reclaimed", moves, evictions, reclaimed)
 }
@@ -182,7 +184,8 @@ func (m *model) evicted(it Item) {
 	m.visited(it)
 }
 
-// visited crosses off an item, which must be live.
+// visited checks an item that the store reported, which must be live in the model, and
+// removes it from the model.
 func (m *model) visited(it Item) {
 	m.forgetIfDead(string(it.Key))
 	if want, ok := m.items[string(it.Key)]; !ok || it.Meta != want.meta || it.ValueBytes != len(want.value) {

@@ -8,15 +8,15 @@ import (
 
 const (
 	prefetchBatch = 64
-	// Before an item's header has arrived, its size is a guess.
+	// guessedItemBytes is how much of an item is prefetched before its size is known.
 	guessedItemBytes = 3 * prefetch.LineBytes
-	// Past this the processor follows a copy by itself.
+	// Beyond maxPrefetchBytes, the processor's own prefetcher keeps ahead of a copy.
 	maxPrefetchBytes = 8 * prefetch.LineBytes
 )
 
-// Prefetch starts loading what Lock will need for each hash, so that the cache
-// misses of a batch overlap. It takes no lock and changes nothing. It pays from
-// two hashes up to about 64.
+// Prefetch starts loading what Lock will need for each hash, so that the cache misses of a
+// batch overlap. It takes no lock and changes nothing. It is worth calling for batches of
+// two to about 64 hashes.
 func (s *Store) Prefetch(hashes []Hash) {
 	for len(hashes) > 0 {
 		n := min(len(hashes), prefetchBatch)
@@ -25,10 +25,13 @@ func (s *Store) Prefetch(hashes []Hash) {
 	}
 }
 
-// prefetch goes in passes, each reading what the one before asked for. Writers
-// may change any of it meanwhile, so every Ref goes through Peek. The race
-// detector watches only Go's own memory, of which this reads nothing that
-// changes but atomics.
+// prefetch makes several passes over the batch: for the buckets, the items, and the items'
+// neighbours in the LRU list. Each pass reads the memory that the one before it
+// prefetched.
+//
+// Writers may change any of that memory meanwhile, so every Ref goes through Peek, which
+// checks its bounds. The race detector does not object: it watches only Go's own memory,
+// and all that is read there is either constant or atomic.
 func (s *Store) prefetch(hashes []Hash) {
 	var buckets, items [prefetchBatch]arena.Ref
 	for i, h := range hashes {
@@ -45,13 +48,15 @@ func (s *Store) prefetch(hashes []Hash) {
 		}
 	}
 	for i, h := range hashes {
-		if buckets[i] != arena.Nil { // these are a pass behind
+		// A key that was not in its home bucket is one pass behind the others.
+		if buckets[i] != arena.Nil {
 			s.stripeOf(h).hintNeighbours(items[i])
 		}
 	}
 }
 
-// hintItem asks for the likely item in a bucket, or else for the next bucket.
+// hintItem prefetches the item in a bucket that probably has the hash h. If there is none,
+// it prefetches the next bucket of the chain.
 func (s *stripe) hintItem(h Hash, bucket arena.Ref) (match, next arena.Ref) {
 	match, next = s.index.HintMatch(uint64(h), bucket)
 	if match != arena.Nil {
@@ -62,7 +67,8 @@ func (s *stripe) hintItem(h Hash, bucket arena.Ref) (match, next arena.Ref) {
 	return match, next
 }
 
-// hintNeighbours asks for the links that promote writes, and the rest of the item.
+// hintNeighbours prefetches the rest of the item at r, and the links in its LRU neighbours
+// that promote will write.
 func (s *stripe) hintNeighbours(r arena.Ref) {
 	header := item.Item(s.arena.Peek(r, item.HeaderBytes))
 	if header == nil {

@@ -29,6 +29,7 @@ func (e *Entry) put(fields *item.Fields, value []byte) error {
 	p.extents.Divide(classes.PageBytes(), len(value))
 	p.head = classes.ForItem(item.HeadBytes(len(e.key), fields, len(value), p.extents.Bytes))
 
+	// If the new item needs exactly the cells that the old one has, overwrite it in place.
 	if e.held() && s.arena.ClassOf(e.ref) == p.head && e.item.ExtentBytes() == p.extents.Bytes {
 		s.discount(e.item)
 		e.write(fields, value, e.item.Chain())
@@ -54,7 +55,8 @@ func (e *Entry) Rewrite(m Meta, value []byte) error {
 func (e *Entry) putInNewCells(p *plan, fields *item.Fields, value []byte) error {
 	s := e.stripe
 	if !s.options.NoEviction {
-		// Room is certain, so the old item can be the first to give way.
+		// With eviction allowed the write cannot fail, so we can free the old item first
+		// and reuse its memory.
 		e.Delete()
 	}
 	p.newKey = !e.held()
@@ -99,6 +101,7 @@ func (e *Entry) SetMeta(m Meta) error {
 	return nil
 }
 
+// moveHead moves the item's head cell to a larger cell, of class c.
 func (e *Entry) moveHead(c arena.Class) error {
 	s := e.stripe
 	if err := e.makeRoom(&plan{head: c}); err != nil {

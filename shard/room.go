@@ -9,10 +9,12 @@ import (
 )
 
 const (
-	// A write gives up on dead items after this many sweep steps that find
-	// none: expiry bounds can be too low, and the rest of the stripe is long.
+	// A write stops looking for dead items after this many sweep steps that find none. A
+	// stripe's bound on expiry times can be too low, and sweeping all of it would take too
+	// long.
 	maxFruitlessSweeps = 4
-	// Room for a smaller value is found in about one step anyway.
+	// Reserve does nothing for a value below minReserveBytes, because Put finds room for
+	// that in about one step anyway.
 	minReserveBytes = 32 << 10
 )
 
@@ -36,7 +38,8 @@ func (s *stripe) fits(p *plan) bool {
 func (e *Entry) makeRoom(p *plan) error {
 	s := e.stripe
 	s.pinned = e.ref
-	sweeps, fits := maxFruitlessSweeps, s.fits(p)
+	sweeps := maxFruitlessSweeps
+	fits := s.fits(p)
 	for !fits && s.freeSome(&sweeps) > 0 {
 		fits = s.fits(p)
 	}
@@ -47,23 +50,24 @@ func (e *Entry) makeRoom(p *plan) error {
 	switch {
 	case fits:
 		return nil
-	case s.options.NoEviction || s.spareFrom != 0:
+	case s.options.NoEviction || s.keepUsedSince != 0:
 		return ErrNoMemory
 	default:
 		panic("shard: an empty stripe has no room for an item")
 	}
 }
 
-// freeSome takes the least harmful step towards free memory: closing up holes,
-// then reclaiming dead items, then evicting. It returns the work done, which is
-// zero if there is nothing left to try.
-func (s *stripe) freeSome(fruitlessSweeps *int) work {
+// freeSome takes the least harmful step towards free memory: closing up holes, then
+// reclaiming dead items, then evicting. It returns the work done, which is zero if there
+// is nothing left to try. sweepsLeft counts down the sweep steps that may still find
+// nothing.
+func (s *stripe) freeSome(sweepsLeft *int) work {
 	if s.arena.CanEvacuate() {
 		return work(s.arena.Evacuate(s.cellMoved)) * relinkWork
 	}
-	if *fruitlessSweeps > 0 && s.sweep.due.passed(s.now) {
+	if *sweepsLeft > 0 && s.sweep.due.passed(s.now) {
 		if s.sweepStep() == 0 {
-			*fruitlessSweeps--
+			*sweepsLeft--
 		}
 		return stepWork
 	}
@@ -73,6 +77,8 @@ func (s *stripe) freeSome(fruitlessSweeps *int) work {
 	return s.evictOldest()
 }
 
+// evictOldest removes the least recently used item that is not pinned, or gives it a
+// second chance. It returns the work done, which is zero if no item may go.
 func (s *stripe) evictOldest() work {
 	r := s.lru.tail
 	if r != arena.Nil && r == s.pinned {
@@ -87,10 +93,10 @@ func (s *stripe) evictOldest() work {
 		s.reclaim(h, r)
 		return done
 	}
-	if s.spareFrom != 0 && Time(it.Accessed(uint32(s.latest))) >= s.spareFrom {
+	if s.keepUsedSince != 0 && Time(it.Accessed(uint32(s.latest))) >= s.keepUsedSince {
 		return 0
 	}
-	if s.reprieve(r, it) {
+	if s.giveSecondChance(r, it) {
 		return relinkWork
 	}
 	band := &s.bands[bandOf(it.Bytes())]
@@ -126,13 +132,15 @@ func (s *Store) Reserve(h Hash, valueBytes int, now Time) {
 	}
 }
 
-// reserve takes the lock itself.
+// reserve does the work of Reserve. Unlike the stripe's other methods, it takes the lock
+// itself.
 func (s *stripe) reserve(h Hash, valueBytes int, now Time) {
 	if valueBytes > s.options.MaxValueBytes {
 		return
 	}
-	// Enough to evict and move a page of the smallest items for each page
-	// wanted, yet an end when other writers take the room as fast as it comes.
+	// This many steps can evict and move a page of the smallest items for each page that
+	// is wanted. The limit ends the loop if other writers take the room as fast as we make
+	// it.
 	steps := valueBytes / 1024
 	sweeps := maxFruitlessSweeps
 	for range steps {
@@ -142,11 +150,14 @@ func (s *stripe) reserve(h Hash, valueBytes int, now Time) {
 		if !more {
 			return
 		}
-		runtime.Gosched() // or this goroutine would win the lock back before a waiter woke
+		// If we did not yield, this goroutine would win the lock back before a waiter
+		// woke.
+		runtime.Gosched()
 	}
 }
 
-func (s *stripe) reserveStep(h Hash, valueBytes int, fruitlessSweeps *int) (more bool) {
+// reserveStep frees memory for about stepWork, and reports whether another step is needed.
+func (s *stripe) reserveStep(h Hash, valueBytes int, sweepsLeft *int) (more bool) {
 	s.pinned = s.index.FindHash(uint64(h))
 	defer func() { s.pinned = arena.Nil }()
 	if s.pinned != arena.Nil && !s.options.NoEviction {
@@ -157,7 +168,7 @@ func (s *stripe) reserveStep(h Hash, valueBytes int, fruitlessSweeps *int) (more
 		if done >= stepWork {
 			return true
 		}
-		step := s.freeSome(fruitlessSweeps)
+		step := s.freeSome(sweepsLeft)
 		if step == 0 {
 			break
 		}

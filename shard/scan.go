@@ -14,9 +14,9 @@ type Cursor struct {
 	position index.Position
 }
 
-// Scan takes one small step through the live items and tombstones, and returns false after the
-// last. An item that is present throughout is visited exactly once, and no key
-// twice. visit runs under the stripe's lock.
+// Scan takes one small step through the live items and tombstones, and returns false after
+// the last step. An item that is present throughout is visited exactly once, and no key is
+// visited twice. visit runs under the stripe's lock.
 func (s *Store) Scan(c *Cursor, now Time, visit func(Item)) (more bool) {
 	if c.stripe >= len(s.stripes) {
 		return false

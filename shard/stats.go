@@ -7,17 +7,17 @@ import (
 )
 
 const (
-	firstBandShift = 6  // 64 bytes
-	maxBands       = 26 // to 2 GiB: the longest value and its header
+	firstBandShift = 6  // the first band ends at 64 bytes
+	maxBands       = 26 // the last ends at 2 GiB, which holds the longest value and its header
 )
 
 // Stats describe a Store. Each stripe is read at a different instant.
 type Stats struct {
 	Items      uint64 // held now, including dead ones not yet reclaimed
-	Bytes      uint64 // of those items: headers, keys and values
-	Tombstones uint64 // which no other figure counts
+	Bytes      uint64 // the size of those items: headers, keys and values
+	Tombstones uint64 // held now; Items and Bytes leave them out
 
-	// Counts of events, since New or ResetStats.
+	// These count events since New or ResetStats.
 	TotalItems       uint64 // successful Puts
 	Evictions        uint64 // live items pushed out
 	EvictedUnfetched uint64 // those of them never read

@@ -26,7 +26,8 @@ import (
 var (
 	// ErrTooLarge means that a value is longer than Options.MaxValueBytes.
 	ErrTooLarge = errors.New("shard: value too large")
-	// ErrNoMemory means that a stripe is full and Options.NoEviction is set.
+	// ErrNoMemory means that a stripe is full and may not evict, because
+	// Options.NoEviction is set or because the write is an Adopt.
 	ErrNoMemory = errors.New("shard: out of memory")
 )
 
@@ -47,7 +48,7 @@ type Options struct {
 
 // Store is a cache.
 type Store struct {
-	stripes   []stripe // a power of two of them
+	stripes   []stripe // their number is a power of two
 	seed      uint64
 	layout    layout
 	bands     int

@@ -8,26 +8,27 @@ import (
 	"github.com/heatsink-cache/heatsink/shard/internal/item"
 )
 
-// stripe is an independent cache for a share of the keys. Its methods, lock
-// aside, need mu to be held.
+// stripe is an independent cache for a share of the keys. Its methods need mu to be held,
+// except for lock, reserve and the hints that Prefetch uses.
 type stripe struct {
 	mu     sync.Mutex
-	now    Time   // as given by the holder of mu
-	latest Time   // the greatest now so far: callers read the clock before they queue
+	now    Time   // the time that the holder of mu passed in
+	latest Time   // the greatest now so far; now can go back, as callers read the clock before they lock
 	floor  uint64 // items with a lower version are dropped
 	lru    lru
 
-	// pinned is an item that making room may move, in which case this follows
-	// it, but not remove.
+	// pinned is an item that must not be removed while room is being made. It may be
+	// moved, and pinned is then updated.
 	pinned arena.Ref
-	// spareFrom, unless zero, forbids evicting what was used at that time or later.
-	spareFrom    Time
-	tombstones   int
-	writtenBytes uint64
-	forgotten    [forgottenSlots]uint64
-	sweep        sweepState
-	counts       counts
-	bands        [maxBands]bandCounts
+	// keepUsedSince, unless it is zero, forbids evicting items that were used at that time or
+	// later.
+	keepUsedSince Time
+	tombstones    int
+	writtenBytes  uint64
+	forgotten     [forgottenSlots]uint64 // the highest version that has gone from each group of keys
+	sweep         sweepState
+	counts        counts
+	bands         [maxBands]bandCounts
 
 	options Options
 	index   index.Index
@@ -43,7 +44,8 @@ func (s *stripe) lock(now Time) {
 
 func (s *stripe) item(r arena.Ref) item.Item { return s.arena.At(r) }
 
-// admit enters a written item in the counts and the expiry bounds.
+// admit adds an item that was just written to the counts and to the bounds on expiry
+// times.
 func (s *stripe) admit(r arena.Ref, it item.Item) {
 	s.count(it, 1)
 	s.noteDeadline(r, s.deadline(it))
@@ -93,6 +95,7 @@ func (s *stripe) cellMoved(c arena.Class, from, to arena.Ref) {
 	}
 }
 
+// headMoved repoints the index, the LRU list and the item's extents at its new head cell.
 func (s *stripe) headMoved(from, to arena.Ref) {
 	it := s.item(to)
 	s.index.Replace(s.index.HashOf(to), from, to)

@@ -5,17 +5,19 @@ import (
 	"github.com/heatsink-cache/heatsink/shard/internal/item"
 )
 
-// deadline is the last second in which an item is alive. It is the expiry less
-// one, so Never wraps to the greatest, and a dropped item can have the least.
+// deadline is the last second in which an item is alive, which is its expiry less one. The
+// subtraction wraps Never round to the greatest deadline, and leaves zero free for dropped
+// items, so one comparison tells whether any item is dead.
 type deadline uint32
 
 const (
 	longAgo   deadline = 0
-	endOfTime deadline = 1<<32 - 1 // also the note on a new arena page
+	endOfTime deadline = 1<<32 - 1 // a new arena page starts with this as its note
 )
 
 func (d deadline) passed(now Time) bool { return Time(d) < now }
 
+// dropped reports whether DropBefore has removed the item.
 func (s *stripe) dropped(it item.Item) bool { return it.Version() < s.floor }
 
 func (s *stripe) deadline(it item.Item) deadline {
@@ -30,9 +32,9 @@ func (s *stripe) deadline(it item.Item) deadline {
 type work int
 
 const (
-	relinkWork work = 16 // to remove or move an item: its bucket and two neighbours
-	extentWork work = 8  // to free a page of a large value
-	stepWork   work = 2048
+	relinkWork work = 16   // the cost of removing or moving an item: its bucket and two neighbours
+	extentWork work = 8    // the cost of freeing a page of a large value
+	stepWork   work = 2048 // about what one step does before it releases the lock
 )
 
 func (s *stripe) removalWork(it item.Item) work {
@@ -44,17 +46,19 @@ func (s *stripe) removalWork(it item.Item) work {
 
 // sweepState is a pass over a stripe's pages, in order.
 //
-// Each page's arena note is a lower bound on the deadlines of its items, so a
-// pass skips pages with nothing due. Writes only lower bounds; a pass raises
-// them by working them out afresh.
+// The arena keeps one word for us with each page, called its note. We store in it a lower
+// bound on the deadlines of the page's items, so that a pass can skip pages with nothing
+// due. A write can only lower a bound. A pass raises it, by working it out afresh from the
+// items.
 type sweepState struct {
-	due     deadline   // lower bound for the stripe
-	passDue deadline   // lower bound for all that this pass has passed
-	page    arena.Page // zero between passes
-	cell    int        // the page's note does not yet cover cells from here on, unless zero
-	dropped bool       // the floor rose, so this pass cannot trust notes
+	due     deadline   // a lower bound on every deadline in the stripe
+	passDue deadline   // the same for the items that this pass has gone by
+	page    arena.Page // the page being swept, or zero between passes
+	cell    int        // the next cell; in mid-page, the note covers only the cells before it
+	dropped bool       // DropBefore was called, so this pass cannot trust the notes
 }
 
+// noteDeadline lowers the bounds of the stripe and of r's page to cover the deadline d.
 func (s *stripe) noteDeadline(r arena.Ref, d deadline) {
 	if d == endOfTime {
 		return
@@ -106,7 +110,8 @@ func (s *Store) Sweep(now Time) (more bool) {
 func (s *stripe) sweepStep() (reclaimed int) {
 	w := &s.sweep
 	if w.page == 0 {
-		w.page, w.passDue = 1, endOfTime
+		w.page = 1
+		w.passDue = endOfTime
 	}
 	for done := work(0); done < stepWork; done++ {
 		if w.page > s.arena.LastTouched() {
@@ -135,7 +140,8 @@ func (s *stripe) sweepStep() (reclaimed int) {
 func (s *stripe) nextToSweep() arena.Ref {
 	w, a := &s.sweep, &s.arena
 	if !a.PageClass(w.page).IsItem() || w.cell >= a.Carved(w.page) {
-		w.page, w.cell = w.page+1, 0
+		w.page++
+		w.cell = 0
 		return arena.Nil
 	}
 	if w.cell == 0 {

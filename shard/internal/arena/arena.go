@@ -45,7 +45,8 @@ type Config struct {
 
 // Arena allocates cells.
 type Arena struct {
-	// Fixed by Init, so Peek may read them without the caller's lock.
+	// These fields never change after Init, so Peek may read them without the caller's
+	// lock.
 	memory     []byte
 	strideBits uint8 // log2 of the stride, less refBits
 	refBits    uint8 // how many low bits of a Ref are the offset
@@ -53,16 +54,16 @@ type Arena struct {
 	table      []byte
 	classes    *Classes
 	pages      Page
-	_          [64]byte // keeps writes below off the cache line of those readers
+	_          [64]byte // keeps writes to the fields below off the cache line that Peek reads
 
 	touched   Page // pages above this one have never been used
 	freeList  Page
-	freePages int // in freeList, or never used
-	sparse    int // classes with at least a page's worth of holes
+	freePages int // pages that are in freeList or were never used
+	sparse    int // how many classes have at least a page's worth of holes
 	pools     [maxClasses]pool
 }
 
-// pool is the free space of one class.
+// pool is the free space of one class. A hole is a free cell on a page that is in use.
 type pool struct {
 	partial Page   // list of pages that are neither full nor empty
 	holes   uint32 // free cells on those pages
@@ -90,8 +91,8 @@ func (a *Arena) offset(r Ref) int {
 // At returns memory from the start of the cell r. It runs past the cell's end.
 func (a *Arena) At(r Ref) []byte { return a.memory[a.offset(r):] }
 
-// Peek returns n bytes at r, or nil if there are none. It needs no lock and r
-// may be garbage, in which case so are the bytes.
+// Peek returns n bytes at r, or nil if r is Nil or they lie outside the arena. It needs no
+// lock. r may be garbage, in which case so are the bytes.
 func (a *Arena) Peek(r Ref, n int) []byte {
 	start := a.offset(r)
 	if r == Nil || start+n > len(a.memory) {
@@ -100,7 +101,8 @@ func (a *Arena) Peek(r Ref, n int) []byte {
 	return a.memory[start : start+n]
 }
 
-// Advance returns the Ref that is a multiple of 4 bytes further into r's page.
+// Advance returns the Ref that is so many bytes further into r's page. bytes must be a
+// multiple of 4.
 func (r Ref) Advance(bytes int) Ref { return r + Ref(bytes>>alignShift) }
 
 // Classes returns the arena's size classes.
@@ -165,6 +167,7 @@ func (a *Arena) Free(r Ref) {
 	rec.setFirstFree(r)
 }
 
+// addHoles changes the number of holes in class c, and keeps a.sparse up to date.
 func (a *Arena) addHoles(c Class, delta int) {
 	pool, perPage := &a.pools[c], a.classes.sizes[c].perPage
 	if pool.holes >= perPage {

@@ -48,7 +48,8 @@ func (a *Arena) checkPage(p Page) error {
 		}
 	}
 	for r := rec.firstFree(); r != Nil; r = LoadRef(a.At(r)[4:]) {
-		if listed++; a.PageOf(r) != p || LoadRef(a.At(r)) != freeMark || listed > rec.carved() {
+		listed++
+		if a.PageOf(r) != p || LoadRef(a.At(r)) != freeMark || listed > rec.carved() {
 			return errors.New("broken free list")
 		}
 	}
@@ -64,7 +65,8 @@ func (a *Arena) checkPool(c Class, holes, partial int) error {
 	}
 	for prev, p := noPage, a.pools[c].partial; p != noPage; prev, p = p, a.record(p).next() {
 		rec := a.record(p)
-		if partial--; rec.prev() != prev || rec.class() != c || rec.used() == int(a.classes.sizes[c].perPage) {
+		partial--
+		if rec.prev() != prev || rec.class() != c || rec.used() == int(a.classes.sizes[c].perPage) {
 			return fmt.Errorf("page %d does not belong in the partial list", p)
 		}
 	}
@@ -77,7 +79,8 @@ func (a *Arena) checkPool(c Class, holes, partial int) error {
 func (a *Arena) checkFreePages(unused int) error {
 	listed := 0
 	for p := a.freeList; p != noPage; p = a.record(p).next() {
-		if listed++; a.PageClass(p) != Unused || listed > unused {
+		listed++
+		if a.PageClass(p) != Unused || listed > unused {
 			return errors.New("broken list of free pages")
 		}
 	}

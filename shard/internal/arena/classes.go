@@ -21,7 +21,8 @@ const (
 )
 
 const (
-	// ExtentClasses covers a page down to a sixteenth of one.
+	// ExtentClasses is the number of sizes of extent, from a page down to a sixteenth of
+	// one.
 	ExtentClasses = 5
 	// BucketBytes is the size of an Overflow cell: one cache line.
 	BucketBytes = 64
@@ -29,8 +30,8 @@ const (
 	minItemBytes = 32
 	maxClasses   = 128
 
-	// Finer steps than 4% would lose more to part-filled pages than they save
-	// in rounding.
+	// Each item class is about 4% larger than the one before. Finer steps would lose more
+	// memory to part-filled pages than they save in rounding.
 	stepDivisor = 25
 )
 

@@ -35,11 +35,13 @@ func (a *Arena) sparseClass() Class {
 	panic("arena: nothing to evacuate")
 }
 
+// emptierPage returns the emptiest of the first few part-filled pages of class c.
 func (a *Arena) emptierPage(c Class) Page {
 	best := a.pools[c].partial
 	p := best
 	for range evacuationCandidates {
-		if p = a.record(p).next(); p == noPage {
+		p = a.record(p).next()
+		if p == noPage {
 			break
 		}
 		if a.record(p).used() < a.record(best).used() {

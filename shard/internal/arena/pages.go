@@ -71,7 +71,8 @@ func (a *Arena) cellRef(p Page, c Class, i int) Ref {
 	return (Ref(p) << (a.refBits & 31)).Advance(i * a.classes.CellBytes(c))
 }
 
-// takePage prefers a page used before, to keep untouched memory untouched.
+// takePage gives a free page to class c. It prefers a page that was used before, so that
+// memory which was never touched does not become resident.
 func (a *Arena) takePage(c Class) Page {
 	p := a.freeList
 	switch {

@@ -18,7 +18,7 @@ func (x *Index) Check(visit func(arena.Ref)) error {
 		for b := x.at(x.homeRef(i)); b != nil; b = x.next(b) {
 			for m := b.occupied(); m != 0; m = m.rest() {
 				r := b.ref(m.first())
-				if hash := x.HashOf(r); number(hash, n) != i || tagOf(hash) != b.tag(m.first()) {
+				if hash := x.HashOf(r); homeNumber(hash, n) != i || tagOf(hash) != b.tag(m.first()) {
 					return fmt.Errorf("bucket %d holds an item with hash %#x", i, hash)
 				}
 				visit(r)

@@ -28,13 +28,15 @@ type Index struct {
 	overflows int
 }
 
-// DirectoryBytes returns the size of the directory for an arena of that many
-// pages. Even beside the smallest items, buckets fill under a quarter of them.
+// DirectoryBytes returns the size of the directory for an arena of that many pages. Even
+// with the smallest items, home buckets take under a quarter of the pages.
 func DirectoryBytes(pages int) int { return (pages/4 + 1) * 4 }
 
 // Init prepares an empty index, which takes one page of a.
 func (x *Index) Init(a *arena.Arena, directory []byte, seed uint64) {
-	x.arena, x.directory, x.seed = a, directory, seed
+	x.arena = a
+	x.directory = directory
+	x.seed = seed
 	x.pageBits = uint8(bits.TrailingZeros(uint(a.Classes().PageBytes() / arena.BucketBytes)))
 	x.addBucket()
 }
@@ -54,12 +56,14 @@ func (x *Index) Bytes() int {
 // HashOf returns the hash of the key of the item at r.
 func (x *Index) HashOf(r arena.Ref) uint64 { return Hash(x.seed, item.Item(x.arena.At(r)).Key()) }
 
-// number returns the home bucket for a hash, among n. It is the low bits of the
-// hash, less the top one of them if that bucket is yet to be split off.
-func number(hash uint64, n uint32) uint32 {
+// homeNumber returns which of n home buckets a hash belongs in. The low bits of the hash
+// name the bucket. If that one does not exist yet, the key is still in the bucket that it
+// will be split from, whose number lacks the top bit.
+func homeNumber(hash uint64, n uint32) uint32 {
 	mask := uint32(1)<<(bits.Len32(n)&31) - 1
 	i := uint32(hash) & mask
-	unsplit := uint32(int32(n-1-i) >> 31) // all ones if i >= n: a branch would be a coin toss
+	// unsplit is all ones if i >= n. A branch here would often be mispredicted.
+	unsplit := uint32(int32(n-1-i) >> 31)
 	return i &^ (unsplit &^ (mask >> 1))
 }
 
@@ -71,7 +75,7 @@ func (x *Index) homeRef(i uint32) arena.Ref {
 
 func (x *Index) at(r arena.Ref) *bucket { return (*bucket)(x.arena.At(r)) }
 
-func (x *Index) home(hash uint64) *bucket { return x.at(x.homeRef(number(hash, x.buckets.Load()))) }
+func (x *Index) home(hash uint64) *bucket { return x.at(x.homeRef(homeNumber(hash, x.buckets.Load()))) }
 
 // next returns the bucket after b in its chain, or nil.
 func (x *Index) next(b *bucket) *bucket {
@@ -145,7 +149,8 @@ func (x *Index) Replace(hash uint64, from, to arena.Ref) {
 	b.set(slot, tagOf(hash), to)
 }
 
-// Remove takes an item out. It may use a free page, if there is one.
+// Remove takes an item out of the index. That can merge two buckets, which may use a free
+// page if there is one.
 func (x *Index) Remove(hash uint64, r arena.Ref) {
 	home := x.home(hash)
 	b, slot := x.locate(home, tagOf(hash), r)

@@ -6,8 +6,9 @@ import (
 	"github.com/heatsink-cache/heatsink/shard/internal/arena"
 )
 
-// Mean items in a home bucket. At 10, the index costs 7 to 8.5 bytes an item
-// with its overflow buckets. The gap keeps a steady cache from resizing.
+// The index grows when a home bucket has more than splitLoad items on average, and shrinks
+// when it has fewer than mergeLoad. At 10, the index costs 7 to 8.5 bytes an item with its
+// overflow buckets. The gap between the two keeps a steady cache from resizing.
 const (
 	splitLoad = 10
 	mergeLoad = 5
@@ -52,8 +53,9 @@ func (x *Index) merge() {
 	}
 }
 
-// drain empties a chain through place. It frees each overflow bucket before
-// placing its entries, so those that place allocates need no new room.
+// drain empties a chain, and calls place for each of its entries. It frees each overflow
+// bucket before placing that bucket's entries, so any overflow bucket that place allocates
+// needs no new room.
 func (x *Index) drain(home *bucket, place func(tag byte, r arena.Ref)) {
 	b := *home
 	*home = bucket{}

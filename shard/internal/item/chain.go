@@ -88,7 +88,8 @@ func (c Chain) Extents(a *arena.Arena) iter.Seq2[arena.Ref, []byte] {
 			}
 			extent := a.At(r)
 			next := arena.LoadRef(extent[4:])
-			// The processor cannot guess where the next page is.
+			// Extents are scattered, so the processor cannot prefetch the next one by
+			// itself.
 			prefetch.Lines(a.Peek(next, extentHintBytes))
 			if !yield(r, extent[extentHeaderBytes:size]) {
 				return

@@ -101,7 +101,7 @@ func (it Item) Fetched() bool { return it.bits()&readsMask != 0 }
 // or twice since ForgetReads.
 func (it Item) Popular() bool { return it.bits()&readsMask == readsMask }
 
-// ForgetReads leaves a popular item merely fetched.
+// ForgetReads sets the count of reads back to one, so the item is Fetched but not Popular.
 func (it Item) ForgetReads() { it.setBits(it.bits()&^readsMask | oneRead) }
 
 // Accessed returns the time of the last read or write. Only its low bits are
