@@ -13,20 +13,23 @@ import (
 const MaxKeys = 128
 
 const (
-	// What goes up at a threshold comes down only at half of it.
+	// hysteresis keeps a key from flapping. A key is promoted, or gains a copy, at a
+	// threshold, and loses that only when its demand falls to half of the threshold.
 	hysteresis = 2
-	// minReadsPerWrite is the threshold for a key that is also written.
+	// minReadsPerWrite is how many reads a key needs for each write to be promoted.
 	minReadsPerWrite = 4
-	// strainPause lets a new copy take effect before strain adds another.
+	// strainPause is the least time from a key's last new copy until a strained holder
+	// earns it another. It gives that copy time to take effect.
 	strainPause = time.Second
 )
 
 // A Demand is a key's traffic on all nodes together.
 type Demand struct {
 	Rate
-	// Pinned keeps the key at the most copies, whatever its traffic.
+	// Pinned keeps the key at the policy's greatest number of copies, whatever its
+	// traffic.
 	Pinned bool
-	// Strained says that a holder of its copies is slow or has failed.
+	// Strained says that a node that holds a copy of the key is slow or has failed.
 	Strained bool
 }
 
@@ -42,7 +45,7 @@ const (
 	Demote
 )
 
-// A Decision gives a key so many copies, with a lease until a time.
+// A Decision says how many copies a key is to have, and when their lease ends.
 type Decision struct {
 	Key    string
 	Action Action
@@ -57,12 +60,27 @@ type Controller struct {
 	promoted map[string]*promotion
 }
 
+// A promotion is the state of a key that has copies.
 type promotion struct {
-	copies         int
-	heat           float64
-	until, renewAt time.Duration
-	// When it was last warm, last had a use for all its copies, and last gained one.
-	warmAt, fullAt, grownAt time.Duration
+	copies  int
+	heat    float64       // its demand as a multiple of the threshold
+	until   time.Duration // when its lease ends
+	renewAt time.Duration // when its lease is to be renewed
+
+	warmAt      time.Duration // when its demand was last at least half the threshold
+	allNeededAt time.Duration // when it last needed all its copies
+	grownAt     time.Duration // when it last gained a copy
+}
+
+func (p *promotion) scaleOut(copies int, now time.Duration) {
+	p.copies = copies
+	p.allNeededAt = now
+	p.grownAt = now
+}
+
+func (p *promotion) scaleIn(copies int, now time.Duration) {
+	p.copies = copies
+	p.allNeededAt = now
 }
 
 // NewController returns a Controller for a valid policy. The seed is for jitter.
@@ -73,8 +91,8 @@ func NewController(policy Policy, seed uint64) *Controller {
 // Drop forgets a key that is no longer the caller's to promote.
 func (c *Controller) Drop(key string) { delete(c.promoted, key) }
 
-// Step takes the demands of a moment, in which a key that is left out has none.
-// Call it every TickInterval.
+// Step takes the current demand for each key, and returns what is to change. A key that is
+// left out counts as having no demand. Call it every TickInterval.
 func (c *Controller) Step(now time.Duration, demands []Demand) (decisions []Decision) {
 	if c.policy.Copies == 0 {
 		return nil
@@ -96,13 +114,15 @@ func (c *Controller) Step(now time.Duration, demands []Demand) (decisions []Deci
 	for _, d := range newcomers {
 		heat := c.heat(d, minReadsPerWrite)
 		if len(c.promoted) == MaxKeys {
+			// There is no room, so the key must be clearly hotter than the one that it
+			// displaces.
 			coolest := c.coolest()
 			if heat <= hysteresis*c.promoted[coolest].heat {
 				continue
 			}
 			decisions = append(decisions, c.decide(coolest, Demote, now))
 		}
-		c.promoted[d.Key] = &promotion{copies: c.policy.copiesFor(heat), heat: heat, warmAt: now, fullAt: now, grownAt: now}
+		c.promoted[d.Key] = &promotion{copies: c.policy.copiesFor(heat), heat: heat, warmAt: now, allNeededAt: now, grownAt: now}
 		decisions = append(decisions, c.decide(d.Key, Promote, now))
 	}
 	return decisions
@@ -121,10 +141,14 @@ func (c *Controller) coolest() string {
 	})
 }
 
+// review decides what happens next to a promoted key. If acts is false, nothing does.
 func (c *Controller) review(p *promotion, d Demand, now time.Duration) (_ Action, acts bool) {
 	p.heat = c.heat(d, minReadsPerWrite/hysteresis)
-	warm, coolDown := hysteresis*p.heat >= 1, c.policy.Lease
-	least, most := c.policy.copiesFor(p.heat), c.policy.copiesFor(hysteresis*p.heat)
+	warm := hysteresis*p.heat >= 1
+	coolDown := c.policy.Lease
+	// Any number of copies from least to most suits the demand.
+	least := c.policy.copiesFor(p.heat)
+	most := c.policy.copiesFor(hysteresis * p.heat)
 	if warm {
 		p.warmAt = now
 	}
@@ -132,16 +156,16 @@ func (c *Controller) review(p *promotion, d Demand, now time.Duration) (_ Action
 		least = max(least, min(p.copies+1, c.policy.Copies))
 	}
 	if most >= p.copies || d.Strained {
-		p.fullAt = now
+		p.allNeededAt = now
 	}
 	switch {
 	case now-p.warmAt >= coolDown:
 		return Demote, true
 	case least > p.copies:
-		p.copies, p.fullAt, p.grownAt = least, now, now
+		p.scaleOut(least, now)
 		return ScaleOut, true
-	case now-p.fullAt >= coolDown:
-		p.copies, p.fullAt = most, now
+	case now-p.allNeededAt >= coolDown:
+		p.scaleIn(most, now)
 		return ScaleIn, true
 	}
 	return Renew, now >= p.renewAt
@@ -154,7 +178,8 @@ func (c *Controller) decide(key string, action Action, now time.Duration) Decisi
 	}
 	p, lease := c.promoted[key], c.policy.Lease
 	if action == Promote || action == Renew {
-		// Early in the last quarter, and not all keys at once.
+		// The lease is renewed early in its last quarter. The jitter keeps keys that were
+		// promoted together from all being renewed at once.
 		p.until = now + lease
 		p.renewAt = p.until - lease/4 + time.Duration(c.random.Int64N(int64(lease/8)))
 	}

@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// A script drives a Controller with one key, and keeps what it decides but for renewals.
+// A script drives a Controller with one key, and logs every decision except renewals.
 type script struct {
 	*testing.T
 	controller *Controller
@@ -32,7 +32,8 @@ func (s *script) step(d Demand) {
 		if left := s.until - s.now; decision.Action == Renew && (left <= 0 || left > 2500*time.Millisecond) {
 			s.Fatalf("renewed with %s of the lease left", left)
 		}
-		if s.until = decision.Until; decision.Action != Renew {
+		s.until = decision.Until
+		if decision.Action != Renew {
 			s.log = append(s.log, fmt.Sprint(actionNames[decision.Action], " ", decision.Copies))
 		}
 	}
@@ -90,7 +91,8 @@ func TestAnHourAtTheThresholdDoesNotFlap(t *testing.T) {
 		for range int(100 * wave) {
 			sampler.Read([]byte("k"), 0)
 		}
-		if d.Tick(s.now + TickInterval); s.now > time.Second {
+		d.Tick(s.now + TickInterval)
+		if s.now > time.Second {
 			s.step(Demand{Rate: d.Top(1)[0]})
 		} else {
 			s.step(Demand{})

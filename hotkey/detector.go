@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// TickInterval is how often a Detector wants its Tick.
+	// TickInterval is how often a Detector's Tick must be called.
 	TickInterval = 100 * time.Millisecond
 	// Capacity is how many keys a Detector follows.
 	Capacity = buckets * ways
@@ -23,24 +23,27 @@ const (
 const (
 	buckets, ways = 128, 8
 	maxKeyBytes   = 250
-	// windowTicks make a rate that of the last second.
+	// windowTicks is how many ticks a rate is measured over: about the last second.
 	windowTicks = 10
-	// weightDecay a tick keeps a key's standing for about five seconds, which ranks
-	// near equals better than one second's samples can.
+	// weightDecay multiplies every weight at each tick, so that a weight reflects about
+	// the last five seconds. That ranks keys of similar traffic better than one second's
+	// samples can.
 	weightDecay = 0.98
-	// minSamples keep chance from passing for a rate.
+	// minSamples is how often a key must be sampled before it is reported, so that one
+	// that was sampled by chance does not look busy.
 	minSamples = 4
 )
 
-// A Rate is what a key gets in a second. Bytes are those of its reads.
+// A Rate is a key's traffic in one second. Bytes counts only the values that are read.
 type Rate struct {
 	Key                  string
 	Reads, Bytes, Writes float64
 }
 
-// A Detector is a sketch of the heaviest keys, by requests and bytes together. A new
-// key takes the place, and the weight, of the lightest in its bucket, so a heavy one
-// cannot be kept out. Rates count only what was seen of the key itself.
+// A Detector is a sketch of the heaviest keys. A key's weight counts its requests and its
+// bytes together. A new key replaces the lightest one in its bucket and inherits that
+// key's weight, so a heavy key cannot be kept out. Rates count only the traffic that was
+// seen for the key itself.
 //
 // It is safe for concurrent use.
 type Detector struct {
@@ -48,13 +51,14 @@ type Detector struct {
 
 	mu      sync.Mutex
 	buckets [buckets]bucket
-	slot    int // of the window, being filled
-	began   [windowTicks]time.Duration
+	slot    int                        // the slot of each window that is being filled
+	began   [windowTicks]time.Duration // when each slot started to be filled
 	now     time.Duration
 	pace    pace
 }
 
-// A bucket keeps apart what every sample reads.
+// A bucket holds the keys that hash to it. Their hashes and weights are kept apart from
+// the large entries, so that a search reads few cache lines.
 type bucket struct {
 	hashes  [ways]uint64
 	weights [ways]float32
@@ -63,7 +67,7 @@ type bucket struct {
 
 type entry struct {
 	samples   int
-	inherited float32 // the part of its weight that was other keys'
+	inherited float32 // the part of its weight that came from the keys it replaced
 	window    [windowTicks]tally
 	keyBytes  uint8
 	key       [maxKeyBytes]byte
@@ -86,9 +90,13 @@ func (d *Detector) addLocked(key []byte, t tally, samples int) {
 	b := &d.buckets[hash%buckets]
 	way := slices.Index(b.hashes[:], hash)
 	if way < 0 {
+		// The key is new. It replaces the lightest key, and takes over its weight.
 		way = slices.Index(b.weights[:], slices.Min(b.weights[:]))
 		e := &b.entries[way]
-		b.hashes[way], e.samples, e.inherited, e.window = hash, 0, b.weights[way], [windowTicks]tally{}
+		b.hashes[way] = hash
+		e.samples = 0
+		e.inherited = b.weights[way]
+		e.window = [windowTicks]tally{}
 		e.keyBytes = uint8(copy(e.key[:], key))
 	}
 	e := &b.entries[way]
@@ -98,16 +106,19 @@ func (d *Detector) addLocked(key []byte, t tally, samples int) {
 }
 
 func (t *tally) add(other tally) {
-	t.reads, t.bytes, t.writes = t.reads+other.reads, t.bytes+other.bytes, t.writes+other.writes
+	t.reads += other.reads
+	t.bytes += other.bytes
+	t.writes += other.writes
 }
 
-// Tick moves the window on.
+// Tick starts the next slot of the window, and decays every key's weight.
 func (d *Detector) Tick(now time.Duration) {
 	const forgotten = 0.01
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.slot = (d.slot + 1) % windowTicks
-	d.began[d.slot], d.now = now, now
+	d.began[d.slot] = now
+	d.now = now
 	d.pace.tick()
 	for i := range d.buckets {
 		b := &d.buckets[i]
@@ -117,7 +128,9 @@ func (d *Detector) Tick(now time.Duration) {
 				continue
 			}
 			e := &b.entries[way]
-			b.weights[way], e.inherited, e.window[d.slot] = weight*weightDecay, e.inherited*weightDecay, tally{}
+			b.weights[way] = weight * weightDecay
+			e.inherited *= weightDecay
+			e.window[d.slot] = tally{}
 		}
 	}
 }
@@ -143,7 +156,8 @@ type measured struct {
 func (d *Detector) measure() (found []measured) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	// A short window is not scaled up: the first few requests are no rate.
+	// Just after the start the window is not yet full. We divide by its full length all
+	// the same, so that the first few requests do not look like a high rate.
 	seconds := max(d.now-d.began[(d.slot+1)%windowTicks], (windowTicks-1)*TickInterval).Seconds()
 	for i := range d.buckets {
 		b := &d.buckets[i]
@@ -159,7 +173,12 @@ func (d *Detector) measure() (found []measured) {
 				}
 			}
 			if sum != (tally{}) {
-				rate := Rate{string(e.key[:e.keyBytes]), float64(sum.reads) / seconds, float64(sum.bytes) / seconds, float64(sum.writes) / seconds}
+				rate := Rate{
+					Key:    string(e.key[:e.keyBytes]),
+					Reads:  float64(sum.reads) / seconds,
+					Bytes:  float64(sum.bytes) / seconds,
+					Writes: float64(sum.writes) / seconds,
+				}
 				found = append(found, measured{rate, weight - e.inherited})
 			}
 		}

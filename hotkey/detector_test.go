@@ -10,7 +10,8 @@ import (
 	"time"
 )
 
-// zipf returns a draw of ranks from 0, the nth in proportion to 1/(n+1)^alpha.
+// zipf returns a function that draws ranks from 0 up. Rank n is drawn in proportion to
+// 1/(n+1)^alpha.
 func zipf(keys int, alpha float64) func(*rand.Rand) int {
 	cumulative, sum := make([]float64, keys), 0.0
 	for i := range cumulative {
@@ -23,13 +24,15 @@ func zipf(keys int, alpha float64) func(*rand.Rand) int {
 	}
 }
 
-// run calls request perSecond times in each second, and each tick's end.
+// run simulates some seconds of traffic. It calls request perSecond times in each second,
+// and tick, unless it is nil, at the end of each of the detector's ticks.
 func run(d *Detector, seconds, perSecond int, request func(), tick func(now time.Duration)) {
 	for now, end := d.now+TickInterval, d.now+time.Duration(seconds)*time.Second; now <= end; now += TickInterval {
 		for range perSecond / windowTicks {
 			request()
 		}
-		if d.Tick(now); tick != nil {
+		d.Tick(now)
+		if tick != nil {
 			tick(now)
 		}
 	}
@@ -54,11 +57,13 @@ func TestTheTrueTopTwentyAreFoundInZipfTraffic(t *testing.T) {
 				}
 				return found
 			}
-			if ranked += among(20); among(32) != 20 {
+			ranked += among(20)
+			if among(32) != 20 {
 				t.Errorf("alpha %v, seed %d: the first 32 have only %d of the top 20", alpha, seed, among(32))
 			}
 		}
-		if t.Logf("alpha %v: %d of %d", alpha, ranked, 20*seeds); ranked < 19*seeds {
+		t.Logf("alpha %v: %d of %d", alpha, ranked, 20*seeds)
+		if ranked < 19*seeds {
 			t.Errorf("alpha %v: under 95%% of the first 20 are the true ones", alpha)
 		}
 	}
@@ -68,7 +73,9 @@ func TestUniformTrafficPromotesNothing(t *testing.T) {
 	policy := DefaultPolicy()
 	policy.Rate = 500
 	for _, keys := range []int{2000, 1_000_000} {
-		d, controller, random := NewDetector(), NewController(policy, 1), rand.New(rand.NewPCG(1, 1))
+		d := NewDetector()
+		controller := NewController(policy, 1)
+		random := rand.New(rand.NewPCG(1, 1))
 		sampler, key := d.NewSampler(1), []byte(nil)
 		run(d, 5, 200_000, func() {
 			key = strconv.AppendInt(key[:0], int64(random.IntN(keys)), 10)
@@ -89,7 +96,8 @@ func TestReadsBytesAndWritesAreMeasuredApartWhateverTheirPattern(t *testing.T) {
 	d := NewDetector()
 	sampler, n := d.NewSampler(1), 0
 	run(d, 3, 128_000, func() {
-		switch n++; {
+		n++
+		switch {
 		case n%6400 == 0:
 			sampler.Read([]byte("large"), 1<<20)
 		case n%4 == 1:
@@ -108,7 +116,8 @@ func TestReadsBytesAndWritesAreMeasuredApartWhateverTheirPattern(t *testing.T) {
 			t.Errorf("got %+v, want about %+v", got, w)
 		}
 	}
-	if run(d, 1, 0, nil, nil); len(top) != len(want) || len(d.Top(10)) != 0 {
+	run(d, 1, 0, nil, nil)
+	if len(top) != len(want) || len(d.Top(10)) != 0 {
 		t.Errorf("listed %+v, and a quiet second later %+v", top, d.Top(10))
 	}
 }
@@ -120,13 +129,15 @@ func TestSamplingDoesNotAllocate(t *testing.T) {
 	}
 }
 
-// BenchmarkRead ticks as a million requests a second would.
+// BenchmarkRead ticks the detector as often as it would be ticked at a million requests a
+// second.
 func BenchmarkRead(b *testing.B) {
 	d := NewDetector()
 	sampler, key := d.NewSampler(1), make([]byte, 20)
 	for n := uint64(0); b.Loop(); n++ {
 		binary.LittleEndian.PutUint64(key, n)
-		if sampler.Read(key, 100); n%100_000 == 0 {
+		sampler.Read(key, 100)
+		if n%100_000 == 0 {
 			d.Tick(d.now + TickInterval)
 		}
 	}

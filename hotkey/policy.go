@@ -15,9 +15,10 @@ const (
 
 // A Policy says when a key is hot, and what it then gets. The zero Policy promotes nothing.
 type Policy struct {
-	// Rate is the reads a second, and Bandwidth their bytes, either of which makes a key hot.
+	// A key is hot if it gets Rate reads a second, or if its reads return Bandwidth bytes
+	// a second.
 	Rate, Bandwidth float64
-	// Copies is the most that a key gets.
+	// Copies is the greatest number of copies that a key gets.
 	Copies int
 	// Lease is how long a copy lasts unless it is renewed. It is also the cool-down:
 	// how long demand must stay low before copies are taken away.
@@ -45,8 +46,9 @@ func (p Policy) Validate() error {
 	return nil
 }
 
-// heat is 1 at the threshold. It is 0 for a key with too few reads for each write,
-// whose copies would cost more to keep up than they save.
+// heat returns a key's traffic as a multiple of the threshold, so a key is hot at 1. It
+// returns 0 for a key with too few reads for each write, whose copies would cost more to
+// keep up to date than they save.
 func (p Policy) heat(r Rate, readsPerWrite float64) float64 {
 	if r.Reads < readsPerWrite*r.Writes {
 		return 0
@@ -54,7 +56,9 @@ func (p Policy) heat(r Rate, readsPerWrite float64) float64 {
 	return max(r.Reads/p.Rate, r.Bytes/p.Bandwidth)
 }
 
-// copiesFor leaves each copy at half the threshold, with room for a crowd that is still growing.
+// copiesFor returns enough copies that each serves at most half the threshold, which
+// leaves room for demand that is still growing. It returns at least two, and p.Copies
+// overrides both rules as an upper limit.
 func (p Policy) copiesFor(heat float64) int {
 	return int(min(max(math.Ceil(2*heat), 2), float64(p.Copies)))
 }

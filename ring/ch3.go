@@ -5,7 +5,7 @@ import (
 	"math/bits"
 )
 
-// These are mcrouter's. Changing any of them moves keys.
+// These constants are mcrouter's. Changing any of them moves keys to other servers.
 const (
 	ch3Seed   = 4193360111
 	ch3Tries  = 32
@@ -24,7 +24,8 @@ func Ch3(key []byte, n int) int {
 	at := width
 	for range ch3Tries {
 		for stream.bit(at) == 0 {
-			if width--; width == 0 {
+			width--
+			if width == 0 {
 				return 0
 			}
 			at = width
@@ -46,7 +47,7 @@ func Ch3(key []byte, n int) int {
 // ever goes forward or back to the first word, so no others are kept.
 type bitStream struct {
 	first, word uint64
-	index       int // of word
+	index       int // the position of word in the row
 }
 
 func (s *bitStream) bit(at int) int {

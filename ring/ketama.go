@@ -14,17 +14,18 @@ import (
 )
 
 const (
-	pointsPerServer = 160 // at the average weight
-	pointsPerGroup  = 4
-	// maxTableBits holds the table to 256 KiB, which is a slot a point up to 400 servers.
+	pointsPerServer = 160 // for a server of average weight
+	pointsPerGroup  = 4   // one MD5 sum gives this many positions
+	// maxTableBits limits the table to 256 KiB. That still gives a slot for every point in
+	// a ring of up to 400 servers.
 	maxTableBits = 16
 )
 
 // Ketama is a weighted consistent hash. It never changes once it is built.
 type Ketama struct {
 	options Options
-	// points is sorted, and ends in a sentinel at the highest position that
-	// belongs to the first point's server: a search neither overruns nor wraps.
+	// points is sorted. It ends in a sentinel at the highest position, which belongs to
+	// the first point's server, so a search never has to test for the end or wrap round.
 	points []point
 	// table[position>>shift] is the first point that could own position.
 	table []uint32
@@ -64,7 +65,8 @@ func NewKetama(servers []Server, o Options) (*Ketama, error) {
 	return k, nil
 }
 
-// totalWeight also checks that the servers can share a ring.
+// totalWeight adds up the servers' weights. It fails if a server has no name, has the name
+// of another, or has a weight that is out of range.
 func totalWeight(servers []Server) (int64, error) {
 	var total int64
 	seen := make(map[string]bool, len(servers))
@@ -84,8 +86,9 @@ func totalWeight(servers []Server) (int64, error) {
 	return total, nil
 }
 
-// groupCount rounds each step to float32, as libmemcached does: 50 equal servers
-// get 39 groups each, not 40. The conversions keep the compiler from fusing steps.
+// groupCount returns how many groups of points a server gets. It rounds each step to
+// float32, as libmemcached does, so 50 equal servers get 39 groups each and not 40. The
+// conversions keep the compiler from fusing steps, which would round differently.
 func groupCount(weight, totalWeight int64, servers int) int {
 	share := float32(float32(weight) / float32(totalWeight))
 	groups := float32(float32(share*pointsPerServer) / pointsPerGroup)
@@ -93,7 +96,7 @@ func groupCount(weight, totalWeight int64, servers int) int {
 }
 
 func (k *Ketama) fillTable() {
-	// Several slots a point make most searches end at their first comparison.
+	// With several slots for each point, most searches end at their first comparison.
 	tableBits := min(bits.Len(uint(len(k.points)))+1, maxTableBits)
 	k.shift = uint8(32 - tableBits)
 	k.table = make([]uint32, 1<<tableBits)

@@ -45,6 +45,7 @@ func (o Options) position(key []byte) uint32 {
 	return Position(key)
 }
 
+// tagged returns the part of key between the marks, or all of it if there is no such part.
 func tagged(key []byte, opening, closing byte) []byte {
 	if start := bytes.IndexByte(key, opening) + 1; start > 0 {
 		if length := bytes.IndexByte(key[start:], closing); length > 0 {

@@ -26,7 +26,8 @@ func equalServers(n int) []Server {
 	return servers
 }
 
-// nearestClockwise is the naive twin of the table search.
+// nearestClockwise finds a position's server the slow and obvious way, to check the table
+// search against.
 func nearestClockwise(points [][]uint32, position uint32) int {
 	owner, least := 0, uint64(math.MaxUint64)
 	for server := range points {

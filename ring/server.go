@@ -38,9 +38,10 @@ func (s Server) name() string {
 
 func (s Server) weight() int64 { return int64(max(s.Weight, 1)) }
 
-// Points returns the positions of s's first groups, four to a group and unsorted.
-// It ignores the weight: a caller that builds its own ring turns that into groups.
-// A key belongs to the first point at or above its [Position], wrapping round.
+// Points returns the positions of s's points on a ring: four for each of the given number
+// of groups, unsorted. It ignores s.Weight, so a caller that builds its own ring chooses
+// the number of groups to match the weight. A key belongs to the first point at or above
+// its [Position], wrapping round.
 func Points(s Server, groups int) []uint32 {
 	points := make([]uint32, 0, max(groups, 0)*pointsPerGroup)
 	label := []byte(s.name() + "-")
