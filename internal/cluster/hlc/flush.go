@@ -1,19 +1,22 @@
 package hlc
 
-// Flushes is all that flush_all has done to a cache. It is a state, not an event,
-// so a node that missed some of them needs only the latest.
+// Flushes is the combined effect of every flush_all that a cache was given. It is a state
+// and not a list of events, so a node that missed some flushes needs only the latest
+// Flushes to catch up.
 type Flushes struct {
 	Floor uint64 `json:"floor"` // items below this version are gone
-	// The latest flush_all was given at Issued, to act at Due. It replaces any
-	// earlier one that had not acted yet.
+	// Issued is when the latest flush_all was given, and Due is when it takes effect. Both
+	// are versions. It replaces any earlier flush_all that had not taken effect yet.
 	Issued uint64 `json:"issued"`
 	Due    uint64 `json:"due"`
 }
 
-// Merge returns what f and other say together at the version now.
+// Merge combines f and other. The flush that was issued later wins, and if it is due by
+// the version now, it raises the floor.
 func (f Flushes) Merge(other Flushes, now uint64) Flushes {
 	if other.Issued > f.Issued {
-		f.Issued, f.Due = other.Issued, other.Due
+		f.Issued = other.Issued
+		f.Due = other.Due
 	}
 	f.Floor = max(f.Floor, other.Floor)
 	if f.Due <= now {

@@ -3,12 +3,12 @@
 //	63  62                               7  6        0
 //	[0][ ticks of 32 ns since 2025 (56)   ][ revision ]
 //
-// A write takes a new tick. A touch only raises the revision, so it is ordered
-// after the write and yet leaves the CAS token, which is the tick, alone.
+// A write takes a new tick. A touch only raises the revision. That orders it after the
+// write, and leaves the CAS token, which is the tick, unchanged.
 //
-// The wall clock is read once. From then on a Clock runs on monotonic time, which
-// callers pass in, and jumps forward to meet any clock that it hears is ahead. So
-// a cluster keeps one time, that of its fastest member, whatever wall clocks do.
+// The wall clock is read once. From then on a Clock runs on monotonic time, which callers
+// pass in, and jumps forward whenever it learns that another clock is ahead. So the whole
+// cluster follows its fastest member's clock, whatever the wall clocks do.
 package hlc
 
 import (
@@ -22,14 +22,15 @@ const (
 	revisionBits  = 7
 	revisionMask  = 1<<revisionBits - 1
 
-	// The end of the range stays free, however wrong the wall clock is.
+	// A clock starts no later than latestStart, so that it has versions left to issue
+	// however wrong the wall clock is.
 	latestStart = 1<<63 - 1<<57
 )
 
 // A Clock never issues a version twice or goes back. It is safe for concurrent use.
 type Clock struct {
 	origin atomic.Uint64 // the version at elapsed time zero
-	last   atomic.Uint64
+	last   atomic.Uint64 // the highest version issued
 }
 
 // New returns a clock whose elapsed time is zero at a wall-clock time.
@@ -43,7 +44,8 @@ func New(origin time.Time) *Clock {
 // At returns the version that stands for a moment, without issuing it.
 func (c *Clock) At(elapsed time.Duration) uint64 { return c.origin.Load() + Span(elapsed) }
 
-// Next returns a version above all that the clock has issued, and above after.
+// Next returns a version that is higher than every one the clock has issued, and higher
+// than the version after.
 func (c *Clock) Next(elapsed time.Duration, after uint64) uint64 {
 	floor := max(c.At(elapsed), Token(after)+1<<revisionBits)
 	for {
@@ -55,8 +57,9 @@ func (c *Clock) Next(elapsed time.Duration, after uint64) uint64 {
 	}
 }
 
-// Observe moves the clock on to another's version if that is ahead, and returns
-// by how much. Read elapsed after the version has arrived, or it moves too far.
+// Observe moves the clock forward to a version from another clock, if that is ahead, and
+// returns the size of the jump. The caller must read elapsed after the version has
+// arrived. An earlier reading would make the clock jump too far.
 func (c *Clock) Observe(version uint64, elapsed time.Duration) (jump uint64) {
 	for {
 		origin := c.origin.Load()
@@ -64,7 +67,8 @@ func (c *Clock) Observe(version uint64, elapsed time.Duration) (jump uint64) {
 		if Token(version) <= now {
 			return 0
 		}
-		if jump = Token(version) - now; c.origin.CompareAndSwap(origin, origin+jump) {
+		jump = Token(version) - now
+		if c.origin.CompareAndSwap(origin, origin+jump) {
 			return jump
 		}
 	}

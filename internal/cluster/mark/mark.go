@@ -1,4 +1,4 @@
-// Package mark gives out the eight bits that the store keeps for its callers.
+// Package mark defines what the eight spare bits of each item in the store mean.
 package mark
 
 import "github.com/heatsink-cache/heatsink/shard"
@@ -8,15 +8,17 @@ const (
 	Stale shard.Marks = 1 << iota
 	// Promised is on an item that a client has won the right to refill.
 	Promised
-	// Stray is on an item that a client put on a node that does not hold its range. Later
-	// changes do not reach it, so routers are not shown it.
+	// Stray is on an item that a client wrote directly to a node that does not hold the
+	// key's range. Later writes of the key are not replicated to that node, so the item
+	// may be out of date, and it is hidden from routers.
 	Stray
 
-	// Shared are the marks that all copies of an item have alike.
+	// Shared are the marks that are the same on every replica of an item.
 	Shared = Stale | Promised
 
-	// Era holds the era, modulo 16, in which the other copies last heard that the
-	// item is in use.
+	// Era records when the item's other replicas were last told that it is in use. They
+	// see none of its reads, and would otherwise evict it. The value is [shard.Entry.Era]
+	// modulo 16.
 	Era shard.Marks = 0xf << EraShift
 )
 

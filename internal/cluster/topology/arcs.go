@@ -1,18 +1,19 @@
 package topology
 
-// An ArcSet gathers positions by the arcs that they fall in. An arc is the stretch between
-// two neighbouring points of the ring, all of which has the same holders. So the set says
-// exactly whose keys were seen, in little space however many there were.
+// An ArcSet records which arcs of the ring some positions fall in. An arc is the stretch
+// between two neighbouring points, and all its keys have the same holders. So the set
+// tells exactly which members hold the keys that were added, and stays small however many
+// keys there were.
 //
-// The zero value is empty, and takes the whole ring as one arc until it follows a view.
+// The zero value is empty. Until Follow is called, it treats the whole ring as one arc.
 type ArcSet struct {
 	placement *placement
-	marked    []bool // by arc
+	marked    []bool // whether each arc is in the set
 	anyMarked bool
 	earlier   Ranges // what was gathered under earlier views
 }
 
-// Follow has positions gathered by a view's arcs from now on.
+// Follow makes the set use a view's arcs from now on. What was added before is kept.
 func (s *ArcSet) Follow(view *View) {
 	if s.placement == view.placement {
 		return
@@ -22,7 +23,7 @@ func (s *ArcSet) Follow(view *View) {
 	s.marked = make([]bool, len(view.placement.positions))
 }
 
-// Add puts in the arc that has a position.
+// Add adds the arc that contains position.
 func (s *ArcSet) Add(position uint32) {
 	if len(s.marked) == 0 {
 		s.earlier = WholeRing()

@@ -7,8 +7,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 )
 
-// List adds the members to a stats reply, each under "member:ADDR:". more may add
-// to each one's lines.
+// List adds the members to a stats reply, with names that start with "member:ADDR:". It
+// calls more after each member, so that the caller can add lines of its own.
 func (v *View) List(list *stats.List, more func(addr, prefix string)) {
 	list.Int("copies", v.Copies)
 	for i, share := range v.Shares() {

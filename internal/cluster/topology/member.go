@@ -22,11 +22,11 @@ type State string
 
 // The states.
 const (
-	Joining State = "joining" // catching up, and to be passed over
+	Joining State = "joining" // still catching up, so it is sent no requests
 	Ready   State = "ready"
-	Leaving State = "leaving" // serving until others have its ranges
-	Down    State = "down"    // keeps its place on the ring, in case it returns
-	Gone    State = "gone"    // down for so long that its copies are remade
+	Leaving State = "leaving" // serving until other members have its ranges
+	Down    State = "down"    // not running, but it keeps its place on the ring in case it returns
+	Gone    State = "gone"    // down for so long that its copies are remade on other members
 )
 
 // Live reports whether the member is running.
@@ -37,20 +37,20 @@ func (s State) Serves() bool { return s == Ready || s == Leaving }
 
 // A Member is one node.
 type Member struct {
-	Addr   string `json:"addr"` // of its cache port, and its name on the ring
+	Addr   string `json:"addr"` // the address of its cache port, which is also its name on the ring
 	Boot   uint64 `json:"boot"` // differs each time the process starts
 	Zone   string `json:"zone,omitempty"`
 	Weight int    `json:"weight"`
 	Hot    bool   `json:"hot,omitempty"` // in the hot tier, and so not on the ring
 	State  State  `json:"state,omitempty"`
 
-	// At is the IP address and port at which Addr really is, if Addr is a name. DNS may
-	// go on giving the address of an earlier run for some time.
+	// At is the member's IP address and port, if Addr is a host name. It is needed because
+	// after a restart DNS may go on giving the old address for some time.
 	At string `json:"at,omitempty"`
 
-	// Lacks is what the ring gives the member, and it cannot serve in full now. Keeps
-	// is what it still serves, though the ring has moved that to others. Both are
-	// empty in a cluster at rest.
+	// Lacks is the ranges that the ring gives the member but that it cannot serve in full
+	// now. Keeps is the ranges that it still serves although the ring has moved them to
+	// other members. Both are empty in a cluster at rest.
 	Lacks Ranges `json:"lacks,omitempty"`
 	Keeps Ranges `json:"keeps,omitempty"`
 }
@@ -60,12 +60,12 @@ func (m *Member) Equal(other *Member) bool {
 	if m.Addr != other.Addr || m.Boot != other.Boot || m.State != other.State {
 		return false
 	}
-	// The other fields do not change within one run.
+	// The remaining fields cannot differ, because they are fixed for as long as Boot is.
 	return slices.Equal(m.Lacks, other.Lacks) && slices.Equal(m.Keeps, other.Keeps)
 }
 
-// Validate checks a member that came from the network or from flags. Its names
-// are then safe in a line of stats or on a terminal.
+// Validate checks a member that came from the network or from flags. If it passes, its
+// address and zone are safe to print in a line of stats or on a terminal.
 func (m *Member) Validate() error {
 	plain := func(name string) bool {
 		return len(name) <= 128 && !slices.ContainsFunc([]byte(name), func(c byte) bool { return c <= ' ' || c > '~' })

@@ -6,19 +6,21 @@ import (
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
-// groupsPerWeight is what libmemcached gives each of equal servers, bar rounding.
-// It is fixed here, so that a change of members never moves a key between two
-// others: that would need warming of nodes that did nothing.
+// groupsPerWeight is how many groups of points a member gets for each unit of weight. It
+// is what libmemcached gives each of several equal servers, apart from rounding. Unlike
+// libmemcached's it does not depend on the other members, so adding or removing one never
+// moves a key between two others, which would then have to copy it.
 const groupsPerWeight = 40
 
+// nobody stands for no member where the index of one is expected.
 const nobody = -1
 
-// A placement is the ring. It depends on who the members are, but on their states
-// only as far as being Gone, so most changes of state reuse it.
+// A placement is the ring, with the holders of each arc worked out. Of a member's state,
+// it depends only on whether that is Gone, so most changes of state can reuse it.
 type placement struct {
 	positions []uint32 // arc i ends at positions[i]; arc 0 also has what is past the last
 	owners    []int16  // the member of each point
-	holders   []int16  // copies for each arc, padded with nobody
+	holders   []int16  // the holders of each arc in turn, padded with nobody to copies entries
 	copies    int
 }
 
@@ -34,14 +36,16 @@ func newPlacement(copies int, members []Member) *placement {
 	slices.Sort(points)
 	p := &placement{copies: copies}
 	for _, point := range points {
-		p.positions, p.owners = append(p.positions, uint32(point>>32)), append(p.owners, int16(point))
+		p.positions = append(p.positions, uint32(point>>32))
+		p.owners = append(p.owners, int16(point))
 	}
 	present, all := newChooser(p, members, false), newChooser(p, members, true)
 	var chosen, before []int16
 	for arc := range points {
 		chosen = present.choose(chosen[:0], arc)
 		if all.members > present.members {
-			// Those who held the arc before a member went come first: the others are still filling.
+			// Members that held the arc before another was Gone come first, because its
+			// new holders may still be copying its items.
 			before = all.choose(before[:0], arc)
 			slices.SortStableFunc(chosen, func(a, b int16) int { return rank(before, a) - rank(before, b) })
 		}
@@ -53,6 +57,7 @@ func newPlacement(copies int, members []Member) *placement {
 	return p
 }
 
+// rank returns member's place in list, or the length of list if it is not there.
 func rank(list []int16, member int16) int {
 	if i := slices.Index(list, member); i >= 0 {
 		return i
@@ -60,9 +65,12 @@ func rank(list []int16, member int16) int {
 	return len(list)
 }
 
-func (p *placement) fits(before, after []Member) bool {
+// samePlacement reports whether two lists of members give the same placement.
+func samePlacement(before, after []Member) bool {
 	return slices.EqualFunc(before, after, func(a, b Member) bool {
-		return a.Addr == b.Addr && a.Zone == b.Zone && a.Weight == b.Weight && a.Hot == b.Hot && (a.State == Gone) == (b.State == Gone)
+		samePoints := a.Addr == b.Addr && a.Weight == b.Weight && a.Hot == b.Hot
+		sameGone := (a.State == Gone) == (b.State == Gone)
+		return samePoints && sameGone && a.Zone == b.Zone
 	})
 }
 
@@ -71,7 +79,8 @@ func (p *placement) arcOf(position uint32) int {
 	return arc % len(p.positions)
 }
 
-// eachStretch visits the arcs in order of position. Arc 0 comes first and last.
+// eachStretch visits the arcs in order of position. Arc 0 wraps round the end of the ring,
+// so it is visited twice: first and last.
 func (p *placement) eachStretch(visit func(arc int, from, to uint64)) {
 	var from uint64
 	for arc, end := range p.positions {
@@ -83,23 +92,28 @@ func (p *placement) eachStretch(visit func(arc int, from, to uint64)) {
 	}
 }
 
-// A chooser walks the ring for an arc's holders.
+// A chooser walks the ring to find an arc's holders.
 type chooser struct {
 	*placement
-	zoneOf         []int // by member; a member without a zone has its own, and one left out has nobody
-	members, zones int
+	// zoneOf numbers each member's zone. A member without a zone gets a number of its
+	// own, and a member that may not be chosen gets nobody.
+	zoneOf  []int
+	members int // how many may be chosen
+	zones   int // how many zones those are in
 }
 
 func newChooser(p *placement, members []Member, withGone bool) chooser {
 	c := chooser{placement: p, zoneOf: make([]int, len(members))}
 	named := map[string]int{}
 	for i, m := range members {
-		if c.zoneOf[i] = nobody; m.Hot || m.State == Gone && !withGone {
+		if m.Hot || m.State == Gone && !withGone {
+			c.zoneOf[i] = nobody
 			continue
 		}
 		zone, known := named[m.Zone]
 		if !known || m.Zone == "" {
-			zone, named[m.Zone] = c.zones, c.zones
+			zone = c.zones
+			named[m.Zone] = zone
 			c.zones++
 		}
 		c.zoneOf[i] = zone
@@ -108,7 +122,9 @@ func newChooser(p *placement, members []Member, withGone bool) chooser {
 	return c
 }
 
-// choose takes the next members in other zones, and once zones run out, any others.
+// choose appends an arc's holders to chosen. Going round the ring from the arc, it takes
+// members that are all in different zones. If there are fewer zones than copies, it goes
+// round again and takes any other members.
 func (c *chooser) choose(chosen []int16, arc int) []int16 {
 	walk := func(want int, same func(a, b int16) bool) {
 		for i := arc; len(chosen) < want; i = (i + 1) % len(c.owners) {

@@ -8,11 +8,13 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// MaxStaleness is how long after its owner's last heartbeat a hot copy is served.
-// The heartbeat follows all changes in the stream, so no copy is older than that.
+// MaxStaleness is how long a hot copy may be served after its owner's last heartbeat. The
+// owner sends a heartbeat behind all earlier changes in the same stream, so a copy that is
+// served is never more out of date than this.
 const MaxStaleness = 500 * time.Millisecond
 
-// A Promotion says where to read a hot key. With no Readers, it is over.
+// A Promotion says where to read a hot key. One with no Readers says that the key is no
+// longer hot.
 type Promotion struct {
 	Key     []byte   `json:"key"`
 	Owner   string   `json:"owner,omitempty"`
@@ -27,7 +29,9 @@ func (p *Promotion) Validate() error {
 	return nil
 }
 
-// A Crowd is a count of reads of a hot key, or their rate, that its owner cannot see.
+// A Crowd reports reads of a hot key that its owner did not see, because a copy served
+// them. The figures are counts when they come from a near cache, and rates a second when
+// they come from a node.
 type Crowd struct {
 	Key   []byte `json:"key"`
 	Reads uint64 `json:"reads"`

@@ -10,8 +10,9 @@ import (
 // ringSize is one past the last position.
 const ringSize = 1 << 32
 
-// Ranges is a set of ring positions, as rising boundaries: each even one starts
-// a stretch, and the next ends it. Operations never change their operands.
+// Ranges is a set of ring positions, kept as boundaries in rising order. They come in
+// pairs: {10, 20, 50, 60} is the positions 10 to 19 and 50 to 59. Operations never change
+// their operands.
 type Ranges []uint64
 
 // WholeRing returns every position.
@@ -23,12 +24,14 @@ func (r Ranges) MarshalText() ([]byte, error) {
 	var gaps []byte
 	var last uint64
 	for _, boundary := range r {
-		gaps, last = binary.AppendUvarint(gaps, boundary-last), boundary
+		gaps = binary.AppendUvarint(gaps, boundary-last)
+		last = boundary
 	}
 	return base64.RawStdEncoding.AppendEncode(nil, gaps), nil
 }
 
-// UnmarshalText takes only what is well formed.
+// UnmarshalText is the reverse of MarshalText. It rejects boundaries that are unpaired or
+// beyond the end of the ring.
 func (r *Ranges) UnmarshalText(text []byte) error {
 	gaps, err := base64.RawStdEncoding.AppendDecode(nil, text)
 	*r = make(Ranges, 0, len(gaps)/3)
@@ -37,7 +40,8 @@ func (r *Ranges) UnmarshalText(text []byte) error {
 		if size <= 0 || gap > ringSize-last {
 			return errors.New("malformed ranges")
 		}
-		last, gaps = last+gap, gaps[size:]
+		last += gap
+		gaps = gaps[size:]
 		*r = append(*r, last)
 	}
 	return err
@@ -46,7 +50,7 @@ func (r *Ranges) UnmarshalText(text []byte) error {
 // Empty reports whether r has no position.
 func (r Ranges) Empty() bool { return len(r) == 0 }
 
-// Contains reports whether r has a position.
+// Contains reports whether position is in r.
 func (r Ranges) Contains(position uint32) bool {
 	below, _ := slices.BinarySearch(r, uint64(position)+1)
 	return below%2 == 1
@@ -76,6 +80,9 @@ func (r Ranges) Without(other Ranges) Ranges {
 	return combine(r, other, func(a, b bool) bool { return a && !b })
 }
 
+// combine returns the positions for which keep is true. It walks the boundaries of a and b
+// together. In each list, having passed an odd number of boundaries means being inside the
+// set.
 func combine(a, b Ranges, keep func(inA, inB bool) bool) (out Ranges) {
 	for i, j := 0, 0; i < len(a) || j < len(b); {
 		var at uint64
@@ -109,8 +116,8 @@ func (r Ranges) extend(from, to uint64) Ranges {
 	return append(r, from, to)
 }
 
-// A Sieve answers for a Ranges in one memory access. It may say yes of a
-// position that is just outside.
+// A Sieve is a coarse bitmap of a Ranges, which tests a position in one memory access. It
+// never misses a position that is inside, but may also include one that is just outside.
 type Sieve [1 << 10]uint64
 
 const sieveShift = 16

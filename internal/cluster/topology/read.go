@@ -8,12 +8,13 @@ type ReadFrom uint8
 // The choices.
 const (
 	ReadOwner    ReadFrom = iota
-	ReadAnyCopy           // at random
+	ReadAnyCopy           // a copy chosen at random
 	ReadSameZone          // the owner, unless only another copy is in the reader's zone
 )
 
-// ChooseReader returns a place in servers, which is as Servers gave it for a position.
-// Only members that have the position are chosen ahead of the first.
+// ChooseReader picks the server for a read, and returns its index in servers, which must
+// be what Servers returned for position. It picks a server other than the first only if
+// that one does not lack the position.
 func (v *View) ChooseReader(servers []int, position uint32, from ReadFrom, zone string) int {
 	filled := 0
 	for filled < len(servers) && !v.Members[servers[filled]].Lacks.Contains(position) {

@@ -11,17 +11,17 @@ type View struct {
 	Members []Member // in order of address
 
 	placement *placement
-	anyReady  bool  // on the ring
+	anyReady  bool  // some member of the main tier is ready
 	atRest    bool  // no member lacks or keeps anything
 	keepers   []int // the serving members that keep something
 }
 
-// NewView returns the view of members, which it keeps. earlier may be nil, and
-// saves work if it has the same members.
+// NewView returns the view of members. It sorts that slice and keeps it. earlier may be
+// nil; if it has the same members, its ring is reused and not built again.
 func NewView(copies int, members []Member, earlier *View) *View {
 	slices.SortFunc(members, func(a, b Member) int { return cmp.Compare(a.Addr, b.Addr) })
 	v := &View{Copies: copies, Members: members}
-	if earlier != nil && earlier.Copies == copies && earlier.placement.fits(earlier.Members, members) {
+	if earlier != nil && earlier.Copies == copies && samePlacement(earlier.Members, members) {
 		v.placement = earlier.placement
 	} else {
 		v.placement = newPlacement(copies, members)
@@ -63,9 +63,10 @@ const MaxServers = MaxCopies + 1
 
 // Servers appends the members to try for a position, best first:
 //
-//  1. its holders that have it, in the ring's order, and then any stand-in that has it;
-//  2. members that keep it until those are filled;
-//  3. the holders and the stand-in that lack it, where a read is likely to miss.
+//  1. the holders that have its items, in the ring's order, and then the stand-in
+//     if that has them;
+//  2. former holders, which keep its items until the new holders have them;
+//  3. the holders and the stand-in that lack its items, where a read is likely to miss.
 func (v *View) Servers(dst []int, position uint32) []int {
 	if len(v.placement.positions) == 0 {
 		return dst
@@ -101,7 +102,8 @@ func (v *View) Servers(dst []int, position uint32) []int {
 	return dst
 }
 
-// appendAssigned appends the members that serve, among those that the ring gives an arc to.
+// appendAssigned appends the arc's holders that are serving, and then its stand-in if it
+// has one.
 func (v *View) appendAssigned(dst []int, arc int) []int {
 	for _, member := range v.holders(arc) {
 		if member != nobody && v.Members[member].State.Serves() {
@@ -120,7 +122,9 @@ func (v *View) anyHolderIs(arc int, state State) bool {
 	return slices.ContainsFunc(v.holders(arc), func(m int16) bool { return m != nobody && v.Members[m].State == state })
 }
 
-// standIn returns the next ready member on the ring, for an arc that has no ready holder.
+// standIn returns the member that holds an arc while none of its holders is ready, which
+// is the next ready member on the ring. It returns nobody if the arc needs no stand-in or
+// no member is ready.
 func (v *View) standIn(arc int) int16 {
 	if !v.anyReady || v.anyHolderIs(arc, Ready) {
 		return nobody
@@ -148,8 +152,9 @@ func (v *View) Assigned() []Ranges {
 	return assigned
 }
 
-// Gained reports whether a member serves something in full that it lacked in an earlier
-// view. Requests for that went to others meanwhile, and may now move to this member.
+// Gained reports whether a member now serves in full some range that it lacked in an
+// earlier view. Requests for that range went to other members meanwhile, and may now move
+// to this one.
 func (v *View) Gained(member int, earlier *View) bool {
 	now := &v.Members[member]
 	before := earlier.Index(now.Addr)
