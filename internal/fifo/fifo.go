@@ -10,14 +10,15 @@ type Queue[T any] struct {
 // Len returns the number of elements.
 func (q *Queue[T]) Len() int { return q.count }
 
-// At returns the element that has i before it.
+// At returns the i'th element from the front, counting from zero.
 func (q *Queue[T]) At(i int) T { return q.ring[(q.head+i)&(len(q.ring)-1)] }
 
 // Push adds an element at the back.
 func (q *Queue[T]) Push(element T) {
 	if q.count == len(q.ring) {
 		grown := make([]T, max(2*q.count, 4))
-		copy(grown[copy(grown, q.ring[q.head:]):], q.ring[:q.head])
+		n := copy(grown, q.ring[q.head:])
+		copy(grown[n:], q.ring[:q.head])
 		q.ring, q.head = grown, 0
 	}
 	q.ring[(q.head+q.count)&(len(q.ring)-1)] = element
@@ -32,6 +33,7 @@ func (q *Queue[T]) Pop() T {
 	var zero T
 	element := q.ring[q.head]
 	q.ring[q.head] = zero
-	q.head, q.count = (q.head+1)&(len(q.ring)-1), q.count-1
+	q.head = (q.head + 1) & (len(q.ring) - 1)
+	q.count--
 	return element
 }

@@ -16,7 +16,7 @@ func BuildHeatsink(dir string, flags ...string) (string, error) {
 	args := append([]string{"build", "-buildvcs=false", "-o", path}, flags...)
 	build := exec.Command("go", append(args, mainPackage)...)
 	if !slices.Contains(flags, "-race") {
-		build.Env = append(build.Environ(), "CGO_ENABLED=0") // as it is released
+		build.Env = append(build.Environ(), "CGO_ENABLED=0") // releases are built without cgo too
 	}
 	if out, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build heatsink: %w\n%s", err, out)

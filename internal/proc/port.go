@@ -30,15 +30,16 @@ func FreePort() (int, error) {
 	var err error
 	for range portCount {
 		port := firstPort + int((portOffset+portsTried.Add(1))%portCount)
-		if err = errors.Join(probe(port), probe(port+clusterOffset)); err == nil {
+		err = errors.Join(probe(port), probe(port+clusterOffset))
+		if err == nil {
 			return port, nil
 		}
 	}
 	return 0, fmt.Errorf("find a free port: %w", err)
 }
 
-// probe binds port and lets it go. It holds off forks, since a child would
-// keep the socket until its exec.
+// probe binds port and releases it. It blocks forks meanwhile, because a child would
+// inherit the socket and keep the port in use until its exec.
 func probe(port int) error {
 	syscall.ForkLock.RLock()
 	defer syscall.ForkLock.RUnlock()

@@ -53,7 +53,7 @@ func Decode(data []byte) (string, error) {
 		}
 		text = string(utf16.Decode(units))
 	}
-	// Marks turn up inside files too, where one was appended to another.
+	// Byte-order marks also turn up inside a file, where one file was appended to another.
 	text = lineEnds.Replace(strings.ReplaceAll(text, "\ufeff", ""))
 	text = strings.TrimSuffix(text, "\x1a") // DOS's end of file
 	if strings.Contains(text, "\x00") {
@@ -67,7 +67,8 @@ func Decode(data []byte) (string, error) {
 	return text, nil
 }
 
-// utf16Order goes by the byte-order mark or, without one, by a first character in ASCII.
+// utf16Order returns the byte order of data, or nil if it is not UTF-16. Without a
+// byte-order mark, it recognises UTF-16 by the zero byte of a first character in ASCII.
 func utf16Order(data []byte) binary.ByteOrder {
 	switch {
 	case len(data) < 2:

@@ -1,4 +1,5 @@
-// Package logging sets up the process's log, and keeps users' bytes inert in it.
+// Package logging sets up the process's log, and escapes bytes from clients so that they
+// cannot forge a log line or control a terminal.
 package logging
 
 import (
@@ -12,8 +13,8 @@ import (
 	"go.uber.org/zap/zapcore"
 )
 
-// Verbosity is memcached's: 1 adds connection errors, 2 adds every command.
-// The verbosity command changes it at run time.
+// Verbosity is the level of logging, as in memcached: 1 adds connection errors, and 2 adds
+// every command. The verbosity command changes it at run time.
 type Verbosity struct{ atomic.Int32 }
 
 // Enabled implements zapcore.LevelEnabler.
@@ -38,7 +39,8 @@ func New(w io.Writer, format string, verbosity *Verbosity) (*zap.Logger, error) 
 		return nil, fmt.Errorf("log format %q is neither text nor json", format)
 	}
 	core := zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), verbosity)
-	// A client can cause some messages at will, and must not fill the disk so.
+	// A client can cause some messages at will. Repeats are sampled, so that it cannot
+	// fill the disk with them.
 	const perSecond, thenOneIn = 100, 1000
 	return zap.New(zapcore.NewSamplerWithOptions(core, time.Second, perSecond, thenOneIn)), nil
 }

@@ -10,7 +10,8 @@ import (
 // A Counter is one of the things that are counted.
 type Counter uint8
 
-// The counters. Each hit is followed by its miss.
+// These are the counters. Each counter of misses must come straight after its counter of
+// hits, because countLookup relies on that.
 const (
 	GetHits Counter = iota
 	GetMisses
@@ -88,6 +89,7 @@ func (c *Counters) Count(r *protocol.Request, reply *protocol.Reply) {
 	case protocol.OpCount:
 		switch {
 		case reply.Created || reply.Status == protocol.Exists:
+			// A counter that was created, or whose token did not match, is neither hit nor miss.
 		case r.Mode == protocol.ModeIncrement:
 			c.countLookup(IncrHits, reply)
 		default:
@@ -101,6 +103,7 @@ func (c *Counters) Count(r *protocol.Request, reply *protocol.Reply) {
 	}
 }
 
+// countLookup adds one to hits, or after a miss to the counter that follows it.
 func (c *Counters) countLookup(hits Counter, reply *protocol.Reply) {
 	if reply.Status != protocol.OK {
 		hits++
@@ -112,6 +115,7 @@ func (c *Counters) countStore(r *protocol.Request, reply *protocol.Reply) {
 	c.Inc(Sets)
 	switch {
 	case !r.Has(protocol.CompareCAS) || r.Mode != protocol.ModeSet && r.Mode != protocol.ModeReplace:
+		// Only a set or a replace with a token counts as a cas.
 	case reply.Status == protocol.Exists:
 		c.Inc(CASBadValue)
 	default:

@@ -20,13 +20,15 @@ type Latency struct {
 	sumNanos atomic.Uint64
 }
 
-// Observe counts requests that took so long.
+// Observe records that each of some requests took the given time.
 func (l *Latency) Observe(took time.Duration, requests int) {
-	l.counts[min(bits.Len64(uint64(max(took-1, 0)/LatencyBound(0))), LatencyBuckets)].Add(uint64(requests))
+	bucket := min(bits.Len64(uint64(max(took-1, 0)/LatencyBound(0))), LatencyBuckets)
+	l.counts[bucket].Add(uint64(requests))
 	l.sumNanos.Add(uint64(took) * uint64(requests))
 }
 
-// A Histogram is a reading of Latencies. Each count includes those before it, and the last is of all.
+// A Histogram is the sum of several loops' Latency at one moment. Its counts are
+// cumulative: each includes those before it, so the last is the number of all requests.
 type Histogram struct {
 	Counts [LatencyBuckets + 1]uint64
 	Sum    time.Duration
@@ -57,7 +59,7 @@ func (h *Histogram) List(list *List) {
 	list.Uint("sum_us", uint64(h.Sum.Microseconds()))
 }
 
-// ReadHistogram is the reverse of List, for the counts.
+// ReadHistogram reads back the counts that List wrote. It leaves Sum at zero.
 func ReadHistogram(figures Figures) (h Histogram) {
 	for i := range h.Counts {
 		h.Counts[i] = uint64(figures.Number(bucketName(i)))

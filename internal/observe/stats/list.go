@@ -11,10 +11,10 @@ import (
 // A Stat is one line of a stats reply.
 type Stat struct{ Name, Value string }
 
-// A List is a stats reply in the making.
+// A List is a stats reply that is being built.
 type List []Stat
 
-// Text adds a figure that is already spelt.
+// Text adds a figure that is already formatted.
 func (l *List) Text(name, value string) { *l = append(*l, Stat{name, value}) }
 
 // Uint adds a count.
@@ -29,7 +29,7 @@ func (l *List) Rate(name string, value float64) { l.Text(name, strconv.FormatFlo
 // YesNo adds a setting that is on or off.
 func (l *List) YesNo(name string, on bool) { l.Text(name, YesNo(on)) }
 
-// YesNo spells a truth as memcached does.
+// YesNo formats a boolean as memcached does.
 func YesNo(on bool) string {
 	if on {
 		return "yes"
@@ -37,8 +37,8 @@ func YesNo(on bool) string {
 	return "no"
 }
 
-// EscapeKey percent-encodes all in a key that is not printable ASCII, so that it is
-// one word on a line and inert on a terminal.
+// EscapeKey percent-encodes spaces, percent signs and every byte that is not printable
+// ASCII, so that a key is one word on a line and is safe to print on a terminal.
 func EscapeKey(key string) string {
 	var escaped []byte
 	for _, c := range []byte(key) {
@@ -63,7 +63,7 @@ func (l *List) Figures() Figures {
 	return figures
 }
 
-// Number takes a figure that is missing or malformed for zero.
+// Number returns the named figure, or zero if it is missing or malformed.
 func (f Figures) Number(name string) float64 {
 	if n, err := strconv.ParseFloat(f[name], 64); err == nil && math.Abs(n) <= math.MaxUint64 {
 		return n

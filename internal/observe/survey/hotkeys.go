@@ -35,12 +35,15 @@ func (o *Overview) gatherHotKeys(first answers) {
 			hot.Bytes += listed.Number(rank + ":bytes")
 			hot.Writes += listed.Number(rank + ":writes")
 			if holders, promoted := listed[rank+":holders"]; promoted {
-				hot.Owner, hot.Pinned = addr, listed[rank+":pinned"] == "yes"
+				hot.Owner = addr
+				hot.Pinned = listed[rank+":pinned"] == "yes"
 				hot.Holders = slices.DeleteFunc(strings.Split(holders, ","), func(holder string) bool { return holder == "-" })
 			}
 		}
 	}
-	if o.Router && o.Copies == 0 { // its servers may be stock memcached
+	// The servers of a router without a cluster may be stock memcached, which reports no
+	// hot keys, so we use the router's own list.
+	if o.Router && o.Copies == 0 {
 		add("", first.hotKeys)
 	} else {
 		for _, m := range o.Members {

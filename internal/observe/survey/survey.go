@@ -1,5 +1,5 @@
-// Package survey asks every server of a fleet how it is, for people to read. All that
-// it knows comes from their stats.
+// Package survey collects the state of every server in a fleet, for people to read.
+// Everything that it knows comes from the servers' stats commands.
 package survey
 
 import (
@@ -19,7 +19,7 @@ const askTimeout = time.Second
 
 // A Fleet is a way to reach a cluster, a router's servers or a lone node.
 type Fleet struct {
-	Addr string // of any node, or of a router
+	Addr string // the address of any node, or of a router
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
 }
 
@@ -27,9 +27,10 @@ type Fleet struct {
 type Overview struct {
 	Time    time.Time `json:"time"`
 	Version string    `json:"version"`
-	Router  bool      `json:"router"` // what was asked is a router
+	Router  bool      `json:"router"` // the server at Fleet.Addr is a router
 	Copies  int       `json:"copies"` // zero outside a cluster
-	// Traffic is that of all members, but with a router's own latency.
+	// Traffic is the sum over all members. If a router was asked, the latency is the
+	// router's own.
 	Traffic *Traffic `json:"traffic,omitempty"`
 	Members []Member `json:"members"`
 	HotKeys []HotKey `json:"hot_keys"`
@@ -37,20 +38,21 @@ type Overview struct {
 	routerLatency stats.Histogram
 }
 
-// A Member is one server, as the first one asked sees it and as it says itself.
+// A Member is one server. The first group of fields comes from the server at Fleet.Addr,
+// and the second from the member itself.
 type Member struct {
 	Addr   string  `json:"addr"`
 	State  string  `json:"state"`
 	Tier   string  `json:"tier"`
 	Zone   string  `json:"zone"`
 	Weight int     `json:"weight"`
-	Share  float64 `json:"share"` // of all keys
+	Share  float64 `json:"share"` // the fraction of all keys that it holds
 
-	Error      string   `json:"error,omitempty"` // why the rest is unknown
+	Error      string   `json:"error,omitempty"` // why the member did not answer
 	Items      uint64   `json:"items"`
 	Bytes      uint64   `json:"bytes"`
 	LimitBytes uint64   `json:"limit_bytes"`
-	LagSeconds float64  `json:"lag_seconds"` // of its slowest stream to a live peer
+	LagSeconds float64  `json:"lag_seconds"` // the lag of its slowest stream to a live peer
 	CaughtUp   float64  `json:"caught_up"`   // the fraction of its ranges that are filled
 	Traffic    *Traffic `json:"traffic,omitempty"`
 
@@ -72,7 +74,8 @@ func (f *Fleet) Survey(ctx context.Context) (*Overview, error) {
 	}
 	self := first.cluster["self"]
 	if len(o.Members) == 0 && !o.Router {
-		self, o.Members = f.Addr, []Member{{Addr: f.Addr, State: "standalone"}}
+		self = f.Addr
+		o.Members = []Member{{Addr: f.Addr, State: "standalone"}}
 	}
 	var asking sync.WaitGroup
 	for i := range o.Members {
@@ -111,12 +114,15 @@ func (m *Member) fill(a answers, err error) {
 		m.Error = err.Error()
 		return
 	}
-	if m.answers = a; a.cluster["self"] != "" {
+	m.answers = a
+	if a.cluster["self"] != "" {
 		m.State = a.cluster["state"]
 	}
-	m.Items, m.Bytes = uint64(a.general.Number("curr_items")), uint64(a.general.Number("bytes"))
+	m.Items = uint64(a.general.Number("curr_items"))
+	m.Bytes = uint64(a.general.Number("bytes"))
 	m.LimitBytes = uint64(a.general.Number("limit_maxbytes"))
-	m.LagSeconds, m.CaughtUp = a.cluster.Number("lag_us")/1e6, a.cluster.Number("caught_up")
+	m.LagSeconds = a.cluster.Number("lag_us") / 1e6
+	m.CaughtUp = a.cluster.Number("caught_up")
 }
 
 func (f *Fleet) ask(ctx context.Context, addr string) (a answers, err error) {
@@ -131,7 +137,8 @@ func (f *Fleet) ask(ctx context.Context, addr string) (a answers, err error) {
 	for group, figures := range map[string]*stats.Figures{
 		"": &a.general, "cluster": &a.cluster, "servers": &a.servers, "latency": &a.latency, "hotkeys": &a.hotKeys,
 	} {
-		if *figures, err = conn.Stats(group); err != nil {
+		*figures, err = conn.Stats(group)
+		if err != nil {
 			return a, err
 		}
 	}

@@ -14,7 +14,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 )
 
-// A table prints whatever servers have said as plain text.
+// A table prints aligned columns. Its cells come from servers, so it escapes anything in
+// them that is not printable.
 type table struct{ *tabwriter.Writer }
 
 func newTable(w io.Writer) table { return table{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)} }
@@ -57,7 +58,8 @@ func (o *Overview) WriteStatus(w io.Writer) error {
 	return t.Flush()
 }
 
-// WriteTop prints the busiest keys and members, in about so many lines. It needs Traffic.
+// WriteTop prints the busiest keys and members, in about the given number of lines.
+// MeasureSince must have been called first.
 func (o *Overview) WriteTop(w io.Writer, lines int) error {
 	const headings, maxKeyColumns = 6, 48
 	t, all := newTable(w), o.Traffic
@@ -84,7 +86,8 @@ func (o *Overview) WriteTop(w io.Writer, lines int) error {
 	return t.Flush()
 }
 
-// byLoad puts those that did not answer first.
+// byLoad returns the members with the busiest first. Any whose traffic is unknown come
+// before them all, so that a short screen still shows them.
 func (o *Overview) byLoad() []Member {
 	load := func(m Member) float64 {
 		if m.Traffic == nil {

@@ -15,15 +15,16 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 )
 
-// A terminal's controls: its other screen with no cursor or wrapping, the way back, and a blank page.
+// These are terminal control sequences. enterScreen switches to the alternate screen and
+// turns off the cursor and line wrapping, and leaveScreen undoes that.
 const (
 	enterScreen = "\x1b[?1049h\x1b[?25l\x1b[?7l"
 	leaveScreen = "\x1b[?7h\x1b[?25h\x1b[?1049l"
 	clearScreen = "\x1b[H\x1b[J"
 )
 
-// Top shows the traffic of each interval on a terminal, until ctx ends. Anywhere else,
-// or as JSON, it shows one.
+// Top shows the traffic of each interval on a terminal, until ctx ends. If out is not a
+// terminal, or asJSON is set, it prints one interval and returns.
 func (f *Fleet) Top(ctx context.Context, out *os.File, interval time.Duration, asJSON bool) error {
 	earlier, err := f.Survey(ctx)
 	if err != nil {
@@ -55,7 +56,8 @@ func (f *Fleet) Top(ctx context.Context, out *os.File, interval time.Duration, a
 		case !live:
 			return latest.WriteTop(out, math.MaxInt32)
 		default:
-			page := bytes.NewBufferString(clearScreen) // one write does not flicker
+			// The page goes out in one write, so that the screen does not flicker.
+			page := bytes.NewBufferString(clearScreen)
 			_ = latest.WriteTop(page, terminalLines(out))
 			if _, err := page.WriteTo(out); err != nil {
 				return err
@@ -64,7 +66,7 @@ func (f *Fleet) Top(ctx context.Context, out *os.File, interval time.Duration, a
 	}
 }
 
-// terminalLines is zero for what is not a terminal.
+// terminalLines returns the height of a terminal, or zero if file is not one.
 func terminalLines(file *os.File) int {
 	const usual = 24
 	size, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ)

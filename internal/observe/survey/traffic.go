@@ -18,7 +18,8 @@ var requestCounters = []string{
 	"cmd_get", "cmd_set", "cmd_touch", "delete_hits", "delete_misses", "incr_hits", "incr_misses", "decr_hits", "decr_misses",
 }
 
-// A tally is the growth of counters. One that fell was reset, and counts for nothing.
+// A tally is how much some counters grew between two surveys. A counter that fell must
+// have been reset, and adds nothing.
 type tally struct {
 	requests, hits, gets float64
 	latency              stats.Histogram
@@ -29,7 +30,8 @@ func (t *tally) add(before, after answers) {
 	for _, name := range requestCounters {
 		t.requests += grown(name)
 	}
-	t.hits, t.gets = t.hits+grown("get_hits"), t.gets+grown("get_hits")+grown("get_misses")
+	t.hits += grown("get_hits")
+	t.gets += grown("get_hits") + grown("get_misses")
 	t.addLatency(stats.ReadHistogram(before.latency), stats.ReadHistogram(after.latency))
 }
 
