@@ -36,14 +36,16 @@ func newBench(opts options, buildDir string) (*bench, error) {
 	}
 	if b.heatsinkPath == "" {
 		fmt.Fprintln(b.progress, "building heatsink")
-		if b.heatsinkPath, err = proc.BuildHeatsink(buildDir); err != nil {
+		b.heatsinkPath, err = proc.BuildHeatsink(buildDir)
+		if err != nil {
 			return nil, err
 		}
 	}
 	b.heatsink = target.Program{Name: "Heatsink", Path: b.heatsinkPath}
 	b.memcached = memcachedAt(b.memcachedPath)
 	b.ceiling = target.Program{Name: "ceiling", Path: self, Args: []string{ceilingCommand}}
-	if b.cores, err = target.ClaimCores(); err != nil {
+	b.cores, err = target.ClaimCores()
+	if err != nil {
 		return nil, err
 	}
 	b.memcachedVersion = strings.TrimSpace(string(version))
@@ -59,7 +61,8 @@ func memcachedAt(path string) target.Program {
 func (b *bench) runSuites(ctx context.Context) error {
 	for _, s := range b.suites {
 		own := *b
-		own.rounds, own.duration = cmp.Or(b.rounds, s.rounds), cmp.Or(b.duration, s.duration)
+		own.rounds = cmp.Or(b.rounds, s.rounds)
+		own.duration = cmp.Or(b.duration, s.duration)
 		if err := s.run(ctx, &own); err != nil {
 			return fmt.Errorf("%s: %w", s.name, err)
 		}
@@ -70,7 +73,8 @@ func (b *bench) runSuites(ctx context.Context) error {
 	return nil
 }
 
-// selects reports whether the row was asked for, and if so announces it.
+// selects reports whether the row matches --rows. If it does, selects also counts it and
+// prints its name as progress.
 func (b *bench) selects(row string) bool {
 	if !b.rows.MatchString(row) {
 		return false

@@ -29,7 +29,8 @@ func withMemcached(t *testing.T, s scenario, use func(*bench, *target.Server) er
 }
 
 func shrunk(s scenario) scenario {
-	s.preloadKeys, s.Connections = smokeKeys, min(s.Connections, 4)
+	s.preloadKeys = smokeKeys
+	s.Connections = min(s.Connections, 4)
 	s.Reads, s.Writes = load.Uniform(0, smokeKeys), load.Uniform(0, smokeKeys)
 	return s
 }
@@ -90,7 +91,8 @@ func TestTheCeilingPassesTheSpeedRows(t *testing.T) {
 func TestAStallCountsAgainstEveryRequestItHeldUp(t *testing.T) {
 	const stall = 200 * time.Millisecond
 	s := shrunk(standard("", pipelinedMix))
-	s.AllowMisses, s.Depth = true, 1
+	s.AllowMisses = true
+	s.Depth = 1
 	err := withMemcached(t, s, func(_ *bench, server *target.Server) error {
 		generator, err := load.Connect(t.Context(), server.Addr, s.Workload)
 		if err != nil {

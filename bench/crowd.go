@@ -36,12 +36,12 @@ const (
 // A flashCrowd is one run. The key's value is the number of the write that made it.
 type flashCrowd struct {
 	*deployment
-	owner int // among the nodes
+	owner int // the index in nodes of the key's owner
 
 	mu       sync.Mutex
 	written  []time.Time       // when each write was sent
 	readLast map[int]time.Time // when the last read that returned each value was sent
-	heard    []time.Time       // when the feed of another node spoke of the key
+	heard    []time.Time       // when the key was announced on another node's feed
 
 	promotedIn, goneIn time.Duration
 	ownerShare, most   float64
@@ -87,7 +87,8 @@ func (b *bench) measureCrowd(ctx context.Context) error {
 	} {
 		table.Add(name, figures[i].String())
 	}
-	if fmt.Fprint(b.tables, table); b.chartDir == "" {
+	fmt.Fprint(b.tables, table)
+	if b.chartDir == "" {
 		return nil
 	}
 	return os.WriteFile(filepath.Join(b.chartDir, "crowd.svg"), []byte(chart.SVG()), 0o644)
@@ -108,7 +109,7 @@ func (c *flashCrowd) run(ctx context.Context, duration time.Duration) error {
 		}
 		return err
 	}
-	defer func() { _ = stopAll() }() // for an earlier error
+	defer func() { _ = stopAll() }() // this matters only if we return early, with another error
 	started := time.Now()
 	for _, router := range c.routers {
 		nc, err := net.Dial("tcp", router.Addr)
@@ -132,8 +133,10 @@ func (c *flashCrowd) run(ctx context.Context, duration time.Duration) error {
 	if err := errors.Join(err, beforeErr, afterErr, stopAll()); err != nil {
 		return err
 	}
-	reads, ended := since(before, after), time.Now()
-	c.ownerShare, c.most = reads[c.owner]/sum(reads), slices.Max(reads)/sum(reads)
+	reads := since(before, after)
+	ended := time.Now()
+	c.ownerShare = reads[c.owner] / sum(reads)
+	c.most = slices.Max(reads) / sum(reads)
 	err = c.chartUntil(c.nodes[crowdMainNodes:], "curr_items", 0)
 	c.goneIn = time.Since(ended)
 	return err
@@ -200,7 +203,8 @@ func (c *flashCrowd) listen() (stop func() error, err error) {
 	return sync.OnceValue(nc.Close), nil
 }
 
-// delays returns, for each write under the crowd, how long it took to be announced and to be all that is read.
+// delays returns two times for each write that was made during the crowd: how long it took
+// to be announced, and how long until reads stopped returning older values.
 func (c *flashCrowd) delays() (announced, visible []time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -217,7 +221,7 @@ func (c *flashCrowd) delays() (announced, visible []time.Duration) {
 	return announced, visible
 }
 
-// chartUntil goes on until the servers' figures add up as wanted.
+// chartUntil adds samples to the chart until the servers' values of stat add up to want.
 func (c *flashCrowd) chartUntil(servers []*target.Server, stat string, want int) error {
 	return c.chartFor(clusterPatience, func() (bool, error) {
 		figures, err := statOfEach(servers, stat)
@@ -225,6 +229,8 @@ func (c *flashCrowd) chartUntil(servers []*target.Server, stat string, want int)
 	})
 }
 
+// chartFor adds samples to the chart for the duration. If done is not nil, it stops as
+// soon as done returns true, and fails if that never happens.
 func (c *flashCrowd) chartFor(duration time.Duration, done func() (bool, error)) error {
 	charted := append([]*target.Server{c.nodes[c.owner]}, c.nodes[crowdMainNodes:]...)
 	for start := time.Now(); time.Since(start) < duration; {

@@ -26,7 +26,8 @@ type plan struct{ nodes, routers [][]string }
 
 func times(n int, flags ...string) [][]string { return slices.Repeat([][]string{flags}, n) }
 
-// withDeployment calls use once all are ready.
+// withDeployment starts the plan's nodes and routers, calls use once they are all ready,
+// and then kills them.
 func (b *bench) withDeployment(ctx context.Context, p plan, use func(*deployment) error) error {
 	seedPort, err := proc.FreePort()
 	if err != nil {
@@ -113,6 +114,7 @@ func sum(figures []float64) (total float64) {
 	return total
 }
 
+// since returns how much each figure grew. It overwrites before with the result.
 func since(before, after []float64) []float64 {
 	for i := range after {
 		before[i] = after[i] - before[i]
@@ -124,7 +126,8 @@ func mostOverMean(figures []float64) float64 {
 	return slices.Max(figures) * float64(len(figures)) / sum(figures)
 }
 
-// repeat calls step at intervals in the background, until stop, which returns its first error.
+// repeat calls step at intervals in the background, until step fails or stop is called.
+// stop returns step's error, if there was one.
 func repeat(ctx context.Context, interval time.Duration, step func() error) (stop func() error) {
 	ctx, cancel := context.WithCancel(ctx)
 	result := make(chan error, 1)

@@ -16,15 +16,17 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/trace"
 )
 
-// A sizing is the size of a trace's values, which it does not carry, and of the caches.
+// A sizing gives the size of the values, which a trace does not record, and the sizes of
+// the caches to replay it on.
 type sizing struct {
 	meanBytes int
 	limitsMB  []int
 }
 
-// sizings returns caches that hold about a quarter and a half of the keys at a
-// common value size, then an eighth and a quarter at a size that leaves -m well
-// above the page that memcached gives each size class whatever its limit.
+// sizings returns two sizings for a trace with so many keys. The first has a common value
+// size, and caches that hold about a quarter and a half of the keys. The second has caches
+// that hold an eighth and a quarter. Its value size keeps -m well above the one page that
+// memcached gives each size class whatever its limit.
 func sizings(keys int) []sizing {
 	const commonBytes, largeDataMB = 1000, 256
 	quarterMB := max(keys*commonBytes>>20/4, 4)
@@ -92,9 +94,12 @@ func replay(server *target.Server, accesses trace.Trace, mix *sizeMix, limitMB i
 		if err != nil {
 			return r, err
 		}
-		r.misses, r.refusedSets, r.items = r.misses+misses, r.refusedSets+refusals, items
+		r.misses += misses
+		r.refusedSets += refusals
+		r.items = items
 		if evictions > 0 {
-			itemsSum, timesFull = itemsSum+items, timesFull+1
+			itemsSum += items
+			timesFull++
 			r.items = itemsSum / timesFull
 		}
 	}

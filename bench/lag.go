@@ -40,8 +40,10 @@ func (b *bench) measureLag(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			p50, p99 = append(p50, millisAt(t.lags, 0.5)), append(p99, millisAt(t.lags, 0.99))
-			worst, replyP99 = append(worst, millisAt(t.lags, 1)), append(replyP99, millisAt(t.replies, 0.99))
+			p50 = append(p50, millisAt(t.lags, 0.5))
+			p99 = append(p99, millisAt(t.lags, 0.99))
+			worst = append(worst, millisAt(t.lags, 1))
+			replyP99 = append(replyP99, millisAt(t.replies, 0.99))
 			b.note("replica", fmt.Sprintf("p99 %.2f ms, the owner's reply %.2f ms", p99[len(p99)-1], replyP99[len(p99)-1]))
 		}
 		table.Add(s.name, p50.String(), p99.String(), worst.String(), replyP99.String())
@@ -58,7 +60,8 @@ func millisAt(times []time.Duration, quantile float64) float64 {
 func (b *bench) timeLag(ctx context.Context, s scenario) (t setTimes, err error) {
 	const firstPreloaded = firstMarker / 2 // apart from the keys that are timed
 	err = b.withOwner(ctx, s.limitMB, func(p *pair) error {
-		return p.withReplica(ctx, b.cores.Server, func() error { // the load spins on its own
+		// The replica shares the owner's core, because the load spins on the other one.
+		return p.withReplica(ctx, b.cores.Server, func() error {
 			err := p.owner.Fill(firstPreloaded, s.preloadKeys, pipeline.NewSize(standardValueBytes))
 			if err == nil {
 				err = p.settle()
@@ -72,10 +75,13 @@ func (b *bench) timeLag(ctx context.Context, s scenario) (t setTimes, err error)
 	return t, err
 }
 
-// setTimes count from when each set was due, so a stall counts against every one that it held up.
+// setTimes has, for each set, how long the owner took to reply and how long the key took
+// to reach the replica. Both count from when the set was due, so a stall counts against
+// every set that it held up.
 type setTimes struct{ replies, lags []time.Duration }
 
-// extend gives the sets from len(times) up to count their time as of now.
+// extend appends a time for each set from len(times) up to count: how long before now that
+// set was due.
 func extend(times []time.Duration, count int, now time.Duration) []time.Duration {
 	for len(times) < count {
 		times = append(times, now-time.Duration(len(times)/lagSetsPerStep)*lagStep)
@@ -100,11 +106,13 @@ func (p *pair) timeSets(duration time.Duration) (setTimes, error) {
 		if err := p.owner.Fill(len(t.replies), due-len(t.replies), size); err != nil {
 			return t, err
 		}
-		t.replies, polled = extend(t.replies, due, time.Since(start)), step
+		t.replies = extend(t.replies, due, time.Since(start))
+		polled = step
 		// Keys arrive in order, so n hits mean that the first n are there.
 		for hits := lagKeysPerPoll; hits == lagKeysPerPoll; {
 			var err error
-			if hits, err = p.replica.CountHits(len(t.lags), min(due-len(t.lags), lagKeysPerPoll), size); err != nil {
+			hits, err = p.replica.CountHits(len(t.lags), min(due-len(t.lags), lagKeysPerPoll), size)
+			if err != nil {
 				return t, err
 			}
 			t.lags = extend(t.lags, len(t.lags)+hits, time.Since(start))

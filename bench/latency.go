@@ -15,8 +15,9 @@ import (
 
 const (
 	offeredKeysPerSecond = 100_000
-	// Keys go ten to a packet. One each is about all that a core's system calls
-	// can carry, on either side, so that row measures a queue at saturation.
+	// pacedDepth sends ten keys to a packet. With one key to a packet, system calls take
+	// nearly a whole core on either side, so the row that does that measures a queue at
+	// saturation.
 	pacedDepth = 10
 )
 
@@ -26,7 +27,7 @@ var latencyQuantiles = [...]float64{0.5, 0.99, 0.999, 1}
 type chore struct {
 	scenario
 	flushAt time.Duration
-	// expiringKeys more are set, which all expire early in the run.
+	// expiringKeys is how many extra keys are set, which all expire early in the run.
 	expiringKeys int
 }
 
@@ -95,7 +96,7 @@ func (b *bench) pace(ctx context.Context, label string, server *target.Server, c
 		return err
 	}
 	defer generator.Close()
-	// One request on each connection, so that the run pays for no accepts.
+	// Send one batch on each connection first, so that the timed run pays for no accepts.
 	if _, err := generator.Saturate(ctx, 0); err != nil {
 		return err
 	}
@@ -125,7 +126,8 @@ func (b *bench) pace(ctx context.Context, label string, server *target.Server, c
 	return nil
 }
 
-// setExpiring sets keys with one expiry time, and returns a quarter of a run before it.
+// setExpiring sets keys that all expire at the same time. It returns a quarter of a run's
+// duration before that time.
 func (b *bench) setExpiring(ctx context.Context, server *target.Server, c chore) error {
 	const fillAllowance = 6 * time.Second
 	lead := b.duration / 4

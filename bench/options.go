@@ -45,10 +45,12 @@ func parseOptions(args []string) (options, error) {
 	if err != nil {
 		return o, err
 	}
-	if o.rows, err = regexp.Compile(*rows); err != nil {
+	o.rows, err = regexp.Compile(*rows)
+	if err != nil {
 		return o, fmt.Errorf("--rows: %w", err)
 	}
-	if o.suites, err = findSuites(flags.Args()); err != nil {
+	o.suites, err = findSuites(flags.Args())
+	if err != nil {
 		return o, err
 	}
 	return o, o.validate()

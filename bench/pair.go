@@ -37,9 +37,11 @@ func (b *bench) withOwner(ctx context.Context, limitMB int, use func(*pair) erro
 		return err
 	}
 	owner := b.heatsink
-	owner.Args, owner.Port = []string{"--join", proc.Loopback(ownerPort), "--copies", "2"}, ownerPort
+	owner.Args = []string{"--join", proc.Loopback(ownerPort), "--copies", "2"}
+	owner.Port = ownerPort
 	replica := owner
-	replica.Name, replica.Port = "replica", replicaPort
+	replica.Name = "replica"
+	replica.Port = replicaPort
 	return b.withServer(ctx, owner, setup{limitMB: limitMB}, func(server *target.Server) error {
 		return use(&pair{owner: server, replicaProgram: replica, limitMB: limitMB})
 	})
@@ -63,8 +65,9 @@ func (p *pair) withReplica(ctx context.Context, cores string, use func() error) 
 	})
 }
 
-// settle waits until the replica has all that the owner was sent. The stream is in
-// order, so one more key shows that, unless the owner dropped its backlog.
+// settle waits until the replica has every write that the owner was sent. It writes one
+// more key and waits for that. The stream is in order, so this proves that the rest have
+// arrived, unless the owner dropped its backlog, which is checked too.
 func (p *pair) settle() error {
 	p.markers++
 	marker, size := firstMarker+p.markers, pipeline.NewSize(standardValueBytes)

@@ -15,9 +15,10 @@ import (
 
 const (
 	routedServers = 3
-	// The servers' size is nothing to a proxy, and a small fleet fills quickly.
+	// routedKeys is small, because a proxy's speed does not depend on how much its servers
+	// hold, and a small fleet fills quickly.
 	routedKeys = 100_000
-	// idleKeysPerSecond leaves each request alone in the proxy.
+	// idleKeysPerSecond is so low that the proxy has only one request at a time.
 	idleKeysPerSecond = 2000
 	latencyRow        = "added latency"
 )
@@ -41,7 +42,8 @@ func runRouter(ctx context.Context, b *bench) error {
 		for _, server := range f {
 			addrs = append(addrs, server.Addr)
 		}
-		// twemproxy's default hash, and like it no timeout that a run could reach.
+		// To match twemproxy's defaults, the router uses the same hash, and a timeout that
+		// no run can reach.
 		args := []string{"router", "--servers", strings.Join(addrs, ","), "--hash", "fnv1a_64", "-t", "60000", "--threads", "1"}
 		proxies := []proxy{
 			{"Heatsink", func(use func(*target.Server) error) error {
@@ -59,7 +61,8 @@ func runRouter(ctx context.Context, b *bench) error {
 	})
 }
 
-// withFleet gives every node every key, so that one can also be read directly.
+// withFleet starts nodes until there are routedServers of them, and calls use. Every node
+// gets every key, so that any one can also be read directly.
 func (b *bench) withFleet(ctx context.Context, started fleet, use func(fleet) error) error {
 	if len(started) == routedServers {
 		return use(started)
@@ -100,7 +103,8 @@ func (b *bench) raceProxies(ctx context.Context, proxies []proxy) error {
 	return nil
 }
 
-// paceProxies compares each way with the first.
+// paceProxies measures the latency through each of the ways, and how much each adds to the
+// first.
 func (b *bench) paceProxies(ctx context.Context, ways []proxy) error {
 	results := make([]struct{ p50, p99 report.Sample }, len(ways))
 	err := b.alternate(len(ways), func(i int) error {
@@ -110,7 +114,7 @@ func (b *bench) paceProxies(ctx context.Context, ways []proxy) error {
 				return err
 			}
 			defer generator.Close()
-			generator.Yield = true // to the nodes on its core
+			generator.Yield = true // the nodes share the generator's core
 			if _, err := generator.Saturate(ctx, b.duration/8); err != nil {
 				return err
 			}
@@ -121,7 +125,8 @@ func (b *bench) paceProxies(ctx context.Context, ways []proxy) error {
 			}
 			slices.Sort(times)
 			p50, p99 := 1e6*report.Quantile(times, 0.5).Seconds(), 1e6*report.Quantile(times, 0.99).Seconds()
-			results[i].p50, results[i].p99 = append(results[i].p50, p50), append(results[i].p99, p99)
+			results[i].p50 = append(results[i].p50, p50)
+			results[i].p99 = append(results[i].p99, p99)
 			b.note(ways[i].name, fmt.Sprintf("p50 %.0f µs, p99 %.0f µs", p50, p99))
 			return nil
 		})

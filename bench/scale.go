@@ -20,11 +20,12 @@ const (
 	fiftyRow     = "fifty nodes"
 	fiftyNodes   = 50
 	fiftyKeys    = 100_000
-	repairLead   = 4 * time.Second // for gossip, and for the first nodes to begin
+	repairLead   = 4 * time.Second // time for gossip, and for the first nodes to begin repairing
 	idleInterval = 10 * time.Second
 )
 
-// webMix is a page's worth of keys on each get, with two sets for each.
+// webMix imitates a web application: each get asks for a page's worth of keys, and there
+// are two sets for each get.
 var webMix = load.Workload{Connections: 16, KeysPerGet: 50, SetPercent: 67}
 
 func runScale(ctx context.Context, b *bench) error {
@@ -45,7 +46,7 @@ func (b *bench) measureRoutedLatency(ctx context.Context) error {
 	}{
 		{"all is well", func(*proc.Process) {}},
 		{"a node is killed", (*proc.Process).Kill},
-		{"a node hangs", func(p *proc.Process) { _ = p.Signal(syscall.SIGSTOP) }}, // it is running
+		{"a node hangs", func(p *proc.Process) { _ = p.Signal(syscall.SIGSTOP) }}, // it cannot fail, as the node is running
 	} {
 		if !b.selects(row.name) {
 			continue
@@ -145,7 +146,8 @@ func idleShares(nodes []*target.Server) (shares []float64, err error) {
 	cpuSeconds := func() (seconds []float64) {
 		for _, node := range nodes {
 			usage, usageErr := node.Process.Usage()
-			seconds, err = append(seconds, usage.CPU.Seconds()), errors.Join(err, usageErr)
+			seconds = append(seconds, usage.CPU.Seconds())
+			err = errors.Join(err, usageErr)
 		}
 		return seconds
 	}

@@ -11,7 +11,9 @@ import (
 
 func onTwoThreads(name string, keys load.Keys) scenario {
 	s := standard(name, pipelinedMix)
-	s.twoThreads, s.Reads, s.Writes = true, keys, keys
+	s.twoThreads = true
+	s.Reads = keys
+	s.Writes = keys
 	return s
 }
 

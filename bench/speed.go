@@ -24,8 +24,8 @@ func runSpeed(ctx context.Context, b *bench) error {
 	table := report.NewTable("Speed on one core",
 		"A million 20-byte keys with 100-byte values. The ceiling stores nothing. "+throughputCaption,
 		"Work", "Heatsink / memcached", "Heatsink / ceiling", "The same per CPU-second", "Heatsink", "memcached", "Ceiling")
-	// The chart's base is the ceiling because memcached is no steady one: on
-	// pipelined gets, its older releases are several times slower than its newer.
+	// The chart compares with the ceiling, because memcached is not a steady baseline: on
+	// pipelined gets, its older releases are several times slower than its newer ones.
 	chart := report.Chart{
 		Title:  "Keys per CPU-second, as a share of the ceiling",
 		Series: []string{b.heatsink.Name, b.memcachedVersion, "Ceiling (stores nothing)"},
@@ -38,7 +38,9 @@ func runSpeed(ctx context.Context, b *bench) error {
 		if err != nil {
 			return err
 		}
-		heatsink, memcached, ceiling := results[0], results[1], results[2]
+		heatsink := results[0]
+		memcached := results[1]
+		ceiling := results[2]
 		table.Add(s.name, heatsink.over(memcached).String(), heatsink.over(ceiling).String(),
 			heatsink.perCPUOver(ceiling).String(), heatsink.String(), memcached.String(), ceiling.String())
 		chart.Groups = append(chart.Groups, report.Group{Label: s.name, Bars: []report.Sample{

@@ -12,7 +12,7 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
 )
 
-// The standard cache: a million small items, with room to spare.
+// The standard cache holds a million small items, with room to spare.
 const (
 	standardKeys       = 1_000_000
 	standardValueBytes = 100
@@ -39,10 +39,12 @@ func standard(name string, w load.Workload) scenario {
 	return scenario{name: name, setup: setup{limitMB: standardLimitMB}, preloadKeys: standardKeys, Workload: w}
 }
 
-// besideTheLoad is the cores of a child that inherits this process's.
+// besideTheLoad, given as a server's cores, leaves it unpinned. It then inherits this
+// process's core, and shares that with the load.
 const besideTheLoad = ""
 
-// yielding is for a load that shares its core, and so must not spin.
+// yielding makes the scenario's load sleep while it waits. A load that shares its core
+// with a server must not spin.
 func yielding(s scenario) scenario {
 	s.twoThreads = true
 	return s
@@ -123,7 +125,8 @@ func (b *bench) saturate(ctx context.Context, label string, server *target.Serve
 	}
 
 	rate, share := float64(keys)/seconds, (after.CPU-before.CPU).Seconds()/seconds
-	results.keysPerSecond, results.cpuShare = append(results.keysPerSecond, rate), append(results.cpuShare, share)
+	results.keysPerSecond = append(results.keysPerSecond, rate)
+	results.cpuShare = append(results.cpuShare, share)
 	b.note(label, fmt.Sprintf("%7s keys/s, %3.0f%% CPU, %7s keys per CPU-second",
 		report.Count(rate), 100*share, report.Count(rate/share)))
 	return nil

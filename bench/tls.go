@@ -24,8 +24,10 @@ func runTLS(ctx context.Context, b *bench) error {
 	table := report.NewTable("TLS on one core", "Ratios are per CPU-second. "+throughputCaption,
 		"Work", "Heatsink, TLS / plain", "Heatsink / memcached, both TLS", "Heatsink with TLS", "memcached with TLS")
 	heatsink, memcached := b.heatsink, b.memcached
-	heatsink.Name, heatsink.Certificate = "Heatsink TLS", certificate
-	memcached.Name, memcached.Certificate = "memcached TLS", certificate
+	heatsink.Name = "Heatsink TLS"
+	heatsink.Certificate = certificate
+	memcached.Name = "memcached TLS"
+	memcached.Certificate = certificate
 	for _, s := range speedScenarios {
 		if !b.selects(s.name) {
 			continue
@@ -38,7 +40,8 @@ func runTLS(ctx context.Context, b *bench) error {
 		if err != nil {
 			return err
 		}
-		plain, secure, overRival, rival := results[0], results[1], "-", "-"
+		plain, secure := results[0], results[1]
+		overRival, rival := "-", "-"
 		if len(results) > 2 {
 			overRival, rival = secure.perCPUOver(results[2]).String(), results[2].String()
 		}

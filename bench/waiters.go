@@ -37,7 +37,9 @@ func runWaiters(ctx context.Context, b *bench) error {
 		measure := func(server *target.Server) error {
 			took, probes, err := wakeCrowd(ctx, server)
 			if err == nil {
-				seconds, p99, worst = append(seconds, took.Seconds()), append(p99, millisAt(probes, 0.99)), append(worst, millisAt(probes, 1))
+				seconds = append(seconds, took.Seconds())
+				p99 = append(p99, millisAt(probes, 0.99))
+				worst = append(worst, millisAt(probes, 1))
 				b.note("other key", fmt.Sprintf("worst %.2f ms", millisAt(probes, 1)))
 			}
 			return err
@@ -72,7 +74,8 @@ func wakeCrowd(ctx context.Context, server *target.Server) (took time.Duration, 
 		if err != nil {
 			return 0, nil, err
 		}
-		if conns = append(conns, conn); len(conns) == 1 {
+		conns = append(conns, conn)
+		if len(conns) == 1 {
 			_, err = talk.New(conn, clusterPatience).Ask("mg crowd N60")
 		} else {
 			_, err = io.WriteString(conn, request)
@@ -89,7 +92,7 @@ func wakeCrowd(ctx context.Context, server *target.Server) (took time.Duration, 
 	if err := errors.Join(err, server.Fill(0, 1, size)); err != nil {
 		return 0, nil, err
 	}
-	runtime.GC() // now, rather than during the run
+	runtime.GC() // collect now, rather than during the run
 	stop := repeat(ctx, probeInterval, func() error {
 		sent := time.Now()
 		err := server.Read(1, size, func() item.Key { return item.KeyOf(0) })
@@ -98,7 +101,8 @@ func wakeCrowd(ctx context.Context, server *target.Server) (took time.Duration, 
 	})
 	start := time.Now()
 	_, err = io.WriteString(conns[0], "ms crowd 2\r\nhi\r\n")
-	// Reading the last first keeps this process off the core while the server works.
+	// We read the last waiter's reply first. Blocking on it keeps this process off the
+	// core while the server answers the others, and its arrival ends the timing.
 	for _, conn := range slices.Backward(conns[1:]) {
 		got := make([]byte, len(want))
 		if err == nil {
@@ -109,7 +113,8 @@ func wakeCrowd(ctx context.Context, server *target.Server) (took time.Duration, 
 			err = fmt.Errorf("a waiter got %q", got)
 		}
 		if took == 0 {
-			took, err = time.Since(start), errors.Join(err, stop())
+			took = time.Since(start)
+			err = errors.Join(err, stop())
 		}
 	}
 	return took, probes, err

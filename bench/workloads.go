@@ -22,7 +22,8 @@ var workloadScenarios = []scenario{
 func largeValues(name string, valueBytes, setPercent int) scenario {
 	const dataBytes = 256 << 20 // more than a CPU caches, and far from eviction
 	s := standard(name, load.Workload{Connections: 16, SetPercent: setPercent})
-	s.ValueBytes, s.preloadKeys = valueBytes, dataBytes/valueBytes
+	s.ValueBytes = valueBytes
+	s.preloadKeys = dataBytes / valueBytes
 	s.Reads, s.Writes = load.Uniform(0, s.preloadKeys), load.Uniform(0, s.preloadKeys)
 	return s
 }
@@ -30,7 +31,8 @@ func largeValues(name string, valueBytes, setPercent int) scenario {
 // evictingSets sends new keys to a cache that the preload has already overfilled.
 func evictingSets(name string) scenario {
 	s := standard(name, load.Workload{Connections: 16, Depth: 32, SetPercent: 100})
-	s.limitMB, s.Writes = 100, load.Fresh(standardKeys)
+	s.limitMB = 100
+	s.Writes = load.Fresh(standardKeys)
 	s.AllowRefusals = true // memcached refuses a few when its eviction falls behind
 	return s
 }

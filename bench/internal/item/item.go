@@ -22,7 +22,8 @@ const (
 	// MaxValueBytes is the largest value that can be made.
 	MaxValueBytes = 1 << 20
 
-	// Few enough starting points that small values come from the L1 cache.
+	// offsetBits allows so few starting points in noise that small values come from the L1
+	// cache.
 	offsetBits = 10
 )
 

@@ -10,7 +10,8 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/pipeline"
 )
 
-// How long after the end of a run the server may take over the replies it owes.
+// drainTimeout is how long after the end of a run the server may take to send its last
+// replies.
 const drainTimeout = 10 * time.Second
 
 var errStalled = errors.New("the server stopped answering")
@@ -25,8 +26,9 @@ type connection struct {
 
 // Generator holds the connections of one workload to one server.
 type Generator struct {
-	// Yield makes it sleep while it waits, for when it shares a core with
-	// the server. Otherwise it spins, and the server never pays to wake it.
+	// Yield makes the generator sleep while it waits for replies. Set it when the
+	// generator shares a core with a server. Otherwise it spins, so that the server never
+	// pays to wake it.
 	Yield bool
 
 	source   *source
@@ -49,7 +51,7 @@ func Connect(ctx context.Context, addr string, w Workload) (*Generator, error) {
 			return nil, err
 		}
 	}
-	runtime.GC() // now, rather than during the run
+	runtime.GC() // collect now, rather than during the run
 	return g, nil
 }
 
@@ -62,7 +64,8 @@ func (g *Generator) connect(ctx context.Context, addr string) error {
 	g.conns = append(g.conns, c)
 	if g.source.TLS {
 		// The server is our own child, with a certificate made for the run.
-		if c.transport, err = secure(ctx, s, &tls.Config{InsecureSkipVerify: true}); err != nil {
+		c.transport, err = secure(ctx, s, &tls.Config{InsecureSkipVerify: true})
+		if err != nil {
 			return err
 		}
 	}
@@ -77,7 +80,7 @@ func (g *Generator) Close() {
 	g.poller.close()
 }
 
-// queue has flush write the connection's requests.
+// queue marks the connection as having requests for the next flush to write.
 func (g *Generator) queue(c *connection) {
 	if !c.queued {
 		c.queued = true
@@ -93,10 +96,11 @@ func (g *Generator) flush() error {
 		if err != nil {
 			return err
 		}
-		if c.sent += n; c.sent < len(c.Out) {
+		c.sent += n
+		if c.sent < len(c.Out) {
 			stillUnsent = append(stillUnsent, c)
 		} else {
-			c.Out, c.sent, c.queued = c.Out[:0], 0, false
+			c.markAllSent()
 		}
 	}
 	g.unsent = stillUnsent
@@ -122,6 +126,14 @@ func (g *Generator) poll(ctx context.Context, deadline time.Time, waitMillis int
 	return g.readable, ignoreRetry(err)
 }
 
+// markAllSent empties the connection's output, and records that it has left the queue.
+func (c *connection) markAllSent() {
+	c.Out = c.Out[:0]
+	c.sent = 0
+	c.queued = false
+}
+
+// receive reads and checks the replies that have arrived.
 func (c *connection) receive() error {
 	for {
 		space := c.Space()
@@ -129,7 +141,8 @@ func (c *connection) receive() error {
 		if err == nil {
 			err = c.Received(n)
 		}
-		// The poller cannot see what crypto/tls may still hold.
+		// crypto/tls may hold more input, which the poller cannot see. So over TLS we read
+		// again until a read comes up short.
 		if _, plain := c.transport.(socket); err != nil || plain || n < len(space) {
 			return err
 		}

@@ -15,8 +15,8 @@ const (
 	fresh
 )
 
-// Keys is a way of choosing keys. All are computed: a table would miss the CPU
-// cache as often as the server does.
+// Keys is a way of choosing keys. Each key is computed, because looking it up in a table
+// would miss the CPU cache as often as the server does.
 type Keys struct {
 	distribution distribution
 	first, count uint32
@@ -41,7 +41,8 @@ func (k *Keys) next(r *random) item.Key {
 	case uniform:
 		return item.KeyOf(k.first + r.below(k.count))
 	case zipf:
-		// Inverts the density 1/x on [0.5, count+0.5), and rounds to a rank.
+		// This inverts the density 1/x on [0.5, count+0.5), and rounds the result to a
+		// rank.
 		x := 0.5 * math.Exp(r.fraction()*k.logSpan)
 		return item.KeyOf(min(uint32(x-0.5), k.count-1))
 	default:

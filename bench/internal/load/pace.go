@@ -13,9 +13,9 @@ type Schedule struct {
 	FlushAt time.Duration
 }
 
-// Pace sends requests on schedule, Depth at a time to each connection in turn,
-// whether or not earlier ones were answered. It returns each one's latency from when it was
-// due, so a stall counts against every request that it held up.
+// Pace sends requests on schedule, Depth at a time to each connection in turn, whether or
+// not earlier ones were answered. It returns each one's latency from when it was due, so a
+// stall counts against every request that it held up.
 func (g *Generator) Pace(ctx context.Context, s Schedule) ([]time.Duration, error) {
 	interval := time.Second / time.Duration(s.PerSecond)
 	depth := g.source.Depth

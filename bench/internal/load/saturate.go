@@ -23,7 +23,8 @@ func (g *Generator) Saturate(ctx context.Context, duration time.Duration) (keys 
 		finishing := time.Until(end) < 0
 		for _, i := range readable {
 			c := g.conns[i]
-			switch err = c.receive(); {
+			err = c.receive()
+			switch {
 			case err != nil || !c.Idle():
 			case finishing:
 				keys += c.Keys

@@ -40,7 +40,9 @@ func (s secured) read(b []byte) (n int, err error) {
 	return n, err
 }
 
-// spinningLink is as much of a net.Conn as crypto/tls uses here.
+// spinningLink implements the part of net.Conn that crypto/tls uses, over a non-blocking
+// socket. Read spins during the handshake, and afterwards reports a timeout when there is
+// no input.
 type spinningLink struct {
 	net.Conn
 	socket       socket
@@ -50,7 +52,8 @@ type spinningLink struct {
 
 func (l *spinningLink) Read(b []byte) (n int, err error) {
 	for !l.emptied || !l.handshakeEnd.IsZero() {
-		if n, err = l.socket.read(b); n > 0 || err != nil {
+		n, err = l.socket.read(b)
+		if n > 0 || err != nil {
 			l.emptied = n < len(b)
 			return n, err
 		}

@@ -47,8 +47,16 @@ func (p *Pipeline) Received(n int) error {
 	if len(in) > 0 {
 		return badReply(in)
 	}
-	p.owed, p.settled, p.checked, p.filled = p.owed[:0], 0, 0, 0
+	p.becomeIdle()
 	return nil
+}
+
+// becomeIdle forgets the requests and their replies, once all have been checked.
+func (p *Pipeline) becomeIdle() {
+	p.owed = p.owed[:0]
+	p.settled = 0
+	p.checked = 0
+	p.filled = 0
 }
 
 // check returns how much of in is the wanted reply.
@@ -76,8 +84,9 @@ func (p *Pipeline) checkGet(in []byte, want *expectation) (int, error) {
 		}
 		return checkValue(in, keyEnd+len(want.size.hitSuffix), want)
 	}
-	// A get skips the keys that it misses. A value that belongs to none of the
-	// later keys either is caught where END should be.
+	// A get's reply leaves out the keys that miss, so another key's value means that this
+	// one missed. If that value belongs to no later key either, we catch it where END
+	// should be.
 	if isHit || hasPrefix(in, "END\r\n") {
 		return 0, p.miss(want.key)
 	}
@@ -131,7 +140,8 @@ func checkLine(in []byte, line string) (int, error) {
 	return awaitLine(in)
 }
 
-// awaitLine judges input that matches nothing: it is wrong once its line is whole.
+// awaitLine handles input that matches no expected reply. It may only be incomplete, so it
+// counts as wrong once its whole line has arrived.
 func awaitLine(in []byte) (int, error) {
 	if len(in) < maxLineBytes && bytes.IndexByte(in, '\n') < 0 {
 		return incomplete, nil

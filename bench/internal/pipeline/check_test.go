@@ -111,7 +111,9 @@ func TestAllowedMissesAreReportedButStrayValuesStillFail(t *testing.T) {
 
 func TestARefusedSetFailsUnlessSomeoneCountsIt(t *testing.T) {
 	refusal := []byte("SERVER_ERROR out of memory storing object\r\n")
-	strict, lenient, refusals := New(0), New(0), 0
+	strict := New(0)
+	lenient := New(0)
+	refusals := 0
 	lenient.OnRefusal = func() { refusals++ }
 	strict.Set(first, size)
 	lenient.Set(first, size)

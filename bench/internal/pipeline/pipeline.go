@@ -30,9 +30,10 @@ type Tally struct {
 type Pipeline struct {
 	// Out holds the requests made. The caller sends it, then empties it.
 	Out []byte
-	// OnMiss hears of each miss. While it is nil, a miss is an error.
+	// OnMiss is called for each miss. While it is nil, a miss is an error.
 	OnMiss func(item.Key)
-	// OnRefusal hears of each set refused for lack of memory. While it is nil, that is an error.
+	// OnRefusal is called for each set that is refused for lack of memory. While it is
+	// nil, such a refusal is an error.
 	OnRefusal func()
 	Tally
 
@@ -93,7 +94,8 @@ func (p *Pipeline) Space() []byte {
 		if p.checked == 0 {
 			p.in = make([]byte, 2*len(p.in))
 		}
-		p.checked, p.filled = 0, copy(p.in, partial)
+		p.checked = 0
+		p.filled = copy(p.in, partial)
 	}
 	return p.in[p.filled:]
 }

@@ -12,11 +12,12 @@ import (
 type Timeline struct {
 	Title  string
 	Series []string
-	Step   time.Duration // between samples
+	Step   time.Duration // the time between samples
 	rates  [][]float64   // by sample, then by series
 }
 
-// Add appends what each series counted in a time.
+// Add appends a sample, given what each series counted over the time in. It turns counts
+// into rates in place, and keeps the slice.
 func (t *Timeline) Add(counts []float64, in time.Duration) {
 	for i := range counts {
 		counts[i] /= in.Seconds()

@@ -92,7 +92,8 @@ func (c *Client) Stat(name string) (int, error) {
 
 // Occupancy returns how many items the server holds, and how many it has evicted.
 func (c *Client) Occupancy() (items, evictions int, err error) {
-	if items, err = c.Stat("curr_items"); err != nil {
+	items, err = c.Stat("curr_items")
+	if err != nil {
 		return 0, 0, err
 	}
 	evictions, err = c.Stat("evictions")

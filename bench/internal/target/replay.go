@@ -18,8 +18,11 @@ func (c *Client) Replay(accesses []uint32, windowKeys int, sizeOf func(item.Key)
 	defer func() { c.pipeline.OnRefusal = nil }()
 	window := make([]item.Key, 0, windowKeys)
 	for len(accesses) > 0 {
-		for window = window[:0]; len(accesses) > 0 && len(window) < windowKeys; accesses = accesses[1:] {
-			if key := item.KeyOf(accesses[0]); !slices.Contains(window, key) {
+		window = window[:0]
+		for len(accesses) > 0 && len(window) < windowKeys {
+			key := item.KeyOf(accesses[0])
+			accesses = accesses[1:]
+			if !slices.Contains(window, key) {
 				window = append(window, key)
 			}
 		}

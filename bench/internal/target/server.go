@@ -20,14 +20,14 @@ type Program struct {
 	Args []string
 	// Certificate, if set, is a PEM file with which to serve TLS on a second port.
 	Certificate string
-	// Port is zero for any that is free.
+	// Port is the port to listen on. Zero picks a free one.
 	Port int
 }
 
 // Server is a running Program, with one connection open to it.
 type Server struct {
 	*Client
-	Addr    string // for the load
+	Addr    string // where the load is sent: the TLS port, if there is one
 	TLS     bool
 	Process *proc.Process
 }
@@ -40,7 +40,8 @@ func (p Program) Run(ctx context.Context, cores string, args []string, use func(
 		return err
 	}
 	err = use(server)
-	if server.Kill(); err != nil {
+	server.Kill()
+	if err != nil {
 		return fmt.Errorf("%s: %w%s", p.Name, err, strings.TrimRight("\n"+server.Process.Output(), "\n"))
 	}
 	return nil
@@ -56,7 +57,8 @@ func (p Program) Start(ctx context.Context, cores string, args []string) (*Serve
 	addr := proc.Loopback(port)
 	listen, loadAddr := []string{"-l", "127.0.0.1", "-p", strconv.Itoa(port)}, addr
 	if p.Certificate != "" {
-		if port, err = proc.FreePort(); err != nil {
+		port, err = proc.FreePort()
+		if err != nil {
 			return nil, err
 		}
 		loadAddr = proc.Loopback(port)
