@@ -13,6 +13,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
 
 // ReadFrom says which copy of a key a cluster's reads go to.
@@ -68,11 +69,11 @@ func follow(o Options, hot *hotset.Set) (*cluster, error) {
 		},
 	}
 	for _, seed := range o.Join {
-		addr, err := parseAddress(seed)
-		if err != nil || addr.network != "tcp" {
+		addr, err := hostport.ParseSeed(seed)
+		if err != nil {
 			return nil, fmt.Errorf("heatsink: %q in Join is not host:port or [IPv6 address]:port", seed)
 		}
-		follower.Seeds = append(follower.Seeds, addr.text)
+		follower.Seeds = append(follower.Seeds, addr)
 	}
 	c.failure.Store(&memcache.ErrNoServers)
 	c.ctx, c.stop = context.WithCancel(context.Background())

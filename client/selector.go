@@ -3,22 +3,21 @@ package client
 import (
 	"fmt"
 	"net"
-	"strconv"
+	"slices"
 	"strings"
 
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
-const (
-	defaultPort = "11211"
-	maxKeyBytes = 250
-)
+const maxKeyBytes = 250
 
 // Selector is a ketama ServerSelector for gomemcache's NewFromSelector. It places
 // keys as libmemcached, twemproxy and the router do, and never changes.
 type Selector struct {
 	ketama *ring.Ketama
-	// Each is one pointer for good: gomemcache's GetMulti groups keys by comparing them.
+	// A server's address is always the same pointer, because gomemcache's GetMulti
+	// groups keys by comparing addresses.
 	addrs []*address
 }
 
@@ -28,38 +27,38 @@ type address struct{ network, text string }
 func (a *address) Network() string { return a.network }
 func (a *address) String() string  { return a.text }
 
-// NewSelector returns the ring of servers. Each Addr is "host:port", a bare host
-// for port 11211, or the absolute path of a Unix socket. No name is resolved.
+// NewSelector returns the ring of servers. Each Addr is "host:port", "[IPv6 address]:port",
+// a bare host or IPv6 address for port 11211, or a Unix socket as "/path" or "unix:/path".
+// No name is resolved.
 func NewSelector(servers []ring.Server, o ring.Options) (*Selector, error) {
 	s := &Selector{}
-	for _, server := range servers {
-		addr, err := parseAddress(server.Addr)
+	onRing := slices.Clone(servers)
+	for i, server := range servers {
+		endpoint, err := hostport.Parse(server.Addr)
 		if err != nil {
-			return nil, fmt.Errorf("heatsink: %w", err)
+			return nil, fmt.Errorf("heatsink: server %q is not host:port, [IPv6 address]:port or an absolute path", server.Addr)
 		}
-		s.addrs = append(s.addrs, addr)
+		s.addrs = append(s.addrs, &address{endpoint.Network, endpoint.Address})
+		if !isHashedAsWritten(server.Addr) {
+			onRing[i].Addr = endpoint.Address
+		}
 	}
 	var err error
-	if s.ketama, err = ring.NewKetama(servers, o); err != nil {
+	if s.ketama, err = ring.NewKetama(onRing, o); err != nil {
 		return nil, fmt.Errorf("heatsink: %w", err)
 	}
 	return s, nil
 }
 
-func parseAddress(text string) (*address, error) {
-	if strings.HasPrefix(text, "/") {
-		return &address{"unix", text}, nil
+// isHashedAsWritten reports whether addr goes on the ring as it stands, and not in the form
+// in which it is dialled. That makes a difference for "[host]" and for a port with leading
+// zeros, whose keys would move if those spellings were tidied.
+func isHashedAsWritten(addr string) bool {
+	if !strings.Contains(addr, ":") {
+		return true
 	}
-	withPort := text
-	if !strings.Contains(text, ":") {
-		withPort += ":" + defaultPort
-	}
-	host, port, err := net.SplitHostPort(withPort)
-	number, portErr := strconv.ParseUint(port, 10, 16)
-	if err != nil || portErr != nil || number == 0 || !isWord(host) {
-		return nil, fmt.Errorf("server %q is not host:port, [IPv6 address]:port or an absolute path", text)
-	}
-	return &address{"tcp", withPort}, nil
+	_, port, err := net.SplitHostPort(addr)
+	return err == nil && strings.HasPrefix(port, "0")
 }
 
 // isWord reports whether gomemcache would let text stand as one word of a command.

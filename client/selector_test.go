@@ -54,3 +54,37 @@ func TestTheSelectorFollowsTheRingWithStableUnresolvedAddresses(t *testing.T) {
 		t.Errorf("PickServer allocates %v times", allocations)
 	}
 }
+
+func TestEachSpellingOfAServerIsDialledAndHashedUnderItsName(t *testing.T) {
+	for spelling, want := range map[string]struct{ dialled, name string }{
+		"a":                {"tcp a:11211", "a"},
+		"a:11211":          {"tcp a:11211", "a"},
+		"a:080":            {"tcp a:80", "a:080"},
+		"a:+80":            {"tcp a:80", "a:80"},
+		"[a]":              {"tcp a:11211", "[a]"},
+		"[a]:1":            {"tcp a:1", "a:1"},
+		"::1":              {"tcp [::1]:11211", "::1"},
+		"[::1]":            {"tcp [::1]:11211", "::1"},
+		"[::1]:2":          {"tcp [::1]:2", "::1:2"},
+		"/run/c.sock":      {"unix /run/c.sock", "/run/c.sock"},
+		"/run/c:1.sock":    {"unix /run/c:1.sock", "/run/c:1.sock"},
+		"unix:/run/c.sock": {"unix /run/c.sock", "/run/c.sock"},
+	} {
+		servers := serversAt(spelling, "other")
+		selector, err := client.NewSelector(servers, ring.Options{})
+		expect(t, err, nil)
+		if servers[0].Addr != spelling {
+			t.Errorf("%s: the caller's list now says %s", spelling, servers[0].Addr)
+		}
+		ketama, err := ring.NewKetama([]ring.Server{{Name: want.name}, {Name: "other"}}, ring.Options{})
+		expect(t, err, nil)
+		dialled := []string{want.dialled, "tcp other:11211"}
+		for _, key := range randomKeys(t) {
+			addr, _ := selector.PickServer(key)
+			got := addr.Network() + " " + addr.String()
+			if want := dialled[ketama.Pick([]byte(key))]; got != want {
+				t.Fatalf("%s: %s is at %s, want %s", spelling, key, got, want)
+			}
+		}
+	}
+}

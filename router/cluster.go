@@ -34,11 +34,11 @@ const firstViewTimeout = 2 * time.Second
 func (o *Options) follower(dial dialFunc) (*feed.Follower, error) {
 	f := &feed.Follower{Dial: dial}
 	for _, seed := range o.Join {
-		host, port, err := hostport.Split(seed, hostport.Memcached)
+		addr, err := hostport.ParseSeed(seed)
 		if err != nil {
 			return nil, fmt.Errorf("--join: %w", err)
 		}
-		f.Seeds = append(f.Seeds, hostport.Join(host, port))
+		f.Seeds = append(f.Seeds, addr)
 	}
 	return f, nil
 }

@@ -1,4 +1,6 @@
-// Package hostport reads addresses whose port may be left out, and connects to them.
+// Package hostport reads addresses, and opens plain connections to them. The router and the
+// Go client both read their servers' addresses here, so they accept the same spellings.
+// Reading an address never resolves a name.
 package hostport
 
 import (

@@ -70,13 +70,37 @@ func TestAServerListBecomesOneKetamaRing(t *testing.T) {
 		ring.Server{Name: "sea"}, ring.Server{Addr: "[::1]:4"}, ring.Server{Addr: "/run/c.sock"}))
 }
 
+func TestEachSpellingOfAServerIsHashedUnderItsName(t *testing.T) {
+	for spelling, name := range map[string]string{
+		"a":                "a",
+		"a:11211":          "a",
+		"a:080":            "a:80",
+		"a:+80":            "a:80",
+		"[a]:1":            "a:1",
+		"fe80::1":          "fe80::1",
+		"[fe80::1]":        "fe80::1",
+		"[fe80::1]:2":      "fe80::1:2",
+		"/run/c.sock":      "/run/c.sock",
+		"unix:/run/c.sock": "/run/c.sock",
+	} {
+		t.Run(spelling, func(t *testing.T) {
+			config, err := Pool([]string{spelling, "other"}, PoolOptions{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			checkPlacement(t, config.Default, ketamaPick(t, ring.Options{}, ring.Server{Name: name}, ring.Server{Name: "other"}))
+		})
+	}
+}
+
 func TestBadServerListsAreRefused(t *testing.T) {
 	for list, cause := range map[string]string{
 		"a,a:11211=x": "listed twice",
 		"a=x,b=x":     `named "x"`,
 		"a,":          "want host:port",
-		"fe80::1":     "want host:port",
-		"[a]:1":       "IPv6",
+		"fe80::1::2":  "want host:port",
+		"[a:1":        "IPv6",
+		"/a\x01":      "control character",
 		"a:0":         "not a port",
 		"a:1:0":       "not a weight",
 		"a:1=":        "one word",

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
 
 const maxTimeoutMillis = 60 * 60 * 1000
@@ -71,7 +73,7 @@ func (p *parser) poolServers(v *value) []Route {
 
 // readAccessPoint reads mcrouter's "address[:ascii[:plain|ssl]]".
 func (s *Server) readAccessPoint(text string) error {
-	extras, err := s.readAddress(text, "")
+	extras, err := s.readAddress(text, hostport.PortRequired)
 	if err != nil || len(extras) == 0 {
 		return err
 	}

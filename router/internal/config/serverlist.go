@@ -6,10 +6,9 @@ import (
 	"math"
 	"strings"
 
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/ring"
 )
-
-const memcachedPort = "11211"
 
 // PoolOptions apply to all the servers of a [Pool].
 type PoolOptions struct {
@@ -19,8 +18,9 @@ type PoolOptions struct {
 }
 
 // Pool returns a Config that spreads keys over servers with ketama. Each is
-// "host[:port[:weight]]", "[v6][:port[:weight]]" or "unix:/path[:weight]", and
-// may be followed by " name" or "=name" to be hashed in place of its address.
+// "host[:port[:weight]]", "[v6][:port[:weight]]", "unix:/path[:weight]", a bare IPv6
+// address or "/path", and may be followed by " name" or "=name" to be hashed in place
+// of its address.
 func Pool(servers []string, o PoolOptions) (*Config, error) {
 	var children []Route
 	var members []ring.Server
@@ -55,7 +55,7 @@ func (s *Server) readListEntry(entry string) (member ring.Server, err error) {
 			return member, errors.New("a name must be one word")
 		}
 	}
-	extras, err := s.readAddress(entry, memcachedPort)
+	extras, err := s.readAddress(entry, hostport.Memcached)
 	if err != nil {
 		return member, err
 	}
