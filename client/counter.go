@@ -94,7 +94,7 @@ func (n *Counter) send() error {
 	if delta == 0 {
 		return nil
 	}
-	_, err := n.client.meta(context.Background(), atMostOnce, protocol.Request{
+	_, err := n.client.meta(context.Background(), protocol.Request{
 		Op: protocol.OpCount, Mode: protocol.ModeIncrement, Dialect: protocol.Meta, Key: []byte(n.keys[rand.IntN(len(n.keys))]),
 		Options: protocol.Vivify, Delta: delta, Initial: delta, VivifyTTL: wireTTL(n.options.TTL),
 	})

@@ -1,33 +1,44 @@
 package client
 
 import (
-	"bufio"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"syscall"
-	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/remote/clusterlink"
+	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
 // ErrLoginFailed means that a server refused the User and Password in [Options].
 var ErrLoginFailed = errors.New("heatsink: login failed")
 
+// A dialer makes the client's connections, and words their errors as the client's own.
 type dialer struct {
-	tls            *tls.Config
-	user, password string
-	boot           uint64 // of the cluster's member that it dials, if it does
-	realAddress    string // of that member, if it goes by a name
+	remote dial.Dialer
+
+	// These are set if the dialer is for one member of a cluster.
+	boot        uint64
+	realAddress string // empty unless the member goes by a name
 }
 
 func newDialer(o Options) dialer {
-	return dialer{tls: o.TLS, user: o.User, password: o.Password}
+	// A command often waits for its connection, and the program has said whether its
+	// servers want a login, so no round trip is spent on asking them.
+	remote := dial.Dialer{TLS: o.TLS, SkipGreeting: true}
+	if o.User != "" {
+		login := access.Login{User: o.User, Password: o.Password}
+		remote.Login = func() access.Login { return login }
+	}
+	return dialer{remote: remote}
 }
+
+func (d dialer) inCluster() bool { return d.boot != 0 }
 
 // dial returns a connection for a pool, within ctx's deadline.
 func (d dialer) dial(ctx context.Context, network, addr string) (net.Conn, error) {
@@ -36,8 +47,8 @@ func (d dialer) dial(ctx context.Context, network, addr string) (net.Conn, error
 		return nil, d.unsent(err)
 	}
 	socket, err := socketOf(stream)
-	if err == nil && d.boot != 0 {
-		err = d.link(ctx, stream, "")
+	if err == nil && d.inCluster() {
+		err = asClientError(clusterlink.Open(askOn(ctx, stream), d.boot))
 	}
 	if err != nil {
 		_ = stream.Close()
@@ -46,9 +57,10 @@ func (d dialer) dial(ctx context.Context, network, addr string) (net.Conn, error
 	return &pooledConn{Conn: stream, probe: newProbe(socket)}, nil
 }
 
-// unsent leaves a fixed server's errors as gomemcache's users know them.
+// unsent marks a failure to connect to a member, so that the command goes to another.
+// A fixed server's errors are left as gomemcache's users know them.
 func (d dialer) unsent(err error) error {
-	if d.boot == 0 {
+	if !d.inCluster() {
 		return err
 	}
 	return unsentError{err}
@@ -56,65 +68,11 @@ func (d dialer) unsent(err error) error {
 
 // open returns a connection that is ready for commands.
 func (d dialer) open(ctx context.Context, network, addr string) (net.Conn, error) {
-	stream, err := hostport.Dial(hostport.WithRealAddress(ctx, d.realAddress), new(net.Dialer), network, addr)
-	if err == nil && d.tls != nil && network == "tcp" { // memcached never encrypts a Unix socket
-		stream, err = d.secure(ctx, stream, addr)
-	}
-	if err != nil || d.user == "" {
-		return stream, err
-	}
-	if err := d.logIn(ctx, stream); err != nil {
-		_ = stream.Close()
-		return nil, err
-	}
-	return stream, nil
+	useTLS := d.remote.TLS != nil && network == "tcp" // memcached never encrypts a Unix socket.
+	ctx = hostport.WithRealAddress(ctx, d.realAddress)
+	stream, err := d.remote.Dial(ctx, dial.Address{Network: network, Address: addr, TLS: useTLS})
+	return stream, asClientError(err)
 }
-
-func (d dialer) secure(ctx context.Context, plain net.Conn, addr string) (net.Conn, error) {
-	config := d.tls
-	if config.ServerName == "" {
-		config = config.Clone()
-		config.ServerName, _, _ = net.SplitHostPort(addr) // it has just been dialled
-	}
-	secured := tls.Client(plain, config)
-	if err := secured.HandshakeContext(ctx); err != nil {
-		_ = plain.Close()
-		return nil, err
-	}
-	return secured, nil
-}
-
-func socketOf(stream net.Conn) (syscall.RawConn, error) {
-	if secured, ok := stream.(*tls.Conn); ok {
-		stream = secured.NetConn()
-	}
-	return stream.(syscall.Conn).SyscallConn()
-}
-
-func (d dialer) logIn(ctx context.Context, stream net.Conn) error {
-	// A server without passwords takes this for a real set. The negative expiry
-	// keeps the password from being read back there.
-	login := d.user + " " + d.password
-	reply, err := ask(ctx, stream, fmt.Sprintf("set heatsink:login 0 -1 %d\r\n%s", len(login), login))
-	if err == nil && reply != "STORED" {
-		return fmt.Errorf("%w: %q", ErrLoginFailed, reply)
-	}
-	return err
-}
-
-// link has the member refuse commands, rather than miss, whenever it is in doubt.
-func (d dialer) link(ctx context.Context, stream net.Conn, option string) error {
-	reply, err := ask(ctx, stream, fmt.Sprintf("cluster link %d%s", d.boot, option))
-	switch {
-	case err != nil || reply == "OK":
-		return err
-	case reply == feed.Again:
-		return errFewerMembers
-	}
-	return fmt.Errorf("heatsink: the node answered %+.60q", reply)
-}
-
-var errFewerMembers = errors.New("heatsink: the node does not see all the members")
 
 // sync waits until the member serves, and has all that its peers have written.
 func (d dialer) sync(ctx context.Context, addr string, liveMembers func() int32) error {
@@ -123,23 +81,28 @@ func (d dialer) sync(ctx context.Context, addr string, liveMembers func() int32)
 		return err
 	}
 	defer stream.Close()
-	for ; ; time.Sleep(feed.AgainPause) { // the end of ctx is another error
-		if err := d.link(ctx, stream, fmt.Sprint(" sync ", liveMembers())); !errors.Is(err, errFewerMembers) {
-			return err
-		}
-	}
+	return asClientError(clusterlink.Sync(ctx, askOn(ctx, stream), d.boot, liveMembers))
 }
 
-// ask returns a command's one line of reply. The end of ctx interrupts it.
-func ask(ctx context.Context, stream net.Conn, command string) (string, error) {
-	keep := context.AfterFunc(ctx, func() { _ = stream.Close() })
-	var reply []byte
-	_, err := io.WriteString(stream, command+"\r\n")
-	if err == nil {
-		reply, _, err = bufio.NewReader(stream).ReadLine()
+func askOn(ctx context.Context, stream net.Conn) clusterlink.Ask {
+	return func(command string) (string, error) { return talk.AskOnce(ctx, stream, command) }
+}
+
+// asClientError rewords a server's refusal. Other errors pass unchanged, because
+// gomemcache recognises a timeout only if it is not wrapped.
+func asClientError(err error) error {
+	if refusal, ok := errors.AsType[*dial.LoginError](err); ok {
+		return fmt.Errorf("%w: %q", ErrLoginFailed, refusal.Reply)
 	}
-	if !keep() {
-		return "", ctx.Err()
+	if _, ok := errors.AsType[*clusterlink.RefusalError](err); ok {
+		return fmt.Errorf("heatsink: %w", err)
 	}
-	return string(reply), err
+	return err
+}
+
+func socketOf(stream net.Conn) (syscall.RawConn, error) {
+	if secured, ok := stream.(*tls.Conn); ok {
+		stream = secured.NetConn()
+	}
+	return stream.(syscall.Conn).SyscallConn()
 }

@@ -9,18 +9,8 @@ import (
 	"github.com/bradfitz/gomemcache/memcache"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
-)
-
-// An effect says where a command may go, and whether it can be sent again when it
-// may already have run.
-type effect uint8
-
-const (
-	readOnly  effect = iota // any copy can answer it
-	ownerRead               // only the owner can, and it leaves the value alone
-	repeatable
-	atMostOnce
 )
 
 // An unsentError says that a member of a cluster was never sent the command.
@@ -61,9 +51,9 @@ func isAboutOneRange(err error) bool {
 }
 
 // mayGoOn reports whether a command that ended in err should go to another server.
-func (e effect) mayGoOn(err error) bool {
+func mayGoOn(e retry.Effect, err error) bool {
 	o := outcomeOf(err)
-	return o == notRun || o == mayHaveRun && e != atMostOnce
+	return o != answered && e.MayRetry(o == mayHaveRun)
 }
 
 // neverRan reports whether a command that failed surely reached no server.

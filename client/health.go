@@ -3,14 +3,10 @@ package client
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
-)
 
-const (
-	firstProbePause = 20 * time.Millisecond
-	maxProbePause   = time.Second
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 )
 
 // health is whether a member of a cluster may be used. One that has been passed
@@ -65,18 +61,19 @@ func (h *health) markDown(cause error) {
 
 // watch brings the member back whenever it is in doubt, until ctx ends.
 func (h *health) watch(ctx context.Context) {
-	for pause := firstProbePause; ; {
-		var retry <-chan time.Time
+	var backoff retry.Backoff
+	for {
+		var nextProbe <-chan time.Time
 		if h.doubt.Load() == nil || h.probe(ctx) {
-			pause = firstProbePause
+			backoff.Reset()
 		} else {
-			retry, pause = time.After(pause/2+rand.N(pause/2)), min(2*pause, maxProbePause)
+			nextProbe = time.After(backoff.Next())
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-h.woken:
-		case <-retry:
+		case <-nextProbe:
 		}
 	}
 }

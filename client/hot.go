@@ -11,6 +11,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -55,11 +56,11 @@ func (c *Client) getNear(key string) (_ *memcache.Item, answered bool) {
 
 func (c *Client) fetchNear(key string, hot *hotset.Key) {
 	ctx := context.Background()
-	reply, err := c.meta(ctx, ownerRead, hotset.FetchRequest([]byte(key)))
+	reply, err := c.metaAs(ctx, retry.OwnerRead, hotset.FetchRequest([]byte(key)))
 	if err != nil {
 		reply.Err = protocol.ErrNotReady // any error will do: each reader then finds its own
 	} else if reply.Won {
-		_, _ = c.meta(ctx, ownerRead, hotset.GiveBackRequest([]byte(key), &reply)) // failing that, the item expires
+		_, _ = c.metaAs(ctx, retry.OwnerRead, hotset.GiveBackRequest([]byte(key), &reply)) // failing that, the item expires
 	}
 	hot.Fetched(&reply)
 }

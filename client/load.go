@@ -37,7 +37,7 @@ func (c *Client) GetOrLoad(ctx context.Context, key string, ttl time.Duration, l
 	l := loading{c, key, ttl, load}
 	for ctx.Err() == nil {
 		// A plain read can go to a hot copy.
-		reply, err := c.meta(ctx, readOnly, l.look())
+		reply, err := c.meta(ctx, l.look())
 		if err == nil && reply.Won {
 			return l.fill(ctx, &reply).unpack()
 		}
@@ -101,7 +101,7 @@ func (l loading) obtain(ctx context.Context) loaded {
 		r.RecacheTTL = wireTTL(l.staleFor)
 	}
 	for ctx.Err() == nil {
-		reply, err := l.meta(ctx, ownerRead, r)
+		reply, err := l.meta(ctx, r)
 		switch {
 		case ctx.Err() != nil && !reply.Won:
 		case r.WaitMillis > 0 && strings.HasPrefix(string(refusalOf(err)), "CLIENT_ERROR"):
@@ -138,7 +138,7 @@ func (l loading) fill(ctx context.Context, won *protocol.Reply) (result loaded) 
 			r.Options |= protocol.Invalidate // the stale value stays
 		}
 		if !settled {
-			_, _ = l.meta(patient, repeatable, r) // failing that, the promise lapses
+			_, _ = l.meta(patient, r) // failing that, the promise lapses
 		}
 	}()
 	if result.value, result.err = l.load(ctx); result.err != nil {
@@ -148,7 +148,7 @@ func (l loading) fill(ctx context.Context, won *protocol.Reply) (result loaded) 
 	if store.Op, store.Value = protocol.OpStore, result.value; l.ttl > 0 {
 		store.TTL = wireTTL(l.ttl + l.staleFor)
 	}
-	_, err := l.meta(patient, atMostOnce, store)
+	_, err := l.meta(patient, store)
 	settled, result.shared = err == nil, err != nil
 	return result
 }

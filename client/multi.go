@@ -8,6 +8,7 @@ import (
 	"github.com/bradfitz/gomemcache/memcache"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 )
 
 // GetMulti asks the keys' servers in parallel and returns the items found. In a
@@ -42,7 +43,7 @@ func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
 		for _, key := range keys {
 			if holder, hot := c.holderFor(l, key); holder != nil && try == 0 {
 				keysOf[holder], fromCopies[key] = append(keysOf[holder], key), hot
-			} else if s := c.serverFor(l, key, readOnly, m.failed); s != nil {
+			} else if s := c.serverFor(l, key, retry.ReadOnly, m.failed); s != nil {
 				keysOf[s] = append(keysOf[s], key)
 			} else {
 				stranded = true
@@ -77,7 +78,7 @@ type multiGet struct {
 func (m *multiGet) ask(keysOf map[*server][]string) (unanswered []string) {
 	servers := slices.Collect(maps.Keys(keysOf))
 	errs := inParallel(servers, func(s *server) error {
-		return s.run(readOnly, func(mc *pool) error {
+		return s.run(retry.ReadOnly, func(mc *pool) error {
 			found, err := mc.GetMulti(keysOf[s])
 			m.mu.Lock()
 			defer m.mu.Unlock()

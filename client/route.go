@@ -8,6 +8,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/ring"
 )
@@ -45,7 +46,7 @@ func checkKey(key string) error {
 
 // serverFor returns the best of a key's servers
 // that has not failed the command yet, or nil.
-func (c *Client) serverFor(l *layout, key string, e effect, failed []*server) *server {
+func (c *Client) serverFor(l *layout, key string, e retry.Effect, failed []*server) *server {
 	var space [maxTries]int
 	holders := space[:0]
 	if l.view == nil {
@@ -54,7 +55,7 @@ func (c *Client) serverFor(l *layout, key string, e effect, failed []*server) *s
 		var onStack [maxKeyBytes]byte
 		position := ring.Position(append(onStack[:0], key...))
 		holders = l.view.Servers(holders, position)
-		if e == readOnly && c.readFrom != ReadOwner && len(holders) > 1 {
+		if e == retry.ReadOnly && c.readFrom != ReadOwner && len(holders) > 1 {
 			reader := l.view.ChooseReader(holders, position, c.readFrom, c.zone)
 			holders[0], holders[reader] = holders[reader], holders[0]
 		}
@@ -68,11 +69,11 @@ func (c *Client) serverFor(l *layout, key string, e effect, failed []*server) *s
 }
 
 // onKey runs cmd on key's servers in turn, until one answers or it is unsafe to go on.
-func (c *Client) onKey(key string, e effect, cmd command) error {
+func (c *Client) onKey(key string, e retry.Effect, cmd command) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
-	if e >= repeatable {
+	if e.Writes() {
 		c.finder.sawWrite(key)
 		defer func() { c.writer.Wrote(c.findHot(key), hotset.Now()) }()
 	}
@@ -83,14 +84,14 @@ func (c *Client) onKey(key string, e effect, cmd command) error {
 		if err != nil {
 			return err
 		}
-		if e == readOnly && len(failed) == 0 && c.readCopy(l, key, cmd) {
+		if e == retry.ReadOnly && len(failed) == 0 && c.readCopy(l, key, cmd) {
 			return nil
 		}
 		s := c.serverFor(l, key, e, failed)
 		if s == nil {
 			break
 		}
-		if failure = s.run(e, cmd); !e.mayGoOn(failure) {
+		if failure = s.run(e, cmd); !mayGoOn(e, failure) {
 			break
 		}
 		failed = append(failed, s)
@@ -101,16 +102,21 @@ func (c *Client) onKey(key string, e effect, cmd command) error {
 // readCopy reports whether the key is hot, and one of its copies had the answer.
 func (c *Client) readCopy(l *layout, key string, cmd command) (hit bool) {
 	if holder, hot := c.holderFor(l, key); holder != nil {
-		hit = holder.run(readOnly, cmd) == nil
+		hit = holder.run(retry.ReadOnly, cmd) == nil
 		hot.Tried(hit)
 	}
 	return hit
 }
 
-// meta is onKey for a meta command. A miss is memcache.ErrCacheMiss only for a readOnly one.
-func (c *Client) meta(ctx context.Context, e effect, r protocol.Request) (reply protocol.Reply, err error) {
+// meta is onKey for a meta command. A miss is memcache.ErrCacheMiss only for a ReadOnly one.
+func (c *Client) meta(ctx context.Context, r protocol.Request) (protocol.Reply, error) {
+	return c.metaAs(ctx, retry.EffectOf(r.Op, r.Mode, r.Options), r)
+}
+
+// metaAs is meta for a caller that knows more about the effect than the request shows.
+func (c *Client) metaAs(ctx context.Context, e retry.Effect, r protocol.Request) (reply protocol.Reply, err error) {
 	err = c.onKey(string(r.Key), e, func(p *pool) (err error) {
-		if reply, err = p.meta(ctx, &r); err == nil && e == readOnly && reply.Status == protocol.NotFound {
+		if reply, err = p.meta(ctx, &r); err == nil && e == retry.ReadOnly && reply.Status == protocol.NotFound {
 			return memcache.ErrCacheMiss
 		}
 		return err
@@ -128,5 +134,5 @@ func (c *Client) onAll(cmd command) error {
 	if len(servers) == 0 {
 		return memcache.ErrNoServers
 	}
-	return joinByServer(servers, inParallel(servers, func(s *server) error { return s.run(repeatable, cmd) }))
+	return joinByServer(servers, inParallel(servers, func(s *server) error { return s.run(retry.Repeatable, cmd) }))
 }

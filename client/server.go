@@ -4,6 +4,8 @@ import (
 	"errors"
 	"net"
 	"sync/atomic"
+
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 )
 
 // A command is one exchange with one server.
@@ -23,7 +25,7 @@ func newServer(addr *address, d dialer, o Options) *server {
 }
 
 // run carries out cmd, unless the server is closed or known to be down.
-func (s *server) run(e effect, cmd command) error {
+func (s *server) run(e retry.Effect, cmd command) error {
 	if s.closed.Load() {
 		return unsentError{net.ErrClosed}
 	}
@@ -42,12 +44,12 @@ func (s *server) run(e effect, cmd command) error {
 }
 
 // exchange tries once more if it met a stale connection.
-func (s *server) exchange(e effect, cmd command) error {
+func (s *server) exchange(e retry.Effect, cmd command) error {
 	err := cmd(s.pool)
 	if stale, ok := errors.AsType[*staleError](err); ok {
 		// The pool hands out its newest connection first, so the rest are stale too.
 		_ = s.pool.Close()
-		if e != atMostOnce || !stale.sent {
+		if e.MayRetry(stale.sent) {
 			err = cmd(s.pool)
 		}
 	}

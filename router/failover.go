@@ -3,6 +3,7 @@ package router
 import (
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
@@ -39,14 +40,7 @@ func (failover) resume(c *call, f frame) {
 // mayRetry reports whether a failed call cannot have run, or may run twice.
 func (c *call) mayRetry() bool {
 	r := &c.Request
-	switch {
-	case !c.MayHaveRun:
-		return true
-	case r.Op == protocol.OpStore:
-		return !r.Has(protocol.CompareCAS) && (r.Mode == protocol.ModeSet || r.Mode == protocol.ModeReplace)
-	default:
-		return r.Op != protocol.OpCount
-	}
+	return retry.EffectOf(r.Op, r.Mode, r.Options).MayRetry(c.MayHaveRun)
 }
 
 func capTTL(ttl, limit int64) int64 {

@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
@@ -49,7 +50,7 @@ func (s source) hasGainedKeys(server *backend.Server, old *table) bool {
 
 // install puts routes in force. A server that stays keeps its links and its health.
 func (r *Router) install(s source) {
-	known := map[backend.Address]*backend.Server{}
+	known := map[backend.Identity]*backend.Server{}
 	var before, arrivals []*backend.Server
 	old := r.table.Load()
 	if old != nil {
@@ -57,7 +58,7 @@ func (r *Router) install(s source) {
 	}
 	for _, server := range before {
 		if !s.hasGainedKeys(server, old) {
-			known[server.Address] = server
+			known[server.Identity] = server
 		}
 	}
 	timeout := defaultTimeout
@@ -70,15 +71,15 @@ func (r *Router) install(s source) {
 	for route := range s.Routes() {
 		switch route := route.(type) {
 		case *config.Server:
-			address := backend.Address{Network: route.Network, Address: route.Address, TLS: route.TLS, Boot: route.Boot, At: route.At}
-			if known[address] == nil {
-				known[address] = backend.NewServer(r.ctx, &r.background, address, &r.backends)
+			identity := identityOf(route)
+			if known[identity] == nil {
+				known[identity] = backend.NewServer(r.ctx, &r.background, identity, &r.backends)
 				if old != nil && old.cluster != nil && len(old.cluster.Members) > 0 {
-					known[address].Doubt() // until now its keys went elsewhere
-					arrivals = append(arrivals, known[address])
+					known[identity].Doubt() // until now its keys went elsewhere
+					arrivals = append(arrivals, known[identity])
 				}
 			}
-			server := known[address]
+			server := known[identity]
 			if t.backends[route] = server; !slices.Contains(t.servers, server) {
 				server.SetTimeout(cmp.Or(route.Timeout, r.options.Timeout, timeout))
 				t.servers, everyone.Children = append(t.servers, server), append(everyone.Children, route)
@@ -101,6 +102,11 @@ func (r *Router) install(s source) {
 			server.Retire()
 		}
 	}
+}
+
+func identityOf(route *config.Server) backend.Identity {
+	address := dial.Address{Network: route.Network, Address: route.Address, TLS: route.TLS}
+	return backend.Identity{Address: address, Boot: route.Boot, At: route.At}
 }
 
 // Reload reads the config file, the passwords and the certificates again. Whatever

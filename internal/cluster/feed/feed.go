@@ -9,7 +9,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -18,12 +17,9 @@ import (
 // Command subscribes.
 const Command = "cluster feed"
 
-// Again answers a sync on a node that sees fewer live members than the follower does.
-// One of the two is behind, so the follower asks afresh after AgainPause.
-const (
-	Again      = "AGAIN"
-	AgainPause = 20 * time.Millisecond
-)
+// Again is a node's answer to a sync when it sees fewer live members than the follower does.
+// One of the two is behind, so the follower waits a moment and asks again.
+const Again = "AGAIN"
 
 // ErrCatchingUp refuses one command on a link, which did not run, because the node is in
 // doubt about its key's range. It starts as protocol.ErrNotReady does, so that a client

@@ -1,4 +1,6 @@
 // Package dial connects to another server's cache port, through TLS and a login if it has them.
+// Routers, nodes and the Go client all connect this way. The package does not import the
+// event loops, so that the Go client does not link them.
 package dial
 
 import (
@@ -7,9 +9,7 @@ import (
 	"net"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
-	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
-	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
 // An Address is where a server is.
@@ -20,31 +20,67 @@ type Address struct {
 
 // A Dialer says how to reach servers.
 type Dialer struct {
-	// Certificates is for the servers that use TLS.
+	// Certificates is for the servers that use TLS. Each connection gets the latest
+	// that it has loaded.
 	Certificates *access.Certificates
+	// TLS, if set, is used in place of Certificates.
+	TLS *tls.Config
+	// Handshake, if set, secures connections in place of a plain tls.Client. A connection
+	// that is to move to an event loop needs that loop's own.
+	Handshake Handshake
+
 	// Login, if set, is given to the servers that ask for one.
-	Login    func() access.Login
+	Login func() access.Login
+	// SkipGreeting saves the round trip that shows whether a server answers and wants
+	// a login. Any Login is then sent to every server.
+	SkipGreeting bool
+
+	// Resolver, if set, looks names up in place of the system's.
 	Resolver *net.Resolver
 }
 
-// Dial returns a connection whose server has answered. It resolves the name anew.
+// A Handshake secures nc as the given side of a TLS connection. It closes nc if it fails.
+type Handshake func(ctx context.Context, nc net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, config *tls.Config) (net.Conn, error)
+
+// Dial returns a connection that is ready for commands, and that has ctx's deadline. It
+// resolves the name anew, after trying any address from [hostport.WithRealAddress].
 func (d *Dialer) Dial(ctx context.Context, address Address) (net.Conn, error) {
 	nc, err := hostport.Dial(ctx, &net.Dialer{Resolver: d.Resolver}, address.Network, address.Address)
 	if err != nil {
 		return nil, err
 	}
 	if address.TLS {
-		config := d.Certificates.Config().Clone()
-		config.ServerName, _, _ = net.SplitHostPort(address.Address)
-		if nc, err = netloop.Handshake(ctx, nc, tls.Client, config); err != nil {
+		nc, err = d.secure(ctx, nc, address.Address)
+		if err != nil {
 			return nil, err
 		}
 	}
-	deadline, _ := ctx.Deadline()
-	_ = nc.SetDeadline(deadline) // a failure shows in the exchange
-	if err := talk.Greet(nc, d.Login); err != nil {
+	if err := d.greet(ctx, nc); err != nil {
 		_ = nc.Close()
 		return nil, err
 	}
+	deadline, _ := ctx.Deadline()
+	_ = nc.SetDeadline(deadline) // If this fails, so does the caller's first exchange.
 	return nc, nil
+}
+
+// secure runs the TLS handshake, and closes nc if that fails.
+func (d *Dialer) secure(ctx context.Context, nc net.Conn, addr string) (net.Conn, error) {
+	config := d.TLS
+	if config == nil {
+		config = d.Certificates.Config()
+	}
+	if config.ServerName == "" {
+		config = config.Clone()
+		config.ServerName, _, _ = net.SplitHostPort(addr) // A socket's path has no host to check.
+	}
+	if d.Handshake != nil {
+		return d.Handshake(ctx, nc, tls.Client, config)
+	}
+	secured := tls.Client(nc, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = nc.Close()
+		return nil, err
+	}
+	return secured, nil
 }

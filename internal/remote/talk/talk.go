@@ -4,14 +4,12 @@ package talk
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"net"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -20,29 +18,8 @@ const (
 	maxStats     = 100_000
 )
 
-// Greet checks that a server answers, and logs in if it asks. A login is never
-// sent unasked, since a server without passwords would store it as a value.
-func Greet(nc net.Conn, login func() access.Login) error {
-	c := &Conn{nc: nc, in: bufio.NewReader(nc)}
-	line, err := c.Ask("version")
-	if err != nil || strings.HasPrefix(line, "VERSION ") {
-		return err
-	}
-	if line != string(protocol.ErrNotLoggedIn) {
-		return unexpected(line)
-	}
-	if login == nil {
-		return errors.New("the server wants a login")
-	}
-	given := login()
-	token := given.User + " " + given.Password
-	if line, err = c.Ask(fmt.Sprintf("set login 0 -1 %d\r\n%s", len(token), token)); err == nil && line != "STORED" {
-		err = errors.New("the server refused the login")
-	}
-	return err
-}
-
-func unexpected(line string) error { return fmt.Errorf("the server answered %+.100q", line) }
+// Unexpected returns the error for a reply that makes no sense to its reader.
+func Unexpected(line string) error { return fmt.Errorf("the server answered %+.100q", line) }
 
 // A Conn has one exchange at a time. After an error it is of no more use.
 type Conn struct {
@@ -91,7 +68,7 @@ func (c *Conn) Stats(group string) (map[string]string, error) {
 	for ; err == nil && line != "END"; line, err = c.Line() {
 		stat, ok := strings.CutPrefix(line, "STAT ")
 		if !ok || len(stats) == maxStats {
-			return nil, unexpected(line)
+			return nil, Unexpected(line)
 		}
 		name, value, _ := strings.Cut(stat, " ")
 		stats[name] = value

@@ -5,7 +5,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/remote/dial"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
@@ -16,7 +16,9 @@ func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.currentTimeout())
 	defer cancel()
 	ctx = hostport.WithRealAddress(ctx, s.At)
-	nc, err := s.options.Dialer.Dial(ctx, dial.Address{Network: s.Network, Address: s.Address.Address, TLS: s.TLS})
+	dialer := s.options.Dialer
+	dialer.Handshake = netloop.Handshake // An event loop can adopt no other TLS connection.
+	nc, err := dialer.Dial(ctx, s.Address)
 	if err != nil || !s.inCluster() {
 		return nc, err
 	}

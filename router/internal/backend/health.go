@@ -2,23 +2,18 @@ package backend
 
 import (
 	"errors"
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-const (
-	// maxMissedWrites is how many keys are kept for a server that is down.
-	maxMissedWrites = 200_000
-
-	firstProbePause = 20 * time.Millisecond
-	maxProbePause   = time.Second
-)
+// maxMissedWrites is how many keys are kept for a server that is down.
+const maxMissedWrites = 200_000
 
 // health is whether a server may be used. A server that has missed a write is
 // down until it has been told, so it is never read for a value that was replaced.
@@ -104,7 +99,8 @@ func (s *Server) keepLocked(key string) {
 }
 
 func (s *Server) probe() {
-	for pause := firstProbePause; ; pause = min(2*pause, maxProbePause) {
+	var backoff retry.Backoff
+	for {
 		err := s.recover()
 		if err == nil {
 			break
@@ -113,7 +109,7 @@ func (s *Server) probe() {
 		select {
 		case <-s.ctx.Done():
 			return
-		case <-time.After(pause/2 + rand.N(pause/2)):
+		case <-time.After(backoff.Next()):
 		}
 	}
 	s.options.Log.Info("server is up", zap.String("server", s.Address.Address))

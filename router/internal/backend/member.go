@@ -1,13 +1,13 @@
 package backend
 
 import (
-	"fmt"
+	"context"
 	"net"
 	"strconv"
 	"sync/atomic"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/remote/clusterlink"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
@@ -95,34 +95,33 @@ func (s *Server) awaitCallsOnOthers() {
 // introduce makes a new connection a link to the node. If the node has been passed
 // over, this waits until it has what was written to the others meanwhile.
 func (s *Server) introduce(nc net.Conn) error {
-	conn, doubts := talk.New(nc, s.currentTimeout()), s.health.doubts.Load()
-	mustSync := doubts != s.health.resolvedDoubts.Load()
-	if mustSync {
-		s.awaitCallsOnOthers()
+	conn := talk.New(nc, s.currentTimeout())
+	doubts := s.health.doubts.Load()
+	var err error
+	if doubts == s.health.resolvedDoubts.Load() {
+		err = clusterlink.Open(conn.Ask, s.Boot)
+	} else {
+		err = s.sync(conn)
 	}
-	link := func() (string, error) {
-		if mustSync {
-			return conn.Ask(fmt.Sprint("cluster link ", s.Boot, " sync ", s.options.LiveMembers.Load()))
-		}
-		return conn.Ask(fmt.Sprint("cluster link ", s.Boot))
+	if err != nil {
+		return err
 	}
-	deadline := time.Now().Add(s.currentTimeout())
-	line, err := link()
-	for ; err == nil && line == feed.Again && time.Now().Before(deadline) && s.ctx.Err() == nil; line, err = link() {
-		time.Sleep(feed.AgainPause)
+	// The node relates the router's clock to its own by the deadline that reached it fastest.
+	// This one is answered within the timeout, so it cannot have been delayed for long.
+	now := time.Now()
+	if err := clusterlink.ExpectOK(conn.Ask(string(appendDeadline(nil, now, now)))); err != nil {
+		return err
 	}
-	if err == nil && line == "OK" {
-		// A deadline that is answered is known to have come quickly, and so sets the clocks.
-		now := time.Now()
-		line, err = conn.Ask(string(appendDeadline(nil, now, now)))
-	}
-	if err == nil && line != "OK" {
-		err = fmt.Errorf("the node answered %+.60q", line)
-	}
-	if err == nil {
-		s.health.resolvedDoubts.Store(doubts)
-	}
-	return err
+	s.health.resolvedDoubts.Store(doubts)
+	return nil
+}
+
+// sync makes conn a link, once the node has all that was sent to other members in its stead.
+func (s *Server) sync(conn *talk.Conn) error {
+	s.awaitCallsOnOthers()
+	ctx, cancel := context.WithTimeout(s.ctx, s.currentTimeout())
+	defer cancel()
+	return clusterlink.Sync(ctx, conn.Ask, s.Boot, s.options.LiveMembers.Load)
 }
 
 // Doubt says that requests for this node may have gone to others.

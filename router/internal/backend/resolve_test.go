@@ -71,7 +71,8 @@ func TestServerFollowsItsName(t *testing.T) {
 		named      atomic.Uint32
 		background sync.WaitGroup
 	)
-	s := NewServer(t.Context(), &background, Address{Network: "tcp", Address: "cache.test.:" + port}, &Options{
+	address := dial.Address{Network: "tcp", Address: "cache.test.:" + port}
+	s := NewServer(t.Context(), &background, Identity{Address: address}, &Options{
 		Loops: []*netloop.Loop{loop}, Dialer: dial.Dialer{Resolver: fakeResolver(&named)}, TimeoutsUntilDown: 1, Log: zap.NewNop(),
 	})
 	s.SetTimeout(testrig.Timeout)

@@ -66,17 +66,17 @@ type Options struct {
 	InUse func() []*Server
 }
 
-// An Address identifies a server.
-type Address struct {
-	Network, Address string
-	TLS              bool
-	Boot             uint64 // of a node in a cluster, and otherwise zero
-	At               string // such a node's real address, if Address is a name
+// An Identity tells one server from another. A member of a cluster that restarts
+// has a new one, because it has lost its items.
+type Identity struct {
+	dial.Address
+	Boot uint64 // of a node in a cluster, and otherwise zero
+	At   string // such a node's real address, if Address is a name
 }
 
 // A Server is a backend. Its methods are safe on any goroutine unless they say otherwise.
 type Server struct {
-	Address
+	Identity
 	options  *Options
 	timeout  atomic.Int64
 	lanes    []lane // one for each loop
@@ -99,8 +99,8 @@ type lane struct {
 
 // NewServer returns a server that connects when it is first used. Its goroutines
 // join background, and end with ctx or Retire.
-func NewServer(ctx context.Context, background *sync.WaitGroup, address Address, options *Options) *Server {
-	s := &Server{Address: address, options: options, lanes: make([]lane, len(options.Loops)), background: background}
+func NewServer(ctx context.Context, background *sync.WaitGroup, identity Identity, options *Options) *Server {
+	s := &Server{Identity: identity, options: options, lanes: make([]lane, len(options.Loops)), background: background}
 	s.ctx, s.cancel = context.WithCancel(ctx)
 	s.promises.Dial, s.promises.Go = func() (net.Conn, error) { return s.dial(s.ctx) }, background.Go
 	return s
