@@ -24,7 +24,7 @@ import (
 const (
 	// defaultTimeout outlasts a router's 250 ms, so that a router fails over first.
 	defaultTimeout = 500 * time.Millisecond
-	// With gomemcache's 2, a busy program dials for nearly every request.
+	// With gomemcache's default of 2, a busy program dials for nearly every request.
 	defaultMaxIdleConns = 64
 )
 
@@ -85,7 +85,7 @@ func (o Options) check() error {
 
 // Client talks to a set of servers. Make one and share it.
 type Client struct {
-	// One of these is set.
+	// Exactly one of fixed and cluster is set.
 	fixed   *layout
 	cluster *cluster
 
@@ -110,9 +110,10 @@ func New(o Options) (*Client, error) {
 	}
 	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
 	o.MaxIdleConns = cmp.Or(o.MaxIdleConns, defaultMaxIdleConns)
-	o.TLS = o.TLS.Clone() // members are dialled long after New
+	o.TLS = o.TLS.Clone() // Members are dialled long after New, when the caller may have changed its own.
 	c := &Client{readFrom: o.ReadFrom, zone: o.Zone, hot: hotset.New(o.Zone, o.NearCache)}
-	c.promiseTTL, c.staleFor = cmp.Or(o.PromiseTTL, defaultPromiseTTL), o.StaleFor
+	c.promiseTTL = cmp.Or(o.PromiseTTL, defaultPromiseTTL)
+	c.staleFor = o.StaleFor
 	if len(o.Join) > 0 {
 		c.cluster, err = follow(o, c.hot)
 	} else {

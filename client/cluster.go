@@ -31,19 +31,19 @@ const (
 // outlasts one seed that is silent.
 const minFirstViewWait = 2 * time.Second
 
-// A cluster keeps a layout up with the feed.
+// A cluster follows the feed, and keeps a layout of the members that serve.
 type cluster struct {
 	liveMembers atomic.Int32
 	options     Options
 	layout      atomic.Pointer[layout] // nil until a node has answered
-	failure     atomic.Pointer[error]  // why the latest node did not
+	failure     atomic.Pointer[error]  // why the latest node that was tried did not answer
 
 	starting    context.Context // ends with the wait for the first layout
 	ctx         context.Context
 	stop, heard context.CancelFunc
 	running     sync.WaitGroup
 
-	members map[identity]member // those that serve; the follower's own
+	members map[identity]member // those that serve; only the follower's goroutine uses it
 }
 
 // A node that restarts is another member, with other items.
@@ -96,6 +96,7 @@ func (c *cluster) currentLayout() (*layout, error) {
 	return nil, *c.failure.Load()
 }
 
+// install puts a new view in force, and retires the members that are not kept in it.
 func (c *cluster) install(view *topology.View) {
 	l := &layout{view: view, servers: make([]*server, len(view.Members))}
 	c.liveMembers.Store(int32(view.Live()))
@@ -112,7 +113,8 @@ func (c *cluster) install(view *topology.View) {
 		} else {
 			known = c.add(m)
 		}
-		members[id], l.servers[i] = known, known.server
+		members[id] = known
+		l.servers[i] = known.server
 	}
 	c.layout.Store(l)
 	c.heard()
@@ -127,7 +129,7 @@ func (c *cluster) add(m topology.Member) member {
 	d.boot = m.Boot
 	d.realAddress = m.At
 	s := newServer(&address{"tcp", m.Addr}, d, c.options)
-	// Before the first layout, this client has written nothing that it could lack.
+	// Before the first layout, this client has written nothing that the member could lack.
 	passedOver := c.layout.Load() != nil
 	s.health = newHealth(func(ctx context.Context) error {
 		ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
@@ -137,7 +139,7 @@ func (c *cluster) add(m topology.Member) member {
 	ctx, retire := context.WithCancel(c.ctx)
 	c.running.Go(func() {
 		s.health.watch(ctx)
-		_ = s.close() // nobody is left to tell
+		_ = s.close() // There is no caller to report an error to.
 	})
 	return member{s, retire}
 }

@@ -157,7 +157,8 @@ func TestAGuardedClusterIsFollowedWithTheRightLogin(t *testing.T) {
 	node := testrig.NewCluster(t).Add("-Y", testrig.TempFile(t, "app:secret\n"), "-Z", "-o", "ssl_chain_cert="+testrig.TempFile(t, leaf.CertPEM+leaf.KeyPEM))
 	o := client.Options{TLS: authority.ClientConfig(nil), User: "app", Password: "wrong", Timeout: time.Second}
 	stranger := join(t, o, node.Addr)
-	o.Password, o.Timeout = "secret", 0
+	o.Password = "secret"
+	o.Timeout = 0
 	expect(t, join(t, o, node.Addr).Set(item("k", "v")), nil)
 	err := stranger.Set(item("k", "v"))
 	expect(t, err, memcache.ErrNoServers)

@@ -25,9 +25,11 @@ var (
 // Get returns key's item, or memcache.ErrCacheMiss.
 func (c *Client) Get(key string) (item *memcache.Item, err error) {
 	defer func() { c.finder.sawRead(key, item) }()
-	if kept, answered := c.getNear(key); kept != nil {
+	kept, answered := c.getNear(key)
+	if kept != nil {
 		return kept, nil
-	} else if answered {
+	}
+	if answered {
 		return nil, memcache.ErrCacheMiss
 	}
 	err = c.onKey(key, retry.ReadOnly, func(mc *pool) error {

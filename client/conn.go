@@ -29,8 +29,10 @@ type pooledConn struct {
 
 func (c *pooledConn) Write(p []byte) (int, error) {
 	if c.replied {
-		c.reused, c.replied = true, false
-		// Looking first is what lets even an incr survive a server's restart.
+		c.reused = true
+		c.replied = false
+		// If the connection is found dead before anything is sent, any command can be
+		// retried, even an incr. That is how commands survive a server's restart.
 		if c.probe.readable() {
 			return 0, &staleError{cause: errClosedWhileIdle}
 		}

@@ -38,7 +38,7 @@ type Counter struct {
 	keys    []string
 	options CounterOptions
 
-	sending sync.Mutex // taken first
+	sending sync.Mutex // held throughout a send, and taken before mu
 
 	mu      sync.Mutex
 	pending uint64
@@ -73,13 +73,15 @@ func (n *Counter) Add(delta uint64) {
 	if n.closed {
 		return
 	}
-	if n.pending += delta; n.timer == nil {
+	n.pending += delta
+	if n.timer == nil {
 		n.timer = time.AfterFunc(n.options.Window, func() { _ = n.send() }) // Flush reports any loss
 		n.client.dueCounters.Store(n, nil)
 	}
 }
 
-// send keeps for the next window what surely did not arrive.
+// send adds what has gathered to one shard. If the command surely did not run, the amount
+// is kept for the next window. Any other failure is noted for Flush to report.
 func (n *Counter) send() error {
 	n.sending.Lock()
 	defer n.sending.Unlock()
@@ -88,7 +90,8 @@ func (n *Counter) send() error {
 	if n.timer != nil {
 		n.timer.Stop()
 	}
-	n.pending, n.timer = 0, nil
+	n.pending = 0
+	n.timer = nil
 	n.mu.Unlock()
 	defer n.forgetIfIdle()
 	if delta == 0 {
@@ -122,7 +125,8 @@ func (n *Counter) Flush() error {
 	err := n.send()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	err, n.lost = errors.Join(err, n.lost), nil
+	err = errors.Join(err, n.lost)
+	n.lost = nil
 	return err
 }
 

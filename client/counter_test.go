@@ -54,7 +54,8 @@ func TestACounterKeepsWhatItCouldNotSend(t *testing.T) {
 	port := testrig.FreePort(t)
 	addr := proc.Loopback(port)
 	n := newCounter(t, newClient(t, client.Options{}, addr), client.CounterOptions{Window: time.Hour})
-	if n.Add(3); n.Flush() == nil {
+	n.Add(3)
+	if n.Flush() == nil {
 		t.Error("a flush to nowhere succeeded")
 	}
 	node := testrig.Start(t, proc.Config{Path: testrig.Binary(t), Args: []string{"-p", strconv.Itoa(port)}, Addr: addr})

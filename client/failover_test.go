@@ -18,7 +18,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// The faults of a fakeMember, which are its replies.
+// A fault is the reply that a fakeMember gives in place of a success.
 const (
 	refuse   = string(protocol.ErrNotReady)
 	complain = "SERVER_ERROR out of memory"
@@ -29,7 +29,7 @@ const (
 // synced is set, and each command as if that had worked, unless a fault is due.
 type fakeMember struct {
 	addr            string
-	fault           *atomic.Pointer[string] // the cluster's: for whoever gets the next command
+	fault           *atomic.Pointer[string] // shared by the cluster, and taken by whoever gets the next command
 	synced          atomic.Bool
 	commands, syncs atomic.Int64
 }
@@ -44,12 +44,17 @@ func startFakeCluster(t *testing.T) (members fakeCluster) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		expect(t, err, nil)
 		t.Cleanup(func() { _ = listener.Close() })
-		members[i], listeners = &fakeMember{addr: listener.Addr().String(), fault: fault}, append(listeners, listener)
+		members[i] = &fakeMember{addr: listener.Addr().String(), fault: fault}
+		listeners = append(listeners, listener)
 		view.Members = append(view.Members, topology.Member{Addr: members[i].addr, Boot: 7, Weight: 1, State: topology.Ready})
 	}
 	for i, listener := range listeners {
 		go func() {
-			for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			for {
+				conn, err := listener.Accept()
+				if err != nil {
+					return
+				}
 				go members[i].serve(conn, view)
 			}
 		}()
@@ -64,7 +69,8 @@ func (c fakeCluster) commands() int64   { return c[0].commands.Load() + c[1].com
 func (m *fakeMember) serve(conn net.Conn, view *feed.Topology) {
 	defer conn.Close()
 	linked := false
-	for lines := bufio.NewScanner(conn); lines.Scan(); {
+	lines := bufio.NewScanner(conn)
+	for lines.Scan() {
 		reply := "OK"
 		switch line := lines.Text(); line {
 		case feed.Command, "":
@@ -72,7 +78,8 @@ func (m *fakeMember) serve(conn net.Conn, view *feed.Topology) {
 		case "cluster link 7":
 			linked = true
 		case "cluster link 7 sync 2":
-			if m.syncs.Add(1); !m.synced.Load() {
+			m.syncs.Add(1)
+			if !m.synced.Load() {
 				continue
 			}
 		case "v": // a value

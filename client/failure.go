@@ -22,9 +22,9 @@ func (e unsentError) Unwrap() error { return e.error }
 type outcome uint8
 
 const (
-	answered   outcome = iota // if only with a miss or a complaint, as any server would
+	answered   outcome = iota // the server replied, if only with a miss or an error that any server would give
 	notRun                    // the server failed, and did not run it
-	mayHaveRun                // the server failed
+	mayHaveRun                // the server failed, and may have run it first
 )
 
 func outcomeOf(err error) outcome {
@@ -34,9 +34,12 @@ func outcomeOf(err error) outcome {
 	if stale, ok := errors.AsType[*staleError](err); ok && !stale.sent {
 		return notRun
 	}
-	// gomemcache has no type for a server's error, but quotes it. No key can pass
-	// for this one, which has spaces.
-	if _, unsent := errors.AsType[unsentError](err); unsent || strings.Contains(err.Error(), string(protocol.ErrNotReady)) {
+	if _, unsent := errors.AsType[unsentError](err); unsent {
+		return notRun
+	}
+	// gomemcache has no type for a server's error, but quotes its text. A key that is quoted
+	// in some other error cannot be taken for this text, because keys have no spaces.
+	if strings.Contains(err.Error(), string(protocol.ErrNotReady)) {
 		return notRun
 	}
 	if _, broken := errors.AsType[net.Error](err); broken || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {

@@ -12,25 +12,28 @@ type flights struct {
 	byKey map[string]*flight
 }
 
+// A flight is one goroutine's attempt to get a key's value, for which the others wait.
 type flight struct {
 	done chan struct{}
 	loaded
 }
 
-// join reports whether the flight is the caller's own, to fly.
+// join returns the flight for key. If there was none, it starts one and reports own, and
+// the caller must then call fly.
 func (f *flights) join(key string) (own bool, _ *flight) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.byKey == nil {
 		f.byKey = map[string]*flight{}
 	}
-	if own = f.byKey[key] == nil; own {
+	own = f.byKey[key] == nil
+	if own {
 		f.byKey[key] = &flight{done: make(chan struct{})}
 	}
 	return own, f.byKey[key]
 }
 
-// fly ends the flight even if obtain panics.
+// fly runs obtain, and then ends the flight, even if obtain panics.
 func (f *flights) fly(key string, own *flight, obtain func() loaded) loaded {
 	defer func() {
 		f.mu.Lock()
@@ -40,7 +43,8 @@ func (f *flights) fly(key string, own *flight, obtain func() loaded) loaded {
 	}()
 	result := obtain()
 	if result.shared {
-		own.loaded = loaded{bytes.Clone(result.value), result.err, true} // the caller may change its own
+		// The others get a copy, because this caller may change the value that it is given.
+		own.loaded = loaded{value: bytes.Clone(result.value), err: result.err, shared: true}
 	}
 	return result
 }

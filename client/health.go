@@ -9,8 +9,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 )
 
-// health is whether a member of a cluster may be used. One that has been passed
-// over is not, until it has what was written to the others in its stead.
+// health is whether a member of a cluster may be used. Once commands for a member have gone
+// to others, it is not used again until it has what they wrote.
 type health struct {
 	doubt atomic.Pointer[doubt] // nil while it is up; only watch ends a doubt
 	woken chan struct{}
@@ -18,9 +18,9 @@ type health struct {
 	sync func(context.Context) error
 }
 
-// A doubt is that of a member that is down, or else of one that is syncing.
+// A doubt is why a member cannot be used: either it is down, or it is syncing.
 type doubt struct {
-	down    error
+	down    error         // nil while the member is syncing
 	settled chan struct{} // closed once a sync's result is in place
 }
 
@@ -32,7 +32,8 @@ func newHealth(sync func(context.Context) error, passedOver bool) *health {
 	return h
 }
 
-// admit returns nil if the member may be sent a command. It waits for a last sync.
+// admit returns nil if the member may be sent a command. If the member is in its last
+// sync, admit waits for the result.
 func (h *health) admit() error {
 	for {
 		switch d := h.doubt.Load(); {
@@ -78,8 +79,9 @@ func (h *health) watch(ctx context.Context) {
 	}
 }
 
-// probe syncs twice. The first shows that the member is well, at no cost to
-// commands. They wait for the second, or it would lack those sent elsewhere meanwhile.
+// probe syncs a member that is down twice. The first sync shows that the member is well, while
+// commands still go elsewhere. Commands wait during the second, because the member would
+// otherwise lack those that were sent elsewhere meanwhile.
 func (h *health) probe(ctx context.Context) (up bool) {
 	if h.doubt.Load().down != nil {
 		if h.sync(ctx) != nil {
@@ -96,4 +98,5 @@ func (h *health) probe(ctx context.Context) (up bool) {
 	return true
 }
 
+// hold makes commands for the member wait for the next sync.
 func (h *health) hold() { h.doubt.Store(&doubt{settled: make(chan struct{})}) }

@@ -43,7 +43,8 @@ func (c *Client) getNear(key string) (_ *memcache.Item, answered bool) {
 		if hot.Await(now, func(item *hotset.Item) { fetched <- item }) {
 			c.fetchNear(key, hot)
 		}
-		if kept = <-fetched; kept == nil {
+		kept = <-fetched
+		if kept == nil {
 			return nil, false
 		}
 	}
@@ -58,9 +59,10 @@ func (c *Client) fetchNear(key string, hot *hotset.Key) {
 	ctx := context.Background()
 	reply, err := c.metaAs(ctx, retry.OwnerRead, hotset.FetchRequest([]byte(key)))
 	if err != nil {
-		reply.Err = protocol.ErrNotReady // any error will do: each reader then finds its own
+		// Any error will do: each waiter then reads the key itself, and gets its own error.
+		reply.Err = protocol.ErrNotReady
 	} else if reply.Won {
-		_, _ = c.metaAs(ctx, retry.OwnerRead, hotset.GiveBackRequest([]byte(key), &reply)) // failing that, the item expires
+		_, _ = c.metaAs(ctx, retry.OwnerRead, hotset.GiveBackRequest([]byte(key), &reply)) // If this fails, the item expires.
 	}
 	hot.Fetched(&reply)
 }
@@ -76,9 +78,10 @@ type hotKeyFinder struct {
 func startHotKeyFinder(judge *hotset.Judge) *hotKeyFinder {
 	detector, started := hotkey.NewDetector(), time.Now()
 	ctx, stop := context.WithCancel(context.Background())
-	l := &hotKeyFinder{sampler: detector.NewSampler(rand.Uint64()), stop: stop}
-	l.running.Go(func() {
-		for ticks := time.Tick(hotkey.TickInterval); ; {
+	f := &hotKeyFinder{sampler: detector.NewSampler(rand.Uint64()), stop: stop}
+	f.running.Go(func() {
+		ticks := time.Tick(hotkey.TickInterval)
+		for {
 			select {
 			case <-ctx.Done():
 				return
@@ -88,34 +91,34 @@ func startHotKeyFinder(judge *hotset.Judge) *hotKeyFinder {
 			}
 		}
 	})
-	return l
+	return f
 }
 
 // sawRead, sawWrite and close do nothing on a nil hotKeyFinder.
-func (l *hotKeyFinder) sawRead(key string, item *memcache.Item) {
-	if l == nil {
+func (f *hotKeyFinder) sawRead(key string, item *memcache.Item) {
+	if f == nil {
 		return
 	}
 	size := 0
 	if item != nil {
 		size = len(item.Value)
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.sampler.Read([]byte(key), size)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.sampler.Read([]byte(key), size)
 }
 
-func (l *hotKeyFinder) sawWrite(key string) {
-	if l != nil {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		l.sampler.Write([]byte(key))
+func (f *hotKeyFinder) sawWrite(key string) {
+	if f != nil {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.sampler.Write([]byte(key))
 	}
 }
 
-func (l *hotKeyFinder) close() {
-	if l != nil {
-		l.stop()
-		l.running.Wait()
+func (f *hotKeyFinder) close() {
+	if f != nil {
+		f.stop()
+		f.running.Wait()
 	}
 }

@@ -15,7 +15,8 @@ const (
 	defaultPromiseTTL = 10 * time.Second
 	// longPoll is how long one request waits, so that a frozen server is noticed.
 	longPoll = time.Second
-	// stockPoll paces the looks at a server that cannot wait.
+	// stockPoll is how often a key is read again on a server that cannot hold a request
+	// until the key is filled, such as stock memcached.
 	stockPoll = 20 * time.Millisecond
 )
 
@@ -49,7 +50,7 @@ func (c *Client) GetOrLoad(ctx context.Context, key string, ttl time.Duration, l
 			return c.flights.fly(key, flight, func() loaded { return l.obtain(ctx) }).unpack()
 		}
 		if err == nil && reply.Size > 0 {
-			return reply.Value, nil // stale, and being refreshed
+			return reply.Value, nil // The value is stale, but another caller is refreshing it.
 		}
 		select {
 		case <-ctx.Done():
@@ -95,7 +96,8 @@ func (l loading) isDue(reply *protocol.Reply) bool {
 func (l loading) obtain(ctx context.Context) loaded {
 	r := l.look()
 	r.Options |= protocol.Vivify
-	r.VivifyTTL, r.WaitMillis = wireTTL(l.promiseTTL), uint32(longPoll.Milliseconds())
+	r.VivifyTTL = wireTTL(l.promiseTTL)
+	r.WaitMillis = uint32(longPoll.Milliseconds())
 	if l.staleFor > 0 {
 		r.Options |= protocol.Recache
 		r.RecacheTTL = wireTTL(l.staleFor)
@@ -104,16 +106,17 @@ func (l loading) obtain(ctx context.Context) loaded {
 		reply, err := l.meta(ctx, r)
 		switch {
 		case ctx.Err() != nil && !reply.Won:
+			return loaded{err: ctx.Err()}
 		case r.WaitMillis > 0 && strings.HasPrefix(string(refusalOf(err)), "CLIENT_ERROR"):
-			r.WaitMillis = 0 // stock memcached
+			r.WaitMillis = 0 // The server is stock memcached, which refuses the flag for waiting.
 		case err != nil || reply.Status != protocol.OK:
 			value, err := l.load(ctx)
-			return loaded{value, err, ctx.Err() == nil}
+			return loaded{value: value, err: err, shared: ctx.Err() == nil}
 		case reply.Won:
 			return l.fill(ctx, &reply)
 		case !reply.AwaitsFill():
 			return loaded{value: reply.Value}
-		default: // the server could not wait, or has waited its fill
+		default: // The key is still unfilled: the server cannot wait, or its wait has run out.
 			select {
 			case <-ctx.Done():
 			case <-time.After(stockPoll):
@@ -128,28 +131,33 @@ func refusalOf(err error) protocol.Error {
 	return refusal
 }
 
-// fill keeps a promise, or else gives it up. Both present its token, which any other
-// change to the key has made void.
+// fill runs load and stores the value, or else gives the promise up. Both commands carry the
+// promise's CAS token, so neither has any effect if the key has changed meanwhile.
 func (l loading) fill(ctx context.Context, won *protocol.Reply) (result loaded) {
 	r := protocol.Request{Op: protocol.OpDelete, Dialect: protocol.Meta, Key: []byte(l.key), Options: protocol.CompareCAS, CAS: won.CAS}
-	settled, patient := false, context.WithoutCancel(ctx)
+	settled := false
+	patient := context.WithoutCancel(ctx) // Others wait for this promise even if the caller has gone.
 	defer func() {
 		if won.Size > 0 {
-			r.Options |= protocol.Invalidate // the stale value stays
+			r.Options |= protocol.Invalidate // This keeps the stale value for other readers.
 		}
 		if !settled {
-			_, _ = l.meta(patient, r) // failing that, the promise lapses
+			_, _ = l.meta(patient, r) // If this fails, the promise lapses in time.
 		}
 	}()
-	if result.value, result.err = l.load(ctx); result.err != nil {
+	result.value, result.err = l.load(ctx)
+	if result.err != nil {
 		return loaded{err: result.err, shared: ctx.Err() == nil}
 	}
 	store := r
-	if store.Op, store.Value = protocol.OpStore, result.value; l.ttl > 0 {
+	store.Op = protocol.OpStore
+	store.Value = result.value
+	if l.ttl > 0 {
 		store.TTL = wireTTL(l.ttl + l.staleFor)
 	}
 	_, err := l.meta(patient, store)
-	settled, result.shared = err == nil, err != nil
+	settled = err == nil
+	result.shared = !settled
 	return result
 }
 

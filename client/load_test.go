@@ -39,10 +39,11 @@ func runLoader(t *testing.T, addr string) {
 		callers.Go(func() {
 			value, err := c.GetOrLoad(t.Context(), "k", time.Minute, func(context.Context) ([]byte, error) {
 				fmt.Println("loading")
-				for ; ; time.Sleep(10 * time.Millisecond) {
+				for {
 					if _, err := c.Get("release"); err == nil {
 						return []byte("value"), nil
 					}
+					time.Sleep(10 * time.Millisecond)
 				}
 			})
 			if err != nil || string(value) != "value" {
@@ -98,7 +99,8 @@ func eachServer(t *testing.T, o client.Options, test func(t *testing.T, a, b *cl
 	for name, start := range map[string]func(testing.TB, ...string) *testrig.Server{"node": testrig.StartNode, "memcached": testrig.StartMemcached} {
 		t.Run(name, func(t *testing.T) {
 			addr := start(t).Addr
-			o.Timeout, o.PromiseTTL = testrig.Timeout, time.Hour
+			o.Timeout = testrig.Timeout
+			o.PromiseTTL = time.Hour
 			test(t, newClient(t, o, addr), newClient(t, o, addr))
 		})
 	}

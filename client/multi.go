@@ -33,7 +33,7 @@ func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
 		}
 		return answered
 	})
-	stranded := false
+	stranded := false // whether some key has no server left to ask
 	for try := 0; len(keys) > 0 && try <= maxTries; try++ {
 		l, err := c.currentLayout()
 		if err != nil {
@@ -42,7 +42,8 @@ func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
 		keysOf, fromCopies := map[*server][]string{}, map[string]*hotset.Key{}
 		for _, key := range keys {
 			if holder, hot := c.holderFor(l, key); holder != nil && try == 0 {
-				keysOf[holder], fromCopies[key] = append(keysOf[holder], key), hot
+				keysOf[holder] = append(keysOf[holder], key)
+				fromCopies[key] = hot
 			} else if s := c.serverFor(l, key, retry.ReadOnly, m.failed); s != nil {
 				keysOf[s] = append(keysOf[s], key)
 			} else {
@@ -52,7 +53,8 @@ func (c *Client) GetMulti(keys []string) (map[string]*memcache.Item, error) {
 		keys = m.ask(keysOf)
 		for key, hot := range fromCopies {
 			hit := m.items[key] != nil
-			if hot.Tried(hit); !hit && !slices.Contains(keys, key) {
+			hot.Tried(hit)
+			if !hit && !slices.Contains(keys, key) {
 				keys = append(keys, key)
 			}
 		}
@@ -74,7 +76,7 @@ type multiGet struct {
 	failures []error // one for each of failed
 }
 
-// ask returns the keys that were left unanswered.
+// ask sends each server its keys, and returns the keys that were left unanswered.
 func (m *multiGet) ask(keysOf map[*server][]string) (unanswered []string) {
 	servers := slices.Collect(maps.Keys(keysOf))
 	errs := inParallel(servers, func(s *server) error {
@@ -88,7 +90,8 @@ func (m *multiGet) ask(keysOf map[*server][]string) (unanswered []string) {
 	})
 	for i, s := range servers {
 		if errs[i] != nil {
-			m.failed, m.failures = append(m.failed, s), append(m.failures, errs[i])
+			m.failed = append(m.failed, s)
+			m.failures = append(m.failures, errs[i])
 			unanswered = append(unanswered, slices.DeleteFunc(keysOf[s], func(key string) bool { return m.items[key] != nil })...)
 		}
 	}

@@ -14,8 +14,8 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// A pool is the connections to one server. gomemcache has no meta commands, so those
-// have their own.
+// A pool is the connections to one server. gomemcache has no meta commands, so the pool
+// keeps separate connections for those.
 type pool struct {
 	*memcache.Client
 	addr *address
@@ -29,12 +29,14 @@ type metaConn struct {
 	talk *talk.Conn
 }
 
-// errAbandoned is the caller's doing, and says nothing of the server.
+// errAbandoned means that the caller's context ended. It does not count against the server.
 var errAbandoned = errors.New("heatsink: the command was abandoned")
 
 func newPool(addr *address, d dialer, o Options) *pool {
 	p := &pool{Client: memcache.NewFromSelector(onlyServer{addr}), addr: addr}
-	p.Timeout, p.MaxIdleConns, p.DialContext = o.Timeout, o.MaxIdleConns, d.dial
+	p.Timeout = o.Timeout
+	p.MaxIdleConns = o.MaxIdleConns
+	p.DialContext = d.dial
 	return p
 }
 
@@ -56,7 +58,8 @@ func (p *pool) meta(ctx context.Context, r *protocol.Request) (protocol.Reply, e
 	if err != nil {
 		return protocol.Reply{}, err
 	}
-	_ = conn.SetDeadline(time.Now().Add(p.Timeout + time.Duration(r.WaitMillis)*time.Millisecond)) // a failure shows in the exchange
+	timeout := p.Timeout + time.Duration(r.WaitMillis)*time.Millisecond
+	_ = conn.SetDeadline(time.Now().Add(timeout)) // If this fails, so does the exchange.
 	keep := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	replies, err := conn.talk.Do(*r)
 	if !keep() {

@@ -31,7 +31,11 @@ func startFake(t *testing.T) *fake {
 	t.Cleanup(func() { _ = listener.Close() })
 	f := &fake{addr: listener.Addr().String()}
 	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			go f.serve(conn)
 		}
 	}()
@@ -40,7 +44,8 @@ func startFake(t *testing.T) *fake {
 
 func (f *fake) serve(conn net.Conn) {
 	defer conn.Close()
-	for lines := bufio.NewScanner(conn); lines.Scan(); {
+	lines := bufio.NewScanner(conn)
+	for lines.Scan() {
 		if lines.Text() == "version" {
 			_, _ = io.WriteString(conn, "VERSION 1\r\n")
 			continue

@@ -79,7 +79,8 @@ func (c *Client) onKey(key string, e retry.Effect, cmd command) error {
 	}
 	var space [maxTries]*server
 	failure := memcache.ErrNoServers
-	for failed := space[:0]; len(failed) < maxTries; {
+	failed := space[:0]
+	for len(failed) < maxTries {
 		l, err := c.currentLayout()
 		if err != nil {
 			return err
@@ -91,7 +92,8 @@ func (c *Client) onKey(key string, e retry.Effect, cmd command) error {
 		if s == nil {
 			break
 		}
-		if failure = s.run(e, cmd); !mayGoOn(e, failure) {
+		failure = s.run(e, cmd)
+		if !mayGoOn(e, failure) {
 			break
 		}
 		failed = append(failed, s)
@@ -116,7 +118,8 @@ func (c *Client) meta(ctx context.Context, r protocol.Request) (protocol.Reply, 
 // metaAs is meta for a caller that knows more about the effect than the request shows.
 func (c *Client) metaAs(ctx context.Context, e retry.Effect, r protocol.Request) (reply protocol.Reply, err error) {
 	err = c.onKey(string(r.Key), e, func(p *pool) (err error) {
-		if reply, err = p.meta(ctx, &r); err == nil && e == retry.ReadOnly && reply.Status == protocol.NotFound {
+		reply, err = p.meta(ctx, &r)
+		if err == nil && e == retry.ReadOnly && reply.Status == protocol.NotFound {
 			return memcache.ErrCacheMiss
 		}
 		return err

@@ -38,12 +38,12 @@ func (s *server) run(e retry.Effect, cmd command) error {
 	err := s.exchange(e, cmd)
 	if outcomeOf(err) != answered && !isAboutOneRange(err) {
 		s.health.markDown(err)
-		_ = s.pool.Close() // the others are likely to be as bad
+		_ = s.pool.Close() // The server's other connections are likely to be broken too.
 	}
 	return err
 }
 
-// exchange tries once more if it met a stale connection.
+// exchange runs cmd, and runs it once more if it met a stale connection and that is safe.
 func (s *server) exchange(e retry.Effect, cmd command) error {
 	err := cmd(s.pool)
 	if stale, ok := errors.AsType[*staleError](err); ok {
@@ -54,7 +54,7 @@ func (s *server) exchange(e retry.Effect, cmd command) error {
 		}
 	}
 	if s.closed.Load() {
-		_ = s.pool.Close() // the connection came back after close had emptied the pool
+		_ = s.pool.Close() // The connection may have come back after close emptied the pool.
 	}
 	return err
 }
