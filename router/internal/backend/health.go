@@ -21,13 +21,15 @@ type health struct {
 	down      atomic.Bool // changes under mu
 	strikes   atomic.Int32
 	recovered atomic.Pointer[recovery]
-	// A node in a cluster must sync unless these are equal.
+	// doubts counts the times that requests for the server may have gone elsewhere, and
+	// resolvedDoubts how many of those a sync has covered. While the two differ, a member
+	// of a cluster must sync before a new link to it is used.
 	doubts, resolvedDoubts atomic.Uint64
 
 	mu          sync.Mutex
 	missed      map[string]struct{}
 	missedFlush bool
-	lost        int // missed writes that there was no room for, ever
+	lost        int // how many missed writes have ever been dropped for lack of room
 }
 
 // A recovery has the last few keys that were missed while the others were being
@@ -43,8 +45,11 @@ func (s *Server) noteAnswer() {
 	}
 }
 
+// noteStrike counts a timeout or a broken link. One is enough to mark a member of a
+// cluster down, because its keys have copies on other members.
 func (s *Server) noteStrike(cause error) {
-	if int(s.health.strikes.Add(1)) >= s.options.TimeoutsUntilDown || s.inCluster() { // it has a copy to go to
+	strikes := int(s.health.strikes.Add(1))
+	if strikes >= s.options.TimeoutsUntilDown || s.inCluster() {
 		s.markDown(cause)
 	}
 }
@@ -56,19 +61,38 @@ func (s *Server) markDown(cause error) {
 }
 
 func (s *Server) markDownLocked(cause error) {
-	if s.ctx.Err() == nil && !s.health.down.Swap(true) {
-		s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
-		s.Doubt()
-		s.promises.Drop()
-		s.background.Go(s.probe)
+	if s.ctx.Err() != nil {
+		return
+	}
+	if wasDown := s.health.down.Swap(true); wasDown {
+		return
+	}
+	s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
+	s.Doubt()
+	s.promises.Drop()
+	s.background.Go(s.probe)
+}
+
+// leavesOldValue reports whether a server that misses r may go on serving a value
+// that r would have replaced or removed.
+func leavesOldValue(r *protocol.Request) bool {
+	switch r.Op {
+	case protocol.OpGet, protocol.OpInspect:
+		return false
+	case protocol.OpStore:
+		return r.Mode != protocol.ModeAdd // An add never replaces a value.
+	case protocol.OpTouch:
+		return r.TTL < 0 // A negative TTL removes the item.
+	default:
+		return true
 	}
 }
 
 // noteMissed remembers a failed call if the server's item is wrong without it.
+// A cluster repairs its own members, so nothing is remembered for them.
 func (s *Server) noteMissed(c *Call) {
 	r, h := &c.Request, &s.health
-	if s.inCluster() || r.Op == protocol.OpGet || r.Op == protocol.OpInspect || r.Op == protocol.OpStore && r.Mode == protocol.ModeAdd ||
-		r.Op == protocol.OpTouch && r.TTL >= 0 {
+	if s.inCluster() || !leavesOldValue(r) {
 		return
 	}
 	h.mu.Lock()
@@ -90,7 +114,8 @@ func (s *Server) keepLocked(key string) {
 		h.missed[key] = struct{}{}
 		return
 	}
-	if h.lost++; s.options.MayFlush {
+	h.lost++
+	if s.options.MayFlush {
 		h.missedFlush = true
 	} else if h.lost%maxMissedWrites == 1 {
 		s.options.Log.Error("server has missed more writes than are kept: restart it, or it will serve old values",
@@ -98,6 +123,7 @@ func (s *Server) keepLocked(key string) {
 	}
 }
 
+// probe tries to bring a server that is down back, until it is up or has been retired.
 func (s *Server) probe() {
 	var backoff retry.Backoff
 	for {
@@ -130,6 +156,7 @@ func (s *Server) finishRecovery(loop int) {
 	}
 }
 
+// nobody owns a call whose reply is of no interest.
 type nobody struct{}
 
 func (nobody) Finish() {}

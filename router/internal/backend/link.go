@@ -34,19 +34,20 @@ type link struct {
 	pending      fifo.Queue[*Call]
 	pendingBytes int
 
-	progress time.Time // when the server last sent anything, or was last not waited for
+	progress time.Time // when the server last sent anything, or the wait for it began
 	timer    *time.Timer
-	timing   bool
-	deadline time.Time // the latest that the node was given
+	timing   bool      // whether the timer is running
+	deadline time.Time // the latest deadline that the node was given; see member.go
 
-	// watchers wait for the calls that were pending at some moment, and finished counts towards that.
+	// Each watcher waits for the calls that were pending when it was added. finished counts
+	// the calls that have been answered, which shows when a watcher's wait is over.
 	watchers fifo.Queue[watcher]
 	finished uint64
 
 	retired, closed bool
 }
 
-// A watcher is told when so many of a link's calls have finished.
+// A watcher is told when its link's count of finished calls reaches its own.
 type watcher struct {
 	finished uint64
 	then     func()
@@ -55,7 +56,8 @@ type watcher struct {
 func newLink(s *Server, loop int) *link {
 	l := &link{server: s, lane: &s.lanes[loop], loop: s.options.Loops[loop], retired: s.ctx.Err() != nil}
 	s.background.Go(func() {
-		// Not s.ctx: calls that are queued when the server is retired still want it.
+		// The dial does not end with s.ctx, because calls that are already queued when
+		// the server is retired still need the connection.
 		nc, err := s.dial(context.Background())
 		if err == nil {
 			err = l.loop.Adopt(nc, l.open)
@@ -80,6 +82,10 @@ func (l *link) isFull() bool {
 	return l.pending.Len() >= maxPendingCalls || l.pendingBytes >= maxPendingBytes
 }
 
+func (l *link) hasIdledTooLong() bool {
+	return l.pending.Len() == 0 && time.Since(l.progress) > maxIdleTime
+}
+
 func (l *link) send(c *Call) {
 	l.pending.Push(c)
 	l.pendingBytes += len(c.Request.Value)
@@ -100,7 +106,9 @@ func (l *link) write(c *Call) {
 	key, out := c.Request.Key, l.conn.Output()
 	c.Request.Key = key[c.KeyStart:]
 	*out, c.ticket = l.pipeline.Append(*out, l.conn.Unsent(), &c.Request)
-	c.Request.Key, c.ranBefore, c.MayHaveRun = key, c.MayHaveRun, true
+	c.Request.Key = key
+	c.ranBefore = c.MayHaveRun
+	c.MayHaveRun = true
 	l.conn.Wake()
 }
 
@@ -111,7 +119,9 @@ func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
 		c, n, done, err := l.decode(in[consumed:])
 		consumed += n
 		if done && c.Reply.Err == protocol.ErrNotReady && l.server.inCluster() {
-			done, err = false, protocol.ErrNotReady
+			// The member refuses everything on this link from now on.
+			l.conn.Close(protocol.ErrNotReady)
+			break
 		}
 		if err != nil {
 			l.conn.Close(err)
@@ -154,7 +164,8 @@ func (l *link) finish(c *Call) {
 	if err := c.Reply.Err; err != protocol.ErrTooLarge && strings.HasPrefix(string(err), "SERVER_ERROR") {
 		c.Failure = config.ServerError
 		l.lane.failures.Add(1)
-		if c.Request.Op == protocol.OpDelete { // a server that fails a set drops the old value itself
+		if c.Request.Op == protocol.OpDelete {
+			// Only a delete needs replaying: a server that fails a set drops the old value itself.
 			l.server.noteMissed(c)
 		}
 	}
@@ -173,7 +184,8 @@ func (l *link) startTiming() {
 }
 
 func (l *link) checkProgress() {
-	if l.timing = !l.closed && l.pending.Len() > 0; !l.timing {
+	l.timing = !l.closed && l.pending.Len() > 0
+	if !l.timing {
 		return
 	}
 	if left := l.server.currentTimeout() - time.Since(l.progress); left > 0 {
@@ -185,7 +197,8 @@ func (l *link) checkProgress() {
 
 func (l *link) retire() {
 	l.detach()
-	if l.retired = true; l.conn != nil && l.pending.Len() == 0 {
+	l.retired = true
+	if l.conn != nil && l.pending.Len() == 0 {
 		l.conn.Close(nil)
 	}
 }
@@ -219,7 +232,8 @@ func (l *link) Closed(err error) {
 	}
 	for l.pending.Len() > 0 {
 		c := l.pending.Pop()
-		if errors.Is(err, protocol.ErrNotReady) { // the node runs nothing after that
+		if errors.Is(err, protocol.ErrNotReady) {
+			// Once a member has refused a call, it runs none of those behind it.
 			c.MayHaveRun = c.ranBefore
 		}
 		l.server.fail(l.lane, c, failure)

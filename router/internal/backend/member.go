@@ -17,8 +17,9 @@ import (
 // writes that went to another node meanwhile. So a link gives its node a deadline,
 // which comes before the link can time out, and the node runs nothing after it.
 
-// A deadline is this fraction of the timeout early, for delay and drift, and is
-// extended when it could gain as much.
+// A link's deadline falls one part in deadlineMargin of the timeout before the link would time
+// out, to allow for delay and for clock drift. A new deadline is sent only when it would be at
+// least that much later than the last.
 const deadlineMargin = 8
 
 // maxIdleTime ends a link that has been idle. The node's idea of the router's
@@ -37,7 +38,8 @@ func appendDeadline(out []byte, now, until time.Time) []byte {
 	return strconv.AppendInt(append(out, ' '), until.Sub(deadlineEpoch).Microseconds(), 10)
 }
 
-// extendDeadline goes before a request.
+// extendDeadline sends the node a later deadline if one is due. It is called before each
+// request is written.
 func (l *link) extendDeadline() {
 	timeout := l.server.currentTimeout()
 	until := l.progress.Add(timeout - timeout/deadlineMargin)
@@ -81,7 +83,7 @@ func (s *Server) awaitCallsOnOthers() {
 			for _, other := range others {
 				if l := other.lanes[i].link; l != nil && l.conn != nil && l.pending.Len() > 0 {
 					awaited.Add(1)
-					l.watchers.Push(watcher{l.finished + uint64(l.pending.Len()), done})
+					l.watchers.Push(watcher{finished: l.finished + uint64(l.pending.Len()), then: done})
 				}
 			}
 		})

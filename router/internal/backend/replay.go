@@ -7,7 +7,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// replayKeys are deleted in one round trip.
+// replayKeys is how many missed keys are deleted in one round trip.
 const replayKeys = 512
 
 // recover tells the server what it missed, and then marks it up.
@@ -38,22 +38,27 @@ func (s *Server) recover() error {
 	}
 }
 
-// takeMissed returns the next round of a replay, or marks the server up.
+// takeMissed returns the next round of a replay. If only a few keys are left after the first
+// round, it hands them to the loops as a recovery and marks the server up. With discard,
+// nothing is replayed.
 func (s *Server) takeMissed(first, discard bool) (keys []string, flush, up bool) {
 	h := &s.health
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	flush, h.missedFlush = h.missedFlush && !discard, false
+	flush = h.missedFlush && !discard
+	h.missedFlush = false
 	if flush || discard {
 		h.missed = nil
 	}
 	for key := range h.missed {
 		delete(h.missed, key)
-		if keys = append(keys, key); len(keys) == replayKeys {
+		keys = append(keys, key)
+		if len(keys) == replayKeys {
 			break
 		}
 	}
-	if flush || len(keys) == replayKeys || first && len(keys) > 0 {
+	keysNeedARound := len(keys) == replayKeys || first && len(keys) > 0
+	if flush || keysNeedARound {
 		return keys, flush, false
 	}
 	h.missed = nil

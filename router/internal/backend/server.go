@@ -35,7 +35,7 @@ type Call struct {
 	Owner    interface{ Finish() }
 
 	ticket    protocol.Ticket
-	ranBefore bool // MayHaveRun, before the latest sending
+	ranBefore bool // what MayHaveRun was before the call was last sent
 }
 
 var failureErrors = map[config.Failures]protocol.Error{
@@ -47,7 +47,8 @@ var failureErrors = map[config.Failures]protocol.Error{
 
 // Fail finishes the call without a server's reply.
 func (c *Call) Fail(failure config.Failures) {
-	c.Failure, c.Reply = failure, protocol.Reply{Err: failureErrors[failure]}
+	c.Failure = failure
+	c.Reply = protocol.Reply{Err: failureErrors[failure]}
 	c.Owner.Finish()
 }
 
@@ -102,7 +103,8 @@ type lane struct {
 func NewServer(ctx context.Context, background *sync.WaitGroup, identity Identity, options *Options) *Server {
 	s := &Server{Identity: identity, options: options, lanes: make([]lane, len(options.Loops)), background: background}
 	s.ctx, s.cancel = context.WithCancel(ctx)
-	s.promises.Dial, s.promises.Go = func() (net.Conn, error) { return s.dial(s.ctx) }, background.Go
+	s.promises.Dial = func() (net.Conn, error) { return s.dial(s.ctx) }
+	s.promises.Go = background.Go
 	return s
 }
 
@@ -131,7 +133,7 @@ func (s *Server) Send(loop int, c *Call) {
 
 func (s *Server) linkFor(loop int) *link {
 	lane := &s.lanes[loop]
-	if l := lane.link; l != nil && s.inCluster() && l.pending.Len() == 0 && time.Since(l.progress) > maxIdleTime {
+	if l := lane.link; l != nil && s.inCluster() && l.hasIdledTooLong() {
 		l.retire()
 	}
 	if lane.link == nil {
@@ -163,7 +165,7 @@ func (s *Server) Reresolve() {
 	defer cancel()
 	ips, err := s.options.Dialer.Resolver.LookupIP(ctx, "ip", host)
 	if err != nil {
-		return // the addresses in use are the best there are
+		return // Without a new answer, the addresses in use are the best that we have.
 	}
 	s.retireLinks(func(l *link) bool {
 		return l.conn != nil && !slices.ContainsFunc(ips, l.conn.RemoteAddr().(*net.TCPAddr).IP.Equal)
@@ -180,7 +182,8 @@ func (s *Server) retireLinks(should func(*link) bool) {
 	}
 }
 
-// Join enters an interest in the server's table of promises. It returns nil if there is none to be had.
+// Join enters an interest in the server's table of promises. It returns nil
+// if the server keeps no such table, or cannot be reached.
 func (s *Server) Join(interest promise.Interest, tell func(promise.Event)) (leave func()) {
 	return s.promises.Join(s.ctx, interest, tell)
 }
@@ -206,6 +209,7 @@ func (s *Server) Status() Status {
 	}
 	s.health.mu.Lock()
 	defer s.health.mu.Unlock()
-	status.MissedWrites, status.LostWrites = len(s.health.missed), s.health.lost
+	status.MissedWrites = len(s.health.missed)
+	status.LostWrites = s.health.lost
 	return status
 }

@@ -80,7 +80,8 @@ func (p *parser) ketama(at *value, children []Route, settings fields) *ring.Keta
 			p.fail(at, `Ketama needs "names" for children that are not servers`)
 		}
 	}
-	if p.budget.ringServers += len(servers); p.budget.ringServers > maxRingServers {
+	p.budget.ringServers += len(servers)
+	if p.budget.ringServers > maxRingServers {
 		p.fail(at, "the Ketama rings have more than %d servers in all; share them through named handles", maxRingServers)
 	}
 	if p.err != nil || len(servers) == 0 {
@@ -105,7 +106,8 @@ func (p *parser) perChild(settings fields, name string, n int) []*value {
 	return make([]*value, n)
 }
 
-// saltedKeys holds scratch buffers. One on the stack would escape through pick.
+// saltedKeys holds scratch buffers. A buffer on the stack would escape through pick, and
+// so be allocated for each key.
 var saltedKeys = sync.Pool{New: func() any { return new([]byte) }}
 
 func salted(pick func(key []byte) int, salt string) func(key []byte) int {

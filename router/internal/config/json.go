@@ -32,16 +32,17 @@ func (d *document) parse() *value {
 	brackets := 0
 	for offset, c := range d.text {
 		if c == '[' || c == '{' {
-			if brackets++; brackets > maxBrackets {
+			brackets++
+			if brackets > maxBrackets {
 				d.fail(&value{StartOffset: offset}, "more than %d lists and objects", maxBrackets)
 				return nil
 			}
 		}
 	}
-	// hujson wants a last line that is a comment to be ended.
+	// hujson refuses a comment on the last line unless a newline follows it.
 	root, err := hujson.Parse([]byte(strings.TrimSuffix(d.text, "\n") + "\n"))
 	if err != nil {
-		// Its errors read "hujson: line N, column M: cause", and have no fields.
+		// hujson's errors read "hujson: line N, column M: cause", and have no fields.
 		line, rest, _ := strings.Cut(strings.TrimPrefix(err.Error(), "hujson: "), ",")
 		_, cause, _ := strings.Cut(rest, ": ")
 		cause, _, _ = strings.Cut(cause, "\n") // an unclosed string is quoted whole

@@ -66,7 +66,8 @@ func (p *parser) config(root *value, home Prefixed) *Config {
 		p.fail(root, `the config needs "route" or "routes"`)
 	case f["route"]:
 		home.Route = p.route(routes)
-		config.Default, config.Prefixed = home.Route, []Prefixed{home}
+		config.Default = home.Route
+		config.Prefixed = []Prefixed{home}
 	default:
 		config.Prefixed = p.prefixedRoutes(routes)
 		if at, found := slices.BinarySearchFunc(config.Prefixed, home, byPrefix); found {
@@ -122,11 +123,15 @@ func (p *parser) prefixedRoutes(v *value) []Prefixed {
 // parsePrefix reads "/region/cluster/". The last slash may be left out.
 func parsePrefix(text string) (Prefixed, error) {
 	parts := strings.Split(strings.TrimSuffix(text, "/"), "/")
-	if len(parts) != 3 || parts[0] != "" || !isWord(parts[1]) || !isWord(parts[2]) || slices.Contains(parts, "*") {
+	hasTwoParts := len(parts) == 3 && parts[0] == ""
+	if !hasTwoParts || !isPrefixPart(parts[1]) || !isPrefixPart(parts[2]) {
 		return Prefixed{}, fmt.Errorf("routing prefix %q is not of the form /region/cluster/", text)
 	}
 	return Prefixed{Region: parts[1], Cluster: parts[2]}, nil
 }
+
+// isPrefixPart reports whether text can name a region or a cluster. In a key, * means all of them.
+func isPrefixPart(text string) bool { return isWord(text) && text != "*" }
 
 func (p Prefixed) prefix() string { return "/" + p.Region + "/" + p.Cluster + "/" }
 

@@ -60,9 +60,12 @@ func (p *parser) useHandle(h *namedHandle, at *value) []Route {
 		p.fail(at, "handle %q refers to itself", h.name)
 	default:
 		before := p.budget
-		p.budget.deepest, h.building = before.depth, true
+		p.budget.deepest = before.depth
+		h.building = true
 		h.routes = p.routes(h.definition)
-		h.size, h.height, h.built = p.budget.routes-before.routes, p.budget.deepest-before.depth, true
+		h.size = p.budget.routes - before.routes
+		h.height = p.budget.deepest - before.depth
+		h.built = true
 		p.budget.deepest = max(p.budget.deepest, before.deepest)
 	}
 	return h.routes
@@ -80,7 +83,8 @@ func (p *parser) spend(at *value, routes, height int) {
 	}
 }
 
-// route reads a value that must stand for one route. As in mcrouter, none is a Null.
+// route reads a value that must stand for one route. As in mcrouter, an absent
+// value or an empty list is a Null.
 func (p *parser) route(v *value) Route {
 	routes := p.routes(v)
 	if len(routes) > 1 {
@@ -100,7 +104,8 @@ func (p *parser) routes(v *value) []Route {
 	}
 	p.budget.depth++
 	defer func() { p.budget.depth-- }()
-	if p.spend(v, 1, 0); p.err != nil {
+	p.spend(v, 1, 0)
+	if p.err != nil {
 		return nil
 	}
 	switch {

@@ -36,7 +36,8 @@ func Pool(servers []string, o PoolOptions) (*Config, error) {
 		}
 		listed[server.Address] = true
 		server.TLS = o.TLS && server.Network == "tcp"
-		children, members = append(children, server), append(members, member)
+		children = append(children, server)
+		members = append(members, member)
 	}
 	ketama, err := ring.NewKetama(members, o.Options)
 	if err != nil {
@@ -46,11 +47,13 @@ func Pool(servers []string, o PoolOptions) (*Config, error) {
 	return &Config{Default: route, Prefixed: []Prefixed{{Region: ".", Cluster: ".", Route: route}}}, nil
 }
 
-// readListEntry also returns the server's place on the ring.
+// readListEntry sets the server's address from one entry of a list, and returns the
+// name and weight that it has on the ring.
 func (s *Server) readListEntry(entry string) (member ring.Server, err error) {
 	entry = strings.TrimSpace(entry)
 	if end := strings.IndexAny(entry, " \t="); end >= 0 {
-		entry, member.Name = entry[:end], strings.TrimLeft(entry[end:], " \t=")
+		member.Name = strings.TrimLeft(entry[end:], " \t=")
+		entry = entry[:end]
 		if !isWord(member.Name) {
 			return member, errors.New("a name must be one word")
 		}

@@ -49,7 +49,8 @@ func (c *Config) Routes() iter.Seq[Route] {
 		}
 		for i := 0; i < len(queue); i++ {
 			if route := queue[i]; !seen[route] {
-				if seen[route] = true; !yield(route) {
+				seen[route] = true
+				if !yield(route) {
 					return
 				}
 				queue = append(queue, Children(route)...)
