@@ -9,11 +9,11 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
-// What a worker keeps for reuse.
+// These bound what a worker keeps for reuse.
 const (
 	maxIdleMerges     = 1 << 10
 	maxIdleCalls      = 16 << 10
-	maxIdleCallBytes  = 1 << 10 // a larger buffer goes back on its own
+	maxIdleCallBytes  = 1 << 10 // a larger buffer is pooled apart from its call
 	maxIdleLargeBytes = 16 << 20
 )
 
@@ -50,12 +50,16 @@ type call struct {
 	// These belong to the client, on a call that it started.
 	keyHash  uint64
 	progress progress
-	merged   bool // it has had to queue in a merge
+	merged   bool // the call has had to queue in a merge
 	waiting
-	standsFor int // requests, if it is timed
+	// Only some calls are timed. standsFor is how many requests this call's latency is
+	// counted for, and is zero if it is not timed.
+	standsFor int
 	arrived   time.Time
 }
 
+// A frame is one entry of a call's stack: who wants the outcome, and how far along
+// its route the call has got.
 type frame struct {
 	waiter waiter
 	route  config.Route
@@ -70,12 +74,25 @@ func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
 	c := pop(&w.idleCalls)
 	if c == nil {
 		c = &call{worker: w}
-		c.Owner, c.stack, c.requestSpace = c, c.firstFrames[:0], c.firstRequestSpace[:0]
+		c.Owner = c
+		c.stack = c.firstFrames[:0]
+		c.requestSpace = c.firstRequestSpace[:0]
 	}
 	c.requestSpace = r.CopyTo(&c.Request, w.spaceFor(len(r.Value), c.requestSpace))
-	c.table, c.plan, c.Failure, c.MayHaveRun, c.fromOwner = t, plan, 0, false, false
-	c.merged, c.waiting, c.standsFor = false, waiting{}, 0
+	c.table = t
+	c.plan = plan
+	c.forgetLastUse()
 	return c
+}
+
+// forgetLastUse clears what a reused call still holds of its previous request.
+func (c *call) forgetLastUse() {
+	c.Failure = 0
+	c.MayHaveRun = false
+	c.fromOwner = false
+	c.merged = false
+	c.waiting = waiting{}
+	c.standsFor = 0
 }
 
 // child returns a new call on the same routes and key.
@@ -83,13 +100,20 @@ func (c *call) child(r *protocol.Request) *call { return c.worker.newCall(r, c.t
 
 func (c *call) release() {
 	w := c.worker
-	c.requestSpace, c.valueSpace = w.keepSmall(c.requestSpace), w.keepSmall(c.valueSpace)
-	c.Request.Key, c.Request.Value, c.Reply.Value, c.table, c.server = nil, nil, nil, nil, nil
+	c.requestSpace = w.keepSmall(c.requestSpace)
+	c.valueSpace = w.keepSmall(c.valueSpace)
+	// An idle call must not keep buffers, old routes or retired servers alive.
+	c.Request.Key = nil
+	c.Request.Value = nil
+	c.Reply.Value = nil
+	c.table = nil
+	c.server = nil
 	if len(w.idleCalls) < maxIdleCalls {
 		w.idleCalls = append(w.idleCalls, c)
 	}
 }
 
+// spaceFor returns a pooled buffer for a large value, if there is one, and otherwise small.
 func (w *worker) spaceFor(size int, small []byte) []byte {
 	if size <= maxIdleCallBytes || len(w.large) == 0 {
 		return small
@@ -99,12 +123,15 @@ func (w *worker) spaceFor(size int, small []byte) []byte {
 	return space
 }
 
+// keepSmall returns space if it is small enough to stay with an idle call. Otherwise it
+// pools the buffer, if there is room, and returns nil.
 func (w *worker) keepSmall(space []byte) []byte {
 	if cap(space) <= maxIdleCallBytes+maxIdleCallBytes/2 {
 		return space
 	}
 	if w.largeBytes+cap(space) <= maxIdleLargeBytes {
-		w.large, w.largeBytes = append(w.large, space), w.largeBytes+cap(space)
+		w.large = append(w.large, space)
+		w.largeBytes += cap(space)
 	}
 	return nil
 }
@@ -132,15 +159,19 @@ func (c *call) Finish() {
 
 // answer finishes a call that the router answers itself.
 func (c *call) answer(reply protocol.Reply) {
-	c.Reply, c.Failure = reply, 0
+	c.Reply = reply
+	c.Failure = 0
 	c.Finish()
 }
 
 // takeOutcome gives c the outcome of another call.
 func (c *call) takeOutcome(other *call) {
-	c.Reply, c.Failure, c.MayHaveRun = other.Reply, other.Failure, c.MayHaveRun || other.MayHaveRun
+	c.Reply = other.Reply
+	c.Failure = other.Failure
+	c.MayHaveRun = c.MayHaveRun || other.MayHaveRun
 }
 
+// keepValue copies the reply's borrowed value into the call's own space.
 func (c *call) keepValue() {
 	if len(c.Reply.Value) > 0 {
 		c.valueSpace = c.worker.spaceFor(len(c.Reply.Value), c.valueSpace)

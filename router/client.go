@@ -35,12 +35,12 @@ type client struct {
 	calls    fifo.Queue[*call]
 	writer   hotset.Writer
 	keyWaits map[string]*keyWait
-	mustLoad bool // it has won a promise since calls was last empty
+	mustLoad bool // the client has won a promise since calls was last empty
 
 	untimed                   int // requests that no timed call stands for yet
 	window                    int
 	requestBytes, replyBytes  int
-	gets, changes, increments int  // among calls
+	gets, changes, increments int  // how many of each are in calls
 	flushing                  bool // calls holds a flush_all, and nothing else
 	midGet                    bool // a text get has been answered in part
 	settling, closed          bool
@@ -60,8 +60,12 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 		}
 		c := cl.worker.newCall(r, t, plan)
 		c.keyHash = keyHash
-		if cl.untimed++; taken == len(batch)-1 {
-			c.standsFor, c.arrived, cl.untimed = cl.untimed, time.Now(), 0
+		cl.untimed++
+		if taken == len(batch)-1 {
+			// Reading the clock is costly, so the last call of a batch is timed for all of it.
+			c.standsFor = cl.untimed
+			c.arrived = time.Now()
+			cl.untimed = 0
 		}
 		cl.calls.Push(c)
 		cl.tally(r, 1)
@@ -70,6 +74,7 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 	return taken
 }
 
+// tally counts a request into the calls under way if n is 1, and out of them if n is -1.
 func (cl *client) tally(r *protocol.Request, n int) {
 	cl.requestBytes += n * len(r.Value)
 	cl.flushing = n > 0 && r.Op == protocol.OpFlush
@@ -91,22 +96,30 @@ func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 	if cl.calls.Len() == 0 {
 		return false
 	}
-	if cl.calls.Len() >= cl.window || cl.requestBytes > maxHeldBytes || cl.flushing || r.Op == protocol.OpFlush {
+	atLimit := cl.calls.Len() >= cl.window || cl.requestBytes > maxHeldBytes
+	if atLimit || cl.flushing || r.Op == protocol.OpFlush {
 		return true
 	}
 	oldest := cl.calls.At(0)
-	mayOvertake := !t.inOrder || oldest.table != t || oldest.fromOwner // a parked get moves to the latest table
-	afterGets, afterChanges := cl.gets > 0 && r.Changes(), cl.changes > 0 && mayOvertake || cl.increments > 0
+	// A get that has been parked has fromOwner set. It moves to the latest table when it is
+	// sent again, so its table no longer shows whether the routes have changed.
+	mayOvertake := !t.inOrder || oldest.table != t || oldest.fromOwner
+	afterGets := cl.gets > 0 && r.Changes()
+	afterChanges := cl.changes > 0 && mayOvertake || cl.increments > 0
 	merges := isMergeable(r)
-	if merges { // a merge keeps its own order
+	if merges {
+		// A merge keeps its increments in order, so only the other changes matter.
 		afterChanges = mayOvertake && cl.changes > cl.increments
 	}
 	if !afterGets && !afterChanges {
 		return false
 	}
 	for i := range cl.calls.Len() {
-		switch earlier := cl.calls.At(i); {
-		case earlier.keyHash != keyHash || merges && isMergeable(&earlier.Request):
+		earlier := cl.calls.At(i)
+		if earlier.keyHash != keyHash || merges && isMergeable(&earlier.Request) {
+			continue
+		}
+		switch {
 		case afterGets && earlier.Request.Op == protocol.OpGet:
 			cl.stopWaiting(earlier)
 			return true
@@ -162,10 +175,9 @@ func (cl *client) resume(c *call, _ frame) {
 	case isNext && !cl.conn.Backlogged():
 		cl.deliver()
 		cl.Settle()
-	// A link cannot wait for a slow client, but a get can be asked again. One
-	// that won a lease cannot.
-	case !isNext && size > 0 && cl.replyBytes+size > maxHeldBytes && c.Request.Op == protocol.OpGet && !c.Reply.Won:
-		c.progress, c.Reply = toRefetch, protocol.Reply{}
+	case !isNext && cl.shouldRefetch(c):
+		c.progress = toRefetch
+		c.Reply = protocol.Reply{}
 	default:
 		c.progress = answered
 		c.keepValue()
@@ -179,6 +191,15 @@ func (cl *client) resume(c *call, _ frame) {
 	} else {
 		cl.conn.Wake()
 	}
+}
+
+// shouldRefetch reports whether to drop a value that has come ahead of its turn, and ask for it
+// again later. A link cannot wait for a slow client, so that is the only way to bound what is
+// held. A get that won a lease cannot be asked again, since it would not win a second time.
+func (cl *client) shouldRefetch(c *call) bool {
+	size := len(c.Reply.Value)
+	noRoom := size > 0 && cl.replyBytes+size > maxHeldBytes
+	return noRoom && c.Request.Op == protocol.OpGet && !c.Reply.Won
 }
 
 // noteWrite keeps the client from reading what it has just replaced, and wakes those who
@@ -204,7 +225,8 @@ func (cl *client) noteWrite(c *call) {
 
 // Settle implements frontend.Executor.
 func (cl *client) Settle() (owing bool) {
-	if cl.settling { // a refetch that fails at once would recurse through all the others
+	if cl.settling {
+		// A refetch that fails at once calls Settle again, and would recurse through all the others.
 		return true
 	}
 	if len(cl.keyWaits) > 0 && cl.conn.HungUp() {
@@ -219,7 +241,10 @@ func (cl *client) Settle() (owing bool) {
 			cl.deliver()
 		}
 	}
-	cl.settling, cl.mustLoad = false, cl.mustLoad && cl.calls.Len() > 0
+	cl.settling = false
+	if cl.calls.Len() == 0 {
+		cl.mustLoad = false
+	}
 	return cl.calls.Len() > 0
 }
 
@@ -229,19 +254,22 @@ func (cl *client) deliver() {
 	r, reply := &c.Request, &c.Reply
 	cl.tally(r, -1)
 	inLine := r.Op == protocol.OpGet && r.Dialect == protocol.Text
-	switch {
-	case r.Err != "":
+	if r.Err != "" {
 		*reply = protocol.Reply{Err: r.Err}
-	case r.Op != protocol.OpGet || reply.Err == "":
-	// A failed server's keys miss, and no key's error may cut a get's reply short.
-	case c.Failure != 0 && c.Failure&onPurpose == 0, inLine && (cl.midGet || !r.Has(protocol.LastKey)):
-		*reply = protocol.Reply{Status: protocol.NotFound}
+	} else if r.Op == protocol.OpGet && reply.Err != "" {
+		// A failed server's keys miss, and no key's error may cut a get's reply short.
+		serverFailed := c.Failure != 0 && c.Failure&onPurpose == 0
+		oneOfManyKeys := inLine && (cl.midGet || !r.Has(protocol.LastKey))
+		if serverFailed || oneOfManyKeys {
+			*reply = protocol.Reply{Status: protocol.NotFound}
+		}
 	}
 	cl.midGet = inLine && !r.Has(protocol.LastKey)
 	out := cl.conn.Output()
 	*out = protocol.AppendReply(*out, r, reply)
 	cl.worker.Count(r, reply)
-	if c.standsFor > 0 && c.deadline.IsZero() { // a wait for a fill is the client's choice
+	// A get that waited for a fill is not timed, because the client chose to wait.
+	if c.standsFor > 0 && c.deadline.IsZero() {
 		cl.worker.Latency.Observe(time.Since(c.arrived), c.standsFor)
 	}
 	c.release()
@@ -252,7 +280,8 @@ func (cl *client) Close() {
 	cl.closed = true
 	cl.endKeyWaits()
 	for cl.calls.Len() > 0 {
-		if c := cl.calls.Pop(); c.progress != underWay {
+		c := cl.calls.Pop()
+		if c.progress != underWay {
 			c.release()
 		}
 	}

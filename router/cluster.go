@@ -58,7 +58,7 @@ func (o *Options) clusterSource(view *topology.View) source {
 // follow keeps the routes up with the cluster. It returns when it has the first
 // view, or has waited long enough: a router may well start before its nodes.
 func (r *Router) follow() {
-	f, _ := r.options.follower(r.options.dialWith(r.backends.Dialer)) // load has checked the addresses
+	f, _ := r.options.follower(r.options.dialWith(r.backends.Dialer)) // Options.load has checked the addresses.
 	f.Hot = r.hot
 	heard := make(chan struct{})
 	hear := sync.OnceFunc(func() { close(heard) })
@@ -107,7 +107,7 @@ func (c *call) sendToCluster(tried int) {
 	case tried == 0:
 		c.Fail(config.Down)
 	default:
-		c.Finish() // with the last failure
+		c.Finish() // Every holder has failed, and the call keeps the last one's failure.
 	}
 }
 

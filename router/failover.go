@@ -8,6 +8,7 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
+// failover waits for one child of a Failover route, and tries the next if that one fails.
 type failover struct{}
 
 func (c *call) tryChild(route *config.Failover, child int) {
@@ -27,12 +28,15 @@ func (failover) resume(c *call, f frame) {
 		failures, mayMiss = route.Deletes, route.OnMiss
 	default:
 	}
-	if moveOn := c.Failure&failures != 0 && c.mayRetry() || mayMiss && c.missed(); !moveOn {
+	retryFailure := c.Failure&failures != 0 && c.mayRetry()
+	retryMiss := mayMiss && c.missed()
+	if !retryFailure && !retryMiss {
 		c.Finish()
 		return
 	}
 	if limit := route.FallbackTTL; limit != 0 {
-		r.TTL, r.VivifyTTL = capTTL(r.TTL, limit), capTTL(r.VivifyTTL, limit)
+		r.TTL = capTTL(r.TTL, limit)
+		r.VivifyTTL = capTTL(r.VivifyTTL, limit)
 	}
 	c.tryChild(route, f.step+1)
 }

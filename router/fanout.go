@@ -41,17 +41,21 @@ func (c *call) fanOut(route *config.Fanout) {
 func (g *gather) resume(child *call, f frame) {
 	g.waiting--
 	parent, last := g.parent, g.waiting == 0
+	// take says that this child's reply becomes the parent's, and finish that the parent is answered now.
 	var take, finish bool
 	switch f.route.(*config.Fanout).Answer {
 	case config.FirstChild:
-		take, finish = f.step == 0, f.step == 0
+		finish = f.step == 0
+		take = finish
 	case config.FirstToWork:
 		finish = child.Failure == 0 || last
 		take = finish
 	default:
-		take, finish = parent != nil && (!g.hasReply || severity(child) > severity(parent)), last
+		finish = last
+		take = parent != nil && (!g.hasReply || severity(child) > severity(parent))
 	}
-	if g.hasReply = true; finish {
+	g.hasReply = true
+	if finish {
 		g.parent = nil
 	}
 	if last {
@@ -59,7 +63,8 @@ func (g *gather) resume(child *call, f frame) {
 	}
 	if parent != nil {
 		// Even a child whose reply is not taken, or not awaited, can make a retry unsafe.
-		parent.MayHaveRun = parent.MayHaveRun || child.MayHaveRun || finish && !last
+		othersUnderWay := finish && !last
+		parent.MayHaveRun = parent.MayHaveRun || child.MayHaveRun || othersUnderWay
 		if take {
 			parent.takeOutcome(child)
 			parent.keepValue()
@@ -71,6 +76,7 @@ func (g *gather) resume(child *call, f frame) {
 	}
 }
 
+// severity ranks replies, so that the worst can be given: an error, then a miss, then a success.
 func severity(c *call) int {
 	switch {
 	case c.Reply.Err != "":

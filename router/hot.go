@@ -8,7 +8,8 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// readHot is the way of a plain read of a hot key: the near cache, a copy, the owner.
+// readHot answers a plain read of a hot key. It tries the near cache first, then a hot
+// copy, and last the key's owner.
 func (cl *client) readHot(c *call, key *hotset.Key) {
 	now := hotset.Now()
 	if !cl.worker.router.hot.KeepsValues() || c.Request.Has(protocol.CompareCAS|protocol.NoBump) {
@@ -31,12 +32,13 @@ func (cl *client) readCopy(c *call, key *hotset.Key, now time.Duration) {
 	c.send(c.plan.route)
 }
 
-// copyRead waits for a holder.
+// copyRead waits for the holder of a hot copy, and goes to the owner unless that was a hit.
 type copyRead struct{ key *hotset.Key }
 
 func (read copyRead) resume(c *call, _ frame) {
 	hit := c.Reply.Err == "" && c.Reply.Status == protocol.OK
-	if read.key.Tried(hit); hit {
+	read.key.Tried(hit)
+	if hit {
 		c.Finish()
 	} else {
 		c.send(c.plan.route)
@@ -44,7 +46,8 @@ func (read copyRead) resume(c *call, _ frame) {
 }
 
 func (cl *client) awaitFetch(c *call, key *hotset.Key, now time.Duration) {
-	mustFetch := key.Await(now, func(item *hotset.Item) { // on whichever loop fetched it
+	mustFetch := key.Await(now, func(item *hotset.Item) {
+		// This runs on whichever loop fetched the item, so it moves back to the client's.
 		cl.worker.Loop.Trickle(func() {
 			if item != nil {
 				c.answer(item.Reply(hotset.Now()))

@@ -84,7 +84,8 @@ func (s source) destinations(command, key string) (servers []string, err error) 
 				visit(route.Members[member])
 			}
 		case *config.WarmUp:
-			if visit(route.Cold); r.Op == protocol.OpGet {
+			visit(route.Cold)
+			if r.Op == protocol.OpGet {
 				visit(route.Warm)
 			}
 		default:
@@ -97,12 +98,14 @@ func (s source) destinations(command, key string) (servers []string, err error) 
 	return servers, nil
 }
 
-// requestFor has the decoder say what a command is, from arguments that suit them all.
+// requestFor returns a request of the named command. It has the decoder read the name with
+// dummy arguments, so that the router needs no list of commands of its own.
 func requestFor(command string) (*protocol.Request, error) {
 	r := new(protocol.Request)
 	for _, args := range []string{" 0 0 0 0 0\r\n\r\n", " 0\r\n"} {
 		decoder := protocol.Decoder{Framing: protocol.LineFraming}
-		if decoder.Decode([]byte(command+args), r); r.Op.Keyed() && r.Command() == command {
+		decoder.Decode([]byte(command+args), r)
+		if r.Op.Keyed() && r.Command() == command {
 			return r, nil
 		}
 	}

@@ -23,20 +23,27 @@ type merge struct {
 // isMergeable reports whether r's reply can be worked out from that of a larger increment.
 func isMergeable(r *protocol.Request) bool {
 	const personal = protocol.SetTTL | protocol.CompareCAS | protocol.AssignCAS
-	return r.Op == protocol.OpCount && r.Mode == protocol.ModeIncrement && !r.Has(personal) &&
-		(r.Dialect != protocol.Meta || !r.Has(protocol.WantCAS))
+	if r.Op != protocol.OpCount || r.Mode != protocol.ModeIncrement {
+		return false
+	}
+	wantsOwnCAS := r.Dialect == protocol.Meta && r.Has(protocol.WantCAS)
+	return !r.Has(personal) && !wantsOwnCAS
 }
 
 func (w *worker) increment(c *call) {
 	m := w.merges[c.keyHash]
-	if c.merged = m != nil; c.merged {
+	c.merged = m != nil
+	if c.merged {
 		m.calls = append(m.calls, c)
 		return
 	}
-	if m = pop(&w.idleMerges); m == nil {
+	m = pop(&w.idleMerges)
+	if m == nil {
 		m = &merge{worker: w}
 	}
-	m.keyHash, m.calls, w.merges[c.keyHash] = c.keyHash, append(m.calls, c), m
+	m.keyHash = c.keyHash
+	m.calls = append(m.calls, c)
+	w.merges[c.keyHash] = m
 	m.send(1)
 }
 
@@ -72,14 +79,17 @@ func (m *merge) resume(command *call, _ frame) {
 		command.release()
 	}
 	if answered < m.sent {
-		limit = 1 // this one creates the counter
+		// The counter is missing and the next call would create it, so that call goes alone.
+		limit = 1
 	}
-	if m.calls = slices.Delete(m.calls, 0, answered); len(m.calls) > 0 {
+	m.calls = slices.Delete(m.calls, 0, answered)
+	if len(m.calls) > 0 {
 		m.send(min(limit, len(m.calls)))
 		return
 	}
 	w := m.worker
-	if delete(w.merges, m.keyHash); len(w.idleMerges) < maxIdleMerges && cap(m.calls) <= maxWindow {
+	delete(w.merges, m.keyHash)
+	if len(w.idleMerges) < maxIdleMerges && cap(m.calls) <= maxWindow {
 		w.idleMerges = append(w.idleMerges, m)
 	}
 }
@@ -90,20 +100,22 @@ func (m *merge) share(sum *call) (answered int) {
 	total, err := strconv.ParseUint(string(bytes.TrimSpace(sum.Reply.Value)), 10, 64)
 	counted := sum.Reply.Err == "" && sum.Reply.Status == protocol.OK
 	if counted && err != nil {
-		sum.Reply, counted = protocol.Reply{Err: protocol.ErrNotNumeric}, false
+		sum.Reply = protocol.Reply{Err: protocol.ErrNotNumeric}
+		counted = false
 	}
 	value := total - sum.Request.Delta
 	for i, c := range m.calls[:m.sent] {
 		if sum.missed() && c.Request.Has(protocol.Vivify) {
 			return i
 		}
-		if c.takeOutcome(sum); counted {
+		c.takeOutcome(sum)
+		if counted {
 			value += c.Request.Delta
 			c.valueSpace = strconv.AppendUint(c.valueSpace[:0], value, 10)
 			c.Reply.Value, c.Reply.Size = c.valueSpace, len(c.valueSpace)
 		}
 		if i < m.sent-1 {
-			c.Reply.CAS = 0 // its value has already been replaced
+			c.Reply.CAS = 0 // A later increment has already replaced this call's value.
 			m.worker.Counters.Inc(stats.MergedIncrements)
 		}
 		c.Finish()

@@ -12,7 +12,8 @@ import (
 func (c *call) send(route config.Route) {
 	switch route := choose(route, &c.Request, c.plan).(type) {
 	case *config.Server:
-		if c.KeyStart = c.plan.prefixBytes; route.KeepRoutingPrefix {
+		c.KeyStart = c.plan.prefixBytes
+		if route.KeepRoutingPrefix {
 			c.KeyStart = 0
 		}
 		c.server = c.table.backends[route]
@@ -33,7 +34,8 @@ func (c *call) send(route config.Route) {
 	case *config.Null:
 		c.answer(nullReply(&c.Request))
 	case *config.Error:
-		c.Reply, c.Failure = protocol.Reply{Err: protocol.Error("SERVER_ERROR " + route.Message)}, config.ServerError|onPurpose
+		c.Reply = protocol.Reply{Err: protocol.Error("SERVER_ERROR " + route.Message)}
+		c.Failure = config.ServerError | onPurpose
 		c.Finish()
 	default:
 		panic(fmt.Sprintf("router: no way to send on a %T", route))

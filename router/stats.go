@@ -39,7 +39,7 @@ func (s service) Stats(group string, list *stats.List) bool {
 		}
 	case "settings":
 		list.YesNo("flush_enabled", s.options.AllowFlush)
-	case "items", "slabs": // none, but exporters need the answer
+	case "items", "slabs": // A router has neither, but exporters need an answer.
 	default:
 		return false
 	}

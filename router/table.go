@@ -75,20 +75,23 @@ func (r *Router) install(s source) {
 			if known[identity] == nil {
 				known[identity] = backend.NewServer(r.ctx, &r.background, identity, &r.backends)
 				if old != nil && old.cluster != nil && len(old.cluster.Members) > 0 {
-					known[identity].Doubt() // until now its keys went elsewhere
+					known[identity].Doubt() // Until now, this member's keys went to others.
 					arrivals = append(arrivals, known[identity])
 				}
 			}
 			server := known[identity]
-			if t.backends[route] = server; !slices.Contains(t.servers, server) {
+			t.backends[route] = server
+			if !slices.Contains(t.servers, server) {
 				server.SetTimeout(cmp.Or(route.Timeout, r.options.Timeout, timeout))
-				t.servers, everyone.Children = append(t.servers, server), append(everyone.Children, route)
+				t.servers = append(t.servers, server)
+				everyone.Children = append(everyone.Children, route)
 			}
 		case *config.Random, *config.Failover, *config.WarmUp, *config.ByOperation, *config.Fanout, *config.Cluster:
 			t.inOrder = false
 		}
 	}
-	if t.everyone = everyone; len(t.servers) == 0 {
+	t.everyone = everyone
+	if len(t.servers) == 0 {
 		t.everyone = s.Default
 	}
 	r.table.Store(t)
@@ -152,7 +155,8 @@ func (r *Router) watch() {
 	}
 	seen := r.table.Load().text
 	every(r.ctx, configPollInterval, func() {
-		if text, _ := textfile.Read(r.options.ConfigFile); text != seen { // reloadConfig reports the error
+		text, _ := textfile.Read(r.options.ConfigFile) // reloadConfig reports any error.
+		if text != seen {
 			seen = text
 			r.logReloadError(r.reloadConfig())
 		}

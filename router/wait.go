@@ -11,39 +11,46 @@ import (
 
 const (
 	defaultStampedeWait = 250 * time.Millisecond
-	// stockRecheck is how often a get looks again at a server that cannot wake it.
+	// stockRecheck is how often a parked get is sent again to a server that cannot say
+	// when a key changes, such as stock memcached.
 	stockRecheck = 200 * time.Millisecond
 	// maxKeyWaits bounds one client's waits and promises together.
 	maxKeyWaits = 4 * maxWindow
 )
 
-// waiting is a get's part in waiting for a fill. It never waits on a link: it is
-// answered at once, is parked here, and is sent again when its key has changed.
+// waiting is the state of a get that may wait for its key to be filled. The get never waits
+// on a link, where it would hold up other clients. The server answers it at once, the router
+// parks it, and it is sent again when its key has changed.
 type waiting struct {
-	patience time.Duration
-	claims   bool      // it is a plain read under --stampede, and not an mg with w
-	deadline time.Time // zero until it has been parked
+	patience time.Duration // how long the get may wait
+	// claims is set on a plain read under --stampede, which competes for the promise to fill
+	// the key. An mg with the w flag only watches the key.
+	claims   bool
+	deadline time.Time // zero until the get has been parked
 }
 
-// A keyWait is a client's interest about one key, with the gets that are parked on it. It
-// outlives them if it wins the promise.
+// A keyWait is one client's wait for one key: an interest in a table of promises, and the gets
+// that are parked on it. If it wins the promise, its gets are answered and it stays to hold that.
 type keyWait struct {
-	client      *client
-	key         string
-	calls       []*call
-	leave       func()
-	timer       *time.Timer
-	local       bool // the interest is in the router's own table
-	queued, won bool
+	client *client
+	key    string
+	calls  []*call
+	leave  func() // gives up the interest
+	timer  *time.Timer
+	local  bool // the interest is in the router's own table, and not in a server's
+	queued bool // another client has the promise, and this one is in line for it
+	won    bool // this client has the promise
 }
 
 // prepareToWait has the get's outcome checked, if it may wait.
 func (cl *client) prepareToWait(c *call) {
 	r, options := &c.Request, &cl.worker.router.options
 	if r.WaitMillis > 0 {
-		c.patience, r.WaitMillis = time.Duration(r.WaitMillis)*time.Millisecond, 0
+		c.patience = time.Duration(r.WaitMillis) * time.Millisecond
+		r.WaitMillis = 0 // The router does the waiting, so the server must not.
 	} else if c.patience == 0 && !r.Changes() && hasAnyPrefix(r.Key[c.plan.prefixBytes:], options.Stampede) {
-		c.patience, c.claims = cmp.Or(options.StampedeWait, defaultStampedeWait), true
+		c.patience = cmp.Or(options.StampedeWait, defaultStampedeWait)
+		c.claims = true
 	}
 	if c.patience > 0 {
 		c.await(frame{waiter: (*fillCheck)(cl)})
@@ -59,30 +66,43 @@ type fillCheck client
 
 func (f *fillCheck) resume(c *call, _ frame) {
 	cl := (*client)(f)
-	unfilled := c.claims && c.missed() || !c.claims && c.Reply.AwaitsFill()
 	switch {
-	case unfilled && c.patience > 0 && !cl.closed && !cl.conn.HungUp():
+	case c.isUnfilled() && c.patience > 0 && !cl.closed && !cl.conn.HungUp():
 		c.Reply.Value = nil
 		cl.park(c)
 	case c.deadline.IsZero():
 		c.Finish()
-	default: // it is one of a crowd that was woken together
+	default:
+		// The get was woken together with a crowd of others, so their replies are paced.
 		c.keepValue()
 		cl.worker.Loop.Trickle(c.Finish)
 	}
 }
 
+// isUnfilled reports whether a get's reply says that its key has yet to be filled.
+func (c *call) isUnfilled() bool {
+	if c.claims {
+		return c.missed()
+	}
+	return c.Reply.AwaitsFill()
+}
+
+// lookAgain sends a get once more, to its key's owner under the latest routes.
 func (cl *client) lookAgain(c *call) {
-	c.table = cl.worker.router.table.Load() // its server may have failed or gone meanwhile
-	c.plan, c.fromOwner = c.table.plan(c.Request.Key), true
+	c.table = cl.worker.router.table.Load() // The key's server may have failed or gone meanwhile.
+	c.plan = c.table.plan(c.Request.Key)
+	c.fromOwner = true
 	c.await(frame{waiter: (*fillCheck)(cl)})
 	c.send(c.plan.route)
 }
 
+// park holds a get until its key changes or its time is up.
 func (cl *client) park(c *call) {
 	router := cl.worker.router
 	if !c.fromOwner && (c.server == nil || router.options.ReadFrom != ReadOwner) {
-		cl.lookAgain(c) // all routers must ask the same node
+		// The miss may have come from a copy. All routers must wait at the same node, the
+		// owner, or each copy would give out a promise of its own.
+		cl.lookAgain(c)
 		return
 	}
 	if c.deadline.IsZero() {
@@ -91,11 +111,12 @@ func (cl *client) park(c *call) {
 			cl.worker.Counters.Inc(stats.Waits)
 		}
 	}
-	v := cl.keyWaits[string(c.Request.Key)]
+	wait := cl.keyWaits[string(c.Request.Key)]
 	switch {
-	case v != nil && !v.won:
-		v.calls = append(v.calls, c)
-	case v != nil || len(cl.keyWaits) == maxKeyWaits: // a client does not wait for itself
+	case wait != nil && !wait.won:
+		wait.calls = append(wait.calls, c)
+	case wait != nil || len(cl.keyWaits) == maxKeyWaits:
+		// The client has the promise itself, or has too many waits, so the get misses now.
 		c.Finish()
 	default:
 		cl.startKeyWait(c)
@@ -103,53 +124,60 @@ func (cl *client) park(c *call) {
 }
 
 func (cl *client) startKeyWait(c *call) {
-	v := &keyWait{client: cl, key: string(c.Request.Key), calls: []*call{c}}
+	wait := &keyWait{client: cl, key: string(c.Request.Key), calls: []*call{c}}
 	if cl.keyWaits == nil {
 		cl.keyWaits = map[string]*keyWait{}
 	}
-	cl.keyWaits[v.key] = v
+	cl.keyWaits[wait.key] = wait
 	cl.worker.router.keyWaits.Add(1)
-	tell := func(event promise.Event) { cl.worker.Loop.Trickle(func() { v.hear(event) }) }
+	tell := func(event promise.Event) { cl.worker.Loop.Trickle(func() { wait.hear(event) }) }
 	left := time.Until(c.deadline)
-	v.timer = time.AfterFunc(left, func() { cl.worker.Loop.Trickle(v.timeOut) })
+	wait.timer = time.AfterFunc(left, func() { cl.worker.Loop.Trickle(wait.timeOut) })
 	interest := promise.Interest{Key: c.Request.Key[c.KeyStart:], Claim: c.claims, Span: c.patience}
 	if c.server != nil {
-		v.leave = c.server.Join(interest, tell)
+		wait.leave = c.server.Join(interest, tell)
 	}
-	if v.local = v.leave == nil; v.local {
-		if interest.Key = c.Request.Key[c.plan.prefixBytes:]; !interest.Claim {
+	wait.local = wait.leave == nil
+	if wait.local {
+		interest.Key = c.Request.Key[c.plan.prefixBytes:]
+		if !interest.Claim {
 			interest.Span = stockRecheck
 		}
-		v.leave = cl.worker.router.promises.Join(interest, tell)
+		wait.leave = cl.worker.router.promises.Join(interest, tell)
 	}
 }
 
-func (v *keyWait) isOpen() bool { return v.client.keyWaits[v.key] == v }
+func (wait *keyWait) isOpen() bool { return wait.client.keyWaits[wait.key] == wait }
 
-func (v *keyWait) hear(event promise.Event) {
-	if !v.isOpen() {
+func (wait *keyWait) hear(event promise.Event) {
+	if !wait.isOpen() {
 		return
 	}
-	switch cl := v.client; event {
+	cl := wait.client
+	switch event {
 	case promise.Queued:
 		cl.worker.Counters.Inc(stats.Waits)
-		if v.queued = true; cl.mustLoad {
-			v.end(false)
+		wait.queued = true
+		if cl.mustLoad {
+			wait.end(false)
 		}
 	case promise.Won:
-		v.win()
+		wait.win()
 	case promise.Changed, promise.Over:
-		v.end(true)
+		wait.end(true)
 	case promise.Refused:
-		v.end(false)
+		wait.end(false)
 	}
 }
 
 // win lets the gets miss. The client cannot load anything until it has all its replies,
 // so it now waits for nobody: two multigets could otherwise wait for each other.
-func (v *keyWait) win() {
-	cl, calls := v.client, v.calls
-	v.won, v.queued, v.calls, cl.mustLoad = true, false, nil, true
+func (wait *keyWait) win() {
+	cl, calls := wait.client, wait.calls
+	wait.won = true
+	wait.queued = false
+	wait.calls = nil
+	cl.mustLoad = true
 	cl.worker.Counters.Inc(stats.PromisesWon)
 	for _, other := range cl.keyWaits {
 		if other.queued {
@@ -157,54 +185,56 @@ func (v *keyWait) win() {
 		}
 	}
 	for _, c := range calls {
-		if c.patience = 0; v.local {
-			cl.lookAgain(c) // a fill may have passed the miss on its way here
+		c.patience = 0
+		if wait.local {
+			// The key may have been filled between the server's miss and the start of this wait.
+			cl.lookAgain(c)
 		} else {
 			c.Finish()
 		}
 	}
 }
 
-func (v *keyWait) timeOut() {
-	if v.isOpen() && !v.won {
-		v.end(true)
+func (wait *keyWait) timeOut() {
+	if wait.isOpen() && !wait.won {
+		wait.end(true)
 	}
 }
 
 // end gives up the interest. Its gets are sent again if they have time left and lookAgain
 // is set, and otherwise keep the answer that they had.
-func (v *keyWait) end(lookAgain bool) {
-	cl := v.client
-	delete(cl.keyWaits, v.key)
+func (wait *keyWait) end(lookAgain bool) {
+	cl := wait.client
+	delete(cl.keyWaits, wait.key)
 	cl.worker.router.keyWaits.Add(-1)
-	v.timer.Stop()
-	v.leave()
-	for _, c := range v.calls {
-		switch {
-		case !lookAgain:
-		case time.Now().Before(c.deadline):
-			cl.lookAgain(c)
-			continue
-		default:
+	wait.timer.Stop()
+	wait.leave()
+	for _, c := range wait.calls {
+		if lookAgain {
+			if time.Now().Before(c.deadline) {
+				cl.lookAgain(c)
+				continue
+			}
 			cl.worker.Counters.Inc(stats.WaitTimeouts)
 		}
 		cl.worker.Loop.Trickle(c.Finish)
 	}
 }
 
-// stopWaiting is for a get whose own client is about to write the key.
+// stopWaiting lets a claiming get miss at once. Its own client is about to write the key,
+// and that write is held up behind the get.
 func (cl *client) stopWaiting(c *call) {
 	if c.claims {
 		c.patience = 0
-		if v := cl.keyWaits[string(c.Request.Key)]; v != nil && !v.won {
-			v.end(false)
+		if wait := cl.keyWaits[string(c.Request.Key)]; wait != nil && !wait.won {
+			wait.end(false)
 		}
 	}
 }
 
-// endKeyWaits is for a client that has gone. Its promises pass to others.
+// endKeyWaits ends the waits of a client that has gone, so that its promises pass to others.
 func (cl *client) endKeyWaits() {
-	for _, v := range cl.keyWaits {
-		v.end(false)
+	for _, wait := range cl.keyWaits {
+		wait.end(false)
 	}
 }

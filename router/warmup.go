@@ -27,8 +27,8 @@ func (w *warming) resume(read *call, f frame) {
 	c, route := (*call)(w), f.route.(*config.WarmUp)
 	defer read.release()
 	found := &read.Reply
-	if found.Err != "" || found.Status != protocol.OK || found.Stale || found.Promised || found.TTL == 0 {
-		c.Finish() // with the cold miss
+	if !isWorthCopying(found) {
+		c.Finish() // The call still has the cold route's miss.
 		return
 	}
 	// An add cannot replace what a client has written meanwhile.
@@ -43,6 +43,13 @@ func (w *warming) resume(read *call, f frame) {
 	if c.Request.Dialect == protocol.Text && !c.Request.Has(protocol.WantCAS|protocol.SetTTL) {
 		c.answer(*found)
 	} else {
-		c.send(route.Cold) // a token, or a touch, must be the cold server's
+		c.send(route.Cold) // A CAS token must come from the cold server, and a touch must reach it.
 	}
+}
+
+// isWorthCopying reports whether the warm route found a value that is current, and not about to expire.
+func isWorthCopying(found *protocol.Reply) bool {
+	hit := found.Err == "" && found.Status == protocol.OK
+	beingReplaced := found.Stale || found.Promised
+	return hit && !beingReplaced && found.TTL != 0
 }
