@@ -14,7 +14,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// Command subscribes.
+// Command turns a connection into a subscription to the feed.
 const Command = "cluster feed"
 
 // Again is a node's answer to a sync when it sees fewer live members than the follower does.
@@ -31,13 +31,13 @@ const MaxKeysPerLine = 128
 
 // A Message is one line of JSON. A reader ignores fields that it does not know.
 type Message struct {
-	// Topology is the whole of it, first and then at each change.
+	// Topology is the whole topology. It is sent first, and again at each change.
 	Topology *Topology `json:"topology,omitempty"`
 	// Hot has all promotions at first, and then each one that has begun, moved or
 	// ended, or whose item has changed.
 	Hot []topology.Promotion `json:"hot,omitempty"`
 
-	// Absorbed, from a subscriber, is what its near cache has served since it last said.
+	// Absorbed, from a subscriber, is what its near cache has served since its last report.
 	Absorbed []topology.Crowd `json:"absorbed,omitempty"`
 }
 

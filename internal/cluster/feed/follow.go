@@ -75,7 +75,8 @@ func (f *Follower) survey(ctx context.Context) (best *subscription) {
 			if best != nil {
 				best.close()
 			}
-			if best = s; f.seesMost(s.view) {
+			best = s
+			if f.seesMost(s.view) {
 				return best
 			}
 		}
@@ -104,7 +105,7 @@ func (f *Follower) candidates() (addrs []string) {
 			}
 		}
 	}
-	const maxAbsent = 3 // each may take a timeout
+	const maxAbsent = 3 // Each absent member may cost a whole timeout.
 	for _, addr := range slices.Concat(f.Seeds, absent[:min(len(absent), maxAbsent)]) {
 		if !slices.Contains(addrs, addr) {
 			addrs = append(addrs, addr)
@@ -113,7 +114,8 @@ func (f *Follower) candidates() (addrs []string) {
 	return addrs
 }
 
-// follow returns nil when it is time to survey again.
+// follow passes on one node's news until the subscription fails. It returns nil if the node
+// sees only a minority, and it is time to look for a better one.
 func (f *Follower) follow(ctx context.Context, s *subscription) error {
 	var pinging sync.WaitGroup
 	defer pinging.Wait()
@@ -121,7 +123,8 @@ func (f *Follower) follow(ctx context.Context, s *subscription) error {
 	defer cancel()
 	pinging.Go(func() { s.ping(ctx, f.Hot) })
 	defer f.Hot.Clear()
-	for surveyed := time.Now(); f.seesMost(s.view) || time.Since(surveyed) < resurveyInterval; {
+	surveyed := time.Now()
+	for f.seesMost(s.view) || time.Since(surveyed) < resurveyInterval {
 		if s.view != f.view {
 			f.view = s.view
 			f.Hot.SetView(s.view)

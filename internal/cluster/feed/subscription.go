@@ -41,7 +41,8 @@ func (f *Follower) subscribe(ctx context.Context, addr string) (*subscription, e
 	s := &subscription{addr: addr, conn: conn, lines: bufio.NewScanner(conn), earlier: f.view}
 	s.unwatch = context.AfterFunc(ctx, func() { _ = conn.Close() })
 	s.lines.Buffer(nil, maxLineBytes)
-	if _, err = conn.Write([]byte(Command + "\r\n")); err == nil {
+	_, err = conn.Write([]byte(Command + "\r\n"))
+	if err == nil {
 		err = s.read()
 	}
 	if err == nil && s.view == nil {
@@ -86,7 +87,7 @@ func (s *subscription) ping(ctx context.Context, hot *hotset.Set) {
 			for crowds := range slices.Chunk(hot.Absorbed(), MaxKeysPerLine) {
 				lines = append(lines, Message{Absorbed: crowds}.Line()...)
 			}
-			_, _ = s.conn.Write(lines) // a failure shows in the next read
+			_, _ = s.conn.Write(lines) // If this fails, so does the next read.
 		}
 	}
 }

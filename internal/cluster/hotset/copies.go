@@ -24,7 +24,8 @@ func (k *Key) placeLocked() {
 	var local []int
 	for _, addr := range k.promotion.Readers {
 		if member := view.Index(addr); member >= 0 {
-			if p.readers = append(p.readers, member); zone != "" && view.Members[member].Zone == zone {
+			p.readers = append(p.readers, member)
+			if zone != "" && view.Members[member].Zone == zone {
 				local = append(local, member)
 			}
 		}
@@ -39,12 +40,16 @@ func (k *Key) placeLocked() {
 // Copies are no use once the owner has failed, since writes no longer reach them.
 func (k *Key) Holder(view *topology.View, isUp func(member int) bool) (member int, ok bool) {
 	p := k.places.Load()
-	if p == nil || p.view != view || p.owner < 0 || len(p.readers) == 0 || !isUp(p.owner) {
+	if p == nil || p.view != view {
+		return 0, false // The places are numbered for another view, if for any.
+	}
+	if p.owner < 0 || len(p.readers) == 0 || !isUp(p.owner) {
 		return 0, false
 	}
 	first := rand.IntN(len(p.readers))
 	for i := range p.readers {
-		if member = p.readers[(first+i)%len(p.readers)]; isUp(member) {
+		member = p.readers[(first+i)%len(p.readers)]
+		if isUp(member) {
 			return member, member != p.owner
 		}
 	}
@@ -60,15 +65,18 @@ func (k *Key) Tried(hit bool) {
 	}
 }
 
-// ownWriteWindow outlasts any copy of what a write replaced. It allows as long again
-// for the news that a holder has fallen behind.
+// ownWriteWindow is how long a client reads a key from its owner after writing it. A copy may
+// keep the old value for MaxStaleness, and the news that its holder has fallen behind may
+// take as long again.
 const ownWriteWindow = 2 * topology.MaxStaleness
 
 // A Writer remembers enough of one client's writes to keep it off the copies that
 // may lack them. The zero value has written nothing.
 type Writer struct {
-	latest atomic.Int64
-	hot    [32]atomic.Int64 // by Key.slot; keys that share one only go to their owners more
+	latest atomic.Int64 // the time of the latest write to any key
+	// hot has the time of the latest write to each hot key, by Key.slot. Keys may share a
+	// slot, which is safe: it only sends more of their reads to their owners.
+	hot [32]atomic.Int64
 }
 
 // Wrote notes a write that has ended, well or not. k is nil if its key is not hot.
@@ -84,5 +92,9 @@ func (w *Writer) Wrote(k *Key, now time.Duration) {
 // after k has become hot, any recent write may have been to k.
 func (w *Writer) MayReadCopies(k *Key, now time.Duration) bool {
 	since := int64(now - ownWriteWindow)
-	return w.hot[int(k.slot)%len(w.hot)].Load() < since && min(int64(k.learnt), w.latest.Load()) < since
+	if wroteKey := w.hot[int(k.slot)%len(w.hot)].Load() >= since; wroteKey {
+		return false
+	}
+	newlyHot := int64(k.learnt) >= since
+	return !newlyHot || w.latest.Load() < since
 }

@@ -18,15 +18,16 @@ type Judge struct {
 	controller *hotkey.Controller
 }
 
-// NewJudge calls a key hot at so many reads a second.
+// NewJudge returns a Judge that calls a key hot at rate reads a second.
 func (s *Set) NewJudge(rate int) *Judge {
 	policy := hotkey.DefaultPolicy()
 	policy.Bandwidth *= float64(rate) / policy.Rate
-	policy.Rate, policy.Copies = float64(rate), 1
+	policy.Rate = float64(rate)
+	policy.Copies = 1
 	return &Judge{s, hotkey.NewController(policy, rand.Uint64())}
 }
 
-// Step follows each of the detector's ticks.
+// Step updates the Set from the detector's rates. Call it after each of the detector's ticks.
 func (j *Judge) Step(detector *hotkey.Detector, now time.Duration) {
 	var demands []hotkey.Demand
 	for _, rate := range detector.Top(hotkey.Capacity) {

@@ -20,11 +20,11 @@ type near struct {
 	retired        atomic.Bool
 
 	mu          sync.Mutex
-	waiters     []func(*Item) // a fetch is under way while there are any
-	asked       time.Duration // when it began
-	invalidated bool          // since then
-	bypassUntil time.Duration
-	reported    topology.Crowd
+	waiters     []func(*Item)  // a fetch is under way while there are any
+	asked       time.Duration  // when the latest fetch began
+	invalidated bool           // the key may have changed since that fetch began
+	bypassUntil time.Duration  // until this time, readers skip the near cache
+	reported    topology.Crowd // the hits that Absorbed has already returned
 }
 
 // An Item is what a fetch found, which may be nothing. It never changes.
@@ -70,22 +70,24 @@ func (k *Key) Await(now time.Duration, then func(*Item)) (mustFetch bool) {
 		then(it)
 		return false
 	}
-	if n.waiters = append(n.waiters, then); len(n.waiters) > 1 {
+	n.waiters = append(n.waiters, then)
+	if len(n.waiters) > 1 {
 		return false
 	}
-	n.asked, n.invalidated = now, false
+	n.asked = now
+	n.invalidated = false
 	return true
 }
 
-// FetchRequest asks for all that any plain read could.
+// FetchRequest asks for every field that a plain read could want, so that its reply can answer any.
 func FetchRequest(key []byte) protocol.Request {
 	r := protocol.Request{Op: protocol.OpGet, Key: key, Options: protocol.WantValue | protocol.WantCAS | protocol.Base64Key}
 	r.AskFor("fct")
 	return r
 }
 
-// GiveBackRequest is for a fetch that won the right to refill a stale item, which
-// only a client can use. It leaves the item stale, and unwon.
+// GiveBackRequest returns the right to refill a stale item, which a fetch can win but only a
+// client can use. It leaves the item stale, for the next reader to win.
 func GiveBackRequest(key []byte, won *protocol.Reply) protocol.Request {
 	return protocol.Request{
 		Op: protocol.OpDelete, Dialect: protocol.Meta, Key: key, CAS: won.CAS,
@@ -101,12 +103,17 @@ func (k *Key) Fetched(reply *protocol.Reply) {
 	k.dropLocked()
 	var it *Item
 	switch {
-	case reply.Err != "" || n.invalidated: // a waiter may have written the key since the fetch began
-	case reply.Stale || reply.Promised || reply.Won: // the owner tells each reader something else
+	case reply.Err != "" || n.invalidated:
+		// The fetch failed, or a waiter may have written the key since it began. Each
+		// waiter reads the key itself.
+	case reply.Stale || reply.Promised || reply.Won:
+		// The item is being refilled. The owner gives each reader a different answer, so
+		// no one answer can be kept.
 		n.bypassUntil = n.asked + k.set.nearFor
 	default:
 		it = &Item{reply: *reply, asked: n.asked, until: n.asked + k.set.nearFor}
-		it.reply.Value, it.reply.Fetched = bytes.Clone(reply.Value), true
+		it.reply.Value = bytes.Clone(reply.Value)
+		it.reply.Fetched = true
 		k.keepLocked(it)
 		n.hits.Add(uint64(len(n.waiters) - 1))
 	}
@@ -117,17 +124,21 @@ func (k *Key) Fetched(reply *protocol.Reply) {
 }
 
 func (k *Key) keepLocked(it *Item) {
-	if ttl := it.reply.TTL; ttl >= 0 { // the first of its seconds may be almost over
+	if ttl := it.reply.TTL; ttl >= 0 {
+		// A TTL counts whole seconds, and the first of them may be almost over.
 		it.until = min(it.until, it.asked+time.Duration(ttl-1)*time.Second)
 	}
-	switch size := int64(len(it.reply.Value)); {
-	case it.reply.Status != protocol.OK || k.near.retired.Load():
-	case k.set.nearBytes.Add(size) > maxNearBytes:
+	if it.reply.Status != protocol.OK || k.near.retired.Load() {
+		return
+	}
+	size := int64(len(it.reply.Value))
+	total := k.set.nearBytes.Add(size)
+	if total > maxNearBytes {
 		k.set.nearBytes.Add(-size)
 		k.near.bypassUntil = it.until
-	default:
-		k.near.item.Store(it)
+		return
 	}
+	k.near.item.Store(it)
 }
 
 func (k *Key) dropLocked() {
@@ -136,17 +147,19 @@ func (k *Key) dropLocked() {
 	}
 }
 
-// Invalidate says that the key may have changed.
+// Invalidate drops the kept value, and the result of any fetch that is under way, because
+// the key may have changed.
 func (k *Key) Invalidate() {
 	if k.set.KeepsValues() {
 		k.near.mu.Lock()
 		defer k.near.mu.Unlock()
-		k.near.invalidated, k.near.bypassUntil = true, 0
+		k.near.invalidated = true
+		k.near.bypassUntil = 0
 		k.dropLocked()
 	}
 }
 
-// InvalidateAll says that any key may have changed.
+// InvalidateAll invalidates every key, for when any of them may have changed.
 func (s *Set) InvalidateAll() {
 	for _, k := range s.All() {
 		k.Invalidate()

@@ -19,11 +19,12 @@ func TestOneFetchServesAllWaitersUnlessTheKeyChangedMeanwhile(t *testing.T) {
 	for _, changed := range []bool{true, false} {
 		fetches, served := 0, 0
 		for range 10 {
-			if k.Await(now, func(it *Item) {
+			mustFetch := k.Await(now, func(it *Item) {
 				if it != nil {
 					served++
 				}
-			}) {
+			})
+			if mustFetch {
 				fetches++
 			}
 		}
@@ -48,7 +49,8 @@ func TestTheNearCacheStaysWithinItsMemory(t *testing.T) {
 		k.Fetched(&protocol.Reply{Value: value, TTL: -1})
 	}
 	full := s.NearBytes()
-	if s.Clear(); full != maxNearBytes || s.NearBytes() != 0 {
+	s.Clear()
+	if full != maxNearBytes || s.NearBytes() != 0 {
 		t.Errorf("kept %d bytes, and %d after Clear", full, s.NearBytes())
 	}
 }
@@ -61,7 +63,8 @@ func TestAWriteBeforeAPromotionKeepsItsWriterOffTheCopiesForAWhile(t *testing.T)
 	if writer.MayReadCopies(k, Now()) || !reader.MayReadCopies(k, Now()) {
 		t.Error("only the writer should go to the owner")
 	}
-	if writer.Wrote(nil, later); !writer.MayReadCopies(k, later) {
+	writer.Wrote(nil, later)
+	if !writer.MayReadCopies(k, later) {
 		t.Error("a later write of another key keeps it there")
 	}
 }

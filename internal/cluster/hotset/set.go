@@ -36,8 +36,8 @@ type Set struct {
 // A Key is one hot key.
 type Key struct {
 	set    *Set
-	learnt time.Duration
-	slot   uint8 // in a Writer
+	learnt time.Duration // when this process heard that the key is hot
+	slot   uint8         // where a Writer notes writes to the key
 
 	promotion topology.Promotion // under the set's lock
 	places    atomic.Pointer[places]
@@ -74,11 +74,13 @@ func (s *Set) SetView(view *topology.View) {
 	}
 }
 
-// Update takes news of promotions. Any news of a key may be that it has changed.
+// Update takes news of promotions. The news may be that a key's item has changed, so each
+// key that it names is invalidated.
 func (s *Set) Update(news []topology.Promotion, now time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	keys := s.All()
+	// Readers use the map without a lock, so it is copied before the first change.
 	unshare := sync.OnceFunc(func() {
 		keys = make(map[string]*Key, len(keys)+1)
 		maps.Copy(keys, s.All())
@@ -128,7 +130,9 @@ type Counts struct {
 }
 
 func (c *Counts) add(other Counts) {
-	c.Hits, c.Fallbacks, c.NearHits = c.Hits+other.Hits, c.Fallbacks+other.Fallbacks, c.NearHits+other.NearHits
+	c.Hits += other.Hits
+	c.Fallbacks += other.Fallbacks
+	c.NearHits += other.NearHits
 }
 
 // Counts returns the key's counts since it became hot.

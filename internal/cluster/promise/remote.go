@@ -15,9 +15,11 @@ const (
 	// maxUnsentBytes ends the connection to a node that is not reading.
 	maxUnsentBytes = 16 << 20
 	helloTimeout   = time.Second
-	// How long a server is left alone after it has failed, and after it has turned out
-	// to keep no promises.
-	failedPause, stockPause = 500 * time.Millisecond, time.Minute
+	// failedPause is how long a server is left alone after its connection has failed.
+	failedPause = 500 * time.Millisecond
+	// stockPause is how long a server is left alone once it has turned out to have no
+	// table of promises, as stock memcached has none.
+	stockPause = time.Minute
 )
 
 // A Remote is a server's Table. It connects when it is first needed, and is safe for
@@ -42,8 +44,8 @@ type session struct {
 	end    context.CancelFunc
 }
 
-// Join is Table.Join, but returns nil if the server cannot be asked. ctx is the
-// connection's, if one has to be made.
+// Join is Table.Join, but returns nil if the server cannot be asked. If a connection has
+// to be made, it lasts until ctx ends.
 func (r *Remote) Join(ctx context.Context, interest Interest, tell func(Event)) (leave func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -71,7 +73,8 @@ func (r *Remote) Join(ctx context.Context, interest Interest, tell func(Event)) 
 }
 
 func (s *session) sendLocked(unsent []byte) {
-	if s.unsent = unsent; len(unsent) > maxUnsentBytes {
+	s.unsent = unsent
+	if len(unsent) > maxUnsentBytes {
 		s.end()
 	}
 	select {
@@ -102,7 +105,9 @@ func (r *Remote) run(ctx context.Context, s *session) {
 	for _, tell := range s.tells {
 		tell(Changed)
 	}
-	r.session, r.retryAt, s.tells = nil, time.Now().Add(pause), nil
+	s.tells = nil
+	r.session = nil
+	r.retryAt = time.Now().Add(pause)
 }
 
 func (r *Remote) converse(ctx context.Context, s *session) error {
@@ -116,14 +121,17 @@ func (r *Remote) converse(ctx context.Context, s *session) error {
 	if err != nil || line != "OK" {
 		return cmp.Or(err, errStock)
 	}
-	_ = nc.SetDeadline(time.Time{}) // a failure shows in the next read
+	_ = nc.SetDeadline(time.Time{}) // If this fails, so does the next read.
 	r.Go(func() { r.write(ctx, s, nc) })
-	for err == nil {
-		if line, err = conn.Line(); err == nil {
-			err = r.hear(s, line)
+	for {
+		line, err := conn.Line()
+		if err != nil {
+			return err
+		}
+		if err := r.hear(s, line); err != nil {
+			return err
 		}
 	}
-	return err
 }
 
 func (r *Remote) write(ctx context.Context, s *session, nc net.Conn) {
@@ -148,7 +156,8 @@ func (r *Remote) hear(s *session, line string) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if tell := s.tells[id]; err == nil && tell != nil {
-		if tell(event); event.Ends() {
+		tell(event)
+		if event.Ends() {
 			delete(s.tells, id)
 		}
 	}

@@ -14,18 +14,19 @@ import (
 )
 
 const (
-	// maxEntries bounds a Table's waiters, and apart from them its keys.
+	// maxEntries bounds the number of a Table's waiters, and also the number of its keys.
 	maxEntries = 100_000
 	// After maxStrikes promises in a row that others waited for in vain, a key gets no
 	// more until it is written, or has not been asked for in strikeMemory.
 	maxStrikes   = 2
 	strikeMemory = 30 * time.Second
-	// maxRungAtOnce waiters are told of a change by the caller, who may hold a stripe.
-	maxRungAtOnce = 32
+	// Up to maxToldAtOnce waiters are told of a change on the caller's goroutine. A larger
+	// crowd is told in the background, because the caller may hold one of the store's locks.
+	maxToldAtOnce = 32
 )
 
-// An Interest is to hear when a key changes, for up to Span. With Claim it is also to be
-// the one who fills it, and then to have Span for that.
+// An Interest asks to be told when Key changes, for up to Span. With Claim it also asks for
+// the promise, which is the right to fill the key. The winner has Span to do that.
 type Interest struct {
 	Key   []byte
 	Claim bool
@@ -49,7 +50,8 @@ func (e Event) Ends() bool { return e >= Changed }
 
 // A Table is safe for concurrent use. The zero value is empty.
 type Table struct {
-	// These spare most writes the lock.
+	// keyCount and filter count the keys, in all and by hash. They let Change see without
+	// the lock that nobody waits for a key, which is true of most writes.
 	keyCount atomic.Int32
 	filter   [4096]atomic.Int32
 
@@ -60,7 +62,7 @@ type Table struct {
 
 type entry struct {
 	key       string
-	waiters   list.List // of *waiter, the holder too
+	waiters   list.List // of *waiter, including the holder
 	claimants list.List // those of them in line for the promise
 	holder    *waiter
 	contested bool // someone has waited for the holder
@@ -99,12 +101,13 @@ func (t *Table) Join(interest Interest, tell func(Event)) (leave func()) {
 	w.timer = time.AfterFunc(w.span, func() { t.remove(w, true) })
 	t.waiters++
 	switch {
-	case !interest.Claim:
+	case !interest.Claim: // A watcher hears nothing until the key changes.
 	case e.holder == nil:
 		e.holder = w
 		tell(Won)
 	default:
-		w.inQueue, e.contested = e.claimants.PushBack(w), true
+		w.inQueue = e.claimants.PushBack(w)
+		e.contested = true
 		tell(Queued)
 	}
 	return func() { t.remove(w, false) }
@@ -134,7 +137,8 @@ func (t *Table) remove(w *waiter, timedOut bool) {
 	if e.closed || w.place == nil {
 		return
 	}
-	if t.dropLocked(w); timedOut {
+	t.dropLocked(w)
+	if timedOut {
 		w.tell(Over)
 	}
 	if e.holder == w {
@@ -153,9 +157,10 @@ func (t *Table) dropLocked(w *waiter) {
 	t.waiters--
 }
 
-// passOnLocked follows a promise that was not kept.
+// passOnLocked gives a promise that was not kept to the next claimant in line.
 func (t *Table) passOnLocked(e *entry) {
-	if e.holder = nil; e.contested {
+	e.holder = nil
+	if e.contested {
 		e.strikes++
 	}
 	for e.holder == nil && e.claimants.Len() > 0 {
@@ -166,10 +171,11 @@ func (t *Table) passOnLocked(e *entry) {
 			next.tell(Refused)
 		case next.timer.Stop():
 			e.claimants.Remove(next.inQueue)
-			e.holder, next.inQueue = next, nil
+			next.inQueue = nil
+			e.holder = next
 			next.timer.Reset(next.span)
 			next.tell(Won)
-		default: // its time is up too
+		default: // This claimant's time is up too.
 			t.dropLocked(next)
 			next.tell(Over)
 		}
@@ -177,7 +183,8 @@ func (t *Table) passOnLocked(e *entry) {
 	e.contested = e.claimants.Len() > 0
 }
 
-// tidyLocked forgets a key that nobody waits for, in a while if it has strikes.
+// tidyLocked forgets a key that nobody waits for. A key with strikes is kept for
+// strikeMemory first, so that they still count if it is asked for again.
 func (t *Table) tidyLocked(e *entry) {
 	switch {
 	case e.waiters.Len() > 0:
@@ -189,7 +196,8 @@ func (t *Table) tidyLocked(e *entry) {
 		e.forget = time.AfterFunc(strikeMemory, func() {
 			t.mu.Lock()
 			defer t.mu.Unlock()
-			if e.strikes = 0; !e.closed {
+			e.strikes = 0
+			if !e.closed {
 				t.tidyLocked(e)
 			}
 		})
@@ -206,14 +214,14 @@ func (t *Table) closeLocked(e *entry) {
 	if e.forget != nil {
 		e.forget.Stop()
 	}
-	if e.waiters.Len() > maxRungAtOnce {
-		go e.ring()
+	if e.waiters.Len() > maxToldAtOnce {
+		go e.tellChanged()
 	} else {
-		e.ring()
+		e.tellChanged()
 	}
 }
 
-func (e *entry) ring() {
+func (e *entry) tellChanged() {
 	for place := e.waiters.Front(); place != nil; place = place.Next() {
 		w := place.Value.(*waiter)
 		w.timer.Stop()

@@ -21,7 +21,8 @@ func inRoom(t *testing.T, play func(*room)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &room{T: t}
 		play(r)
-		if time.Sleep(2 * strikeMemory); r.table.Len() != 0 || r.table.keyCount.Load() != 0 {
+		time.Sleep(2 * strikeMemory)
+		if r.table.Len() != 0 || r.table.keyCount.Load() != 0 {
 			t.Errorf("%d waiters and %d keys are left", r.table.Len(), r.table.keyCount.Load())
 		}
 	})
@@ -106,7 +107,10 @@ func FuzzLinesSurviveARoundTrip(f *testing.F) {
 	f.Fuzz(func(t *testing.T, line string) {
 		if id, interest, err := ParseInterest([]byte(line)); err == nil && interest != nil {
 			again, same, err := ParseInterest(bytes.TrimSpace(appendInterest(nil, id, *interest)))
-			if err != nil || again != id || !bytes.Equal(same.Key, interest.Key) || same.Claim != interest.Claim || same.Span > time.Minute {
+			if err != nil || again != id {
+				t.Fatalf("interest %d became %d, %v", id, again, err)
+			}
+			if !bytes.Equal(same.Key, interest.Key) || same.Claim != interest.Claim || same.Span > time.Minute {
 				t.Errorf("%+v became %+v, %v", interest, same, err)
 			}
 		}

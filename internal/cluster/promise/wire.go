@@ -37,10 +37,16 @@ func ParseInterest(line []byte) (id uint64, _ *Interest, err error) {
 	if len(words) < 2 {
 		return 0, nil, errGarbled
 	}
-	if id, err = strconv.ParseUint(words[1], 10, 64); err == nil && len(words) == 2 && words[0] == "leave" {
+	id, err = strconv.ParseUint(words[1], 10, 64)
+	if err != nil {
+		return 0, nil, errGarbled
+	}
+	verb := words[0]
+	if verb == "leave" && len(words) == 2 {
 		return id, nil, nil
 	}
-	if err != nil || len(words) != 4 || words[0] != "watch" && words[0] != "claim" {
+	joins := verb == "watch" || verb == "claim"
+	if !joins || len(words) != 4 {
 		return 0, nil, errGarbled
 	}
 	key, keyErr := base64.StdEncoding.DecodeString(words[2])
@@ -48,18 +54,23 @@ func ParseInterest(line []byte) (id uint64, _ *Interest, err error) {
 	if keyErr != nil || spanErr != nil || len(key) == 0 || len(key) > protocol.MaxKeyBytes {
 		return 0, nil, errGarbled
 	}
-	return id, &Interest{key, words[0] == "claim", time.Duration(min(millis, protocol.MaxWaitMillis)) * time.Millisecond}, nil
+	span := time.Duration(min(millis, protocol.MaxWaitMillis)) * time.Millisecond
+	return id, &Interest{Key: key, Claim: verb == "claim", Span: span}, nil
 }
 
 // AppendEvent appends a node's line.
 func AppendEvent(out []byte, id uint64, event Event) []byte {
-	return append(append(append(strconv.AppendUint(out, id, 10), ' '), eventNames[event]...), "\r\n"...)
+	out = strconv.AppendUint(out, id, 10)
+	out = append(out, ' ')
+	out = append(out, eventNames[event]...)
+	return append(out, "\r\n"...)
 }
 
 func parseEvent(line string) (id uint64, _ Event, err error) {
 	number, name, _ := strings.Cut(line, " ")
 	event := slices.Index(eventNames[:], name)
-	if id, err = strconv.ParseUint(number, 10, 64); err != nil || event < 0 {
+	id, err = strconv.ParseUint(number, 10, 64)
+	if err != nil || event < 0 {
 		return 0, 0, errGarbled
 	}
 	return id, Event(event), nil

@@ -90,7 +90,8 @@ func (c *Conn) Do(requests ...protocol.Request) ([]protocol.Reply, error) {
 	var in []byte
 	for i := 0; i < len(requests); {
 		n, done, err := c.pipeline.Decode(in, &requests[i], tickets[i], &replies[i])
-		if in = in[n:]; done {
+		in = in[n:]
+		if done {
 			i++
 		} else if err == nil {
 			in = slices.Grow(in, max(len(in), 1<<10))
@@ -101,7 +102,8 @@ func (c *Conn) Do(requests ...protocol.Request) ([]protocol.Reply, error) {
 			return nil, err
 		}
 	}
-	// A get's END may be left, and has arrived: a value is not given without it.
+	// The END of a last get may still be in the buffer. It needs no further read, because
+	// the decoder does not give a value until its END has arrived.
 	_, _, err := c.pipeline.Decode(in, nil, protocol.Ticket{}, nil)
 	return replies, err
 }
