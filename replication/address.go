@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
-	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -13,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
 
@@ -51,7 +51,7 @@ func (o *Options) locate(listen netip.AddrPort, port *clusterPort, log *zap.Logg
 		host = ip.String()
 	}
 	if err != nil {
-		return address{}, fmt.Errorf("cannot tell this node's address; give --advertise HOST[:PORT]: %w", err)
+		return address{}, option.Errorf("cannot tell this node's address; give %s HOST[:PORT]: %w", option.Advertise, err)
 	}
 
 	ip, err := netip.ParseAddr(host)
@@ -60,9 +60,9 @@ func (o *Options) locate(listen netip.AddrPort, port *clusterPort, log *zap.Logg
 	}
 	switch {
 	case err != nil:
-		return address{}, fmt.Errorf("--advertise: %w", err)
+		return address{}, option.Errorf("%s: %w", option.Advertise, err)
 	case ip.IsUnspecified():
-		return address{}, fmt.Errorf("others cannot reach this node at %s; see --advertise", ip)
+		return address{}, option.Errorf("others cannot reach this node at %s; see %s", ip, option.Advertise)
 	case len(o.Secret) == 0 && !ip.IsLoopback():
 		return address{}, errNeedsSecret
 	}
@@ -91,7 +91,8 @@ func (o *Options) addressBehind(name string, bind netip.Addr, port *clusterPort,
 
 	own, err := o.ownAddress(bind)
 	if err != nil {
-		return own, fmt.Errorf("%s does not lead to this node, whose own address is unclear; give it with -l: %w", name, err)
+		return own, option.Errorf("%s does not lead to this node, whose own address is unclear; give it with %s: %w",
+			name, option.Listen, err)
 	}
 	log.Warn("the advertised name does not lead to this node yet, so the others are given its own address",
 		zap.String("name", name), zap.Stringers("resolves_to", candidates), zap.Stringer("address", own), zap.Error(lookupErr))

@@ -2,12 +2,12 @@ package replication
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
@@ -57,26 +57,27 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
-var errNeedsSecret = errors.New("a cluster beyond loopback needs --cluster-secret-file")
+var errNeedsSecret = option.Errorf("a cluster beyond loopback needs %s", option.Secret)
 
 func (o *Options) validate(bind netip.Addr) error {
 	switch {
 	case o.Copies < 1 || o.Copies > topology.MaxCopies:
-		return fmt.Errorf("--copies must be from 1 to %d", topology.MaxCopies)
+		return option.Errorf("%s must be from 1 to %d", option.Copies, topology.MaxCopies)
 	case o.RepairAfter < 0 || o.BacklogBytes < 0:
-		return errors.New("--repair-after and --replication-backlog must not be negative")
+		return option.Errorf("%s and %s must not be negative", option.RepairAfter, option.BacklogBytes)
 	case len(o.Secret) == 0 && !bind.IsLoopback():
 		return errNeedsSecret
 	case len(o.Secret) > 0 && len(o.Secret) < minSecretBytes:
-		return fmt.Errorf("the cluster secret must have at least %d characters", minSecretBytes)
+		return option.About(string(option.Secret), fmt.Errorf("the cluster secret must have at least %d characters", minSecretBytes))
 	}
 	for _, seed := range o.Join {
 		host, _, err := hostport.Split(seed, hostport.Memcached)
 		if err != nil {
-			return fmt.Errorf("--join: %w", err)
+			return option.Errorf("%s: %w", option.ClusterJoin, err)
 		}
 		if ip, err := netip.ParseAddr(host); err == nil && !ip.IsLoopback() && bind.IsLoopback() {
-			return fmt.Errorf("--join %s is beyond loopback, so this node needs -l, and --cluster-secret-file", seed)
+			return option.Errorf("%s %s is beyond loopback, so this node needs %s, and %s",
+				option.ClusterJoin, seed, option.Listen, option.Secret)
 		}
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -44,13 +45,14 @@ func (o *Options) load() (source, error) {
 	}
 	switch {
 	case sources != 1:
-		return source{}, errors.New("a router needs exactly one of: a cluster to join, a list of servers, a config")
+		return source{}, option.About("Join, Servers, ConfigFile, ConfigText",
+			errors.New("a router needs exactly one of: a cluster to join, a list of servers, a config"))
 	case o.ReadFrom == ReadSameZone && o.Zone == "":
-		return source{}, errors.New("reading from the same zone needs a zone")
+		return source{}, option.About("Zone", errors.New("reading from the same zone needs a zone"))
 	case o.StampedeWait < 0 || o.StampedeWait > protocol.MaxWaitMillis*time.Millisecond:
-		return source{}, errors.New("the wait for a fill can be up to a minute")
+		return source{}, option.About("StampedeWait", errors.New("the wait for a fill can be up to a minute"))
 	case o.NearCache < 0 || o.HotRate < 0:
-		return source{}, errors.New("the near cache's time and rate must not be negative")
+		return source{}, option.About("NearCache, HotRate", errors.New("the near cache's time and rate must not be negative"))
 	case len(o.Join) > 0: // with no members until the feed gives them
 		_, err := o.follower(nil)
 		return o.clusterSource(topology.NewView(1, nil, nil)), err

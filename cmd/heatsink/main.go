@@ -7,6 +7,8 @@ import (
 	"os"
 
 	"github.com/spf13/pflag"
+
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 )
 
 // Exit codes, from sysexits.h as memcached's are.
@@ -15,18 +17,14 @@ const (
 	exitUsage   = 64
 )
 
-// A usageError is a mistake on the command line.
-type usageError struct{ error }
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
 func main() {
 	err := run(os.Args[1:])
 	if err == nil || errors.Is(err, pflag.ErrHelp) {
 		return
 	}
-	if !tellParent(err.Error()) {
-		fmt.Fprintln(os.Stderr, "heatsink:", err)
+	message := option.Reword(err, flagOf)
+	if !tellParent(message) {
+		fmt.Fprintln(os.Stderr, "heatsink:", message)
 	}
 	if errors.As(err, new(usageError)) {
 		os.Exit(exitUsage)

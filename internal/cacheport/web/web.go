@@ -20,6 +20,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/observe/survey"
 )
 
@@ -64,7 +65,7 @@ func Listen(options Options, port *frontend.Frontend) (*Server, error) {
 	}
 	listener, err := net.Listen("tcp", options.Addr)
 	if err != nil {
-		return nil, fmt.Errorf("--http: %w", err)
+		return nil, option.Errorf("%s: %w", option.HTTPAddr, err)
 	}
 	return &Server{options: options, port: port, listener: listener, busy: make(chan struct{}, maxBusy)}, nil
 }

@@ -1,0 +1,73 @@
+// Package option makes the errors that are about a node's or a router's options. Such
+// an error names the option's Go field, which is what an embedding program has set.
+// The command line calls Reword to name its own flag instead.
+package option
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// A Name is the path to a field from server.Options or router.Options.
+type Name string
+
+// These are the options that Errorf may name. Each has a flag in cmd/heatsink.
+const (
+	Listen   Name = "Port.Listen"
+	HTTPAddr Name = "HTTP.Addr"
+
+	ClusterJoin  Name = "Cluster.Join"
+	Advertise    Name = "Cluster.Advertise"
+	ClusterPort  Name = "Cluster.Port"
+	Secret       Name = "Cluster.Secret"
+	Copies       Name = "Cluster.Copies"
+	RepairAfter  Name = "Cluster.RepairAfter"
+	BacklogBytes Name = "Cluster.BacklogBytes"
+	Zone         Name = "Cluster.Zone"
+
+	RouterJoin Name = "Join"
+)
+
+type mistake struct {
+	heading string // the fields at fault, if the text does not name them
+	format  string
+	args    []any
+	err     error // format with args
+}
+
+// Errorf is fmt.Errorf, but it remembers which arguments are Names, for Reword.
+func Errorf(format string, args ...any) error {
+	return &mistake{format: format, args: args, err: fmt.Errorf(format, args...)}
+}
+
+// About puts the names of the fields at fault before an error that describes them only
+// in words. Reword takes them off again.
+func About(fields string, err error) error {
+	return &mistake{heading: fields + ": ", format: "%w", args: []any{err}, err: err}
+}
+
+func (m *mistake) Error() string { return m.heading + m.err.Error() }
+func (m *mistake) Unwrap() error { return m.err }
+
+// Reword returns the text of err, with each Name replaced by its entry in names.
+func Reword(err error, names map[Name]string) string {
+	m, found := errors.AsType[*mistake](err)
+	if !found {
+		return err.Error()
+	}
+	args := slices.Clone(m.args)
+	for i, arg := range args {
+		switch arg := arg.(type) {
+		case Name:
+			if name, known := names[arg]; known {
+				args[i] = name
+			}
+		case error:
+			args[i] = errors.New(Reword(arg, names))
+		}
+	}
+	// Whatever wraps the mistake has added text of its own, which stays.
+	return strings.Replace(err.Error(), m.Error(), fmt.Errorf(m.format, args...).Error(), 1)
+}
