@@ -22,30 +22,37 @@ const (
 )
 
 // Options says how a node takes part in a cluster. A zero field takes its default.
+// These are the heatsink command's defaults too, except for HotKeys.
 type Options struct {
 	// Join has the cache addresses of any members, or names that resolve to
-	// several. A node with none is not in a cluster.
+	// several. It may include this node. A node with none is not in a cluster.
 	Join []string
 	// Advertise is the host or host:port at which others reach the cache port.
 	Advertise string
-	// Port is the cluster port, by default the cache port plus 10000.
+	// Port is the cluster port, by default the cache port plus 10000. With TLS or
+	// passwords, the two ports must be the same distance apart on every node.
 	Port int
-	// Secret authenticates and encrypts all between nodes. It is required unless
-	// everything is on loopback.
+	// Secret authenticates and encrypts the traffic between nodes. It has at least
+	// 16 bytes, and is required unless everything is on loopback.
 	Secret []byte
 
-	// Copies is how many nodes hold each key. All nodes must agree on it.
+	// Copies is how many nodes hold each key, by default 2. All nodes must agree on it.
 	Copies int
-	// RepairAfter is how long a member is down before its copies are remade.
+	// RepairAfter is how long a member is down before its copies are remade,
+	// by default a minute.
 	RepairAfter time.Duration
 	// BacklogBytes bounds the log of changed keys, from which peers catch up.
+	// The default is 64 MiB.
 	BacklogBytes int
 
-	Zone   string
+	// Zone names the node's rack or availability zone. A key's copies go to different zones.
+	Zone string
+	// Weight is the node's share of the keys, relative to the others'. The default is 1.
 	Weight int
 	// Hot puts the node in the hot tier, outside the ring.
 	Hot bool
-	// HotKeys says when the keys that this node owns are promoted. The zero value is never.
+	// HotKeys says when a key that this node owns gets extra copies. The zero value is
+	// never. Set it to [hotkey.DefaultPolicy] for what the heatsink command does.
 	HotKeys hotkey.Policy
 }
 

@@ -24,13 +24,13 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
 
-// Options configures a Router. Exactly one source of routes must be set.
+// Options configures a Router. Set exactly one of Join, Servers, ConfigFile and ConfigText.
 type Options struct {
-	// Port says where and how clients are served.
-	Port frontend.Config
+	// Port says where and how clients are served, and has the passwords and TLS for them.
+	Port PortOptions
 
 	// HTTP, if it has an address, serves metrics, the dashboard and the key API.
-	HTTP web.Options
+	HTTP HTTPOptions
 
 	// Join has the cache addresses of any nodes of a Heatsink cluster.
 	Join []string
@@ -49,11 +49,11 @@ type Options struct {
 	Stampede     []string
 	StampedeWait time.Duration
 
-	// Servers is one ketama pool, with each server as the --servers flag takes it.
+	// Servers is one ketama pool, with each server as host[:port[:weight]][=name].
 	Servers []string
-	// Ring goes with Servers.
+	// Ring says how keys are hashed onto Servers.
 	Ring ring.Options
-	// ServersUseTLS goes with Servers or Join.
+	// ServersUseTLS encrypts the connections to Servers, or to the cluster in Join.
 	ServersUseTLS bool
 
 	// ConfigFile is an mcrouter config, which is reloaded when it changes.
@@ -78,9 +78,6 @@ type Options struct {
 	// CertFile and KeyFile identify the router to them.
 	CertFile, KeyFile string
 }
-
-// An Address is a place for Options.Port.Listen: a Network, "tcp" or "unix", and an Address.
-type Address = frontend.Address
 
 // A Router is a running router.
 type Router struct {
@@ -149,6 +146,10 @@ func Start(options Options) (*Router, error) {
 
 // Addrs returns the addresses that the router listens on.
 func (r *Router) Addrs() []net.Addr { return r.port.Addrs() }
+
+// Ready reports whether clients should be sent to the router, as /readyz does. It is
+// false while the router needs servers and knows of none that is up.
+func (r *Router) Ready() bool { return r.port.Ready() }
 
 // Shutdown answers what clients have already sent, and then releases everything.
 // If ctx ends first, it drops the remaining clients and says how many there were.

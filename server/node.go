@@ -1,4 +1,5 @@
-// Package server is a cache node: it carries out requests on the store.
+// Package server is a cache node: it carries out requests on the store. A program
+// embeds one by calling [Start]; docs/embedding.md shows a cluster with TLS and passwords.
 //
 // A request holds its key's stripe from lookup to reply, so each one is atomic.
 // No code here holds two stripes at once.
@@ -22,32 +23,6 @@ import (
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
-
-// DefaultMemoryBytes is the size of a cache whose Options name none.
-const DefaultMemoryBytes = 64 << 20
-
-// Options configures a Node. The zero value is a 64 MiB cache on 127.0.0.1:11211.
-type Options struct {
-	// Port says where and how clients are served.
-	Port frontend.Config
-	// HTTP, if it has an address, serves metrics, the dashboard and the key API.
-	HTTP web.Options
-	// MemoryBytes bounds the items and their index together.
-	MemoryBytes int64
-	// NoEviction refuses writes to a full cache.
-	NoEviction bool
-	// NoFlush refuses flush_all.
-	NoFlush bool
-	// NoCAS shows every token as 0, and fails every comparison.
-	NoCAS bool
-	// NoDump refuses the commands that list keys, and NoWatch refuses watch.
-	NoDump, NoWatch bool
-	// Cluster, if it names anything to join, replicates the cache.
-	Cluster replication.Options
-}
-
-// An Address is a place for Options.Port.Listen: a Network, "tcp" or "unix", and an Address.
-type Address = frontend.Address
 
 // A Node is a running cache server.
 type Node struct {
@@ -116,8 +91,12 @@ func Start(options Options) (_ *Node, err error) {
 // Addrs returns the addresses that the node listens on.
 func (n *Node) Addrs() []net.Addr { return n.port.Addrs() }
 
-// Reload reads the passwords and certificates again. Whatever is bad stays as it
-// was, and the log says why.
+// Ready reports whether clients should be sent to the node, as /readyz does. In a
+// cluster it is false until the node has joined and caught up.
+func (n *Node) Ready() bool { return n.port.Ready() }
+
+// Reload reads the passwords and certificates again. If a file is bad, what was
+// read from it before stays in force, and the log says why.
 func (n *Node) Reload() error { return n.port.Reload() }
 
 // Shutdown answers what clients have already sent, hands the cluster what only

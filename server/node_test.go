@@ -1,40 +1,14 @@
 package server
 
 import (
-	"context"
 	"io"
-	"net"
 	"strings"
 	"testing"
-	"time"
 
 	"go.uber.org/goleak"
-
-	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
-
-func dialNode(t *testing.T) net.Conn {
-	t.Helper()
-	listen := []frontend.Address{{Network: "tcp", Address: "127.0.0.1:0"}}
-	node, err := Start(Options{Port: frontend.Config{Listen: listen}})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		if err := node.Shutdown(context.Background()); err != nil {
-			t.Error(err)
-		}
-	})
-	conn, err := net.Dial("tcp", node.Addrs()[0].String())
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = conn.Close() })
-	_ = conn.SetDeadline(time.Now().Add(time.Minute))
-	return conn
-}
 
 func TestGetAndSetAllocateNothingFromSocketToSocket(t *testing.T) {
 	large := strings.Repeat("v", 300_000)
@@ -45,7 +19,7 @@ func TestGetAndSetAllocateNothingFromSocketToSocket(t *testing.T) {
 		"large":     {"set k 0 0 300000\r\n" + large + "\r\nget k\r\n", "STORED\r\nVALUE k 0 300000\r\n" + large + "\r\nEND\r\n"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			conn := dialNode(t)
+			conn := connect(t, startNode(t, onFreePort()))
 			send, got := []byte(c.send), make([]byte, len(c.want))
 			// AllocsPerRun counts every goroutine, so the node's loops too.
 			allocs := testing.AllocsPerRun(50, func() {

@@ -14,9 +14,9 @@ func TestErrorsFromANodeOrARouterNameFlagsAndNoFields(t *testing.T) {
 		t.Fatal(err)
 	}
 	for want, args := range map[string][]string{
-		`--join: "a:b:c" is not a host or host:port`:                 {"-p", strconv.Itoa(port), "--join", "a:b:c"},
-		`--join: "d:e:f" is not a host or host:port`:                 {"router", "--join", "d:e:f"},
-		"reading from the same zone needs a zone":                    {"router", "--join", "a:b:c", "--read-from", "zone"},
+		`--join: "a:b:c" is not a host or host:port`:                {"-p", strconv.Itoa(port), "--join", "a:b:c"},
+		`--join: "d:e:f" is not a host or host:port`:                {"router", "--join", "d:e:f"},
+		"reading from the same zone needs a zone":                   {"router", "--join", "a:b:c", "--read-from", "zone"},
 		"others cannot reach this node at 0.0.0.0; see --advertise": {"-p", strconv.Itoa(port), "--join", proc.Loopback(port), "--advertise", "0.0.0.0"},
 	} {
 		if got := option.Reword(run(args), flagOf); got != want {

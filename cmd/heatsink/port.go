@@ -1,10 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"io/fs"
 	"math"
-	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -55,12 +53,7 @@ func addPortFlags(flags *flagSet) *portFlags {
 
 func (p *portFlags) config() (frontend.Config, error) {
 	config := p.Config
-	config.Threads = cmp.Or(config.Threads, frontend.DefaultThreads())
-	// A loop keeps its processor while it waits for clients. With none to spare, Go would
-	// look at all other sockets, such as the replication streams, only every 10 ms.
-	if runtime.GOMAXPROCS(0) <= config.Threads {
-		runtime.GOMAXPROCS(config.Threads + 1)
-	}
+	config.SpareProcessor = true
 	if p.maxValue.bytes < 1<<10 || p.maxValue.bytes > 1<<30 {
 		return config, usagef("-I must be from 1k to 1g")
 	}

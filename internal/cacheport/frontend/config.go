@@ -2,9 +2,10 @@ package frontend
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
+	"fmt"
 	"io/fs"
-	"runtime"
 	"time"
 
 	"go.uber.org/zap"
@@ -22,7 +23,8 @@ const (
 	defaultThreads       = 4
 )
 
-// Config describes the cache port. A zero field takes its default.
+// Config describes the cache port. A zero field takes its default. Other programs
+// know it as server.PortOptions and router.PortOptions, whose comments list its fields.
 type Config struct {
 	Listen        []Address // 127.0.0.1:11211
 	Backlog       int       // 1024
@@ -31,6 +33,14 @@ type Config struct {
 	MaxValueBytes int       // 1 MiB
 	Framing       protocol.Framing
 	IdleTimeout   time.Duration // none
+
+	// SpareProcessor raises GOMAXPROCS above the number of event loops in the process.
+	SpareProcessor bool
+
+	// Listen reads PasswordFile into Passwords, and TLS into Certificates. The heatsink
+	// command reads them itself instead, before it gives up its privileges.
+	PasswordFile string
+	TLS          access.TLSFiles
 
 	// Passwords, if set, must be given before anything is served. Binary
 	// clients can give them only with SASL.
@@ -53,9 +63,6 @@ type Address struct {
 	Plain   bool        // no TLS, even with Certificates
 }
 
-// DefaultThreads is how many event loops a Config gets that names none.
-func DefaultThreads() int { return min(defaultThreads, runtime.GOMAXPROCS(0)) }
-
 func (c Config) withDefaults() Config {
 	if len(c.Listen) == 0 {
 		c.Listen = []Address{{Network: "tcp", Address: "127.0.0.1:11211"}}
@@ -67,6 +74,32 @@ func (c Config) withDefaults() Config {
 	c.Log = cmp.Or(c.Log, zap.NewNop())
 	c.Verbosity = cmp.Or(c.Verbosity, new(logging.Verbosity))
 	return c
+}
+
+// loadCredentials reads the files that PasswordFile and TLS name.
+func (c *Config) loadCredentials() (err error) {
+	usesTLS := c.TLS != access.TLSFiles{}
+	switch {
+	case c.PasswordFile != "" && c.Framing == protocol.BinaryFraming && !c.SASL:
+		return errors.New("Port.PasswordFile with BinaryFraming needs Port.SASL, or nobody could log in")
+	case usesTLS && c.TLS.Chain == "":
+		return errors.New("Port.TLS needs a certificate in Port.TLS.Chain")
+	case c.TLS.ClientAuth != tls.NoClientCert && c.TLS.CA == "":
+		return errors.New("Port.TLS.ClientAuth needs the authorities in Port.TLS.CA")
+	}
+	if c.PasswordFile != "" {
+		c.Passwords, err = access.LoadPasswords(c.PasswordFile)
+		if err != nil {
+			return fmt.Errorf("Port.PasswordFile: %w", err)
+		}
+	}
+	if usesTLS {
+		c.Certificates, err = access.LoadCertificates(c.TLS)
+		if err != nil {
+			return fmt.Errorf("Port.TLS: %w", err)
+		}
+	}
+	return nil
 }
 
 // Reload reads the passwords and certificates again. Whatever fails to load

@@ -64,6 +64,7 @@ type Frontend struct {
 	started   time.Time
 	workers   []*Worker
 	listeners []listener
+	uncount   func() // takes the loops out of the process's count
 
 	// accepting ends with the listeners, and with it what acceptors counts.
 	accepting     context.Context
@@ -90,7 +91,11 @@ type Worker struct {
 
 // Listen binds the addresses and starts the loops. Clients wait until Serve.
 func Listen(config Config) (*Frontend, error) {
+	if err := config.loadCredentials(); err != nil {
+		return nil, err
+	}
 	f := &Frontend{Detector: hotkey.NewDetector(), config: config.withDefaults(), started: time.Now()}
+	f.uncount = countLoops(f.config.Threads, f.config.SpareProcessor)
 	f.countsAtReset.Store(&counts{})
 	f.accepting, f.stopAccepting = context.WithCancel(context.Background())
 	for _, address := range f.config.Listen {
@@ -177,6 +182,7 @@ func (f *Frontend) Close() {
 	for _, w := range f.workers {
 		w.Loop.Stop()
 	}
+	f.uncount()
 }
 
 func (f *Frontend) closeListeners() {

@@ -56,7 +56,7 @@ func (s *Session) answerStranger(r *protocol.Request) bool {
 }
 
 func (s *Session) saslLogin(r *protocol.Request) protocol.Reply {
-	if !s.frontend.config.SASL {
+	if !s.frontend.config.SASL || s.frontend.config.Passwords == nil {
 		return protocol.Reply{Err: protocol.ErrUnknownCommand}
 	}
 	if len(r.Key) == 0 {

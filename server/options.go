@@ -1,0 +1,86 @@
+package server
+
+import (
+	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
+	"github.com/heatsink-cache/heatsink/replication"
+)
+
+// DefaultMemoryBytes is the size of a cache whose Options name none.
+const DefaultMemoryBytes = 64 << 20
+
+// Options configures a Node. The zero value is a 64 MiB cache on 127.0.0.1:11211.
+type Options struct {
+	// Port says where and how clients are served, and has the passwords and TLS.
+	Port PortOptions
+	// HTTP, if it has an address, serves metrics, the dashboard and the key API.
+	HTTP HTTPOptions
+	// MemoryBytes bounds the items and their index together.
+	MemoryBytes int64
+	// NoEviction refuses writes to a full cache.
+	NoEviction bool
+	// NoFlush refuses flush_all.
+	NoFlush bool
+	// NoCAS shows every token as 0, and fails every comparison.
+	NoCAS bool
+	// NoDump refuses the commands that list keys, and NoWatch refuses watch.
+	NoDump, NoWatch bool
+	// Cluster, if it names anything to join, replicates the cache. Hot keys get extra
+	// copies only if Cluster.HotKeys is set, for example to hotkey.DefaultPolicy().
+	Cluster replication.Options
+}
+
+// The types below are shared with the router, so they are declared in internal packages,
+// where go doc does not look. Their comments list the fields, and a test keeps the lists whole.
+
+// PortOptions describes the cache port of a node or a router. A zero field takes its default.
+//
+//	Listen         []Address        // where to listen; by default 127.0.0.1:11211
+//	Backlog        int              // most clients waiting to be accepted; by default 1024
+//	MaxConns       int              // most clients at once; by default 1024
+//	MaxValueBytes  int              // the largest value; by default 1 MiB
+//	Framing        protocol.Framing // which dialects are accepted; by default all
+//	IdleTimeout    time.Duration    // drops a client that is idle this long; by default never
+//
+//	Threads        int              // event loops; by default 4, or the processors if fewer
+//	SpareProcessor bool             // raises GOMAXPROCS, as described below
+//
+//	PasswordFile   string           // requires a login from this file of user:password lines
+//	SASL           bool             // lets binary clients log in too, with SASL PLAIN
+//	TLS            TLSOptions       // puts TLS on every TCP address that is not Plain
+//
+//	Log            *zap.Logger      // by default nothing is logged
+//	Shutdown       func()           // is called for the shutdown command, and must not block
+//
+// An event loop keeps its Go processor while it waits for clients. If the loops have them
+// all, the process's other sockets, including those for replication, can wait 10 ms for
+// attention. SpareProcessor prevents that by raising GOMAXPROCS to one more than the loops
+// of all the nodes and routers that are running in the process. It is never lowered again.
+//
+// The fields Passwords, Certificates and Verbosity are for the heatsink command. Leave them nil.
+type PortOptions = frontend.Config
+
+// An Address is a place for [PortOptions] to listen.
+//
+//	Network string      // "tcp" or "unix"
+//	Address string      // host:port, where port 0 takes a free one, or a socket's path
+//	Mode    fs.FileMode // a Unix socket's permissions, such as 0o700; there is no default
+//	Plain   bool        // leaves this address without TLS
+type Address = frontend.Address
+
+// TLSOptions names the PEM files for a cache port. The zero value means no TLS.
+//
+//	Chain      string             // the certificate, then any intermediates; required
+//	Key        string             // the private key, if it is not in Chain
+//	CA         string             // the authorities for clients' and other nodes' certificates
+//	ClientAuth tls.ClientAuthType // whether clients need a certificate; by default not
+//	MinVersion uint16             // by default tls.VersionTLS12
+type TLSOptions = access.TLSFiles
+
+// HTTPOptions describes the HTTP port, which uses the cache port's passwords and TLS.
+//
+//	Addr  string   // host:port; with none there is no HTTP port
+//	Hosts []string // further names by which browsers may reach a port with no password or TLS
+//	Pprof bool     // serves Go's profiles under /debug/pprof/
+type HTTPOptions = web.Options
