@@ -17,7 +17,8 @@ const holdPause = 2 * time.Millisecond
 
 // admit sets the worker up for a batch in a cluster, or reports that it must wait.
 func (e *executor) admit() bool {
-	w, gate := e.worker, e.node.cluster.Gate()
+	w := e.worker
+	gate := e.node.cluster.Gate()
 	access := gate.Access(w.now.elapsed)
 	if access == replication.Hold {
 		e.retrySoon()
@@ -69,7 +70,8 @@ func (e *executor) vouch(r *protocol.Request, hash shard.Hash) (decided bool) {
 // trusts reports whether the entry's item may be served, in a range that is not in doubt.
 func (e *executor) trusts(r *protocol.Request, hash shard.Hash) bool {
 	gate := e.node.cluster.Gate()
-	if version, _ := e.entry.Latest(); gate.Hides(r.Key, version) {
+	version, _ := e.entry.Latest()
+	if gate.Hides(r.Key, version) {
 		return false
 	}
 	if isCopy, isFresh := gate.HotCopy(hash, e.now.elapsed); isCopy {
@@ -79,8 +81,9 @@ func (e *executor) trusts(r *protocol.Request, hash shard.Hash) bool {
 	return e.link == nil || e.entry.Meta().Marks&mark.Stray == 0
 }
 
-// doubtError refuses a write that depends on an item that is in doubt. A link stays
-// open if only the key's range is, and its follower tries the next holder.
+// doubtError is the reply to a write that depends on an item that is in doubt. On a link,
+// only this key's range is in doubt, so the link stays usable and the router or client
+// tries the key's next holder.
 func (e *executor) doubtError() protocol.Error {
 	if e.link != nil {
 		return feed.ErrCatchingUp

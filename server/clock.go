@@ -11,8 +11,8 @@ import (
 // longAgo is an expiry that has always passed.
 const longAgo shard.Time = 1
 
-// A clock gives the store seconds that steps of the wall clock do not move. They
-// tick with the wall clock's seconds as those stood at the start.
+// A clock counts seconds for the store on the monotonic clock, so that setting the wall
+// clock moves no expiry. Its seconds begin when the wall clock's did at the node's start.
 type clock struct{ origin time.Time }
 
 func newClock(start time.Time) clock {
@@ -27,7 +27,7 @@ func (c clock) now() instant {
 	return instant{elapsed: elapsed, seconds: shard.Time(elapsed / time.Second), unixNano: now.UnixNano()}
 }
 
-// An instant is one moment on both clocks.
+// An instant is one moment, on both the store's clock and the wall clock.
 type instant struct {
 	elapsed  time.Duration
 	seconds  shard.Time
@@ -66,5 +66,6 @@ func (now instant) unixExpiry(expiry shard.Time) int64 {
 	return now.unix() + now.ttl(expiry)
 }
 
-// since returns the seconds that have passed. Another loop's clock may be ahead.
+// since returns the seconds that have passed since then. It is never negative, although
+// then may come from another loop that read the clock later.
 func (now instant) since(then shard.Time) int64 { return max(int64(now.seconds)-int64(then), 0) }

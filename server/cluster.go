@@ -26,7 +26,11 @@ func (n *Node) joinCluster() (err error) {
 		return errors.New("a node in a cluster needs a TCP port")
 	}
 	n.cluster, err = replication.Start(n.options.Cluster, replication.Host{
-		Store: n.store, Clock: n.versions, Elapsed: n.clock.elapsed, Loops: len(n.workers), Log: port.Log,
+		Store:   n.store,
+		Clock:   n.versions,
+		Elapsed: n.clock.elapsed,
+		Loops:   len(n.workers),
+		Log:     port.Log,
 		Listen:  n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded: port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
 		OnFlush: func(news hlc.Flushes) { n.flusher.merge(news) },
@@ -46,7 +50,7 @@ func (n *Node) joinCluster() (err error) {
 	return nil
 }
 
-// handOver returns once clients have somewhere else to go.
+// handOver passes this node's ranges to other members, and returns once those can serve its clients.
 func (n *Node) handOver(ctx context.Context) error {
 	if n.cluster == nil {
 		return nil
@@ -99,7 +103,8 @@ func (s service) Ready() bool {
 	return state == topology.Ready
 }
 
-// dialPeer takes other nodes' cache ports to be guarded as this one's is.
+// dialPeer connects to another node's cache port for the dashboard. It assumes that the
+// other node uses TLS if this one does, and logs in as the dashboard's visitor.
 func (n *Node) dialPeer(ctx context.Context, addr string, login access.Login) (net.Conn, error) {
 	dialer := dial.Dialer{Certificates: n.port.Config().Certificates, Login: func() access.Login { return login }}
 	return dialer.Dial(ctx, dial.Address{Network: "tcp", Address: addr, TLS: dialer.Certificates != nil})

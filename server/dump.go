@@ -90,20 +90,21 @@ func (n *Node) cacheDump(s *frontend.Session, args []string) protocol.Reply {
 	}
 	class, classErr := strconv.ParseUint(args[0], 10, 32)
 	limit, limitErr := strconv.ParseUint(args[1], 10, 32)
-	switch bands := n.store.Stats().Bands; {
+	bands := n.store.Stats().Bands
+	switch {
 	case classErr != nil || limitErr != nil:
 		return protocol.Reply{Err: protocol.ErrBadFormat}
 	case class > maxClass:
 		return protocol.Reply{Err: "CLIENT_ERROR Illegal slab id"}
 	case class == 0 || int(class) > len(bands) || bands[class-1].Items == 0:
-		return frontend.Line("END") // spares a scan
+		return frontend.Line("END") // the class is empty, so there is no need to scan
 	}
 	s.Stream(&dump{node: n, classes: 1 << class, left: cmp.Or(int(limit), math.MaxInt), spell: appendCacheDump, lastLine: "END"})
 	return protocol.Reply{}
 }
 
 func appendCacheDump(out []byte, _ *Node, now instant, it *shard.Item) []byte {
-	if !isPlain(it.Key) { // the format has no way to spell it
+	if !isPlain(it.Key) { // this format cannot escape a key
 		return out
 	}
 	return fmt.Appendf(out, "ITEM %s [%d b; %d s]\r\n", it.Key, it.ValueBytes, max(now.unixExpiry(it.Meta.Expiry), 0))

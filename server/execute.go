@@ -18,18 +18,18 @@ type worker struct {
 	now     instant      // read once for a batch
 	hashes  []shard.Hash // of the batch's keys
 	entry   shard.Entry  // the key at hand, locked
-	found   bool         // it has an item that may be served
+	found   bool         // the entry has an item that may be served
 	reply   protocol.Reply
 	scratch []byte // a value that is being made from an older one
 
 	journal      *replication.Journal // nil outside a cluster
-	journaled    bool                 // in this batch
+	journaled    bool                 // this batch has added to the journal
 	joining      bool                 // the whole node is in doubt, for this batch
 	inDoubt      bool                 // the key at hand may have an item that this node does not know of
-	versionLimit uint64               // for this batch's changes
+	versionLimit uint64               // the highest version that this batch's changes may take
 }
 
-// An executor is a worker at one client's service.
+// An executor carries out one client's requests, using the worker of that client's loop.
 type executor struct {
 	*worker
 	session *frontend.Session
@@ -41,8 +41,10 @@ type executor struct {
 // Execute first asks the processor for all the memory that the batch will touch.
 // Cache misses are most of a lookup's cost, and this way they overlap.
 func (e *executor) Execute(batch []protocol.Request) (taken int) {
-	w, store := e.worker, e.node.store
-	w.now, w.versionLimit = w.node.clock.now(), math.MaxUint64
+	w := e.worker
+	store := w.node.store
+	w.now = w.node.clock.now()
+	w.versionLimit = math.MaxUint64
 	if len(batch) == 0 || e.Settle() {
 		return 0
 	}
@@ -58,7 +60,8 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 		w.hashes = append(w.hashes, store.Hash(batch[i].Key))
 	}
 	store.Prefetch(w.hashes)
-	conn, watched := e.session.Conn, w.node.watchers.Wants(watch.Everything)
+	watched := w.node.watchers.Wants(watch.Everything)
+	conn := e.session.Conn
 	out := conn.Output()
 	for taken < len(batch) && !conn.Backlogged() {
 		if !e.execute(out, &batch[taken], w.hashes[taken]) {
@@ -88,7 +91,10 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 	case r.Op.Keyed():
 		w.lock(r, hash)
 		mustWait := w.journal != nil && !e.vouch(r, hash)
-		if mustWait || r.WaitMillis > 0 && e.sleeps(r) {
+		if !mustWait && r.WaitMillis > 0 {
+			mustWait = e.sleeps(r)
+		}
+		if mustWait {
 			w.entry.Unlock()
 			return false
 		}
@@ -112,7 +118,7 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 	return true
 }
 
-// lock makes r's key the one at hand.
+// lock looks r's key up, and leaves it locked in w.entry.
 func (w *worker) lock(r *protocol.Request, hash shard.Hash) {
 	if r.Op == protocol.OpStore {
 		w.node.store.Reserve(hash, len(r.Value), w.now.seconds)

@@ -9,12 +9,12 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
-// maxUnsentKeys bounds the news that waits for a subscriber. One that is further
-// behind is cut off, and so stops believing what it was told before.
+// maxUnsentKeys bounds the hot keys that wait to be sent to a subscriber. A subscriber
+// that is further behind is sent an error, and then discards what it was told before.
 const maxUnsentKeys = 256 << 10
 
-// A publisher is the node's end of the feed. It keeps only the latest news of each
-// thing, so a subscriber that falls behind costs little.
+// A publisher is the node's end of the feed. It keeps only the latest view and the
+// latest state of each hot key, so a subscriber that falls behind costs little.
 type publisher struct {
 	detector *hotkey.Detector
 
@@ -49,8 +49,10 @@ func (p *publisher) setHot(promotion topology.Promotion) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	key := string(promotion.Key)
-	if p.hot[key] = promotion; len(promotion.Readers) == 0 {
+	if len(promotion.Readers) == 0 {
 		delete(p.hot, key)
+	} else {
+		p.hot[key] = promotion
 	}
 	for s := range p.subscribers {
 		if s.unsent == nil || len(s.unsent) == maxUnsentKeys {
@@ -83,12 +85,14 @@ func (p *publisher) subscribe(wake func()) *subscriber {
 func (s *subscriber) Next(out []byte) ([]byte, frontend.Progress) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.woken = false; s.unsent == nil {
+	s.woken = false
+	if s.unsent == nil {
 		return append(out, "SERVER_ERROR too far behind the feed\r\n"...), frontend.Waiting
 	}
 	var message feed.Message
 	if s.sentView != s.view {
-		message.Topology, s.sentView = &feed.Topology{Copies: s.view.Copies, Members: s.view.Members}, s.view
+		message.Topology = &feed.Topology{Copies: s.view.Copies, Members: s.view.Members}
+		s.sentView = s.view
 	}
 	for key := range s.unsent {
 		if len(message.Hot) == feed.MaxKeysPerLine {
@@ -102,8 +106,8 @@ func (s *subscriber) Next(out []byte) ([]byte, frontend.Progress) {
 	return append(out, message.Line()...), frontend.Waiting
 }
 
-// Hear counts the reads that a subscriber served itself as this node's, so that they
-// reach the owner as a holder's do.
+// Hear takes a subscriber's report of the reads that it served from its near cache. They
+// are counted as this node's own, so that the key's owner learns that the key is still hot.
 func (s *subscriber) Hear(line []byte) error {
 	message, err := feed.Parse(line)
 	if err != nil {

@@ -23,7 +23,7 @@ func (w *worker) flush(r *protocol.Request) {
 	}
 }
 
-// maxFlushDelay keeps a flush's time within what a version can say.
+// maxFlushDelay keeps the time of a flush within the range that a version can hold.
 const maxFlushDelay = 365 * 24 * time.Hour
 
 // A flusher applies flushes, this node's and its peers', to the store. Its lock
@@ -37,7 +37,8 @@ type flusher struct {
 	stopped bool
 }
 
-// merge takes in news of flushes, acts on what is due, and returns all that is known.
+// merge adds news to the flushes that this node knows of, and returns the result. It
+// applies a flush that is due, and sets a timer for one that is not.
 func (f *flusher) merge(news hlc.Flushes) hlc.Flushes {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -60,7 +61,8 @@ func (f *flusher) merge(news hlc.Flushes) hlc.Flushes {
 func (f *flusher) stop() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.stopped = true; f.pending != nil {
+	f.stopped = true
+	if f.pending != nil {
 		f.pending.Stop()
 	}
 }

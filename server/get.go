@@ -16,7 +16,8 @@ func (w *worker) get(r *protocol.Request) {
 	meta := w.entry.Meta()
 	changed := r.Dialect == protocol.Meta && w.offerLease(r, &meta)
 	if r.Has(protocol.SetTTL) {
-		meta.Expiry, changed = w.now.expiry(r.TTL), true
+		meta.Expiry = w.now.expiry(r.TTL)
+		changed = true
 	}
 	if changed {
 		meta.Version = hlc.Revise(meta.Version)
@@ -35,17 +36,21 @@ func (w *worker) miss(r *protocol.Request) {
 	if r.Has(protocol.Vivify) && !w.inDoubt {
 		meta := shard.Meta{Expiry: w.now.expiry(r.VivifyTTL), Marks: mark.Promised, Accessed: w.now.seconds}
 		if w.put(r, &meta, nil) {
-			w.reply.Created, w.reply.Won = true, true
+			w.reply.Created = true
+			w.reply.Won = true
 			if !r.Has(protocol.NoBump) {
 				w.entry.Bump()
 			}
 			return
 		}
 	}
-	if w.reply.Status = protocol.NotFound; w.reply.Err != protocol.ErrNotReady {
+	w.reply.Status = protocol.NotFound
+	// If there was no room for the empty item, the client sees an ordinary miss.
+	if w.reply.Err != protocol.ErrNotReady {
 		w.reply.Err = ""
 	}
-	// Another node's copy would otherwise outlive the TTL that it has just been given.
+	// Another node may still hold the item, and would keep it beyond the TTL that the
+	// client has just asked for. Removing the key here removes it there too.
 	if r.Has(protocol.SetTTL) && r.TTL != 0 && !w.inDoubt {
 		w.remove(r)
 	}
@@ -58,7 +63,8 @@ func (w *worker) offerLease(r *protocol.Request, meta *shard.Meta) (won bool) {
 	reply.Stale = meta.Marks&mark.Stale != 0
 	reply.Promised = meta.Marks&mark.Promised != 0
 	expiring := r.Has(protocol.Recache) && meta.Expiry != shard.Never && meta.Expiry < w.now.expiry(r.RecacheTTL)
-	if reply.Won = !reply.Promised && (reply.Stale || expiring); reply.Won {
+	reply.Won = !reply.Promised && (reply.Stale || expiring)
+	if reply.Won {
 		meta.Marks |= mark.Promised
 	}
 	return reply.Won

@@ -10,86 +10,110 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// interests is the node's end of a router's promise.Remote.
-type interests struct {
-	*worker
-	pump func()
+// When a router's client waits for a key to be filled, the router registers an interest
+// with the key's node: it asks to be told when the key changes, and may also claim the
+// right to fill it. Interests travel on a connection of their own, so that waiting does
+// not hold up the router's other requests.
 
-	mu     sync.Mutex // taken after the table's
-	leaves map[uint64]func()
-	unsent []byte
+// An interestStream is the node's end of that connection. The router's end is a promise.Remote.
+type interestStream struct {
+	worker *worker
+	pump   func() // has Next called soon
+
+	mu sync.Mutex // taken after the promise table's lock
+	// withdrawals has, by the router's id, a function that withdraws each open interest.
+	withdrawals map[uint64]func()
+	unsent      []byte // events that have yet to go to the router
 }
 
+// takeInterests turns a router's connection into an interestStream.
 func (n *Node) takeInterests(s *frontend.Session, _ []string) protocol.Reply {
-	s.Stream(&interests{worker: n.workers[s.Worker.Index], pump: s.Pump, leaves: map[uint64]func(){}})
+	s.Stream(&interestStream{worker: n.workers[s.Worker.Index], pump: s.Pump, withdrawals: map[uint64]func(){}})
 	return frontend.Line("OK")
 }
 
-func (w *interests) Hear(line []byte) error {
+// Hear takes a line from the router, which either opens an interest or withdraws one.
+// An interest replaces any earlier one with the same id.
+func (s *interestStream) Hear(line []byte) error {
 	id, interest, err := promise.ParseInterest(line)
 	if err != nil {
 		return err
 	}
-	w.mu.Lock()
-	leave := w.leaves[id]
-	if delete(w.leaves, id); interest != nil {
-		w.leaves[id] = func() {}
-	}
-	w.mu.Unlock()
-	if leave != nil {
-		leave()
-	}
+	s.mu.Lock()
+	withdraw := s.withdrawals[id]
+	delete(s.withdrawals, id)
 	if interest != nil {
-		leave = w.join(*interest, func(event promise.Event) { w.tell(id, event) })
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		if w.leaves[id] != nil { // it has not ended already
-			w.leaves[id] = leave
-		}
+		// The interest can end before register returns. If so, tell removes this placeholder.
+		s.withdrawals[id] = func() {}
+	}
+	s.mu.Unlock()
+	if withdraw != nil {
+		withdraw()
+	}
+	if interest == nil {
+		return nil
+	}
+
+	withdraw = s.register(*interest, func(event promise.Event) { s.tell(id, event) })
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if _, stillOpen := s.withdrawals[id]; stillOpen {
+		s.withdrawals[id] = withdraw
 	}
 	return nil
 }
 
-// join looks first, since the key may have been filled after the router read it.
-func (w *interests) join(interest promise.Interest, tell func(promise.Event)) (leave func()) {
-	w.now, w.joining = w.node.clock.now(), false // at worst the router looks again
+// register adds an interest to the node's promise table. It looks at the item first, because
+// the key may have been filled since the router read it. In that case the interest ends at
+// once, and register returns nil.
+func (s *interestStream) register(interest promise.Interest, tell func(promise.Event)) (withdraw func()) {
+	w := s.worker
+	w.now = w.node.clock.now()
+	// The cluster is not asked whether the item can be trusted: at worst the router reads it again.
+	w.joining = false
 	w.lock(&protocol.Request{Key: interest.Key}, w.node.store.Hash(interest.Key))
 	defer w.entry.Unlock()
 	if !interest.Claim {
 		interest.Span = min(interest.Span, w.promiseLeft())
 	}
-	if interest.Claim && w.found || interest.Span <= 0 {
+	alreadyFilled := interest.Claim && w.found
+	if alreadyFilled || interest.Span <= 0 {
 		tell(promise.Changed)
 		return nil
 	}
 	return w.node.promises.Join(interest, tell)
 }
 
-func (w *interests) tell(id uint64, event promise.Event) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if len(w.unsent) == 0 {
-		w.pump()
+// tell queues an event for the router. It may be called from any goroutine.
+func (s *interestStream) tell(id uint64, event promise.Event) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.unsent) == 0 {
+		s.pump()
 	}
-	if w.unsent = promise.AppendEvent(w.unsent, id, event); event.Ends() {
-		delete(w.leaves, id)
+	s.unsent = promise.AppendEvent(s.unsent, id, event)
+	if event.Ends() {
+		delete(s.withdrawals, id)
 	}
 }
 
-func (w *interests) Next(out []byte) ([]byte, frontend.Progress) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	out, w.unsent = append(out, w.unsent...), nil
+// Next sends the queued events.
+func (s *interestStream) Next(out []byte) ([]byte, frontend.Progress) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	out = append(out, s.unsent...)
+	s.unsent = nil
 	return out, frontend.Waiting
 }
 
-// Close gives up the router's promises, the latest first so that none passes to its own waiters.
-func (w *interests) Close() {
-	w.mu.Lock()
-	leaves := w.leaves
-	w.leaves = nil
-	w.mu.Unlock()
-	for _, id := range slices.Backward(slices.Sorted(maps.Keys(leaves))) {
-		leaves[id]()
+// Close withdraws all the interests of a router that has gone. It takes the newest first,
+// so that the right to fill a key is not passed on to another of the same router's waiters.
+func (s *interestStream) Close() {
+	s.mu.Lock()
+	withdrawals := s.withdrawals
+	s.withdrawals = nil
+	s.mu.Unlock()
+	for _, id := range slices.Backward(slices.Sorted(maps.Keys(withdrawals))) {
+		withdrawals[id]()
 	}
 }

@@ -24,12 +24,13 @@ func (n *Node) token(meta *shard.Meta) uint64 {
 	return hlc.Token(meta.Version)
 }
 
-// nextVersion returns the version for a change to the entry. It fails if the
-// router that sent the request may have given up on it, and sent a later change
-// to another node, which this one would then undo.
+// nextVersion returns the version for a change to the entry. It fails if the version
+// is past the deadline of the router that sent the request. That router may have given
+// up and sent a later change to another node, and this change would then overwrite it.
 func (w *worker) nextVersion() (version uint64, ok bool) {
 	latest, _ := w.entry.Latest()
-	if version = w.node.versions.Next(w.now.elapsed, latest); version > w.versionLimit {
+	version = w.node.versions.Next(w.now.elapsed, latest)
+	if version > w.versionLimit {
 		w.reply.Err = protocol.ErrNotReady
 		return 0, false
 	}
@@ -38,7 +39,8 @@ func (w *worker) nextVersion() (version uint64, ok bool) {
 
 // renew gives meta a new version, and with it a new token or the one r assigns.
 func (w *worker) renew(meta *shard.Meta, r *protocol.Request) (ok bool) {
-	meta.CAS, meta.HasCAS = r.NewCAS, r.Has(protocol.AssignCAS)
+	meta.CAS = r.NewCAS
+	meta.HasCAS = r.Has(protocol.AssignCAS)
 	meta.Version, ok = w.nextVersion()
 	return ok
 }
@@ -60,7 +62,7 @@ func (w *worker) put(r *protocol.Request, meta *shard.Meta, value []byte) bool {
 	return true
 }
 
-// amend changes the entry's item but for its value.
+// amend changes the metadata of the entry's item, and keeps its value.
 func (w *worker) amend(r *protocol.Request, meta *shard.Meta) bool {
 	if !w.succeeded(w.entry.SetMeta(*meta)) {
 		return false
@@ -69,13 +71,16 @@ func (w *worker) amend(r *protocol.Request, meta *shard.Meta) bool {
 	return true
 }
 
-// remove leaves the entry without an item. In a cluster that is news even if
-// there was none, since another node may hold what this one has evicted.
+// remove leaves the entry without an item. In a cluster the removal is replicated
+// even if there was no item, since another node may hold what this one has evicted.
 func (w *worker) remove(r *protocol.Request) {
 	if w.journal == nil {
 		w.entry.Delete()
 		w.changed(r, 0)
-	} else if version, ok := w.nextVersion(); ok {
+		return
+	}
+	version, ok := w.nextVersion()
+	if ok {
 		replication.Bury(&w.entry, version, w.now.seconds)
 		w.changed(r, version)
 	}
@@ -88,14 +93,18 @@ func (w *worker) refuseAbsent(r *protocol.Request, status protocol.Status) {
 	w.remove(r)
 }
 
+// changed wakes the clients that wait for r's key, and queues the key for replication.
 func (w *worker) changed(r *protocol.Request, version uint64) {
-	if w.node.promises.Change(r.Key); w.journal != nil {
+	w.node.promises.Change(r.Key)
+	if w.journal != nil {
 		w.journal.Changed(r.Key, version)
 		w.journaled = true
 	}
 }
 
-// quietEras are a quarter of the LRU order, in which the store too lets a read pass.
+// quietEras is how many eras pass before a read is reported to the other copies again.
+// They make up a quarter of the LRU order, within which the store does not move an item
+// that is read either.
 const quietEras = 4
 
 // bump records a read. The other copies see no reads, and would evict the most
@@ -105,7 +114,9 @@ func (w *worker) bump(r *protocol.Request, meta *shard.Meta) {
 	if w.journal == nil {
 		return
 	}
-	if era := w.era(); era-meta.Marks&mark.Era >= quietEras<<mark.EraShift {
+	era := w.era()
+	lastReported := meta.Marks & mark.Era
+	if era-lastReported >= quietEras<<mark.EraShift {
 		meta.Marks = meta.Marks&^mark.Era | era
 		_ = w.entry.SetMeta(*meta) // it needs no more room, so it cannot fail
 		w.journal.Used(r.Key)
@@ -135,7 +146,7 @@ func (w *worker) describe(meta *shard.Meta) {
 	reply.Idle = w.now.since(meta.Accessed)
 }
 
-// mismatches reports whether r's token rules out the item, and if so says so.
+// mismatches reports whether r has a CAS token that is not the item's. If so, it sets the reply's status.
 func (w *worker) mismatches(r *protocol.Request, meta *shard.Meta) bool {
 	if r.Has(protocol.CompareCAS) && (r.CAS != w.node.token(meta) || w.node.options.NoCAS) {
 		w.reply.Status = protocol.Exists

@@ -9,24 +9,27 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// A link is a connection from a router, which can go to another node. So rather
-// than miss, the node refuses it whenever it is in doubt, and from then on: the
-// router knows that nothing after the first refusal has run.
+// A link is a connection from a router. A router can ask another node, so when this
+// node is in doubt it refuses the request instead of answering with a miss. It then
+// refuses every later request on the link too, so the router knows that none of them ran.
 type link struct {
 	refused bool
 
-	// The router sets a deadline, and does not give up on the link before that. Deadlines
-	// come in the router's time. offset turns that into this node's: it is the least
-	// difference seen, which is that of the message that came fastest.
-	hasDeadline                 bool
-	deadline, offset, offsetAge time.Duration
+	// The router promises not to give up on the link before a deadline, which is kept
+	// here in this node's time.
+	hasDeadline bool
+	deadline    time.Duration
+	// offset turns the router's time into this node's. It is the smallest difference
+	// seen between the two, because that came from the message with the least delay.
+	offset   time.Duration
+	offsetAt time.Duration // when offset was last worked out
 }
 
-// maxDrift is how fast two clocks may part: one part in this many.
+// maxDrift bounds how fast two machines' clocks drift apart: by one part in this many.
 const maxDrift = 5000
 
-// link answers "cluster link BOOT [sync MEMBERS]". With sync it waits until this node has
-// all that the router may have written to the live members in its stead.
+// link answers "cluster link BOOT [sync MEMBERS]". With sync, the answer waits until this node
+// has received whatever the router wrote to other members while it was avoiding this one.
 func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 	if len(args) == 0 || args[0] != strconv.FormatUint(n.cluster.Self().Boot, 10) {
 		return protocol.Reply{Err: protocol.ErrNotReady}
@@ -69,9 +72,10 @@ func (n *Node) extendDeadline(s *frontend.Session, args []string) protocol.Reply
 func (l *link) extend(sent, until, now time.Duration) {
 	offset := now - sent
 	if l.hasDeadline {
-		offset = min(offset, l.offset+(now-l.offsetAge)/maxDrift)
+		offset = min(offset, l.offset+(now-l.offsetAt)/maxDrift)
 	}
 	l.hasDeadline = true
 	l.deadline = until + offset
-	l.offset, l.offsetAge = offset, now
+	l.offset = offset
+	l.offsetAt = now
 }

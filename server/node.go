@@ -49,8 +49,10 @@ type Node struct {
 func Start(options Options) (_ *Node, err error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
 	n := &Node{options: options, clock: newClock(time.Now())}
-	n.versions, n.flusher.node = hlc.New(n.clock.origin), n
-	if n.port, err = frontend.Listen(options.Port); err != nil {
+	n.versions = hlc.New(n.clock.origin)
+	n.flusher.node = n
+	n.port, err = frontend.Listen(options.Port)
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -59,7 +61,8 @@ func Start(options Options) (_ *Node, err error) {
 			n.port.Close()
 		}
 	}()
-	if n.web, err = web.Listen(options.HTTP, n.port); err != nil {
+	n.web, err = web.Listen(options.HTTP, n.port)
+	if err != nil {
 		return nil, err
 	}
 	n.feed = newPublisher(n.port.Detector)

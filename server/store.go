@@ -9,7 +9,7 @@ import (
 // maxScratchBytes is the largest buffer that a worker keeps between requests.
 const maxScratchBytes = 2 << 20
 
-// store carries out set and its conditional kin.
+// store carries out set, add, replace, append, prepend and cas.
 func (w *worker) store(r *protocol.Request) {
 	w.reply.Size = len(r.Value)
 	meta := shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.TTL)}
@@ -24,8 +24,9 @@ func (w *worker) store(r *protocol.Request) {
 	case r.Mode == protocol.ModeReplace && !w.found:
 		w.refuseAbsent(r, protocol.NotStored)
 	default:
-		// After a set that failed, the value that it was to replace is wrong.
-		if !w.put(r, &meta, r.Value) && r.Mode == protocol.ModeSet {
+		stored := w.put(r, &meta, r.Value)
+		// The client meant to replace the old value, so a failed set must not leave it there.
+		if !stored && r.Mode == protocol.ModeSet {
 			w.remove(r)
 		}
 	}
@@ -39,7 +40,8 @@ func (w *worker) compareAndSwap(r *protocol.Request, meta *shard.Meta) {
 	old := w.entry.Meta()
 	if r.Has(protocol.Invalidate) && r.CAS < w.node.token(&old) {
 		// A late writer's value is better than none, but it stays due for a refill.
-		meta.Expiry, meta.Marks = old.Expiry, old.Marks|mark.Stale
+		meta.Expiry = old.Expiry
+		meta.Marks = old.Marks | mark.Stale
 	} else if w.mismatches(r, &old) {
 		w.node.casByBand[w.entry.Band()].mismatches.Add(1)
 		return
@@ -69,8 +71,10 @@ func (w *worker) extend(r *protocol.Request) {
 	} else {
 		value = w.entry.AppendValue(append(w.scratch[:0], r.Value...))
 	}
-	if !w.put(r, &shard.Meta{Flags: old.Flags, Expiry: old.Expiry}, value) && w.reply.Err != protocol.ErrNotReady {
-		w.reply.Status, w.reply.Err = protocol.NotStored, ""
+	stored := w.put(r, &shard.Meta{Flags: old.Flags, Expiry: old.Expiry}, value)
+	if !stored && w.reply.Err != protocol.ErrNotReady {
+		w.reply.Status = protocol.NotStored
+		w.reply.Err = ""
 	}
 	w.keepScratch(value)
 }

@@ -15,15 +15,17 @@ import (
 // front of the client's input, and is carried out afresh each time that it is woken.
 type wait struct {
 	deadline time.Duration
-	leave    func() // nil unless it is asleep
+	leave    func() // withdraws the get from the promise table; nil unless the get is asleep
 }
 
-// promiseLeft returns how long the entry will go on being promised and empty, if it is.
+// promiseLeft returns how much longer a client has to fill the locked entry. It returns 0
+// unless the entry is an empty item that some client has promised to fill.
 func (w *worker) promiseLeft() time.Duration {
 	if !w.found || w.entry.ValueBytes() > 0 {
 		return 0
 	}
-	switch meta := w.entry.Meta(); {
+	meta := w.entry.Meta()
+	switch {
 	case meta.Marks&mark.Promised == 0:
 		return 0
 	case meta.Expiry == shard.Never:
@@ -33,12 +35,16 @@ func (w *worker) promiseLeft() time.Duration {
 	}
 }
 
-// sleeps reports whether r has been put to sleep. The entry is locked, so no fill can slip by.
+// sleeps puts r to sleep if another client is filling its key, and reports whether it did.
+// The entry is locked, so the key cannot be filled between the look and the sleep.
 func (e *executor) sleeps(r *protocol.Request) bool {
-	conn, waited, promised := e.session.Conn, e.wait, e.promiseLeft()
+	conn := e.session.Conn
+	promised := e.promiseLeft()
+	waited := e.wait
 	e.wait = nil
 	if conn.HungUp() && waited != nil {
-		r.Options &^= protocol.Vivify // it would inherit a promise that it cannot keep
+		// The client has gone, so it must not win the right to fill the key.
+		r.Options &^= protocol.Vivify
 	}
 	if promised <= 0 || conn.HungUp() {
 		return false
@@ -56,7 +62,8 @@ func (e *executor) sleeps(r *protocol.Request) bool {
 	interest := promise.Interest{Key: r.Key, Span: min(promised, next.deadline-e.now.elapsed)}
 	next.leave = e.node.promises.Join(interest, func(event promise.Event) {
 		conn.Loop().Trickle(func() {
-			if next.leave = nil; event == promise.Refused {
+			next.leave = nil
+			if event == promise.Refused {
 				next.deadline = 0
 			}
 			conn.Wake()

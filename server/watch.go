@@ -41,6 +41,7 @@ var storeStatuses = [...]string{
 // announce tells watchers of a request that has been carried out.
 func (n *Node) announce(client uint64, r *protocol.Request, reply *protocol.Reply) {
 	key := escapeKey(r.Key)
+	isFailedDelete := r.Op == protocol.OpDelete && r.Err != ""
 	switch {
 	case r.Op == protocol.OpGet || r.Op == protocol.OpTouch:
 		status := "found"
@@ -49,12 +50,14 @@ func (n *Node) announce(client uint64, r *protocol.Request, reply *protocol.Repl
 		}
 		n.watchers.Publish(watch.Fetches,
 			fmt.Sprintf("type=item_get key=%s status=%s cfd=%d size=%d", key, status, client, reply.Size))
-	case r.Op == protocol.OpStore || r.Op == protocol.OpCount || r.Op == protocol.OpDelete && r.Err != "":
-		status, command := storeStatuses[reply.Status], r.Command()
+	case r.Op == protocol.OpStore || r.Op == protocol.OpCount || isFailedDelete:
+		status := storeStatuses[reply.Status]
+		command := r.Command()
 		switch reply.Err {
 		case "":
 		case protocol.ErrTooLarge:
-			status, command = "too_large", "set"
+			status = "too_large"
+			command = "set"
 		case protocol.ErrNoMemory:
 			status = "no_memory"
 		default:

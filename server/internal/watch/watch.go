@@ -103,7 +103,8 @@ func (w *watcher) Next(out []byte) ([]byte, frontend.Progress) {
 	if w.skipped > 0 {
 		out = fmt.Appendf(out, "skipped=%d\n", w.skipped)
 	}
-	w.pending, w.skipped = w.pending[:0], 0
+	w.pending = w.pending[:0]
+	w.skipped = 0
 	return out, frontend.Waiting
 }
 
