@@ -74,7 +74,7 @@ func LoadPasswords(path string) (*Passwords, error) {
 	return p, p.Reload()
 }
 
-// Reload reads the file again. Clients that have logged in stay so.
+// Reload reads the file again. Clients that have logged in stay logged in.
 func (p *Passwords) Reload() error {
 	logins, err := ReadLogins(p.path)
 	if err != nil {
@@ -91,7 +91,8 @@ func (p *Passwords) Reload() error {
 // Allow reports whether the file has the login. How long it takes says nothing
 // of which user exists or how near the password was.
 func (p *Passwords) Allow(login Login) bool {
-	given, matches := login.digest(), 0
+	given := login.digest()
+	matches := 0
 	for _, digest := range *p.digests.Load() {
 		matches |= subtle.ConstantTimeCompare(given[:], digest[:])
 	}

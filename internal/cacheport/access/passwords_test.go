@@ -8,7 +8,8 @@ import (
 
 func TestAPasswordMayHoldColonsAndInnerSpaces(t *testing.T) {
 	logins, err := parseLogins("# staff\n\nann:a:b c\nbob:#1")
-	if want := []Login{{"ann", "a:b c"}, {"bob", "#1"}}; err != nil || !slices.Equal(logins, want) {
+	want := []Login{{"ann", "a:b c"}, {"bob", "#1"}}
+	if err != nil || !slices.Equal(logins, want) {
 		t.Errorf("got %q, %v", logins, err)
 	}
 }

@@ -111,7 +111,8 @@ func (f *Frontend) release() {
 	f.sessions.Done()
 }
 
-// dropIdleClients counts seconds against each session, which activity resets.
+// dropIdleClients adds to each session's idle time once a second, and closes those that
+// are past the limit. A session resets its idle time whenever it is served.
 func (f *Frontend) dropIdleClients() {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
@@ -122,10 +123,16 @@ func (f *Frontend) dropIdleClients() {
 		case <-ticker.C:
 		}
 		f.eachSession(func(s *Session) {
-			if s.stream != nil || s.executor.Settle() && !s.Conn.Backlogged() {
+			if s.stream != nil {
 				return
 			}
-			if s.idleSeconds++; s.idleSeconds > int(f.config.IdleTimeout.Seconds()) {
+			// A client that waits for our replies is not idle, unless it has stopped reading them.
+			owing := s.executor.Settle()
+			if owing && !s.Conn.Backlogged() {
+				return
+			}
+			s.idleSeconds++
+			if s.idleSeconds > int(f.config.IdleTimeout.Seconds()) {
 				s.Worker.Counters.Inc(stats.IdleKicks)
 				s.Conn.Close(errIdle)
 			}

@@ -41,7 +41,9 @@ func (s *Session) answer(r *protocol.Request) {
 		s.ending = true
 	}
 	// A command that streams its answer, or hangs up, may have no line to give.
-	if silent := reply.Value == nil && reply.Err == "" && (s.stream != nil || r.Op == protocol.OpAdmin); !silent {
+	isEmpty := reply.Value == nil && reply.Err == ""
+	mayBeSilent := s.stream != nil || r.Op == protocol.OpAdmin
+	if !isEmpty || !mayBeSilent {
 		s.reply(r, reply)
 	}
 }
@@ -88,7 +90,7 @@ func (f *Frontend) shutdown(s *Session, args []string) protocol.Reply {
 		return protocol.Reply{Err: "CLIENT_ERROR invalid shutdown mode"}
 	}
 	s.ending = true
-	f.config.Shutdown() // graceful either way
+	f.config.Shutdown() // the shutdown is graceful with or without that argument
 	return protocol.Reply{}
 }
 

@@ -66,11 +66,11 @@ type Frontend struct {
 	listeners []listener
 	uncount   func() // takes the loops out of the process's count
 
-	// accepting ends with the listeners, and with it what acceptors counts.
+	// accepting is cancelled when the listeners close, which ends the goroutines in acceptors.
 	accepting     context.Context
 	stopAccepting context.CancelFunc
 	acceptors     sync.WaitGroup
-	connecting    sync.RWMutex // held for reading by Connect, which accepting must outlast
+	connecting    sync.RWMutex // Connect holds it for reading, so that accepting cannot end meanwhile
 
 	sessions           sync.WaitGroup
 	open               atomic.Int64

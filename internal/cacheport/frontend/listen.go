@@ -38,9 +38,11 @@ func listenAll(address Address, backlog int) (bound []listener, err error) {
 	}
 	for _, address := range addresses {
 		var l net.Listener
-		if l, err = listen(address, backlog); err == nil {
+		l, err = listen(address, backlog)
+		isMissing := errors.Is(err, unix.EADDRNOTAVAIL) || errors.Is(err, unix.EAFNOSUPPORT)
+		if err == nil {
 			bound = append(bound, listener{l, address})
-		} else if !errors.Is(err, unix.EADDRNOTAVAIL) && !errors.Is(err, unix.EAFNOSUPPORT) {
+		} else if !isMissing {
 			for _, l := range bound {
 				_ = l.Close()
 			}
@@ -68,7 +70,8 @@ func listen(address Address, backlog int) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = setBacklog(listener, backlog); err == nil && address.Network == "unix" {
+	err = setBacklog(listener, backlog)
+	if err == nil && address.Network == "unix" {
 		err = os.Chmod(address.Address, address.Mode)
 	}
 	if err != nil {
@@ -90,7 +93,8 @@ func exactNetwork(address Address) string {
 	return "tcp6"
 }
 
-// removeDeadSocket clears the way after a crash, and removes nothing else.
+// removeDeadSocket removes the socket file that a crashed server left behind. It refuses
+// to remove any other kind of file, or a socket that still has a listener.
 func removeDeadSocket(path string) error {
 	info, err := os.Lstat(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -101,7 +105,8 @@ func removeDeadSocket(path string) error {
 	if info.Mode().Type() != fs.ModeSocket {
 		return fmt.Errorf("%s exists and is not a socket", path)
 	}
-	if conn, err := net.DialTimeout("unix", path, time.Second); err == nil {
+	conn, err := net.DialTimeout("unix", path, time.Second)
+	if err == nil {
 		_ = conn.Close()
 		return fmt.Errorf("socket %s is already in use", path)
 	}

@@ -31,7 +31,8 @@ func (f *Frontend) Connect() (net.Conn, error) {
 	w := f.workerFor(id)
 	err = w.Loop.Adopt(far, func(c *netloop.Conn) netloop.Handler {
 		s := f.newSession(id, w, c)
-		s.loggedIn, s.decoder.Framing = true, protocol.LineFraming
+		s.loggedIn = true
+		s.decoder.Framing = protocol.LineFraming
 		return s
 	})
 	if err != nil {
@@ -49,10 +50,12 @@ func socketPair() (near, far net.Conn, err error) {
 	nearFile, farFile := os.NewFile(uintptr(fds[0]), "local"), os.NewFile(uintptr(fds[1]), "local")
 	defer nearFile.Close()
 	defer farFile.Close()
-	if near, err = net.FileConn(nearFile); err != nil {
+	near, err = net.FileConn(nearFile)
+	if err != nil {
 		return nil, nil, err
 	}
-	if far, err = net.FileConn(farFile); err != nil {
+	far, err = net.FileConn(farFile)
+	if err != nil {
 		return nil, nil, errors.Join(err, near.Close())
 	}
 	return near, far, nil

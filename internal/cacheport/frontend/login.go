@@ -12,7 +12,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// maxAnonymousBytes is the most unfinished input that a stranger may leave with us.
+// maxAnonymousBytes bounds the unfinished input that is kept for a client that has not logged in.
 const maxAnonymousBytes = 4 << 10
 
 // receiveLogin stands in for Receive until the client has logged in. It has no
@@ -32,13 +32,15 @@ func (s *Session) receiveLogin(in []byte) (consumed int, next netloop.Want) {
 	return consumed, netloop.WantTurn
 }
 
-// answerStranger reports whether the connection goes on.
+// answerStranger answers a client that has not logged in, and reports whether the connection stays open.
 func (s *Session) answerStranger(r *protocol.Request) bool {
-	reply, goOn := protocol.Reply{Err: protocol.ErrNotLoggedIn}, true
+	reply := protocol.Reply{Err: protocol.ErrNotLoggedIn}
+	goOn := true
 	binary := r.Dialect == protocol.Binary
 	switch {
 	case r.Op == protocol.OpQuit:
-		reply, goOn = protocol.Reply{}, false
+		reply = protocol.Reply{}
+		goOn = false
 	case r.Op == protocol.OpLogin && s.frontend.config.SASL:
 		reply = s.saslLogin(r)
 	case r.Op == protocol.OpVersion && binary: // clients ask this before they log in
@@ -49,7 +51,7 @@ func (s *Session) answerStranger(r *protocol.Request) bool {
 		user, password, _ := strings.Cut(string(r.Value), " ")
 		reply.Err = s.logIn(access.Login{User: user, Password: password})
 	case r.Dialect == protocol.Text && r.Op == protocol.OpGet && !r.Has(protocol.LastKey):
-		return true // one refusal does for the line
+		return true // a get of many keys is refused once, at its last key
 	}
 	s.reply(r, reply)
 	return goOn
@@ -63,7 +65,8 @@ func (s *Session) saslLogin(r *protocol.Request) protocol.Reply {
 		return Line("PLAIN")
 	}
 	var login access.Login
-	if fields := strings.Split(string(r.Value), "\x00"); string(r.Key) == "PLAIN" && len(fields) == 3 {
+	fields := strings.Split(string(r.Value), "\x00")
+	if string(r.Key) == "PLAIN" && len(fields) == 3 {
 		login = access.Login{User: fields[1], Password: fields[2]}
 	}
 	return protocol.Reply{Err: s.logIn(login), Value: []byte("Authenticated")}

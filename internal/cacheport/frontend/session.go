@@ -100,6 +100,7 @@ func (s *Session) decode(in []byte, limit int) (batch []protocol.Request, size i
 	return batch, size
 }
 
+// isOwn reports whether the session answers r itself, instead of passing it to the executor.
 func isOwn(r *protocol.Request) bool { return r.Op >= protocol.OpStats || r.Has(protocol.HangUp) }
 
 func (s *Session) execute(batch []protocol.Request) (taken int) {
@@ -109,9 +110,13 @@ func (s *Session) execute(batch []protocol.Request) (taken int) {
 	last := len(batch) - 1
 	if !isOwn(&batch[last]) {
 		taken = s.executor.Execute(batch)
-	} else if taken = s.executor.Execute(batch[:last]); taken == last && !s.executor.Settle() {
-		s.answer(&batch[last])
-		taken++
+	} else {
+		taken = s.executor.Execute(batch[:last])
+		// Replies go out in order, so the session answers only once the executor owes none.
+		if taken == last && !s.executor.Settle() {
+			s.answer(&batch[last])
+			taken++
+		}
 	}
 	if s.frontend.config.Verbosity.Load() > 1 {
 		s.trace(batch[:taken])

@@ -17,7 +17,8 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// counts only ever rise. "stats reset" notes them, and stats shows the difference.
+// counts are the port's counters, which only ever rise. "stats reset" saves a copy of
+// them, and "stats" shows how far they have risen since.
 type counts struct {
 	commands                stats.Totals
 	accepted, rejected      uint64
@@ -122,7 +123,8 @@ func (f *Frontend) listSettings(list *stats.List) {
 	)
 	for _, l := range f.listeners {
 		if tcp, ok := l.Addr().(*net.TCPAddr); ok {
-			hosts, port = append(hosts, tcp.IP.String()), cmp.Or(port, tcp.Port)
+			hosts = append(hosts, tcp.IP.String())
+			port = cmp.Or(port, tcp.Port)
 		} else {
 			socket = l.Address
 		}

@@ -58,7 +58,8 @@ func (s *Session) continueStream(in []byte) (consumed int, next netloop.Want) {
 	discarded := len(in)
 	if listener, ok := s.stream.(Listener); ok {
 		var err error
-		if consumed, err = hear(listener, in); err != nil {
+		consumed, err = hear(listener, in)
+		if err != nil {
 			s.Conn.Close(err)
 			return 0, netloop.WantEnd
 		}
@@ -66,7 +67,8 @@ func (s *Session) continueStream(in []byte) (consumed int, next netloop.Want) {
 	}
 	out := s.Conn.Output()
 	var progress Progress
-	switch *out, progress = s.stream.Next(*out); progress {
+	*out, progress = s.stream.Next(*out)
+	switch progress {
 	case Waiting:
 		return discarded, netloop.WantInput
 	case Pausing:
@@ -88,7 +90,8 @@ func hear(listener Listener, in []byte) (consumed int, err error) {
 			break
 		}
 		consumed += len(line) + 1
-		if line = bytes.TrimSuffix(line, []byte("\r")); len(line) > 0 {
+		line = bytes.TrimSuffix(line, []byte("\r"))
+		if len(line) > 0 {
 			err = listener.Hear(line)
 		}
 	}

@@ -11,7 +11,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A connection that has taken the last descriptor waits for the second that it needs.
+// Adopting a connection briefly takes a second descriptor. If the process has none left,
+// Adopt tries again after each descriptorPause, for up to descriptorWait.
 const descriptorWait, descriptorPause = 5 * time.Second, 50 * time.Millisecond
 
 // Adopt moves an accepted or dialled connection onto the loop, and may be called
@@ -50,13 +51,16 @@ func takeDescriptor(nc net.Conn) (fd int, err error) {
 	if err != nil {
 		return -1, err
 	}
-	for deadline := time.Now().Add(descriptorWait); ; time.Sleep(descriptorPause) {
-		if controlErr := raw.Control(func(own uintptr) { fd, err = gnetsocket.Dup(int(own)) }); controlErr != nil {
+	deadline := time.Now().Add(descriptorWait)
+	for {
+		controlErr := raw.Control(func(own uintptr) { fd, err = gnetsocket.Dup(int(own)) })
+		if controlErr != nil {
 			return -1, controlErr
 		}
 		if !errors.Is(err, unix.EMFILE) || time.Now().After(deadline) {
 			return fd, err
 		}
+		time.Sleep(descriptorPause)
 	}
 }
 

@@ -34,7 +34,7 @@ func (b *buffer) consume(n int, pool *bufferPool) {
 	case left == 0:
 		pool.put(b.bytes)
 		*b = buffer{}
-	case left <= b.consumed: // so the copying never exceeds the traffic
+	case left <= b.consumed: // moving the rest to the front then copies no more than was consumed
 		b.bytes = b.bytes[:copy(b.bytes, b.pending())]
 		b.consumed = 0
 	}

@@ -5,5 +5,6 @@ import "time"
 var choreOrigin = time.Now()
 
 // UntilNext returns the time to the next multiple of a period. Periodic chores that wait
-// for that fall due together, and waking up is most of what an idle node does.
+// this long fall due together, so the process wakes once for all of them. Waking is most
+// of the work that an idle node does.
 func UntilNext(period time.Duration) time.Duration { return period - time.Since(choreOrigin)%period }

@@ -59,6 +59,7 @@ func (c *Conn) Close(cause error) {
 	_ = c.loop.poller.Delete(fd)
 	_ = unix.Close(fd)
 	// The buffers are not pooled: a Receive further up the stack may hold them.
-	c.in, c.out = buffer{}, buffer{}
+	c.in = buffer{}
+	c.out = buffer{}
 	c.handler.Closed(cause)
 }

@@ -95,10 +95,10 @@ func (c *Conn) HungUp() bool { return c.socket.hungUp || c.draining }
 // leaves has grown to size bytes. A large value is then read in one piece.
 func (c *Conn) Expect(size int) { c.expected = size }
 
-// Wake has the output sent in the next turn, and ends a WantWake.
+// Wake schedules the connection for the next turn, which sends its output and ends a WantWake.
 func (c *Conn) Wake() { c.loop.schedule(c) }
 
-// Poke is Wake for a Handler that may be under WantInput.
+// Poke is like Wake, but has Receive called even if the Handler is waiting for input.
 func (c *Conn) Poke() {
 	if c.want == WantInput {
 		c.want = WantTurn
@@ -108,7 +108,8 @@ func (c *Conn) Poke() {
 
 // Drain ends the input after what has already arrived.
 func (c *Conn) Drain() {
-	c.draining, c.socket.readable = true, true
+	c.draining = true
+	c.socket.readable = true
 	c.Wake()
 }
 
@@ -122,8 +123,9 @@ func (c *Conn) serve() {
 	case c.closed:
 	case c.want == WantEnd:
 		c.finish()
-	case c.want == WantTurn && !c.Backlogged(),
-		c.want == WantInput && c.worthReading():
+	case c.want == WantTurn && !c.Backlogged():
+		c.loop.schedule(c)
+	case c.want == WantInput && c.worthReading():
 		c.loop.schedule(c)
 	}
 }

@@ -32,7 +32,7 @@ type Loop struct {
 
 	// The doorbell is a pipe that is always writable. Arming it again raises one
 	// event in the next turn, when the scheduled connections are served. The
-	// poller's own task queue will not do: a task that queues itself starves I/O.
+	// poller's own task queue cannot do this, because a task that queues itself starves I/O.
 	doorbell  netpoll.PollAttachment
 	pipe      [2]*os.File
 	scheduled []*Conn
@@ -57,10 +57,12 @@ func Start() (*Loop, error) {
 		done:    make(chan struct{}),
 	}
 	var err error
-	if l.poller, err = netpoll.OpenPoller(); err != nil {
+	l.poller, err = netpoll.OpenPoller()
+	if err != nil {
 		return nil, err
 	}
-	if l.pipe[0], l.pipe[1], err = os.Pipe(); err == nil {
+	l.pipe[0], l.pipe[1], err = os.Pipe()
+	if err == nil {
 		l.doorbell.FD = int(l.pipe[1].Fd())
 		err = l.poller.AddWrite(&l.doorbell, true)
 	}
@@ -74,7 +76,8 @@ func Start() (*Loop, error) {
 
 func (l *Loop) run() {
 	defer close(l.done)
-	if err := l.poller.Polling(l.dispatch); !errors.Is(err, gneterrors.ErrEngineShutdown) {
+	err := l.poller.Polling(l.dispatch) // this runs the loop until Stop
+	if !errors.Is(err, gneterrors.ErrEngineShutdown) {
 		panic(fmt.Sprintf("netloop: polling failed: %v", err))
 	}
 	l.Each(func(c *Conn) { c.Close(net.ErrClosed) })
@@ -120,7 +123,9 @@ func (l *Loop) ring() {
 
 func (l *Loop) serveScheduled() {
 	l.runTrickle()
-	l.serving, l.scheduled, l.rung = l.scheduled, l.serving[:0], false
+	// The two lists swap, so that a connection that is scheduled from here on waits for the next turn.
+	l.serving, l.scheduled = l.scheduled, l.serving[:0]
+	l.rung = false
 	for _, c := range l.serving {
 		c.scheduled = false
 		c.serve()
@@ -137,13 +142,16 @@ func (l *Loop) Post(task func()) bool {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	if !l.stopped {
-		l.trigger(func() error { task(); return nil })
+		l.trigger(func() error {
+			task()
+			return nil
+		})
 	}
 	return !l.stopped
 }
 
 func (l *Loop) trigger(task func() error) {
-	// One priority for all keeps tasks in order, with the stop last.
+	// All tasks have the same priority, so that they run in order and the stop runs last.
 	if err := l.poller.Trigger(queue.HighPriority, func(any) error { return task() }, nil); err != nil {
 		panic(fmt.Sprintf("netloop: waking the loop: %v", err))
 	}

@@ -54,7 +54,10 @@ func startEcho(t *testing.T) (*Loop, *echo, *net.TCPConn) {
 	accepted, err := listener.Accept()
 	must(t, err)
 	e := &echo{closed: make(chan error, 1)}
-	must(t, loop.Adopt(accepted, func(c *Conn) Handler { e.conn = c; return e }))
+	must(t, loop.Adopt(accepted, func(c *Conn) Handler {
+		e.conn = c
+		return e
+	}))
 	return loop, e, client
 }
 
@@ -80,7 +83,10 @@ func TestAPeerThatHalfClosesGetsEveryByteAndIsPushedBackOn(t *testing.T) {
 func TestDrainAnswersWhatHadArrived(t *testing.T) {
 	loop, e, client := startEcho(t)
 	written := make(chan struct{})
-	loop.Post(func() { <-written; e.conn.Drain() })
+	loop.Post(func() {
+		<-written
+		e.conn.Drain()
+	})
 	_, err := client.Write([]byte("owed"))
 	close(written)
 	must(t, err)

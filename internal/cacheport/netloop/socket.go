@@ -45,7 +45,8 @@ func (s *socket) read(p []byte) (int, error) {
 // write sends as much of p as the kernel takes.
 func (s *socket) write(p []byte) (sent int, err error) {
 	for s.writable && sent < len(p) {
-		switch n, errno := sysWrite(s.FD, p[sent:]); errno {
+		n, errno := sysWrite(s.FD, p[sent:])
+		switch errno {
 		case 0:
 			sent += n
 		case unix.EAGAIN:
@@ -57,14 +58,16 @@ func (s *socket) write(p []byte) (sent int, err error) {
 	return sent, nil
 }
 
-// await has the poller keep quiet until size more bytes are there, if they are
-// many. Waking the loop for each packet costs the sender more than the copy does.
+// await asks the kernel not to report the socket readable until size more bytes have arrived.
+// It does so only for a large size, where waking the loop for each packet would cost the
+// sender more than copying the data does.
 func (s *socket) await(size int) {
 	const fewest, most = 96 << 10, 1 << 20
 	if size < fewest {
 		size = 0
 	}
-	if size = min(size, most); size != s.lowWater {
+	size = min(size, most)
+	if size != s.lowWater {
 		s.lowWater = size
 		setLowWater(s.FD, max(size, 1))
 	}

@@ -37,7 +37,9 @@ type tlsStream struct {
 
 // moveTo puts the stream on c's socket, and returns the connection that it had.
 func (t *tlsStream) moveTo(c *Conn) net.Conn {
-	c.tls, t.link.owner, t.holdsInput = t, c, true
+	c.tls = t
+	t.link.owner = c
+	t.holdsInput = true // the handshake may have read ahead
 	return t.link.Conn
 }
 
@@ -57,14 +59,17 @@ func (t *tlsStream) read(p []byte) (n int, err error) {
 	return 0, err
 }
 
-// write returns how much of p has been encrypted, which it keeps until sent.
+// write returns how much of p it has encrypted. The stream keeps those bytes until the socket takes them.
 func (t *tlsStream) write(p []byte) (taken int, err error) {
 	for {
-		if err := t.link.flush(); err != nil || t.link.sealed.bytes != nil || taken == len(p) {
+		err := t.link.flush()
+		socketIsFull := t.link.sealed.bytes != nil
+		if err != nil || socketIsFull || taken == len(p) {
 			return taken, err
 		}
 		n, err := t.Write(p[taken:min(taken+sealBytes, len(p))])
-		if taken += n; err != nil {
+		taken += n
+		if err != nil {
 			return taken, err
 		}
 	}
@@ -74,13 +79,13 @@ func (t *tlsStream) write(p []byte) (taken int, err error) {
 func (t *tlsStream) sayGoodbye() bool {
 	if !t.saidGoodbye {
 		t.saidGoodbye = true
-		_ = t.CloseWrite() // the peer copes without
+		_ = t.CloseWrite() // if the alert cannot be sent, the peer still sees the socket close
 	}
 	return t.link.flush() != nil || t.link.sealed.bytes == nil
 }
 
-// A link is what a tls.Conn takes for its network: the real connection at first,
-// and its owner's socket once it has one.
+// A link is the net.Conn underneath a tls.Conn. It uses the real connection until the
+// stream moves to a loop, and from then on the socket of the Conn that owns it.
 type link struct {
 	net.Conn
 	owner  *Conn

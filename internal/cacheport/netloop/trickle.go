@@ -7,7 +7,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/fifo"
 )
 
-// tasksPerTurn, with a write to a socket each, keep a turn well under a millisecond.
+// tasksPerTurn is small enough to keep a turn well under a millisecond, even if each task writes to a socket.
 const tasksPerTurn = 16
 
 type trickle struct {

@@ -24,9 +24,9 @@ func serveDashboard(w http.ResponseWriter, r *http.Request) {
 }
 
 const (
-	// surveyPause bounds what any number of dashboards ask of the fleet.
+	// surveyPause is how long a survey is reused, so that many dashboards cost the fleet no more than one.
 	surveyPause = 700 * time.Millisecond
-	// maxSurveyGap is the longest time over which traffic still counts as the present.
+	// maxSurveyGap is the longest gap between two surveys from which current rates are worked out.
 	maxSurveyGap = 10 * time.Second
 )
 
@@ -40,11 +40,12 @@ type surveyor struct {
 }
 
 func (s *surveyor) serve(w http.ResponseWriter, r *http.Request) {
-	if overview, err := s.survey(context.WithoutCancel(r.Context()), loginOf(r)); err != nil {
+	overview, err := s.survey(context.WithoutCancel(r.Context()), loginOf(r))
+	if err != nil {
 		refuse(w, http.StatusServiceUnavailable, err.Error())
-	} else {
-		writeJSON(w, http.StatusOK, overview)
+		return
 	}
+	writeJSON(w, http.StatusOK, overview)
 }
 
 func (s *surveyor) survey(ctx context.Context, login access.Login) (*survey.Overview, error) {

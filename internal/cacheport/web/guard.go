@@ -13,7 +13,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 )
 
-// guard lets through only those who could use the cache port, and no other site's page.
+// guard admits only visitors who could use the cache port. It also refuses requests that
+// a browser makes for a page on another site.
 func (s *Server) guard(next http.HandlerFunc) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		config := s.port.Config()
@@ -48,8 +49,9 @@ func loginOf(r *http.Request) access.Login {
 	return access.Login{User: user, Password: password}
 }
 
-// isFromAnotherSite goes by what browsers say. A link to the dashboard is fine. Unlike
-// http.CrossOriginProtection it covers GET too, whose timing tells whether a key exists.
+// isFromAnotherSite reports whether a browser says that another site's page made the request.
+// Following a link to the dashboard does not count. Unlike http.CrossOriginProtection, this
+// covers GET too, because the time that a GET takes reveals whether a key exists.
 func isFromAnotherSite(r *http.Request) bool {
 	switch r.Header.Get("Sec-Fetch-Site") {
 	case "same-origin", "none":
@@ -61,14 +63,16 @@ func isFromAnotherSite(r *http.Request) bool {
 	return r.URL.Path != "/"
 }
 
-// knowsHost stops a site that points its own name at this address, and so passes for
-// the same origin. A password or a certificate stops that by itself.
+// knowsHost reports whether a Host header names this server. The check stops DNS rebinding,
+// in which a site points its own name at this address to pass for the same origin. A port
+// with a password or a certificate does not need it.
 func (s *Server) knowsHost(header string) bool {
 	host := strings.TrimSuffix((&url.URL{Host: header}).Hostname(), ".")
 	listensOn, _, _ := net.SplitHostPort(s.options.Addr)
-	machine, _ := os.Hostname() // without one, it matches only an absent header
-	return net.ParseIP(host) != nil || slices.ContainsFunc(append([]string{"localhost", listensOn, machine}, s.options.Hosts...),
-		func(known string) bool { return strings.EqualFold(host, known) })
+	machine, _ := os.Hostname() // if this fails, the empty name matches only an absent header
+	names := append([]string{"localhost", listensOn, machine}, s.options.Hosts...)
+	isHost := func(name string) bool { return strings.EqualFold(host, name) }
+	return net.ParseIP(host) != nil || slices.ContainsFunc(names, isHost)
 }
 
 func (s *Server) needsCertificate() bool {
@@ -76,7 +80,8 @@ func (s *Server) needsCertificate() bool {
 	return certificates != nil && certificates.Config().ClientAuth == tls.RequireAndVerifyClientCert
 }
 
-// tlsConfig leaves it to guard to insist on a certificate, since probes have none.
+// tlsConfig lets the handshake succeed without a client certificate, because health probes
+// have none. For the other routes, guard insists on one.
 func (s *Server) tlsConfig(*tls.ClientHelloInfo) (*tls.Config, error) {
 	config := s.port.Config().Certificates.Config().Clone()
 	if config.ClientAuth == tls.RequireAndVerifyClientCert {

@@ -46,7 +46,7 @@ func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNoContent)
 	case strings.Contains(r.Header.Get("Accept"), rawType):
 		w.Header().Set("Content-Type", rawType)
-		_, _ = w.Write(reply.Value) // the client has gone
+		_, _ = w.Write(reply.Value) // an error means that the client has gone
 	case !utf8.Valid(reply.Value):
 		refuse(w, http.StatusNotAcceptable, "the value is not UTF-8: ask for it with Accept: "+rawType)
 	default:
@@ -56,13 +56,13 @@ func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) readRequest(w http.ResponseWriter, r *http.Request) (request protocol.Request, _ *refusal) {
 	request.Key = []byte(strings.TrimPrefix(r.URL.Path, keysPath))
-	if len(request.Key) == 0 || len(request.Key) > protocol.MaxKeyBytes ||
-		slices.ContainsFunc(request.Key, func(c byte) bool { return c <= ' ' || c == 0x7f }) {
+	if !isValidKey(request.Key) {
 		return request, badRequest(fmt.Sprintf("a key has 1 to %d bytes, with no space or control character", protocol.MaxKeyBytes))
 	}
 	switch r.Method {
 	case http.MethodGet, http.MethodHead:
-		request.Op, request.Options = protocol.OpGet, protocol.WantValue
+		request.Op = protocol.OpGet
+		request.Options = protocol.WantValue
 	case http.MethodDelete:
 		request.Op = protocol.OpDelete
 	case http.MethodPut, http.MethodPost:
@@ -76,11 +76,17 @@ func (s *Server) readRequest(w http.ResponseWriter, r *http.Request) (request pr
 	return request, nil
 }
 
+func isValidKey(key []byte) bool {
+	isSpaceOrControl := func(c byte) bool { return c <= ' ' || c == 0x7f }
+	return len(key) > 0 && len(key) <= protocol.MaxKeyBytes && !slices.ContainsFunc(key, isSpaceOrControl)
+}
+
 func (s *Server) readItem(w http.ResponseWriter, r *http.Request, request *protocol.Request) *refusal {
 	const worstEscape, jsonSlack = len(`\u0000`), 1 << 10
 	limit := s.port.Config().MaxValueBytes
 	tooLarge := &refusal{http.StatusRequestEntityTooLarge, fmt.Sprintf("a value has up to %d bytes", limit)}
-	bodyLimit, isRaw := int64(limit), strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), rawType)
+	isRaw := strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), rawType)
+	bodyLimit := int64(limit)
 	if !isRaw {
 		bodyLimit = bodyLimit*int64(worstEscape) + jsonSlack
 	}
@@ -101,7 +107,8 @@ func (s *Server) readItem(w http.ResponseWriter, r *http.Request, request *proto
 	if len(request.Value) > limit {
 		return tooLarge
 	}
-	if request.TTL = int64(ttl); ttl > protocol.MaxRelativeTTL {
+	request.TTL = int64(ttl)
+	if ttl > protocol.MaxRelativeTTL { // the cache port reads such a TTL as a Unix time
 		request.TTL += time.Now().Unix()
 	}
 	return nil
@@ -123,7 +130,9 @@ func parseItem(body []byte, isRaw bool, queryTTL string) (value []byte, ttl uint
 	if err == nil {
 		decoder := json.NewDecoder(strings.NewReader(text))
 		decoder.DisallowUnknownFields()
-		if err = decoder.Decode(&item); err == nil && (item.Value == nil || strings.TrimSpace(text[decoder.InputOffset():]) != "") {
+		err = decoder.Decode(&item)
+		hasTrailingText := strings.TrimSpace(text[decoder.InputOffset():]) != ""
+		if err == nil && (item.Value == nil || hasTrailingText) {
 			err = errors.New("it has no value, or is not one object")
 		}
 	}

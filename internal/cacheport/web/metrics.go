@@ -88,7 +88,10 @@ type collector struct{ port *frontend.Frontend }
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(metrics chan<- prometheus.Metric) {
-	out, general, cluster, servers := scrape(metrics), c.figures(""), c.figures("cluster"), c.figures("servers")
+	out := scrape(metrics)
+	general := c.figures("")
+	cluster := c.figures("cluster")
+	servers := c.figures("servers")
 	out.addStats(generalMetrics, general, "", nil)
 	out.addStats(clusterMetrics, cluster, "", nil)
 	out.add("build_info", "The running version.", 1, prometheus.Labels{"version": general["heatsink_version"]})
@@ -112,7 +115,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 }
 
 func (c collector) figures(group string) stats.Figures {
-	list, _ := c.port.Stats(group) // a group that it lacks is empty
+	list, _ := c.port.Stats(group) // a group that this server does not have comes back empty
 	return list.Figures()
 }
 

@@ -25,7 +25,7 @@ import (
 )
 
 const (
-	// maxConns bounds the clients, and maxBusy those that are at a guarded route.
+	// maxConns bounds the clients, and maxBusy the requests to guarded routes that run at once.
 	maxConns, maxBusy = 1024, 64
 	maxHeaderBytes    = 16 << 10
 	headerTimeout     = 5 * time.Second
@@ -33,7 +33,8 @@ const (
 	exchangeTimeout = time.Minute
 )
 
-// Options configure the HTTP port.
+// Options configure the HTTP port. Other programs know the type as server.HTTPOptions
+// and router.HTTPOptions, whose comments list its fields.
 type Options struct {
 	// Addr is where to listen. With none, there is no HTTP port.
 	Addr string
@@ -70,20 +71,24 @@ func Listen(options Options, port *frontend.Frontend) (*Server, error) {
 	return &Server{options: options, port: port, listener: listener, busy: make(chan struct{}, maxBusy)}, nil
 }
 
-// Serve follows the cache port's own. dial is for the dashboard.
+// Serve starts to answer requests. Call it after the cache port's Serve. The dashboard
+// uses dial to reach the other servers.
 func (s *Server) Serve(dial Dial) {
 	if s == nil {
 		return
 	}
-	config, scheme := s.port.Config(), "http"
-	s.surveyor.port, s.surveyor.dial = s.port, dial
+	config := s.port.Config()
+	s.surveyor.port = s.port
+	s.surveyor.dial = dial
 	s.http = http.Server{
 		Handler: s.routes(), ConnState: s.limitConns, MaxHeaderBytes: maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: exchangeTimeout, WriteTimeout: exchangeTimeout,
 	}
 	s.http.ErrorLog, _ = zap.NewStdLogAt(config.Log, zap.DebugLevel) // fails only on an unknown level
+	scheme := "http"
 	if config.Certificates != nil {
-		scheme, s.listener = "https", tls.NewListener(s.listener, &tls.Config{GetConfigForClient: s.tlsConfig})
+		scheme = "https"
+		s.listener = tls.NewListener(s.listener, &tls.Config{GetConfigForClient: s.tlsConfig})
 	}
 	config.Log.Info("serving the dashboard", zap.String("at", scheme+"://"+s.listener.Addr().String()))
 	if !s.listener.Addr().(*net.TCPAddr).IP.IsLoopback() && config.Passwords == nil && !s.needsCertificate() {
@@ -95,7 +100,8 @@ func (s *Server) Serve(dial Dial) {
 // Close drops the clients.
 func (s *Server) Close() {
 	if s != nil {
-		_, _ = s.http.Close(), s.listener.Close()
+		_ = s.http.Close()
+		_ = s.listener.Close()
 		s.running.Wait()
 	}
 }
@@ -152,5 +158,5 @@ func refuse(w http.ResponseWriter, status int, cause string) {
 func writeJSON[T map[string]string | *survey.Overview](w http.ResponseWriter, status int, body T) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // the client has gone
+	_ = json.NewEncoder(w).Encode(body) // an error means that the client has gone
 }
