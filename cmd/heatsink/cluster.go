@@ -22,7 +22,8 @@ var clusterFlags = []string{
 }
 
 func addClusterFlags(flags *flagSet, o *replication.Options) {
-	o.Copies, o.Weight = replication.DefaultCopies, 1
+	o.Copies = replication.DefaultCopies
+	o.Weight = 1
 	flags.StringSliceVar(&o.Join, "join", nil, "be in a cluster with the nodes at these cache `addresses`, which may include this one")
 	flags.Var(bounded{&o.Port, 1, math.MaxUint16}, "cluster-port", "port for gossip and replication (default the cache port + 10000)")
 	flags.Func("cluster-secret-file", "`file` with the cluster's secret; required beyond loopback", setSecret(&o.Secret))
@@ -70,16 +71,21 @@ func requireJoin(flags *flagSet, join []string) error {
 func setSecret(secret *[]byte) func(string) error {
 	return func(path string) error {
 		text, err := textfile.Read(path)
-		if *secret = []byte(strings.TrimSpace(text)); err == nil && len(*secret) == 0 {
+		if err != nil {
+			return err
+		}
+		*secret = []byte(strings.TrimSpace(text))
+		if len(*secret) == 0 {
 			return errors.New("the file is empty")
 		}
-		return err
+		return nil
 	}
 }
 
 func setPositiveDuration(duration *time.Duration) func(string) error {
 	return func(text string) (err error) {
-		if *duration, err = time.ParseDuration(text); err != nil || *duration <= 0 {
+		*duration, err = time.ParseDuration(text)
+		if err != nil || *duration <= 0 {
 			return errors.New("want a time such as 500ms or 30s")
 		}
 		return nil

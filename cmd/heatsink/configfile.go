@@ -68,7 +68,8 @@ func splitConfigLine(line string) (words []string, err error) {
 	for _, c := range line + " " {
 		switch {
 		case escaped:
-			word, escaped = append(word, c), false
+			word = append(word, c)
+			escaped = false
 		case c == '\\':
 			escaped = true
 		case quote != 0 && c == quote:
@@ -79,7 +80,8 @@ func splitConfigLine(line string) (words []string, err error) {
 			word = append(word, c)
 		default:
 			if len(word) > 0 {
-				words, word = append(words, string(word)), nil
+				words = append(words, string(word))
+				word = nil
 			}
 			if c == '#' {
 				return words, nil

@@ -42,7 +42,8 @@ func newFlagSet(usage string) *flagSet {
 	return f
 }
 
-// withoutLetters leaves the shared flags that have these letters only their long names.
+// withoutLetters frees these letters for the command's own use. The shared flags that
+// usually have them keep only their long names.
 func (f *flagSet) withoutLetters(letters ...string) { f.lostLetters = letters }
 
 // letter returns a shared flag's letter, unless this command has another use for it.
@@ -82,7 +83,8 @@ func (f *flagSet) setExtended(list string) error {
 
 // parse returns pflag.ErrHelp when it has printed all that was asked for.
 func (f *flagSet) parse(args []string) error {
-	switch err := f.Parse(args); {
+	err := f.Parse(args)
+	switch {
 	case err != nil:
 		return usagef("%w (see -h)", err)
 	case f.help:

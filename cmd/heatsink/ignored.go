@@ -12,7 +12,8 @@ import (
 )
 
 // Operators' command lines tune parts of memcached that Heatsink does not have.
-// Those flags are checked and ignored. One that promises behaviour is refused.
+// Those flags are checked and ignored. A flag that asks for behaviour that Heatsink
+// lacks is refused instead, so that nobody relies on it.
 
 type syntax func(value string) error
 
@@ -76,7 +77,7 @@ var ignoredOptions = map[string]syntax{
 	},
 }
 
-// refusedOptions has the reason for each.
+// refusedOptions has the -o options that are refused, each with the reason to give.
 var refusedOptions = func() map[string]string {
 	reasons := map[string]string{
 		"ssl_ciphers":     "Go chooses the cipher suites",
@@ -99,7 +100,7 @@ func refuse(reason string) func(string) error {
 
 func anything(string) error { return nil }
 
-// ignoredFlags records which of them were given.
+// ignoredFlags records which ignored flags were given, so that the log can say so.
 type ignoredFlags struct {
 	given   []string
 	udpPort int

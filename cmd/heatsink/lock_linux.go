@@ -6,7 +6,9 @@ import "golang.org/x/sys/unix"
 func lockMemory() error {
 	flags := unix.MCL_CURRENT | unix.MCL_ONFAULT
 	// Under a limit, locking future mappings would one day make the heap fail to grow.
-	if limit := new(unix.Rlimit); unix.Getrlimit(unix.RLIMIT_MEMLOCK, limit) == nil && limit.Cur == unix.RLIM_INFINITY {
+	var limit unix.Rlimit
+	err := unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit)
+	if err == nil && limit.Cur == unix.RLIM_INFINITY {
 		flags |= unix.MCL_FUTURE
 	}
 	return unix.Mlockall(flags)

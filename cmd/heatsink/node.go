@@ -47,7 +47,8 @@ func runNode(args []string) error {
 		return usagef("-m must be at least 2 megabytes")
 	}
 	var err error
-	if options.Port, err = port.config(); err != nil {
+	options.Port, err = port.config()
+	if err != nil {
 		return err
 	}
 	if int64(options.Port.MaxValueBytes) > memory.bytes/2 {

@@ -36,7 +36,8 @@ type portFlags struct {
 
 func addPortFlags(flags *flagSet) *portFlags {
 	p := &portFlags{port: hostport.Memcached, maxValue: size{bytes: frontend.DefaultMaxValueBytes, unit: 1}}
-	p.MaxConns, p.Backlog = frontend.DefaultMaxConns, frontend.DefaultBacklog
+	p.MaxConns = frontend.DefaultMaxConns
+	p.Backlog = frontend.DefaultBacklog
 	flags.VarP(bounded{&p.port, 0, math.MaxUint16}, "port", "p", "TCP port")
 	flags.StringSliceVarP(&p.hosts, "listen", "l", nil, "`addresses` to listen on, each a host or host:port (default "+defaultHost+")")
 	flags.StringVarP(&p.socket, "unix-socket", "s", "", "listen on this Unix socket `path` instead of TCP")

@@ -12,9 +12,13 @@ import (
 // raiseLimit lifts a resource limit as far as the process may.
 func raiseLimit(resource int) {
 	limit := unix.Rlimit{Cur: unix.RLIM_INFINITY, Max: unix.RLIM_INFINITY}
-	if unix.Setrlimit(resource, &limit) != nil && unix.Getrlimit(resource, &limit) == nil {
+	if err := unix.Setrlimit(resource, &limit); err == nil {
+		return
+	}
+	// Without privileges, a process can go only as far as its hard limit.
+	if err := unix.Getrlimit(resource, &limit); err == nil {
 		limit.Cur = limit.Max
-		_ = unix.Setrlimit(resource, &limit) // what needs the room reports its lack
+		_ = unix.Setrlimit(resource, &limit) // if the limit stays too low, whatever needs more reports that
 	}
 }
 

@@ -77,15 +77,17 @@ func (p *processFlags) run(port *frontend.Config, start func() (service, error))
 			log.Warn("-k could not lock memory", zap.Error(err))
 		}
 	}
-	defer p.writePIDFile(log)()
+	removePIDFile := p.writePIDFile(log)
+	defer removePIDFile()
 	log.Info("listening", zap.Stringers("on", running.Addrs()), zap.String("version", buildinfo.Version()))
 	tellParent(daemonReady)
 
-	log.Info("stopping", zap.Stringer("signal", awaitStop(signals, func() { _ = running.Reload() })))
+	received := awaitStop(signals, func() { _ = running.Reload() }) // Reload logs its own errors
+	log.Info("stopping", zap.Stringer("signal", received))
 	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
 	defer cancel()
 	go func() {
-		awaitStop(signals, func() {}) // a second signal does not wait
+		awaitStop(signals, func() {}) // a second signal cuts the shutdown short
 		cancel()
 	}()
 	if err := running.Shutdown(ctx); err != nil {
@@ -96,7 +98,8 @@ func (p *processFlags) run(port *frontend.Config, start func() (service, error))
 
 func awaitStop(signals <-chan os.Signal, reload func()) os.Signal {
 	for {
-		if received := <-signals; received != syscall.SIGHUP {
+		received := <-signals
+		if received != syscall.SIGHUP {
 			return received
 		}
 		reload()
@@ -110,11 +113,13 @@ func (p *processFlags) openLog(port *frontend.Config) (err error) {
 	var openErr error
 	if p.logFile != "" {
 		var file *os.File
-		if file, openErr = os.OpenFile(p.logFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o640); openErr == nil {
+		file, openErr = os.OpenFile(p.logFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o640)
+		if openErr == nil {
 			out = file
 		}
 	}
-	if port.Log, err = logging.New(out, p.logFormat, port.Verbosity); err != nil {
+	port.Log, err = logging.New(out, p.logFormat, port.Verbosity)
+	if err != nil {
 		return usageError{err}
 	}
 	if openErr != nil {

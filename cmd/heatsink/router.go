@@ -79,11 +79,15 @@ func runRouter(args []string) error {
 	if flags.Changed("stampede-wait") && len(options.Stampede) == 0 {
 		return usagef("--stampede-wait needs --stampede")
 	}
-	if err := cmp.Or(options.Validate(), requireHTTP(&options.HTTP)); err != nil || *validate {
+	if err := cmp.Or(options.Validate(), requireHTTP(&options.HTTP)); err != nil {
 		return err
 	}
+	if *validate {
+		return nil
+	}
 	var err error
-	if options.Port, err = port.config(); err != nil {
+	options.Port, err = port.config()
+	if err != nil {
 		return err
 	}
 	return process.run(&options.Port, func() (service, error) {

@@ -44,7 +44,8 @@ func addSecurityFlags(flags *flagSet) *securityFlags {
 
 // load reads the files into config, while the process still has its privileges.
 func (s *securityFlags) load(config *frontend.Config) (err error) {
-	if config.SASL = s.sasl; s.sasl {
+	config.SASL = s.sasl
+	if s.sasl {
 		s.authFile = cmp.Or(s.authFile, os.Getenv("MEMCACHED_SASL_PWDB"))
 	}
 	switch {
@@ -60,7 +61,8 @@ func (s *securityFlags) load(config *frontend.Config) (err error) {
 		return usagef("-o ssl_verify_mode needs -o ssl_ca_cert=FILE")
 	}
 	if s.authFile != "" {
-		if config.Passwords, err = access.LoadPasswords(s.authFile); err != nil {
+		config.Passwords, err = access.LoadPasswords(s.authFile)
+		if err != nil {
 			return err
 		}
 	}

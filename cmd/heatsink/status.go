@@ -40,7 +40,8 @@ func runStatus(args []string) error {
 // parseFleet reads the command line of a command that looks at a running cluster.
 func parseFleet(flags *flagSet, args []string) (*survey.Fleet, error) {
 	var options router.Options
-	flags.operands, flags.operandsOptional = 1, true
+	flags.operands = 1
+	flags.operandsOptional = true
 	addCredentialFlags(flags, &options)
 	join := flags.String("join", "", "the same as `ADDR`")
 	if err := flags.parse(args); err != nil {

@@ -14,7 +14,8 @@ Usage: heatsink top [ADDR] [flags]    (ADDR is a node or a router, by default 12
 `
 
 func runTop(args []string) error {
-	flags, interval := newFlagSet(topUsage), time.Second
+	flags := newFlagSet(topUsage)
+	interval := time.Second
 	asJSON := flags.Bool("json", false, "print one interval as JSON")
 	flags.Func("interval", "`time` between updates (default 1s)", setPositiveDuration(&interval))
 	fleet, err := parseFleet(flags, args)

@@ -19,11 +19,13 @@ type size struct{ bytes, unit int64 }
 func (s *size) Type() string { return "size" }
 
 func (s *size) Set(text string) error {
-	digits, unit := strings.ToLower(text), s.unit
+	digits := strings.ToLower(text)
+	unit := s.unit
 	for i, letter := range sizeUnits {
 		for _, suffix := range []string{"", "b", "ib"} {
 			if number, found := strings.CutSuffix(strings.ToLower(text), string(letter)+suffix); found {
-				digits, unit = number, 1<<(10*(i+1))
+				digits = number
+				unit = 1 << (10 * (i + 1))
 			}
 		}
 	}
@@ -41,7 +43,8 @@ func (s *size) String() string {
 		if n == 0 || n%1024 != 0 {
 			break
 		}
-		n, suffix = n/1024, string(letter)
+		n /= 1024
+		suffix = string(letter)
 	}
 	return strconv.FormatInt(n, 10) + suffix
 }
@@ -66,9 +69,10 @@ func (b bounded) Set(text string) error {
 
 func setPath(path *string) func(string) error {
 	return func(text string) error {
-		if *path = text; text == "" {
+		if text == "" {
 			return errors.New("want a file")
 		}
+		*path = text
 		return nil
 	}
 }

@@ -1,5 +1,5 @@
-// Package demo runs a whole cluster as child processes on loopback, and stages what
-// Heatsink is for. What it reports, it has read from them.
+// Package demo runs a whole cluster as child processes on loopback, and stages a flash
+// crowd and a node's death. Everything that it reports is read from those processes.
 package demo
 
 import (
@@ -63,14 +63,16 @@ Type crowd to start or end a flash crowd, kill to kill or revive a node, or Ctrl
 `, dashboard, strings.Replace(d.fleet.Addr, ":", " ", 1), d.fleet.Addr)
 	commands := make(chan string)
 	go func() { // a read cannot be interrupted, so this may last as long as the process
-		for lines := bufio.NewScanner(in); lines.Scan(); {
+		lines := bufio.NewScanner(in)
+		for lines.Scan() {
 			commands <- strings.TrimSpace(lines.Text())
 		}
 	}()
 	return ignoreIfEnded(ctx, d.direct(ctx, commands, !o.Manual))
 }
 
-// ignoreIfEnded allows for Ctrl-C reaching the children too.
+// ignoreIfEnded drops an error that comes after Ctrl-C. The signal reaches the child
+// processes too, so their ending is then no failure.
 func ignoreIfEnded(ctx context.Context, err error) error {
 	select {
 	case <-ctx.Done():
@@ -81,8 +83,10 @@ func ignoreIfEnded(ctx context.Context, err error) error {
 }
 
 func (d *demo) direct(ctx context.Context, commands <-chan string, touring bool) (err error) {
-	steps, nextStep := tour, time.After(tour[0].after)
-	for looks := time.Tick(250 * time.Millisecond); err == nil; {
+	steps := tour
+	nextStep := time.After(steps[0].after)
+	looks := time.Tick(250 * time.Millisecond)
+	for err == nil {
 		select {
 		case <-ctx.Done():
 			return nil
@@ -91,11 +95,15 @@ func (d *demo) direct(ctx context.Context, commands <-chan string, touring bool)
 		case <-looks:
 			d.narrate(ctx)
 		case command := <-commands:
-			touring, err = touring && command == "", d.obey(command)
+			if command != "" {
+				touring = false // the visitor has taken over
+			}
+			err = d.obey(command)
 		case <-nextStep:
 			if touring {
 				err = d.obey(steps[0].command)
-				if steps = steps[1:]; len(steps) > 0 {
+				steps = steps[1:]
+				if len(steps) > 0 {
 					nextStep = time.After(steps[0].after)
 				}
 			}
@@ -108,7 +116,8 @@ func (d *demo) obey(command string) (err error) {
 	const victim = 1
 	switch {
 	case command == "":
-	case command == "crowd" && d.traffic.crowd.CompareAndSwap(false, true):
+	case command == "crowd" && !d.traffic.crowd.Load():
+		d.traffic.crowd.Store(true)
 		d.say("A crowd arrives: " + crowdKey + " is asked for 20,000 times a second.")
 	case command == "crowd":
 		d.traffic.crowd.Store(false)

@@ -31,13 +31,16 @@ func (d *demo) start(ctx context.Context, o Options) (dashboard string, err erro
 		if err != nil {
 			return "", err
 		}
-		d.ports, d.nodes = append(d.ports, port), append(d.nodes, nil)
-		if d.nodes[i], err = d.startNode(i); err != nil {
+		d.ports = append(d.ports, port)
+		node, err := d.startNode(i)
+		if err != nil {
 			return "", err
 		}
+		d.nodes = append(d.nodes, node)
 	}
 	dashboard = proc.Loopback(o.HTTPPort)
-	if d.router, err = d.startServer(o.Port, "router", "--http", dashboard); err != nil {
+	d.router, err = d.startServer(o.Port, "router", "--http", dashboard)
+	if err != nil {
 		return "", err
 	}
 	d.fleet = survey.Fleet{Addr: proc.Loopback(o.Port), Dial: func(ctx context.Context, addr string) (net.Conn, error) {
@@ -75,14 +78,23 @@ func (d *demo) startServer(port int, args ...string) (*proc.Process, error) {
 }
 
 func (d *demo) awaitReady(ctx context.Context) error {
-	for start := time.Now(); ctx.Err() == nil && time.Since(start) < readyTimeout; time.Sleep(50 * time.Millisecond) {
-		overview, err := d.fleet.Survey(ctx)
-		if err == nil && len(overview.Members) == len(d.nodes) &&
-			!slices.ContainsFunc(overview.Members, func(m survey.Member) bool { return m.State != string(topology.Ready) }) {
+	deadline := time.Now().Add(readyTimeout)
+	for ctx.Err() == nil && time.Now().Before(deadline) {
+		if d.allNodesAreReady(ctx) {
 			return nil
 		}
+		time.Sleep(50 * time.Millisecond)
 	}
 	return fmt.Errorf("the cluster did not become ready:\n%s", d.nodes[0].Output())
+}
+
+func (d *demo) allNodesAreReady(ctx context.Context) bool {
+	overview, err := d.fleet.Survey(ctx)
+	if err != nil || len(overview.Members) != len(d.nodes) {
+		return false
+	}
+	isNotReady := func(m survey.Member) bool { return m.State != string(topology.Ready) }
+	return !slices.ContainsFunc(overview.Members, isNotReady)
 }
 
 func (d *demo) stop() {

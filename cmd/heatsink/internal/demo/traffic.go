@@ -19,7 +19,7 @@ const (
 	crowdKey   = "video:premiere"
 	usualKeys  = 20_000
 	valueBytes = 1000
-	// In each round there are so many ordinary requests, and from a crowd so many more.
+	// Each round sends usualBatch ordinary requests. A crowd adds crowdBatch reads of its key.
 	roundInterval          = 10 * time.Millisecond
 	usualBatch, crowdBatch = 60, 200
 	readsPerWrite          = 15
@@ -101,7 +101,8 @@ func (t *traffic) repeat(conn *talk.Conn, next func() []protocol.Request) {
 			}
 			for i, reply := range replies {
 				if batch[i].Op == protocol.OpGet {
-					if t.reads.Add(1); reply.Size == 0 {
+					t.reads.Add(1)
+					if reply.Size == 0 {
 						t.misses.Add(1)
 					}
 				}
