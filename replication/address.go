@@ -41,7 +41,8 @@ func (a address) byNumber() string {
 // locate works out the address of a node whose cache port and cluster port are open.
 func (o *Options) locate(listen netip.AddrPort, port *clusterPort, log *zap.Logger) (address, error) {
 	bind := listen.Addr().Unmap()
-	host, cachePort := bind.String(), int(listen.Port())
+	host := bind.String()
+	cachePort := int(listen.Port())
 	var err error
 	if o.Advertise != "" {
 		host, cachePort, err = hostport.Split(o.Advertise, cachePort)
@@ -70,8 +71,9 @@ func (o *Options) locate(listen netip.AddrPort, port *clusterPort, log *zap.Logg
 	return address{name: hostport.Join(host, cachePort), gossip: gossip, offset: int(gossip.Port()) - cachePort}, nil
 }
 
-// addressBehind returns the IP address of this node, which goes by a name. DNS is believed only
-// if its answer leads here: a pod's name has its last address, or none, for a while after it starts.
+// addressBehind returns this node's IP address, given the name that it advertises. An answer
+// from DNS is used only if a connection to it arrives here, because for a while after a pod
+// starts, its name may resolve to its previous address or to nothing.
 func (o *Options) addressBehind(name string, bind netip.Addr, port *clusterPort, log *zap.Logger) (netip.Addr, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
 	defer cancel()
@@ -79,7 +81,7 @@ func (o *Options) addressBehind(name string, bind netip.Addr, port *clusterPort,
 	var candidates []netip.Addr
 	for _, ip := range resolved {
 		ip = ip.Unmap()
-		if ip.Is4() == bind.Is4() {
+		if ip.Is4() == bind.Is4() { // addresses of the listener's own family are tried first
 			candidates = slices.Insert(candidates, 0, ip)
 		} else {
 			candidates = append(candidates, ip)
@@ -128,7 +130,8 @@ func (o *Options) ownAddress(bind netip.Addr) (netip.Addr, error) {
 	return facing, err
 }
 
-// addressFacingSeeds asks the routing table, and sends nothing.
+// addressFacingSeeds returns the local address from which this machine would reach a seed.
+// Connecting a UDP socket consults the routing table, and sends nothing.
 func (o *Options) addressFacingSeeds() (_ netip.Addr, err error) {
 	dialer := net.Dialer{Deadline: time.Now().Add(lookupTimeout)}
 	for _, seed := range o.Join {
@@ -145,8 +148,8 @@ func (o *Options) addressFacingSeeds() (_ netip.Addr, err error) {
 
 func (p *clusterPort) number() uint16 { return p.tcp.Addr().(*net.TCPAddr).AddrPort().Port() }
 
-// isReachedAt reports whether a connection to an address arrives at this port, which
-// nothing else may be accepting on yet. It does, too, through a NAT.
+// isReachedAt reports whether a connection to ip arrives at this port, directly or through
+// a NAT. It accepts that connection itself, so nothing else may be accepting on the port yet.
 func (p *clusterPort) isReachedAt(ip netip.Addr) bool {
 	deadline := time.Now().Add(echoTimeout)
 	out, err := (&net.Dialer{Deadline: deadline}).Dial("tcp", netip.AddrPortFrom(ip, p.number()).String())

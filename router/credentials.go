@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 )
 
@@ -17,12 +18,16 @@ type credentials struct {
 	login        atomic.Pointer[access.Login]
 }
 
-func loadCredentials(o *Options) (c *credentials, err error) {
-	c = &credentials{loginFile: o.LoginFile}
-	if c.certificates, err = access.LoadCertificates(access.TLSFiles{Chain: o.CertFile, Key: o.KeyFile, CA: o.CAFile}); err != nil {
-		return nil, err
+func loadCredentials(o *Options) (*credentials, error) {
+	certificates, err := access.LoadCertificates(access.TLSFiles{Chain: o.CertFile, Key: o.KeyFile, CA: o.CAFile})
+	if err != nil {
+		return nil, option.About("CertFile, KeyFile, CAFile", err)
 	}
-	return c, c.readLogin()
+	c := &credentials{certificates: certificates, loginFile: o.LoginFile}
+	if err := c.readLogin(); err != nil {
+		return nil, option.About("LoginFile", err)
+	}
+	return c, nil
 }
 
 func (c *credentials) readLogin() error {
@@ -63,12 +68,13 @@ func (o *Options) dialWith(dialer dial.Dialer) dialFunc {
 	}
 }
 
-// dialServer uses the router's own credentials, whoever is asking.
+// dialServer connects to a server for the dashboard. It logs in as the router, not as the visitor.
 func (r *Router) dialServer(ctx context.Context, addr string, _ access.Login) (net.Conn, error) {
 	address := dial.Address{Network: "tcp", Address: addr, TLS: r.options.ServersUseTLS}
 	for _, server := range r.table.Load().servers {
 		if server.Address.Address == addr {
-			address.Network, address.TLS = server.Network, server.TLS
+			address.Network = server.Network
+			address.TLS = server.TLS
 		}
 	}
 	return r.backends.Dialer.Dial(ctx, address)

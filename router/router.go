@@ -63,8 +63,8 @@ type Options struct {
 	// RoutePrefix picks the config's default route, as in "/region/cluster/".
 	RoutePrefix string
 
-	// Timeout is how long a server may make no progress. The default is 1 s with
-	// a config, as in mcrouter, and otherwise 250 ms, before clients give up.
+	// Timeout is how long a server may make no progress. The default is 1 s with a config,
+	// as in mcrouter. Otherwise it is 250 ms, so that a failover ends before clients give up.
 	Timeout time.Duration
 	// TimeoutsUntilDown in a row mark a server down. The default is 3.
 	TimeoutsUntilDown int
@@ -73,9 +73,9 @@ type Options struct {
 
 	// LoginFile has the user:password for servers that ask, on its first line.
 	LoginFile string
-	// CAFile vouches for servers that use TLS, in place of the system's authorities.
+	// CAFile has the authorities for servers' certificates, in place of the system's.
 	CAFile string
-	// CertFile and KeyFile identify the router to them.
+	// CertFile and KeyFile identify the router to servers that ask for a certificate.
 	CertFile, KeyFile string
 }
 
@@ -90,7 +90,7 @@ type Router struct {
 	backends    backend.Options
 	hot         *hotset.Set
 	judge       *hotset.Judge // nil unless the router finds hot keys itself
-	promises    promise.Table // for servers that keep none
+	promises    promise.Table // keeps the waiters for keys whose servers cannot
 	keyWaits    atomic.Int64
 
 	table     atomic.Pointer[table]
@@ -111,13 +111,16 @@ func Start(options Options) (*Router, error) {
 	if r.hot.KeepsValues() && len(options.Join) == 0 {
 		r.judge = r.hot.NewJudge(cmp.Or(options.HotRate, hotset.DefaultLocalRate))
 	}
-	if r.credentials, err = loadCredentials(&options); err != nil {
+	r.credentials, err = loadCredentials(&options)
+	if err != nil {
 		return nil, err
 	}
-	if r.port, err = frontend.Listen(options.Port); err != nil {
+	r.port, err = frontend.Listen(options.Port)
+	if err != nil {
 		return nil, err
 	}
-	if r.web, err = web.Listen(options.HTTP, r.port); err != nil {
+	r.web, err = web.Listen(options.HTTP, r.port)
+	if err != nil {
 		r.port.Close()
 		return nil, err
 	}
@@ -172,7 +175,9 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 // Ready is true of a router whose routes need no server, or that has one to ask.
 func (s service) Ready() bool {
 	t := s.table.Load()
-	return t.cluster == nil && len(t.servers) == 0 || slices.ContainsFunc(t.servers, func(s *backend.Server) bool { return !s.IsDown() })
+	needsNoServer := t.cluster == nil && len(t.servers) == 0
+	isUp := func(server *backend.Server) bool { return !server.IsDown() }
+	return needsNoServer || slices.ContainsFunc(t.servers, isUp)
 }
 
 func (s service) Commands() map[string]frontend.Command {

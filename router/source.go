@@ -26,8 +26,8 @@ const (
 // A source is a set of routes and where it came from.
 type source struct {
 	*config.Config
-	text    string          // of an mcrouter config; only then do keys have prefixes and hash stops
-	cluster *config.Cluster // the route, if it is that
+	text    string          // the mcrouter config, if any; only with one do keys have prefixes and hash stops
+	cluster *config.Cluster // the only route of a router that follows a cluster; otherwise nil
 }
 
 // Validate reports what is wrong with the routes that o names, if anything.
@@ -53,7 +53,7 @@ func (o *Options) load() (source, error) {
 		return source{}, option.About("StampedeWait", errors.New("the wait for a fill can be up to a minute"))
 	case o.NearCache < 0 || o.HotRate < 0:
 		return source{}, option.About("NearCache, HotRate", errors.New("the near cache's time and rate must not be negative"))
-	case len(o.Join) > 0: // with no members until the feed gives them
+	case len(o.Join) > 0: // the cluster has no members until the feed names them
 		_, err := o.follower(nil)
 		return o.clusterSource(topology.NewView(1, nil, nil)), err
 	case len(o.Servers) > 0:
@@ -70,7 +70,7 @@ func (o *Options) load() (source, error) {
 }
 
 func (o *Options) parse(name, text string) (source, error) {
-	host, _ := os.Hostname() // without one, all such routers order LatestRoute alike
+	host, _ := os.Hostname() // routers with no host name merely share one order for LatestRoute
 	parsed, err := config.Parse(text, config.Options{RoutePrefix: o.RoutePrefix, HostSeed: xxhash.Sum64String(host)})
 	if err != nil {
 		return source{}, fmt.Errorf("%s: %w", name, err)
@@ -81,8 +81,8 @@ func (o *Options) parse(name, text string) (source, error) {
 // A keyPlan is how a key is routed.
 type keyPlan struct {
 	route       config.Route
-	prefixBytes int // of a routing prefix
-	hashedBytes int // after it
+	prefixBytes int // the length of the key's routing prefix, if it has one
+	hashedBytes int // how many bytes after the prefix are hashed
 }
 
 // plan applies mcrouter's "/region/cluster/" prefix and its "|#|" hash stop. A
@@ -111,8 +111,10 @@ func (s source) prefixed(region, cluster []byte) config.Route {
 	anyRegion, anyCluster := string(region) == "*", string(cluster) == "*"
 	var routes []config.Route
 	for _, p := range s.Prefixed {
+		regionFits := anyRegion || p.Region == string(region)
+		clusterFits := anyCluster || p.Cluster == string(cluster)
 		switch {
-		case !anyRegion && p.Region != string(region), !anyCluster && p.Cluster != string(cluster):
+		case !regionFits || !clusterFits:
 		case !anyRegion && !anyCluster:
 			return p.Route
 		case slices.Contains(routes, p.Route):
