@@ -43,20 +43,39 @@ func Errorf(format string, args ...any) error {
 }
 
 // About puts the names of the fields at fault before an error that describes them only
-// in words. Reword takes them off again.
+// in words. Reword takes them off again. If err is nil, so is the result.
 func About(fields string, err error) error {
+	if err == nil {
+		return nil
+	}
 	return &mistake{heading: fields + ": ", format: "%w", args: []any{err}, err: err}
 }
 
 func (m *mistake) Error() string { return m.heading + m.err.Error() }
 func (m *mistake) Unwrap() error { return m.err }
 
-// Reword returns the text of err, with each Name replaced by its entry in names.
+// Reword returns the text of err, with each Name replaced by its entry in names. It finds
+// the errors of this package however they have been wrapped or joined.
 func Reword(err error, names map[Name]string) string {
-	m, found := errors.AsType[*mistake](err)
-	if !found {
-		return err.Error()
+	var causes []error
+	switch err := err.(type) { //nolint:errorlint // this walks the tree itself, to find every mistake
+	case *mistake:
+		return err.reword(names)
+	case interface{ Unwrap() error }:
+		causes = []error{err.Unwrap()}
+	case interface{ Unwrap() []error }:
+		causes = err.Unwrap()
 	}
+	text := err.Error()
+	for _, cause := range causes {
+		if cause != nil {
+			text = strings.Replace(text, cause.Error(), Reword(cause, names), 1)
+		}
+	}
+	return text
+}
+
+func (m *mistake) reword(names map[Name]string) string {
 	args := slices.Clone(m.args)
 	for i, arg := range args {
 		switch arg := arg.(type) {
@@ -68,6 +87,5 @@ func Reword(err error, names map[Name]string) string {
 			args[i] = errors.New(Reword(arg, names))
 		}
 	}
-	// Whatever wraps the mistake has added text of its own, which stays.
-	return strings.Replace(err.Error(), m.Error(), fmt.Errorf(m.format, args...).Error(), 1)
+	return fmt.Errorf(m.format, args...).Error()
 }

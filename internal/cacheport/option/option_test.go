@@ -21,6 +21,7 @@ func TestAnErrorNamesFieldsUntilItIsReworded(t *testing.T) {
 		{Errorf("%s %s: %w", Listen, "Port.Listen%d", io.EOF), "Port.Listen Port.Listen%d: EOF", "-l Port.Listen%d: EOF"},
 		{Errorf("%s: %w", Zone, io.EOF), "Cluster.Zone: EOF", "Cluster.Zone: EOF"},
 		{About("HotRate", io.EOF), "HotRate: EOF", "EOF"},
+		{errors.Join(About("HotRate", nil), About("Zone", io.EOF), inner), "Zone: EOF\ngive Port.Listen: EOF", "EOF\ngive -l: EOF"},
 	} {
 		if got := c.err.Error(); got != c.text {
 			t.Errorf("got %q, want %q", got, c.text)
