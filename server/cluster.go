@@ -10,6 +10,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
@@ -23,7 +24,7 @@ func (n *Node) joinCluster() (err error) {
 	port := n.port.Config()
 	i := slices.IndexFunc(n.Addrs(), func(addr net.Addr) bool { return addr.Network() == "tcp" })
 	if i < 0 {
-		return errors.New("a node in a cluster needs a TCP port")
+		return option.About(string(option.Listen), errors.New("a node in a cluster needs a TCP port"))
 	}
 	n.cluster, err = replication.Start(n.options.Cluster, replication.Host{
 		Store:   n.store,

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
@@ -73,7 +74,7 @@ func Start(options Options) (_ *Node, err error) {
 		OnEvict:       n.announceEviction,
 	})
 	if err != nil {
-		return nil, err
+		return nil, option.About("MemoryBytes, Port.MaxValueBytes", err)
 	}
 	for _, w := range n.port.Workers() {
 		n.workers = append(n.workers, &worker{node: n, Worker: w})

@@ -97,6 +97,7 @@ func TestAMistakeInOptionsIsReportedByItsField(t *testing.T) {
 			o.Port.PasswordFile = missing
 			o.Port.Framing = protocol.BinaryFraming
 		},
+		"MemoryBytes":         func(o *Options) { o.MemoryBytes = 1 },
 		"HTTP.Addr: ":         func(o *Options) { o.HTTP.Addr = "127.0.0.1:99999" },
 		"Cluster.Join: ":      func(*Options) {},
 		"Cluster.Copies":      func(o *Options) { o.Cluster.Copies = -1 },
