@@ -83,6 +83,9 @@ func ignoreIfEnded(ctx context.Context, err error) error {
 }
 
 func (d *demo) direct(ctx context.Context, commands <-chan string, touring bool) (err error) {
+	// The first look only records how things stand. It must come before any command, or
+	// that command's effect would never be reported.
+	d.narrate(ctx)
 	steps := tour
 	nextStep := time.After(steps[0].after)
 	looks := time.Tick(250 * time.Millisecond)
