@@ -44,7 +44,8 @@ func NewSelector(servers []ring.Server, o ring.Options) (*Selector, error) {
 		}
 	}
 	var err error
-	if s.ketama, err = ring.NewKetama(onRing, o); err != nil {
+	s.ketama, err = ring.NewKetama(onRing, o)
+	if err != nil {
 		return nil, fmt.Errorf("heatsink: %w", err)
 	}
 	return s, nil

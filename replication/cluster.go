@@ -23,6 +23,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
@@ -96,12 +97,15 @@ type waiter struct {
 func Start(options Options, host Host) (*Cluster, error) {
 	options = options.withDefaults()
 	bind := host.Listen.Addr().Unmap()
-	if err := errors.Join(options.HotKeys.Validate(), options.validate(bind)); err != nil {
+	if err := options.HotKeys.Validate(); err != nil {
+		return nil, option.About("Cluster.HotKeys", err)
+	}
+	if err := options.validate(bind); err != nil {
 		return nil, err
 	}
 	number := cmp.Or(options.Port, int(host.Listen.Port())+defaultPortOffset)
 	if number > math.MaxUint16 {
-		return nil, fmt.Errorf("%d cannot be the cluster port; see --cluster-port", number)
+		return nil, option.Errorf("%d cannot be the cluster port; see %s", number, option.ClusterPort)
 	}
 	port, err := openPort(netip.AddrPortFrom(bind, uint16(number)))
 	if err != nil {
@@ -140,7 +144,7 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 		Hot:    options.Hot,
 	}
 	if err := c.self.Validate(); err != nil {
-		return err
+		return option.About("Cluster.Advertise, Cluster.Zone, Cluster.Weight", err)
 	}
 	c.key, err = stream.NewKey(options.Secret)
 	if err != nil {

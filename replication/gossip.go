@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/memberlist"
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
@@ -36,7 +37,7 @@ type rumour struct {
 
 func (c *Cluster) startGossip(port *clusterPort) (err error) {
 	if len(gossipDelegate{c}.NodeMeta(0)) > memberlist.MetaMaxSize {
-		return errors.New("--zone and --advertise are too long together")
+		return option.Errorf("%s and %s are too long together", option.Zone, option.Advertise)
 	}
 	port.advertised = c.address.gossip
 	config := memberlist.DefaultLANConfig()
@@ -99,7 +100,7 @@ func readMeta(node *memberlist.Node) (m meta, err error) {
 func (d gossipDelegate) NotifyAlive(node *memberlist.Node) error {
 	m, err := readMeta(node)
 	if err == nil && m.Copies != d.options.Copies {
-		err = errors.New("a member has another --copies")
+		err = errors.New("a member keeps another number of copies")
 	}
 	return err
 }
@@ -151,7 +152,7 @@ func (d gossipDelegate) NotifyLeave(node *memberlist.Node) {
 // NotifyConflict is also called, briefly, when a node is restarted at another address.
 func (d gossipDelegate) NotifyConflict(known, other *memberlist.Node) {
 	if known.Name == d.address.name {
-		d.noteFailure(other.Address(), stream.MismatchError("another node has this one's name, unless that was its last run; see --advertise"))
+		d.noteFailure(other.Address(), stream.MismatchError("another node has this one's name, unless that was its last run; see --advertise (Cluster.Advertise in Go)"))
 	}
 }
 

@@ -2,13 +2,13 @@ package router
 
 import (
 	"context"
-	"fmt"
 	"math/bits"
 	"sync"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
@@ -36,7 +36,7 @@ func (o *Options) follower(dial dialFunc) (*feed.Follower, error) {
 	for _, seed := range o.Join {
 		addr, err := hostport.ParseSeed(seed)
 		if err != nil {
-			return nil, fmt.Errorf("--join: %w", err)
+			return nil, option.Errorf("%s: %w", option.RouterJoin, err)
 		}
 		f.Seeds = append(f.Seeds, addr)
 	}

@@ -73,8 +73,7 @@ func (r *Router) dialServer(ctx context.Context, addr string, _ access.Login) (n
 	address := dial.Address{Network: "tcp", Address: addr, TLS: r.options.ServersUseTLS}
 	for _, server := range r.table.Load().servers {
 		if server.Address.Address == addr {
-			address.Network = server.Network
-			address.TLS = server.TLS
+			address = server.Address
 		}
 	}
 	return r.backends.Dialer.Dial(ctx, address)

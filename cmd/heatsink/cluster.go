@@ -29,7 +29,7 @@ func addClusterFlags(flags *flagSet, o *replication.Options) {
 	flags.Func("cluster-secret-file", "`file` with the cluster's secret; required beyond loopback", setSecret(&o.Secret))
 	flags.Var(bounded{&o.Copies, 1, topology.MaxCopies}, "copies", "nodes that hold each key")
 	flags.Func("repair-after", "`time` that a node is down before its copies are remade (default 60s)", setPositiveDuration(&o.RepairAfter))
-	flags.Func("replication-backlog", "`size` of the keys that may wait for peers (default 64m)", func(text string) error {
+	flags.Func("replication-backlog", "`size` limit of the log of changed keys, from which peers catch up (default 64m)", func(text string) error {
 		backlog := size{unit: 1 << 20}
 		err := backlog.Set(text)
 		o.BacklogBytes = int(backlog.bytes)

@@ -61,7 +61,7 @@ var clusterMetrics = []metric{
 	{"replication_lag_seconds", "Age of the oldest change that a live peer has not acknowledged.", "lag_us"},
 	{"replication_caught_up_ratio", "The part of this node's ranges that has its copy.", "caught_up"},
 	{"replication_records_total", "Items and deletes streamed.", "direction=out:records_sent direction=in:records_applied"},
-	{"replication_overflows_total", "Times that a peer's backlog was dropped.", "backlog_overflows"},
+	{"replication_overflows_total", "Times that the log of changes overflowed before a peer had read it.", "backlog_overflows"},
 }
 
 // serverMetrics have the label "server", whose values are bounded by the fleet's size.

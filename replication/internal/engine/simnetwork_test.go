@@ -143,7 +143,8 @@ func (n *simNode) hangUpOn(other *simNode) {
 func (n *simNode) readIdleSockets() {
 	for _, other := range n.world.runs {
 		s := other.network.streams[other.Peer(n.self.Addr)]
-		if other.runs() || s == nil || s.to != n || other.side != n.side || !n.believesAlive(other) {
+		hasStream := s != nil && s.to == n
+		if other.runs() || !hasStream || other.side != n.side || !n.believesAlive(other) {
 			continue
 		}
 		for _, frame := range s.frames {

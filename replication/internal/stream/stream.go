@@ -66,7 +66,7 @@ var ErrLater = errors.New("the peer does not know this node yet")
 // Judge returns the verdict on a preface of a node that keeps so many copies.
 func (p *Preface) Judge(copies int) Verdict {
 	if p.Copies != copies {
-		return Verdict{Mismatch: fmt.Sprintf("the nodes disagree on --copies: %d and %d", p.Copies, copies)}
+		return Verdict{Mismatch: fmt.Sprintf("the nodes disagree on --copies: %d and %d (Cluster.Copies in Go)", p.Copies, copies)}
 	}
 	for _, version := range slices.Backward(Versions) {
 		if slices.Contains(p.Versions, version) {

@@ -71,12 +71,13 @@ func (w *world) runEpisode(t *testing.T, chosen []int) {
 
 	var undos []func()
 	struck := map[int]bool{}
-	lostHolders := 0
+	nodesOut, mayLose := 0, false
 	for _, i := range chosen {
 		f := faults[i]
 		place := w.chooseVictim(f, struck)
-		if f.losesHolder && !isHot(place) {
-			lostHolders++
+		if f.outage != noOutage && !isHot(place) {
+			nodesOut++
+			mayLose = mayLose || f.outage == sudden && nodesOut >= copies
 		}
 		t.Logf("%s %s: %s", time.Now().Format(time.StampMilli), f.name, w.Nodes[place].Name())
 		undo := f.strike(w, t, place)
@@ -91,7 +92,7 @@ func (w *world) runEpisode(t *testing.T, chosen []int) {
 		time.Sleep(w.anyLength() / 4)
 	}
 	w.AwaitReady()
-	if lostHolders >= copies {
+	if mayLose {
 		t.Log("those faults may have taken all the replicas of a key")
 		w.history.excuseLoss()
 	}

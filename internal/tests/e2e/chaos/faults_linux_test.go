@@ -13,9 +13,8 @@ import (
 type fault struct {
 	name    string
 	victims victims
-	// losesHolder means that the node's replicas are out of reach with no handover.
-	losesHolder bool
-	strike      func(w *world, t *testing.T, place int) (undo func())
+	outage  outage
+	strike  func(w *world, t *testing.T, place int) (undo func())
 }
 
 // victims says which nodes a fault may strike.
@@ -27,15 +26,24 @@ const (
 	theSpare
 )
 
+// An outage is how a fault takes a node's replicas out of reach.
+type outage uint8
+
+const (
+	noOutage  outage = iota
+	announced        // the node first hands over what it alone has
+	sudden
+)
+
 var faults = []fault{
-	{name: "kill", victims: mortalNodes, losesHolder: true, strike: (*world).kill},
-	{name: "SIGTERM", victims: mortalNodes, strike: (*world).stop},
-	{name: "replacement", victims: mortalNodes, strike: (*world).replace},
-	{name: "change of address", victims: mortalNodes, strike: (*world).move},
-	{name: "resize", victims: theSpare, strike: (*world).resize},
-	{name: "freeze", losesHolder: true, strike: (*world).freeze},
-	{name: "partition", losesHolder: true, strike: (*world).cutOff},
-	{name: "packet loss", losesHolder: true, strike: (*world).dropPackets},
+	{name: "kill", victims: mortalNodes, outage: sudden, strike: (*world).kill},
+	{name: "SIGTERM", victims: mortalNodes, outage: announced, strike: (*world).stop},
+	{name: "replacement", victims: mortalNodes, outage: announced, strike: (*world).replace},
+	{name: "change of address", victims: mortalNodes, outage: announced, strike: (*world).move},
+	{name: "resize", victims: theSpare, outage: announced, strike: (*world).resize},
+	{name: "freeze", outage: sudden, strike: (*world).freeze},
+	{name: "partition", outage: sudden, strike: (*world).cutOff},
+	{name: "packet loss", outage: sudden, strike: (*world).dropPackets},
 	{name: "frozen router", strike: (*world).freezeRouter},
 	{name: "reload", strike: (*world).reload},
 }
