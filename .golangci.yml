@@ -34,63 +34,165 @@ linters:
       require-explanation: true
       require-specific: true
 
-    # Imports point one way. In a lax list the longest matching prefix decides.
+    # Imports point one way, as docs/architecture.md says; a test compares the two. In a lax
+    # list the longest matching prefix decides, so each folder may import only what it lists.
     depguard:
       rules:
         protocol:
           list-mode: lax
-          files: ["**/protocol/**"]
-          allow: [github.com/heatsink-cache/heatsink/protocol]
+          files: ["**/protocol/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/protocol
           deny: &project
             - pkg: github.com/heatsink-cache/heatsink
-              desc: a leaf package imports only its own internals
+              desc: see the table of imports in docs/architecture.md
         shard:
           list-mode: lax
-          files: ["**/shard/**"]
-          allow: [github.com/heatsink-cache/heatsink/shard]
+          files: ["**/shard/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/shard
           deny: *project
         ring:
           list-mode: lax
-          files: ["**/ring/**"]
-          allow: [github.com/heatsink-cache/heatsink/ring]
+          files: ["**/ring/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/ring
           deny: *project
         hotkey:
           list-mode: lax
-          files: ["**/hotkey/**"]
-          allow: [github.com/heatsink-cache/heatsink/hotkey]
+          files: ["**/hotkey/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/hotkey
+          deny: *project
+        internal-fifo:
+          list-mode: lax
+          files: ["**/internal/fifo/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/fifo
+          deny: *project
+        internal-textfile:
+          list-mode: lax
+          files: ["**/internal/textfile/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/textfile
+          deny: *project
+        internal-proc:
+          list-mode: lax
+          files: ["**/internal/proc/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/proc
+          deny: *project
+        internal-remote:
+          list-mode: lax
+          files: ["**/internal/remote/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/remote
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/internal/cacheport/access
+            - github.com/heatsink-cache/heatsink/internal/cluster/feed
+          deny: *project
+        internal-observe:
+          list-mode: lax
+          files: ["**/internal/observe/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/observe
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/internal/cluster/topology
+            - github.com/heatsink-cache/heatsink/internal/remote
+          deny: *project
+        internal-cluster:
+          list-mode: lax
+          files: ["**/internal/cluster/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/ring
+            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/observe/stats
+            - github.com/heatsink-cache/heatsink/internal/remote
+          deny: *project
+        internal-cacheport:
+          list-mode: lax
+          files: ["**/internal/cacheport/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/cacheport
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/cluster/topology
+            - github.com/heatsink-cache/heatsink/internal/fifo
+            - github.com/heatsink-cache/heatsink/internal/observe
+            - github.com/heatsink-cache/heatsink/internal/remote
+            - github.com/heatsink-cache/heatsink/internal/textfile
+          deny: *project
+        client:
+          list-mode: lax
+          files: ["**/client/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/client
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/ring
+            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/cacheport/access
+            - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/internal/remote
+          deny: *project
+        replication:
+          list-mode: lax
+          files: ["**/replication/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/replication
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/ring
+            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/cacheport/netloop
+            - github.com/heatsink-cache/heatsink/internal/cacheport/option
+            - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/internal/fifo
+            - github.com/heatsink-cache/heatsink/internal/observe
+            - github.com/heatsink-cache/heatsink/internal/remote
           deny: *project
         server:
           list-mode: lax
-          files: ["**/server/**"]
-          deny:
-            - pkg: github.com/heatsink-cache/heatsink/router
-              desc: server and router share code through internal/
+          files: ["**/server/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/server
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/replication
+            - github.com/heatsink-cache/heatsink/internal/cacheport
+            - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/internal/observe
+            - github.com/heatsink-cache/heatsink/internal/remote
+          deny: *project
         router:
           list-mode: lax
-          files: ["**/router/**"]
-          deny:
-            - pkg: github.com/heatsink-cache/heatsink/server
-              desc: server and router share code through internal/
+          files: ["**/router/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/router
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/ring
+            - github.com/heatsink-cache/heatsink/internal/cacheport
+            - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/internal/fifo
+            - github.com/heatsink-cache/heatsink/internal/observe
+            - github.com/heatsink-cache/heatsink/internal/remote
+            - github.com/heatsink-cache/heatsink/internal/textfile
+          deny: *project
         gnet:
           list-mode: lax
           files: ["$all", "!**/internal/cacheport/netloop/**"]
           deny:
             - pkg: github.com/panjf2000/gnet
               desc: only internal/cacheport/netloop imports gnet
-        client:
+        memberlist:
           list-mode: lax
-          files: ["**/client/**"]
+          files: ["$all", "!**/replication/*.go"]
           deny:
             - pkg: github.com/hashicorp/memberlist
-              desc: the client does not link memberlist
-            - pkg: github.com/heatsink-cache/heatsink/replication
-              desc: it links memberlist
-            - pkg: github.com/heatsink-cache/heatsink/internal/cacheport/netloop
-              desc: it links gnet
-            - pkg: github.com/heatsink-cache/heatsink/server
-              desc: it links gnet
-            - pkg: github.com/heatsink-cache/heatsink/router
-              desc: it links gnet
+              desc: only replication imports memberlist
 
   exclusions:
     presets:

@@ -25,7 +25,7 @@ var readers = map[string]router.ReadFrom{"owner": router.ReadOwner, "any": route
 // addRouteFlags adds the flags that say where keys go.
 func addRouteFlags(flags *flagSet, o *router.Options) {
 	flags.StringSliceVar(&o.Join, "join", nil, "follow the cluster that has a node at any of these `addresses`")
-	flags.StringSliceVar(&o.Servers, "servers", nil, "one ketama pool of `addresses`, each host[:port[:weight]][=name]")
+	flags.StringSliceVar(&o.Servers, "servers", nil, "one ketama pool of `addresses`, each host[:port[:weight]][=name] or a socket's /path")
 	flags.Func("hash", "key `hash` for --servers: md5 or fnv1a_64 (default md5)", setChoice(&o.Ring.Hash, keyHashes))
 	flags.StringVar(&o.Ring.HashTag, "hash-tag", "", "for --servers, hash only what is between these two `characters`")
 	flags.StringVarP(&o.ConfigFile, "config-file", "f", "", "an mcrouter config `file`, reloaded when it changes")

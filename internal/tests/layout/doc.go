@@ -1,0 +1,2 @@
+// Package layout checks that docs/architecture.md tells the truth about the packages and their imports.
+package layout
