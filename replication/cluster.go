@@ -75,7 +75,7 @@ type Cluster struct {
 
 	mu            sync.Mutex
 	engine        *engine.Engine
-	links         map[*engine.Peer]*link
+	links         map[*engine.Peer]*streamPair
 	gossiped      map[string]rumour // by address
 	joining       map[string]bool   // cluster ports that are being joined now
 	hasTriedSeeds bool
@@ -117,7 +117,7 @@ func Start(options Options, host Host) (*Cluster, error) {
 		wake:     make(chan struct{}, 1),
 		dialTurn: make(chan struct{}, 1),
 		state:    topology.Joining,
-		links:    map[*engine.Peer]*link{},
+		links:    map[*engine.Peer]*streamPair{},
 		gossiped: map[string]rumour{},
 		joining:  map[string]bool{},
 	}

@@ -29,9 +29,9 @@ const (
 	maxWriteBytes = 128 << 10
 )
 
-// A link is the two streams between this node and a live peer. Its fields are
+// A streamPair is the two streams between this node and a live peer. Its fields are
 // under the cluster's lock.
-type link struct {
+type streamPair struct {
 	stop     context.CancelFunc
 	wake     chan struct{}
 	in, out  *stream.Conn
@@ -65,7 +65,7 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 		}
 		if l == nil {
 			ctx, stop := context.WithCancel(c.ctx)
-			l = &link{reachedAt: now, stop: stop, wake: make(chan struct{}, 1)}
+			l = &streamPair{reachedAt: now, stop: stop, wake: make(chan struct{}, 1)}
 			c.links[p] = l
 			port := c.gossiped[p.Member().Addr].port
 			c.running.Go(func() { c.keepSending(ctx, p, l, port) })
@@ -87,7 +87,7 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 }
 
 // warnOfBrokenLinkLocked waits until gossip would have declared a hung peer down.
-func (c *Cluster) warnOfBrokenLinkLocked(p *engine.Peer, l *link, now time.Duration) {
+func (c *Cluster) warnOfBrokenLinkLocked(p *engine.Peer, l *streamPair, now time.Duration) {
 	const patience = 6 * time.Second
 	if !c.engine.IsUnreached(p, now) {
 		l.reachedAt = now
@@ -100,7 +100,7 @@ func (c *Cluster) warnOfBrokenLinkLocked(p *engine.Peer, l *link, now time.Durat
 	}
 }
 
-func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port string) {
+func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *streamPair, port string) {
 	for pause := firstDialPause; ctx.Err() == nil; pause = min(2*pause, maxDialPause) {
 		conn, err := c.dial(ctx, p, port)
 		if err == nil {
@@ -123,7 +123,7 @@ func (c *Cluster) keepSending(ctx context.Context, p *engine.Peer, l *link, port
 }
 
 // noteHangUp follows the end of a stream to a peer, which may have been this node's own doing.
-func (c *Cluster) noteHangUp(p *engine.Peer, l *link, cause error) {
+func (c *Cluster) noteHangUp(p *engine.Peer, l *streamPair, cause error) {
 	c.with(func(now time.Duration) {
 		if c.links[p] == l && !errors.Is(cause, net.ErrClosed) {
 			c.engine.HungUp(p, now)
@@ -146,7 +146,7 @@ func (c *Cluster) dial(ctx context.Context, p *engine.Peer, port string) (*strea
 	return stream.Dial(ctx, port, c.key, c.preface(&hello))
 }
 
-func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *link, conn *stream.Conn) error {
+func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *streamPair, conn *stream.Conn) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	context.AfterFunc(ctx, conn.Close)
 	var reading sync.WaitGroup

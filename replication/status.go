@@ -35,7 +35,7 @@ func (c *Cluster) List(list *stats.List) {
 	counts, now := c.engine.Counts(), c.host.Elapsed()
 	list.Text("self", c.address.name)
 	list.Text("state", string(state))
-	list.Text("caught_up", strconv.FormatFloat(1-c.engine.Unfilled(), 'f', 3, 64))
+	list.Text("caught_up", strconv.FormatFloat(1-c.engine.ShareNotCaughtUp(), 'f', 3, 64))
 	list.Uint("records_sent", counts.Sent)
 	list.Uint("records_applied", counts.Applied)
 	list.Uint("items_copied", counts.Copied)

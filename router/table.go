@@ -20,8 +20,8 @@ const (
 	resolveInterval    = 30 * time.Second
 )
 
-// A table is the routes in force, with their servers. It never changes: a reload
-// makes another, and calls finish on the table that they started on.
+// A table is the routes in force, with their servers. It never changes: a reload or a new
+// view makes another. A call keeps its table, except that sendToCluster moves it to the latest.
 type table struct {
 	source
 	loaded   time.Time

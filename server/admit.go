@@ -50,9 +50,9 @@ func (e *executor) retrySoon() {
 	})
 }
 
-// vouch decides whether the locked entry can be trusted, on a node in a cluster. It
-// reports false if the request must wait a moment for that.
-func (e *executor) vouch(r *protocol.Request, hash shard.Hash) (decided bool) {
+// checkKey sets found and inDoubt for the locked entry, on a node in a cluster. It reports
+// false if the request must wait a moment.
+func (e *executor) checkKey(r *protocol.Request, hash shard.Hash) (decided bool) {
 	gate := e.node.cluster.Gate()
 	access := gate.KeyAccess(r.Key, e.now.elapsed)
 	if access == replication.Hold && !e.joining {

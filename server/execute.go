@@ -90,7 +90,7 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 		*out = protocol.AppendReply(*out, r, &w.reply)
 	case r.Op.Keyed():
 		w.lock(r, hash)
-		mustWait := w.journal != nil && !e.vouch(r, hash)
+		mustWait := w.journal != nil && !e.checkKey(r, hash)
 		if !mustWait && r.WaitMillis > 0 {
 			mustWait = e.sleeps(r)
 		}

@@ -19,6 +19,11 @@ func (w *worker) get(r *protocol.Request) {
 		meta.Expiry = w.now.expiry(r.TTL)
 		changed = true
 	}
+	if changed && hlc.Token(meta.Version) > w.versionLimit {
+		// The item was written after the router may have given up on this request.
+		w.reply.Err = protocol.ErrNotReady
+		return
+	}
 	if changed {
 		meta.Version = hlc.Revise(meta.Version)
 		w.amend(r, &meta)

@@ -9,7 +9,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// A link is a connection from a router. A router can ask another node, so when this
+// A link is a connection from a router. A router can ask another node, so when the whole
 // node is in doubt it refuses the request instead of answering with a miss. It then
 // refuses every later request on the link too, so the router knows that none of them ran.
 type link struct {

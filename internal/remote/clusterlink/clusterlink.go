@@ -1,6 +1,7 @@
 // Package clusterlink is the handshake by which a router or a Go client turns a connection
-// into a link to one member of a cluster. On a link, a member that is in doubt about a key
-// refuses the command, where it would otherwise miss, so the caller can try another holder.
+// into a link to one member of a cluster. On a link, a member that is wholly in doubt refuses
+// every command, so that the caller can try another holder. If only a key's range is in
+// doubt, a read misses, and a write that needs the old value is refused.
 //
 // The handshake names the member's boot, the number that identifies one run of its process.
 // A member that has restarted since, and so lost its items, refuses the link.

@@ -195,8 +195,8 @@ func (e *Engine) Peer(addr string) *Peer { return e.members.find(addr) }
 // Counts returns what the engine has done.
 func (e *Engine) Counts() Counts { return e.counts }
 
-// Unfilled returns the fraction of this node's ranges that await a fill or a peer's changes.
-func (e *Engine) Unfilled() float64 {
+// ShareNotCaughtUp returns the fraction of this node's ranges that await a fill or a peer's changes.
+func (e *Engine) ShareNotCaughtUp() float64 {
 	unfilled := e.holdings.shallow.Or(e.holdings.blocked)
 	if unfilled.Empty() {
 		return 0

@@ -129,7 +129,8 @@ func (e *Engine) HungUp(p *Peer, now time.Duration) {
 // Observe keeps this node's clock up with a peer's.
 func (e *Engine) Observe(reading uint64, now time.Duration) { e.clock.keepUpWith(reading, now) }
 
-// noticeStall comes first in every input, so that nothing is decided on what was true before a freeze.
+// noticeStall must come first in any method that decides or vouches for something, so that
+// neither rests on what was true before a freeze.
 func (e *Engine) noticeStall(now time.Duration) {
 	frozenAt := e.life.advanced
 	e.life.advanced = now

@@ -95,7 +95,7 @@ func (o *outbound) reportRun(r *run) {
 // isOpen reports whether the stream is connected, and the peer has said what it wants from it.
 func (o *outbound) isOpen() bool { return o.connected && o.wanted != nil }
 
-// hasRoom reports whether the stream is open, and has been fed all of the log.
+// hasRoom reports whether the stream is open, and its outbox is not full. Feeding stops only at a full one.
 func (o *outbound) hasRoom() bool {
 	return o.isOpen() && o.outbox.size() < outboxWindowBytes
 }

@@ -25,6 +25,7 @@ type batchSpace struct {
 // Connected says that a new stream to the peer is open, in a version of the format. It starts
 // with this node's state, and its batches resume after what was acknowledged.
 func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
+	e.noticeStall(now)
 	p.legacy = version == LegacyVersion
 	p.out.connected = true
 	p.out.isMarkOwed = true
@@ -53,6 +54,7 @@ func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) error {
 // the pulse with its barrier last of that. So whoever answers a barrier has seen this
 // node's claim and digest, and an answer vouches for the claim and evidence of its sender.
 func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
+	e.noticeStall(now)
 	switch out := &p.out; {
 	case out.take(dueClaim):
 		return appendJSON(dst, frameClaim, e.claimFor(p))

@@ -15,8 +15,8 @@ import (
 // maxMissedWrites is how many keys are kept for a server that is down.
 const maxMissedWrites = 200_000
 
-// health is whether a server may be used. A server that has missed a write is
-// down until it has been told, so it is never read for a value that was replaced.
+// health is whether a server may be used. Outside a cluster, a server that has missed a write
+// is down until the key has been deleted there. A member of a cluster syncs instead; see member.go.
 type health struct {
 	down      atomic.Bool // changes under mu
 	strikes   atomic.Int32
@@ -70,6 +70,8 @@ func (s *Server) markDownLocked(cause error) {
 	s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
 	s.Doubt()
 	s.promises.Drop()
+	// Only a new link waits for a member to catch up, so none may outlive the outage.
+	s.retireLinks(func(*link) bool { return s.inCluster() })
 	s.background.Go(s.probe)
 }
 
@@ -127,7 +129,7 @@ func (s *Server) keepLocked(key string) {
 func (s *Server) probe() {
 	var backoff retry.Backoff
 	for {
-		err := s.recover()
+		err := s.tryToRestore()
 		if err == nil {
 			break
 		}

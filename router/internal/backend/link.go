@@ -21,7 +21,10 @@ const (
 	maxPendingBytes = 64 << 20
 )
 
-var errTimeout = errors.New("no progress within the timeout")
+var (
+	errTimeout  = errors.New("no progress within the timeout")
+	errLinkFull = errors.New("too many requests are waiting for it")
+)
 
 // A link is one loop's connection to a server, from dialling to its first failure.
 type link struct {

@@ -10,8 +10,9 @@ import (
 // replayKeys is how many missed keys are deleted in one round trip.
 const replayKeys = 512
 
-// recover tells the server what it missed, and then marks it up.
-func (s *Server) recover() error {
+// tryToRestore marks the server up once it is safe to use. A member of a cluster syncs as it is
+// dialled, and any other server is sent deletes for the writes that it missed.
+func (s *Server) tryToRestore() error {
 	nc, err := s.dial(s.ctx)
 	if err != nil {
 		return err
@@ -27,8 +28,6 @@ func (s *Server) recover() error {
 	for first := true; ; first = false {
 		keys, flush, up := s.takeMissed(first, replicates)
 		if up {
-			// Links that outlived the outage have not waited for the node to catch up.
-			s.retireLinks(func(*link) bool { return s.inCluster() })
 			return nil
 		}
 		if err := replay(conn, keys, flush); err != nil {

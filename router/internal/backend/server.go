@@ -124,11 +124,15 @@ func (s *Server) Send(loop int, c *Call) {
 		return
 	}
 	s.finishRecovery(loop)
-	if l := s.linkFor(loop); l.isFull() {
-		s.fail(lane, c, config.Overloaded)
-	} else {
+	l := s.linkFor(loop)
+	if !l.isFull() {
 		l.send(c)
+		return
 	}
+	if s.inCluster() {
+		s.markDown(errLinkFull) // the call goes to a replica, so this member must sync before it is read again
+	}
+	s.fail(lane, c, config.Overloaded)
 }
 
 func (s *Server) linkFor(loop int) *link {
