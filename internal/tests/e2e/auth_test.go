@@ -121,7 +121,7 @@ func TestSecretsReachNeitherLogNorStats(t *testing.T) {
 		seen := fmt.Sprint(text.Stats(), text.Stats("settings"))
 		text.Close()
 		bin.Close()
-		must(t, server.Stop())
+		testrig.Must(t, server.Stop())
 		seen += server.Output()
 		if !strings.Contains(seen, "logged-key") || strings.Contains(seen, password) || strings.Contains(seen, mistyped) {
 			t.Errorf("want the commands but no password in:\n%s", seen)

@@ -23,7 +23,7 @@ func TestRandomBinaryRequestsGetMemcachedsResponses(t *testing.T) {
 		ask := func(c *testrig.Conn, request packet, token string) []packet {
 			var err error
 			request.CAS, err = strconv.ParseUint(token, 10, 64)
-			must(t, err)
+			testrig.Must(t, err)
 			c.Send(request.Wire() + packet{Opcode: opNoop}.Wire())
 			return untilNoop(c)
 		}

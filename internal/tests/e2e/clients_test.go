@@ -17,7 +17,7 @@ func TestMemccapablePasses(t *testing.T) {
 	forEach(t, everyServer, func(t *testing.T, tg target) {
 		memccapable := testrig.Program(t, "memccapable", "libmemcached-tools")
 		host, port, err := net.SplitHostPort(tg.start(t).Addr)
-		must(t, err)
+		testrig.Must(t, err)
 		ctx, cancel := context.WithTimeout(t.Context(), 3*testrig.Timeout)
 		defer cancel()
 		out, err := exec.CommandContext(ctx, memccapable, "-t", "20", "-h", host, "-p", port).CombinedOutput()
@@ -47,21 +47,21 @@ func TestEveryGomemcacheMethodWorks(t *testing.T) {
 			mustFail(t, err, memcache.ErrCacheMiss)
 		}
 
-		must(t, mc.Ping())
+		testrig.Must(t, mc.Ping())
 		mustFail(t, mc.Replace(item("k", "x")), memcache.ErrNotStored)
 		mustFail(t, mc.Append(item("k", "x")), memcache.ErrNotStored)
-		must(t, mc.Add(item("k", "x")))
+		testrig.Must(t, mc.Add(item("k", "x")))
 		mustFail(t, mc.Add(item("k", "y")), memcache.ErrNotStored)
-		must(t, mc.Replace(item("k", "b")))
-		must(t, mc.Append(item("k", "c")))
-		must(t, mc.Prepend(item("k", "a")))
+		testrig.Must(t, mc.Replace(item("k", "b")))
+		testrig.Must(t, mc.Append(item("k", "c")))
+		testrig.Must(t, mc.Prepend(item("k", "a")))
 
 		read := wantItem("k", "abc")
 		read.Value = []byte("swapped")
-		must(t, mc.CompareAndSwap(read))
+		testrig.Must(t, mc.CompareAndSwap(read))
 		mustFail(t, mc.CompareAndSwap(read), memcache.ErrCASConflict)
 
-		must(t, mc.Set(item("n", "40")))
+		testrig.Must(t, mc.Set(item("n", "40")))
 		if n, err := mc.Increment("n", 5); n != 45 || err != nil {
 			t.Fatalf("Increment = %d, %v; want 45", n, err)
 		}
@@ -77,13 +77,13 @@ func TestEveryGomemcacheMethodWorks(t *testing.T) {
 			t.Fatalf("GetAndTouch = %+v, %v; want 42", it, err)
 		}
 		wantMiss("n")
-		must(t, mc.Touch("k", -1))
+		testrig.Must(t, mc.Touch("k", -1))
 		mustFail(t, mc.Touch("k", 100), memcache.ErrCacheMiss)
 
 		for _, remove := range []func() error{func() error { return mc.Delete("k") }, mc.DeleteAll, mc.FlushAll} {
-			must(t, mc.Set(item("k", "v")))
+			testrig.Must(t, mc.Set(item("k", "v")))
 			wantItem("k", "v")
-			must(t, remove())
+			testrig.Must(t, remove())
 			wantMiss("k")
 		}
 		mustFail(t, mc.Delete("k"), memcache.ErrCacheMiss)
@@ -93,15 +93,8 @@ func TestEveryGomemcacheMethodWorks(t *testing.T) {
 func newClient(t *testing.T, server *testrig.Server) *memcache.Client {
 	mc := memcache.New(server.Addr)
 	mc.Timeout = testrig.Timeout
-	t.Cleanup(func() { must(t, mc.Close()) })
+	t.Cleanup(func() { testrig.Must(t, mc.Close()) })
 	return mc
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func mustFail(t *testing.T, got, want error) {

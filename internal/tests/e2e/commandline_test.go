@@ -20,19 +20,19 @@ import (
 func runToExit(t *testing.T, args ...string) (output string, status int) {
 	t.Helper()
 	p, err := proc.Start(proc.Config{Path: testrig.Binary(t), Args: args, Env: []string{"GORACE=atexit_sleep_ms=0"}})
-	must(t, err)
+	testrig.Must(t, err)
 	err = p.Wait(testrig.Timeout)
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
 		return p.Output(), exit.ExitCode()
 	}
-	must(t, err)
+	testrig.Must(t, err)
 	return p.Output(), 0
 }
 
 func TestMistakeAtStartGivesOneLineAndFails(t *testing.T) {
 	t.Parallel()
 	_, takenPort, err := net.SplitHostPort(node.start(t).Addr)
-	must(t, err)
+	testrig.Must(t, err)
 	for name, tc := range map[string]struct{ args, mentions string }{
 		"unknown flag":       {"--no-such-flag", "no-such-flag"},
 		"stray argument":     {"sideways", "sideways"},
@@ -76,7 +76,7 @@ func TestJSONLogHasOneObjectALine(t *testing.T) {
 		c := server.Dial(t)
 		ping(c)
 		c.Close()
-		must(t, server.Stop())
+		testrig.Must(t, server.Stop())
 		for line := range strings.Lines(server.Output()) {
 			var entry struct{ Level, Msg string }
 			if err := json.Unmarshal([]byte(line), &entry); err != nil || entry.Level == "" || entry.Msg == "" {
@@ -92,8 +92,8 @@ func TestJSONLogHasOneObjectALine(t *testing.T) {
 func TestUnixSocketServesWithItsModeAndIsReusedAfterACrash(t *testing.T) {
 	t.Parallel()
 	dir, err := os.MkdirTemp("", "sock") //nolint:usetesting // t.TempDir can be too long for a socket's path
-	must(t, err)
-	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
+	testrig.Must(t, err)
+	t.Cleanup(func() { testrig.Must(t, os.RemoveAll(dir)) })
 	path := filepath.Join(dir, "cache")
 	cfg := proc.Config{Path: testrig.Binary(t), Args: []string{"-s", path, "-a", "0660"}, Network: "unix", Addr: path}
 	testrig.Start(t, cfg).Kill()
@@ -101,7 +101,7 @@ func TestUnixSocketServesWithItsModeAndIsReusedAfterACrash(t *testing.T) {
 	c := testrig.Start(t, cfg).Dial(t)
 	set(c, "k", "v")
 	info, err := os.Stat(path)
-	must(t, err)
+	testrig.Must(t, err)
 	if mode := info.Mode().Perm(); mode != 0o660 {
 		t.Errorf("the socket's mode is %o, want 660", mode)
 	}
@@ -115,7 +115,7 @@ func TestEveryListenAddressServesTheSameCache(t *testing.T) {
 			if err != nil {
 				t.Skipf("no loopback for %s: %v", name, err)
 			}
-			must(t, probe.Close())
+			testrig.Must(t, probe.Close())
 			port := func() string { return strconv.Itoa(testrig.FreePort(t)) }
 			shared, listed, repeated := port(), net.JoinHostPort(host, port()), net.JoinHostPort("127.0.0.1", port())
 			server := testrig.Start(t, proc.Config{

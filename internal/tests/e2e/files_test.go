@@ -17,13 +17,13 @@ import (
 
 func writeFile(t *testing.T, path, content string) {
 	t.Helper()
-	must(t, os.WriteFile(path, []byte(content), 0o600))
+	testrig.Must(t, os.WriteFile(path, []byte(content), 0o600))
 }
 
 func readFile(t *testing.T, path string) string {
 	t.Helper()
 	content, err := os.ReadFile(path)
-	must(t, err)
+	testrig.Must(t, err)
 	return string(content)
 }
 
@@ -72,7 +72,7 @@ func TestConfigFileWorksHoweverItWasSaved(t *testing.T) {
 func TestDebiansConfigFileIsReadAsItIs(t *testing.T) {
 	t.Parallel()
 	self, err := user.Current()
-	must(t, err)
+	testrig.Must(t, err)
 	logFile, pidFile, port := testrig.TempFile(t, "earlier\n"), filepath.Join(t.TempDir(), "pid"), testrig.FreePort(t)
 	config := testrig.TempFile(t, fmt.Sprintf(`# The start script implies this.
 -d
@@ -93,7 +93,7 @@ logfile %s
 	expectFields(t, c.Stats("settings"), map[string]string{"maxbytes": fmt.Sprint(32 << 20), "maxconns": "300"})
 	if pid := int(c.Counter("pid")); pid != server.PID() {
 		t.Errorf("process %d serves, not %d: -d was obeyed", pid, server.PID())
-		must(t, syscall.Kill(pid, syscall.SIGTERM))
+		testrig.Must(t, syscall.Kill(pid, syscall.SIGTERM))
 	}
 	testrig.WaitFor(t, "the log file to grow", func() bool { return strings.Contains(readFile(t, logFile), server.Addr) })
 	if log := readFile(t, logFile); !strings.HasPrefix(log, "earlier\n") {

@@ -21,7 +21,7 @@ var (
 func sampleValues(t *testing.T) map[string]string {
 	dir := t.TempDir()
 	self, err := user.Current()
-	must(t, err)
+	testrig.Must(t, err)
 	values := map[string]string{
 		"-p": strconv.Itoa(testrig.FreePort(t)), "-l": proc.Loopback(testrig.FreePort(t)), "-u": self.Username,
 		"-s": dir + "/s", "-P": dir + "/pid", "-e": dir + "/memory", "-Y": passwordFile(t), "ext_path": dir + "/ext:1G",
@@ -75,7 +75,7 @@ func expectAcceptedOrNamed(t *testing.T, name string, args ...string) {
 	p, err := proc.Start(proc.Config{
 		Path: testrig.PlainBinary(t), Args: append([]string{"-l", proc.Loopback(testrig.FreePort(t))}, args...),
 	})
-	must(t, err)
+	testrig.Must(t, err)
 	defer p.Kill()
 	ended := false
 	testrig.WaitFor(t, fmt.Sprint(args, " to serve or to end"), func() bool {

@@ -73,7 +73,7 @@ func (lib library) exercise(t *testing.T, tg target, mode string) {
 	}
 	server := tg.start(t, serverArgs...)
 	host, port, err := net.SplitHostPort(server.Addr)
-	must(t, err)
+	testrig.Must(t, err)
 	script := filepath.Join("testdata", "clients", lib.script)
 	testrig.Run(t, "", lib.run[0], slices.Concat(lib.run[1:], []string{script, host, port}, scriptArgs)...)
 

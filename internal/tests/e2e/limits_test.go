@@ -84,7 +84,7 @@ func TestRunningOutOfDescriptorsDoesNotStopTheServer(t *testing.T) {
 	}
 	testrig.WaitFor(t, "the server to use up its descriptors", func() bool {
 		open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", server.PID()))
-		must(t, err)
+		testrig.Must(t, err)
 		return len(open) >= limit-2 // it may keep a spare or two
 	})
 	expectValue(first, "k", "v")
@@ -132,7 +132,7 @@ func TestGreedyClientsCostBoundedMemory(t *testing.T) {
 
 	expectValue(server.Dial(t), "big", value)
 	usage, err := server.Usage()
-	must(t, err)
+	testrig.Must(t, err)
 	if usage.PeakResidentBytes > maxResidentBytes {
 		t.Errorf("resident memory peaked at %d MB, want under 160", usage.PeakResidentBytes/1e6)
 	}

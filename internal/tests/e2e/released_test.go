@@ -14,7 +14,7 @@ const released = "testdata/released"
 
 func TestReleasedRouterConfigsStillRouteKeysAsTheyDid(t *testing.T) {
 	routes, err := os.ReadFile(filepath.Join(released, "routes.txt"))
-	must(t, err)
+	testrig.Must(t, err)
 	for line := range strings.Lines(string(routes)) {
 		words := strings.Fields(line)
 		config, key, want := words[0], words[1], strings.Join(words[2:], "\n")+"\n"

@@ -13,7 +13,7 @@ func (s tlsServer) certificateName(t *testing.T) string {
 	c := s.Dial(t)
 	defer c.Close()
 	name, err := c.StartTLS(s.authority.ClientConfig(nil))
-	must(t, err)
+	testrig.Must(t, err)
 	return name
 }
 
@@ -32,7 +32,7 @@ func TestReloadReplacesCertificateAndPasswords(t *testing.T) {
 		logIn(established, userName, password)
 		old := password
 		for name, reload := range map[string]func(){
-			"by-signal":  func() { must(t, server.Signal(syscall.SIGHUP)) },
+			"by-signal":  func() { testrig.Must(t, server.Signal(syscall.SIGHUP)) },
 			"by-command": func() { established.Exchange("refresh_certs\r\n", "OK\r\n") },
 		} {
 			leaf := server.authority.Issue(t, name)
@@ -71,7 +71,7 @@ func TestBadFileAtReloadLeavesTheOldInForce(t *testing.T) {
 				t.Errorf("%s: got %q, want an error", name, reply)
 			}
 			mentions := strings.Count(server.Output(), bad.path)
-			must(t, server.Signal(syscall.SIGHUP))
+			testrig.Must(t, server.Signal(syscall.SIGHUP))
 			testrig.WaitFor(t, "the log to name the file with "+name, func() bool {
 				return strings.Count(server.Output(), bad.path) > mentions
 			})

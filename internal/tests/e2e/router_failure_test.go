@@ -161,7 +161,7 @@ func TestGreedyClientsCostARouterBoundedMemory(t *testing.T) {
 	}
 	expectValue(c, "big", value)
 	usage, err := router.Usage()
-	must(t, err)
+	testrig.Must(t, err)
 	if usage.PeakResidentBytes > maxResidentBytes {
 		t.Errorf("resident memory peaked at %d MB, want under 250", usage.PeakResidentBytes/1e6)
 	}

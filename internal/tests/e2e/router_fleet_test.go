@@ -73,7 +73,7 @@ func expectServerError(t *testing.T, c *testrig.Conn, request string) {
 // to be called before the router starts, whose end then ends every connection.
 func serveEach(t *testing.T, serve func(net.Conn)) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
+	testrig.Must(t, err)
 	var wg sync.WaitGroup
 	t.Cleanup(func() {
 		_ = listener.Close()

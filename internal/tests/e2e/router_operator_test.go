@@ -76,7 +76,7 @@ func TestRouterLogsInToServersAndRereadsThePassword(t *testing.T) {
 		c := router.Dial(t)
 		expectServerError(t, c, setCommand("k", 0, "v"))
 		writeFile(t, login, userName+":"+password+"\n")
-		must(t, router.Signal(syscall.SIGHUP))
+		testrig.Must(t, router.Signal(syscall.SIGHUP))
 		waitForState(t, c, server.Addr, "up")
 		set(c, "k", "v")
 		expectValue(c, "k", "v")

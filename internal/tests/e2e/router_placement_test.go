@@ -65,17 +65,17 @@ func goClientWay(t *testing.T, f fleet) way {
 		options.Servers = append(options.Servers, ring.Server{Addr: addr})
 	}
 	c, err := client.New(options)
-	must(t, err)
-	t.Cleanup(func() { must(t, c.Close()) })
+	testrig.Must(t, err)
+	t.Cleanup(func() { testrig.Must(t, c.Close()) })
 	return way{
 		func(keys []string) {
 			for _, key := range keys {
-				must(t, c.Set(&memcache.Item{Key: key, Value: []byte(key)}))
+				testrig.Must(t, c.Set(&memcache.Item{Key: key, Value: []byte(key)}))
 			}
 		},
 		func(keys []string) int {
 			items, err := c.GetMulti(keys)
-			must(t, err)
+			testrig.Must(t, err)
 			return len(items)
 		},
 	}

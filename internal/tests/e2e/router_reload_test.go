@@ -23,7 +23,7 @@ func TestConfigReloadsUnderLoadAndABadOneChangesNothing(t *testing.T) {
 	path := testrig.TempFile(t, f.config(`"PoolRoute|a"`))
 	router := testrig.StartRouter(t, "-f", path, patience, "--threads", "2")
 	r, c := startReaders(t, router, f...), router.Dial(t)
-	replace := func(route string) { must(t, os.Rename(testrig.TempFile(t, f.config(route)), path)) }
+	replace := func(route string) { testrig.Must(t, os.Rename(testrig.TempFile(t, f.config(route)), path)) }
 	waitForRoute := func(route string) {
 		digest := fmt.Sprintf("%x", md5.Sum([]byte(f.config(route))))
 		testrig.WaitFor(t, route, func() bool { return askRouter(c, "config_md5_digest") == digest })
@@ -31,7 +31,7 @@ func TestConfigReloadsUnderLoadAndABadOneChangesNothing(t *testing.T) {
 	for range 4 {
 		for _, route := range []string{`"PoolRoute|all"`, `"AllSyncRoute|Pool|all"`, `"PoolRoute|a"`, `"PoolRoute|b"`} {
 			replace(route)
-			must(t, router.Signal(syscall.SIGHUP))
+			testrig.Must(t, router.Signal(syscall.SIGHUP))
 			waitForRoute(route)
 		}
 	}
@@ -54,8 +54,8 @@ func TestReloadDoesNotLetAGetOvertakeASet(t *testing.T) {
 	f[0].Freeze(t)
 	c.Send(setCommand("k", 0, "v"))
 	testrig.WaitFor(t, "the set to leave", func() bool { return other.Stats("servers")[f[0].Addr+":requests"] == "1" })
-	must(t, os.Rename(testrig.TempFile(t, f.config(`"PoolRoute|b"`)), path))
-	must(t, router.Signal(syscall.SIGHUP))
+	testrig.Must(t, os.Rename(testrig.TempFile(t, f.config(`"PoolRoute|b"`)), path))
+	testrig.Must(t, router.Signal(syscall.SIGHUP))
 	testrig.WaitFor(t, "the reload", func() bool { return other.Counter("num_servers") == 1 })
 	c.Send("get k\r\n")
 	ping(other) // the only thread has now read the get

@@ -19,7 +19,7 @@ import (
 func pidIn(t *testing.T, path string) int {
 	t.Helper()
 	pid, err := strconv.Atoi(strings.TrimSpace(readFile(t, path)))
-	must(t, err)
+	testrig.Must(t, err)
 	return pid
 }
 
@@ -31,7 +31,7 @@ func TestDaemonReturnsOnceListeningAndReportsAFailedStart(t *testing.T) {
 	}
 	pid := pidIn(t, pidFile)
 	t.Cleanup(func() {
-		must(t, syscall.Kill(pid, syscall.SIGTERM))
+		testrig.Must(t, syscall.Kill(pid, syscall.SIGTERM))
 		testrig.WaitFor(t, "the daemon to remove its pid file", func() bool {
 			_, err := os.Stat(pidFile)
 			return errors.Is(err, os.ErrNotExist)
@@ -65,7 +65,7 @@ func TestUserFlagGivesUpRoot(t *testing.T) {
 	}
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		nobody, err := user.Lookup("nobody")
-		must(t, err)
+		testrig.Must(t, err)
 		server := tg.start(t, "-u", "nobody")
 		ping(server.Dial(t))
 		for field, id := range map[string]string{"Uid": nobody.Uid, "Gid": nobody.Gid} {
@@ -101,7 +101,7 @@ func TestShutdownCommandNeedsItsFlag(t *testing.T) {
 			c.Exchange("mn\r\n"+command+"\r\n", "MN\r\n")
 			c.ExpectClosed()
 			c.Close()
-			must(t, server.Wait(testrig.Timeout))
+			testrig.Must(t, server.Wait(testrig.Timeout))
 		}
 	})
 }
@@ -112,8 +112,8 @@ func TestSIGUSR1StopsTheServerCleanly(t *testing.T) {
 		c := server.Dial(t)
 		ping(c)
 		c.Close()
-		must(t, server.Signal(syscall.SIGUSR1))
-		must(t, server.Wait(testrig.Timeout))
+		testrig.Must(t, server.Signal(syscall.SIGUSR1))
+		testrig.Must(t, server.Wait(testrig.Timeout))
 	})
 }
 

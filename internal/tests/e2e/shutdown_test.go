@@ -19,14 +19,14 @@ func TestSignalFinishesRepliesOwedAndExitsCleanly(t *testing.T) {
 				reply := requestBacklog(owed)
 				owed.Expect(reply) // so the server has the requests
 
-				must(t, server.Signal(signal))
+				testrig.Must(t, server.Signal(signal))
 				testrig.WaitFor(t, "the listener to close", func() bool { return !accepts(server.Addr) })
 				owed.Expect(strings.Repeat(reply, backlogReplies-1))
 				for _, c := range []*testrig.Conn{owed, idle} {
 					c.ExpectClosed()
 					c.Close()
 				}
-				must(t, server.Wait(testrig.Timeout))
+				testrig.Must(t, server.Wait(testrig.Timeout))
 			})
 		}
 	})
@@ -37,7 +37,7 @@ func TestClientThatNeverReadsCannotPreventExit(t *testing.T) {
 		server := tg.start(t)
 		c := server.Dial(t)
 		c.Expect(requestBacklog(c))
-		must(t, server.Stop())
+		testrig.Must(t, server.Stop())
 	})
 }
 

@@ -69,7 +69,7 @@ func TestStatsSettingsShowTheCommandLine(t *testing.T) {
 	forEach(t, stores, func(t *testing.T, tg target) {
 		server := tg.start(t, strings.Fields("-m 32 -c 200 -t 3 -I 2m -b 77 -M -F")...)
 		_, port, err := net.SplitHostPort(server.Addr)
-		must(t, err)
+		testrig.Must(t, err)
 		expectFields(t, server.Dial(t).Stats("settings"), map[string]string{
 			"maxbytes": fmt.Sprint(32 << 20), "maxconns": "200", "num_threads": "3",
 			"item_size_max": fmt.Sprint(2 << 20), "tcp_backlog": "77", "evictions": "off",

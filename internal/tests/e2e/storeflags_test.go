@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 func TestSmallCacheEvictsTheLeastRecentlyUsed(t *testing.T) {
@@ -83,7 +85,7 @@ func TestLargeCacheTouchesMemoryOnlyAsItIsUsed(t *testing.T) {
 		t.Errorf("limit_maxbytes = %d, want 4 GiB", limit)
 	}
 	usage, err := server.Usage()
-	must(t, err)
+	testrig.Must(t, err)
 	if usage.ResidentBytes > 1<<30 {
 		t.Errorf("with one item, %d MiB are resident", usage.ResidentBytes>>20)
 	}

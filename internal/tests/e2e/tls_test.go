@@ -42,7 +42,7 @@ func (s tlsServer) dialTLS(t *testing.T) *testrig.Conn {
 	t.Helper()
 	c := s.Dial(t)
 	_, err := c.StartTLS(s.authority.ClientConfig(nil))
-	must(t, err)
+	testrig.Must(t, err)
 	return c
 }
 

@@ -76,14 +76,14 @@ func TestPrometheusExporterReportsTheServerUp(t *testing.T) {
 			"--web.listen-address=" + addr,
 			"--memcached.address=" + startWithTwoItems(t, tg).Addr, "--memcached.timeout=" + testrig.Timeout.String(),
 		}})
-		must(t, err)
+		testrig.Must(t, err)
 		defer p.Kill()
 		client := http.Client{Timeout: testrig.Timeout}
 		response, err := client.Get("http://" + addr + "/metrics")
-		must(t, err)
+		testrig.Must(t, err)
 		defer response.Body.Close()
 		metrics, err := io.ReadAll(response.Body)
-		must(t, err)
+		testrig.Must(t, err)
 		ours := regexp.MustCompile(`(?m)^memcached_.*\n`).FindAllString(string(metrics), -1)
 		expectMatches(t, p.Output()+strings.Join(ours, ""), `^memcached_up 1$`, `^memcached_current_items 2$`,
 			`^memcached_max_connections 1024$`, `^memcached_slab_current_items\{slab="1"\} 1$`)

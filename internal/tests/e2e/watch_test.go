@@ -21,7 +21,7 @@ func startWatching(t *testing.T, server *testrig.Server, kinds string) *testrig.
 func watchLine(t *testing.T, watcher *bufio.Reader) string {
 	t.Helper()
 	line, err := watcher.ReadString('\n')
-	must(t, err)
+	testrig.Must(t, err)
 	return line
 }
 
@@ -92,7 +92,7 @@ func TestSlowWatcherLosesLinesAndIsToldSo(t *testing.T) {
 	for seen+skipped < batches*batchKeys {
 		if count, ok := strings.CutPrefix(watchLine(t, watcher), "skipped="); ok {
 			n, err := strconv.Atoi(strings.TrimSpace(count))
-			must(t, err)
+			testrig.Must(t, err)
 			skipped += n
 		} else {
 			seen++

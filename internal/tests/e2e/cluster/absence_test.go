@@ -26,7 +26,7 @@ func (w *warmCluster) replaceAll(t *testing.T) (keys []string) {
 		if w.items[key] == "" {
 			// A delete that was tried on two nodes may find its own work done.
 			if err := w.client.Delete(key); !errors.Is(err, memcache.ErrCacheMiss) {
-				must(t, err)
+				testrig.Must(t, err)
 			}
 		}
 	}

@@ -38,14 +38,14 @@ func TestNodesThatMoveAreFoundWhileTheirNamesLeadToTheirOldAddresses(t *testing.
 	c, islands := startPods(t)
 	w := warm(t, c, patience)
 	direct, err := heatsinkclient.New(heatsinkclient.Options{Join: c.Addrs(), Timeout: testrig.Timeout})
-	must(t, err)
+	testrig.Must(t, err)
 	defer direct.Close()
 	_, err = direct.Get("key0")
-	must(t, err)
+	testrig.Must(t, err)
 
 	readers := w.startReading(t, 0)
 	for i, n := range c.Nodes {
-		must(t, n.Stop())
+		testrig.Must(t, n.Stop())
 		islands[i].Move()
 		n.Host = islands[i].Host
 		c.Restart(n, c.Nodes[(i+1)%len(c.Nodes)].Addr)

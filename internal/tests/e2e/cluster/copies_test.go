@@ -57,7 +57,7 @@ func TestDeleteAndFlushReachEveryCopy(t *testing.T) {
 	w := startWarm(t)
 	deleted := newItems("key", keyCount/2, "first")
 	for key := range deleted {
-		must(t, w.client.Delete(key))
+		testrig.Must(t, w.client.Delete(key))
 		delete(w.items, key)
 	}
 	deleted.awaitCopies(t, w.Cluster, 0)

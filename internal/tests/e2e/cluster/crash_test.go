@@ -95,7 +95,7 @@ func TestTokenFromBeforeAFailoverWorksAfterIt(t *testing.T) {
 	w := startWarm(t)
 	victim := w.Nodes[1]
 	tokens, err := w.client.GetMulti(w.keysOwnedBy(t, victim))
-	must(t, err)
+	testrig.Must(t, err)
 	if len(tokens) == 0 {
 		t.Fatal("gets found nothing")
 	}
@@ -104,7 +104,7 @@ func TestTokenFromBeforeAFailoverWorksAfterIt(t *testing.T) {
 	w.items.expect(t, w.client)
 	for key, item := range tokens {
 		item.Value, w.items[key] = []byte("swapped"), "swapped"
-		must(t, w.client.CompareAndSwap(item))
+		testrig.Must(t, w.client.CompareAndSwap(item))
 		if err := w.client.CompareAndSwap(item); !errors.Is(err, memcache.ErrCASConflict) {
 			t.Fatalf("a second cas of %s with one token: %v, want a conflict", key, err)
 		}

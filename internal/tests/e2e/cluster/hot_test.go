@@ -43,7 +43,7 @@ func TestWithoutATierTheOtherNodesShareACrowdOfGoClients(t *testing.T) {
 	var clients []multiGetter
 	for range 8 {
 		follower, err := client.New(client.Options{Join: c.Addrs(), Timeout: testrig.Timeout})
-		must(t, err)
+		testrig.Must(t, err)
 		t.Cleanup(func() { _ = follower.Close() })
 		clients = append(clients, follower)
 	}
@@ -120,16 +120,16 @@ func TestAConnectionReadsItsOwnWritesOfAHotKey(t *testing.T) {
 		c.pin(t, router)
 		crowd, conn := startCrowd(t, 5, connect(t, router.Addr)), router.Dial(t)
 		follower, err := client.New(client.Options{Join: c.Addrs(), Timeout: testrig.Timeout, NearCache: time.Duration(len(args)-1) * time.Minute})
-		must(t, err)
+		testrig.Must(t, err)
 		for i := 100; i < 300; i++ {
 			conn.Exchange(fmt.Sprintf("set %s 0 0 3 noreply\r\n%d\r\nmg %[1]s v\r\n", hotKey, i), fmt.Sprintf("VA 3\r\n%d\r\n", i))
-			must(t, follower.Set(&memcache.Item{Key: hotKey, Value: []byte{byte(i)}}))
+			testrig.Must(t, follower.Set(&memcache.Item{Key: hotKey, Value: []byte{byte(i)}}))
 			if got, err := follower.Get(hotKey); err != nil || !bytes.Equal(got.Value, []byte{byte(i)}) {
 				t.Fatalf("the Go client read %+v, %v after writing %d", got, err, byte(i))
 			}
 		}
 		crowd.finish(t)
-		must(t, follower.Close())
+		testrig.Must(t, follower.Close())
 	}
 }
 
@@ -191,17 +191,17 @@ func TestTheNearCacheRelievesStockMemcachedWithinItsTimeAndTheItems(t *testing.T
 	direct := connect(t, stock.Addr)
 	router := testrig.StartRouter(t, "--servers", stock.Addr, patience, hotRate, "--near-cache=500ms")
 	fixed, err := client.New(client.Options{Servers: []ring.Server{{Addr: stock.Addr}}, Timeout: testrig.Timeout, NearCache: time.Hour, HotRate: 100})
-	must(t, err)
+	testrig.Must(t, err)
 	defer fixed.Close()
 	for _, reader := range []multiGetter{connect(t, router.Addr), fixed} {
 		read := func() string {
 			found, err := reader.GetMulti([]string{hotKey})
-			if must(t, err); len(found) == 0 {
+			if testrig.Must(t, err); len(found) == 0 {
 				return ""
 			}
 			return string(found[hotKey].Value)
 		}
-		must(t, direct.Set(&memcache.Item{Key: hotKey, Value: []byte("first"), Expiration: 5}))
+		testrig.Must(t, direct.Set(&memcache.Item{Key: hotKey, Value: []byte("first"), Expiration: 5}))
 		testrig.WaitFor(t, "a hundred reads that spare the server", func() bool {
 			before := counter(t, stock, "cmd_get")
 			for range 100 {

@@ -24,12 +24,8 @@ const (
 	patience = "--server-timeout=30000"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+// must is for overlap_test.go alone.
+var must = testrig.Must
 
 // connect returns a stock client of one node or router.
 func connect(t *testing.T, addr string) *memcache.Client {
@@ -56,7 +52,7 @@ func (it items) keys() []string { return slices.Sorted(maps.Keys(it)) }
 func (it items) store(t *testing.T, client *memcache.Client) {
 	t.Helper()
 	for key, value := range it {
-		must(t, client.Set(&memcache.Item{Key: key, Value: []byte(value)}))
+		testrig.Must(t, client.Set(&memcache.Item{Key: key, Value: []byte(value)}))
 	}
 }
 
@@ -72,7 +68,7 @@ func (it items) expect(t *testing.T, client *memcache.Client) {
 func fetch(t *testing.T, client *memcache.Client, keys []string) items {
 	t.Helper()
 	found, err := client.GetMulti(keys)
-	must(t, err)
+	testrig.Must(t, err)
 	got := items{}
 	for key, item := range found {
 		got[key] = string(item.Value)

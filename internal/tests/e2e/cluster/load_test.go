@@ -59,7 +59,7 @@ func (l *load) finish(t *testing.T) {
 	l.awaitRound(t)
 	l.cancel()
 	l.running.Wait()
-	must(t, l.err)
+	testrig.Must(t, l.err)
 }
 
 // startReading reads all the items in each round. It fails at an error, at a wrong

@@ -17,7 +17,7 @@ import (
 func heatsink(t *testing.T, args ...string) (output string, err error) {
 	t.Helper()
 	p, err := proc.Start(proc.Config{Path: testrig.Binary(t), Args: args, Env: []string{"GORACE=atexit_sleep_ms=0"}})
-	must(t, err)
+	testrig.Must(t, err)
 	err = p.Wait(testrig.Timeout)
 	return p.Output(), err
 }
@@ -49,7 +49,7 @@ func TestStatusShowsEachMemberThroughANodeOrARouter(t *testing.T) {
 			}
 		}
 		out := output(t, "status", addr, "--json")
-		must(t, json.Unmarshal([]byte(out), &status))
+		testrig.Must(t, json.Unmarshal([]byte(out), &status))
 		shares := 0.0
 		for _, m := range status.Members {
 			shares += m.Share

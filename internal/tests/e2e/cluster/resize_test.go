@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/bradfitz/gomemcache/memcache"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 func TestRollingRestartUnderWriteLoadLosesNoAcknowledgedWrite(t *testing.T) {
@@ -28,7 +30,7 @@ func TestRollingRestartUnderWriteLoadLosesNoAcknowledgedWrite(t *testing.T) {
 		}))
 	}
 	for _, n := range w.Nodes {
-		must(t, n.Stop())
+		testrig.Must(t, n.Stop())
 		writers[0].awaitRound(t)
 		w.Restart(n)
 		w.AwaitReady()
@@ -55,7 +57,7 @@ func TestGrowingToFiveNodesAndBackKeepsOver99PercentOfHitsThroughout(t *testing.
 		}
 	}
 	for _, n := range w.Nodes[3:] {
-		must(t, n.Stop())
+		testrig.Must(t, n.Stop())
 	}
 	w.AwaitReady()
 	readers.finish(t)

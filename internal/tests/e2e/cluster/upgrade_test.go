@@ -22,7 +22,7 @@ func inspect(t *testing.T, conn *testrig.Conn, key string) storedItem {
 		t.Fatalf("%s is answered with %q", key, words)
 	}
 	ttl, err := strconv.Atoi(words[4][1:])
-	must(t, err)
+	testrig.Must(t, err)
 	return storedItem{value: conn.Line(), flags: words[2], token: words[3], ttl: ttl}
 }
 
@@ -71,7 +71,7 @@ func TestAClusterOfTheFirstReleaseIsUpgradedOneNodeAtATime(t *testing.T) {
 
 	storeMore()
 	for _, n := range c.Nodes {
-		must(t, n.Stop())
+		testrig.Must(t, n.Stop())
 		expectAll()
 		n.Program = ""
 		c.Restart(n)

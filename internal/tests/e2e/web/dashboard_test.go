@@ -33,7 +33,7 @@ func TestTheDashboardFollowsAClusterAndShowsKeysAsText(t *testing.T) {
 	evaluate := func(script string) string {
 		t.Helper()
 		result, err := chromedp.Run(browser, chromedp.Evaluate[string]("String("+script+")"))
-		must(t, err)
+		testrig.Must(t, err)
 		return result
 	}
 	awaitText := func(id string, parts ...string) {
@@ -43,7 +43,7 @@ func TestTheDashboardFollowsAClusterAndShowsKeysAsText(t *testing.T) {
 			return !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) })
 		})
 	}
-	must(t, chromedp.Do(browser, chromedp.Navigate(s.url("/"))))
+	testrig.Must(t, chromedp.Do(browser, chromedp.Navigate(s.url("/"))))
 	awaitText("health", "3 of 3 ready")
 	awaitText("keys", stats.EscapeKey(hostileKey), c.Nodes[2].Addr, "pinned")
 	awaitText("hits", "Hit ratio\n\n100%")
@@ -63,7 +63,7 @@ func TestTheDashboardFollowsAClusterAndShowsKeysAsText(t *testing.T) {
 	for _, scheme := range []string{"light", "dark"} {
 		_, err := chromedp.Call(browser, emulation.SetEmulatedMedia,
 			emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
-		must(t, err)
+		testrig.Must(t, err)
 		backgrounds = append(backgrounds, evaluate("getComputedStyle(document.body).backgroundColor"))
 	}
 	if backgrounds[0] == backgrounds[1] {

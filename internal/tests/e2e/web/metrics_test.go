@@ -33,7 +33,7 @@ func TestPrometheusAcceptsTheMetricsAndTheRulesUseOnlyThose(t *testing.T) {
 
 	testrig.Run(t, "", promtool, "check", "rules", rulesPath)
 	rules, err := os.ReadFile(rulesPath)
-	must(t, err)
+	testrig.Must(t, err)
 	for _, name := range regexp.MustCompile(`heatsink_\w+`).FindAllString(string(rules), -1) {
 		if !regexp.MustCompile(`(?m)^` + name + `[ {]`).MatchString(all) {
 			t.Errorf("a rule uses %s, which no scrape has", name)

@@ -39,7 +39,7 @@ func (s *site) do(request, body string, headers ...string) (status int, answer s
 	s.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
 	r, err := http.NewRequestWithContext(s.t.Context(), method, s.url(path), strings.NewReader(body))
-	must(s.t, err)
+	testrig.Must(s.t, err)
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
 		if r.Header.Set(name, value); name == "Host" {
@@ -52,10 +52,10 @@ func (s *site) do(request, body string, headers ...string) (status int, answer s
 		r.Body, _ = r.GetBody()
 		return !errors.Is(err, syscall.ECONNREFUSED)
 	})
-	must(s.t, err)
+	testrig.Must(s.t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	must(s.t, err)
+	testrig.Must(s.t, err)
 	return response.StatusCode, string(text)
 }
 
@@ -63,13 +63,6 @@ func (s *site) expect(request, body string, status int, part string, headers ...
 	s.t.Helper()
 	if got, answer := s.do(request, body, headers...); got != status || !strings.Contains(answer, part) {
 		s.t.Errorf("%.60s %.60q %q: got %d %s, want %d with %q", request, body, headers, got, testrig.Abbreviate(answer), status, part)
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }
 

@@ -26,7 +26,7 @@ func TestTopAndTheLogShowAHostileKeyAsText(t *testing.T) {
 	}
 
 	var overview survey.Overview
-	must(t, json.Unmarshal([]byte(testrig.Run(t, "", testrig.Binary(t), "top", c.Nodes[0].Addr, "--json")), &overview))
+	testrig.Must(t, json.Unmarshal([]byte(testrig.Run(t, "", testrig.Binary(t), "top", c.Nodes[0].Addr, "--json")), &overview))
 	if len(overview.Members) != 3 || overview.Traffic.RequestsPerSecond == 0 || len(overview.HotKeys) != 1 {
 		t.Errorf("got %+v", overview)
 	}
@@ -52,9 +52,9 @@ func TestTheDemoStagesWhatIsTypedAndLeavesNothingBehind(t *testing.T) {
 	}
 	var overview survey.Overview
 	_, answer := s.do("GET /overview", "")
-	must(t, json.Unmarshal([]byte(answer), &overview))
-	must(t, demo.Signal(os.Interrupt))
-	must(t, demo.Wait(testrig.Timeout))
+	testrig.Must(t, json.Unmarshal([]byte(answer), &overview))
+	testrig.Must(t, demo.Signal(os.Interrupt))
+	testrig.Must(t, demo.Wait(testrig.Timeout))
 	for _, m := range append(overview.Members, survey.Member{Addr: s.addr}) {
 		if conn, err := net.Dial("tcp", m.Addr); err == nil {
 			t.Errorf("%s still listens: %v", m.Addr, conn.Close())
