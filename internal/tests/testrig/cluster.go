@@ -1,7 +1,6 @@
 package testrig
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"net"
@@ -82,7 +81,11 @@ func (c *Cluster) Restart(n *Node, join ...string) {
 	if len(join) == 0 {
 		join = c.Addrs()
 	}
-	command := slices.Concat(n.Launcher, []string{cmp.Or(n.Program, Binary(c.tb)), "--threads", "1"}, n.Args,
+	program := n.Program
+	if program == "" {
+		program = Binary(c.tb)
+	}
+	command := slices.Concat(n.Launcher, []string{program, "--threads", "1"}, n.Args,
 		[]string{"--join", strings.Join(join, ","), "-p", n.port})
 	if !slices.Contains(n.Args, "-l") {
 		command = append(command, "-l", n.Host)
@@ -179,14 +182,15 @@ func (s *Server) MemberStates(tb testing.TB) map[string]string {
 	tb.Helper()
 	conn := s.Dial(tb)
 	defer conn.Close()
-	stats, states := conn.Stats("cluster"), map[string]string{}
+	stats := conn.Stats("cluster")
+	states := map[string]string{}
 	for name, value := range stats {
 		if member, ok := strings.CutPrefix(name, "member:"); ok && strings.HasSuffix(member, ":state") {
 			states[strings.TrimSuffix(member, ":state")] = value
 		}
 	}
 	if self, isNode := stats["self"]; isNode {
-		states[self] = stats["state"] // this one is first to show a stall
+		states[self] = stats["state"] // a stall shows here before it does in the list of members
 	}
 	for member, state := range states {
 		if lacks, _ := strconv.ParseFloat(stats["member:"+member+":lacks"], 64); state == "ready" && lacks > 0 {

@@ -13,17 +13,33 @@ const FirstRelease = "c0cdd85"
 // ReleasedBinary builds heatsink as it was at a commit of the repository's history.
 func ReleasedBinary(tb testing.TB, commit string) string {
 	tb.Helper()
+	return BuildSource(tb, ReleasedSource(tb, commit), "-trimpath")
+}
+
+// ReleasedSource returns a directory with the repository's files as they were at a commit.
+func ReleasedSource(tb testing.TB, commit string) string {
+	tb.Helper()
 	git := Program(tb, "git", "git")
 	Need(tb, "git fetch --unshallow, in a clone of the repository", git, "cat-file", "-e", commit+"^{commit}")
 	root := strings.TrimSpace(Run(tb, "", git, "rev-parse", "--show-toplevel"))
+	archive := Run(tb, "", git, "-C", root, "archive", commit)
 	dir := tb.TempDir()
-	Run(tb, Run(tb, "", git, "-C", root, "archive", commit), "tar", "-x", "-C", dir)
+	Run(tb, archive, "tar", "-x", "-C", dir)
+	return dir
+}
 
-	path := filepath.Join(dir, "heatsink")
-	build := exec.CommandContext(tb.Context(), "go", "build", "-C", dir, "-buildvcs=false", "-trimpath", "-o", path, "./cmd/heatsink")
+// BuildSource builds heatsink from the module in dir, with further flags for go build,
+// and returns the binary's path.
+func BuildSource(tb testing.TB, dir string, flags ...string) string {
+	tb.Helper()
+	path := filepath.Join(tb.TempDir(), "heatsink")
+	build := exec.CommandContext(tb.Context(), "go", "build", "-C", dir, "-buildvcs=false", "-o", path)
+	build.Args = append(build.Args, flags...)
+	build.Args = append(build.Args, "./cmd/heatsink")
 	build.Env = append(build.Environ(), "CGO_ENABLED=0")
-	if out, err := build.CombinedOutput(); err != nil {
-		tb.Fatalf("build %s: %v\n%s", commit, err, out)
+	out, err := build.CombinedOutput()
+	if err != nil {
+		tb.Fatalf("%s: %v\n%s", build, err, out)
 	}
 	return path
 }

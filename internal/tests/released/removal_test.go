@@ -1,0 +1,74 @@
+package released
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
+)
+
+// A removal takes a released name away, by replacing a pattern throughout the source for one build.
+type removal struct {
+	kind, pattern, replacement string
+	// lost is a line of testdata that the check must then report.
+	lost string
+}
+
+var removals = []removal{
+	{"function", `\bNewKetama\b`, "NewOther", "ring.NewKetama func func([]Server, Options) (*Ketama, error)"},
+	{"constant", `\bDefaultMemoryBytes\b`, "DefaultOther", "server.DefaultMemoryBytes const untyped int"},
+	{"field", `\bNoWatch\b`, "NoOther", "server.Options.NoWatch field bool"},
+	{"field of an internal type", `\bPprof\b`, "Other", "server.Options.HTTP.Pprof field bool"},
+	{"method", `\bPick\b`, "PickOther", "ring.Ketama.Pick pointer-method func([]uint8) (int)"},
+	{"signature", `(func Position\(\w+ \[\]byte)\)`, "$1, _ ...int)", "ring.Position func func([]uint8) (uint32)"},
+	{"flag", `"disable-cas"`, `"other"`, "node --disable-cas switch"},
+	{"letter of a flag", `"disable-flush-all", "F"`, `"disable-flush-all", ""`, "node -F switch"},
+	{"hidden flag", `"slab-min-size"`, `"other-size"`, "node --slab-min-size value"},
+	{"option of -o", `"hashpower"`, `"other"`, "node -ohashpower option"},
+	{"flag of a subcommand", `"interval"`, `"other"`, "top --interval value"},
+	{"subcommand", `"demo":`, `"other":`, "demo --help switch"},
+	{"stat", `"tombstones"`, `"other"`, "standalone-node stats: tombstones"},
+	{"stat of a cluster node", `"backlog_bytes"`, `"other"`, "cluster-node stats cluster: member:ADDR:backlog_bytes"},
+	{"stat of a router", `"config_age"`, `"other"`, "pool-router stats: config_age"},
+	{"group of stats", `"sizes"`, `"other"`, "standalone-node stats sizes"},
+	{"metric", `"evictions_total"`, `"other_total"`, "cluster-node metric heatsink_evictions_total counter"},
+	{"label of a metric", `result=mismatch:`, "result=other:", `standalone-node metric heatsink_cas_total{result="mismatch"}`},
+	{"command", `"refresh_certs"`, `"other"`, "cluster-router command refresh_certs"},
+	{"route", `"GET /healthz"`, `"GET /other"`, "cluster-router route GET /healthz"},
+}
+
+func TestANameOfEachKindIsMissedWhenItIsTakenAway(t *testing.T) {
+	missing := missingNames(t, tree{dir: moduleRoot, buildFlags: []string{"-overlay", writeOverlay(t)}})
+	for _, r := range removals {
+		if !slices.Contains(missing, r.lost) {
+			t.Errorf("%s: replacing %#q did not make the check report %q", r.kind, r.pattern, r.lost)
+		}
+	}
+}
+
+// writeOverlay returns the path of a file that has the go command read the source with all the removals made.
+func writeOverlay(t *testing.T) string {
+	t.Helper()
+	dir := t.TempDir()
+	replacements := map[string]string{}
+	for i, path := range sourceFiles(t, moduleRoot) {
+		original, err := os.ReadFile(path)
+		testrig.Must(t, err)
+		changed := original
+		for _, r := range removals {
+			changed = regexp.MustCompile(r.pattern).ReplaceAll(changed, []byte(r.replacement))
+		}
+		if !slices.Equal(changed, original) {
+			replacements[path] = filepath.Join(dir, strconv.Itoa(i)+".go")
+			testrig.Must(t, os.WriteFile(replacements[path], changed, 0o600))
+		}
+	}
+	overlay, err := json.Marshal(map[string]map[string]string{"Replace": replacements})
+	testrig.Must(t, err)
+	return testrig.TempFile(t, string(overlay))
+}
