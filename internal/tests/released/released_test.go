@@ -6,6 +6,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -38,9 +39,29 @@ type tree struct {
 	buildFlags []string
 }
 
+// withdrawn has the released Go names that are known to be gone or changed. An entry
+// also covers what was reached through it, and needs a reason.
+var withdrawn = []string{
+	// These are methods of internal types, which package replication hands to package server.
+	// They changed when replication began to track each range by itself.
+	"replication.Cluster.Gate(out0).Copy",
+	"replication.Cluster.Gate(out0).Doubts",
+	"replication.Host.OnView(in0).ChooseReader",
+	"replication.Host.OnView(in0).HeldBy",
+	"replication.Host.OnView(in0).Warming",
+}
+
 func TestEveryReleasedNameIsStillThere(t *testing.T) {
-	for _, name := range missingNames(t, tree{dir: moduleRoot}) {
-		t.Errorf("this was released, and is gone or has changed: %s", name)
+	missing := missingNames(t, tree{dir: moduleRoot})
+	for _, path := range withdrawn {
+		covered := regexp.MustCompile(`^` + regexp.QuoteMeta(path) + `\b`).MatchString
+		if !slices.ContainsFunc(missing, covered) {
+			t.Errorf("%s is listed as withdrawn, but is as it was released", path)
+		}
+		missing = slices.DeleteFunc(missing, covered)
+	}
+	if len(missing) > 0 {
+		t.Errorf("these were released, and are gone or have changed:\n%s", strings.Join(missing, "\n"))
 	}
 }
 
@@ -53,10 +74,15 @@ func missingNames(t *testing.T, source tree) []string {
 	if runtime.GOOS != "linux" { // Prometheus's library reads these metrics from /proc
 		maps.DeleteFunc(releasedByServers, func(name string, _ bool) bool { return strings.Contains(name, " heatsink_process_") })
 	}
+	// The servers run in a subtest, so that their logs do not bury a list of missing names.
+	var served nameSet
+	if !t.Run("servers", func(t *testing.T) { served = serverNames(t, binary) }) {
+		t.FailNow()
+	}
 	return slices.Concat(
 		lacking(recorded(t, goFile), goNames(t, source)),
 		lacking(releasedFlags, flagNames(t, binary, recordedProbes(releasedFlags))),
-		lacking(releasedByServers, serverNames(t, binary)),
+		lacking(releasedByServers, served),
 	)
 }
 
