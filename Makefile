@@ -3,14 +3,26 @@ SEEDS ?= 300
 CHAOSTIME ?= 10m
 GOLANGCI_LINT ?= golangci-lint
 
-.PHONY: build test rules lint fuzz bench chaos dist
+.PHONY: build test test-all rules lint fuzz bench chaos dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/heatsink ./cmd/heatsink
 
+# The quick run leaves out the benchmarks' own tests, the release check and the packages under
+# e2e/. Their tests take minutes, and e2e/web would have to compile a browser driver.
+QUICK_PACKAGES = $(shell go list ./... | grep -Ev '/(bench|internal/tests/released|internal/tests/e2e/[^/]+)(/|$$)')
+
+# On a first run most of the time goes on compiling. The flags are in the environment so that
+# the binaries which the tests build share the cache, and GOGC speeds up the compiler.
 # -count=1: the test cache cannot see the sources of a binary that a test builds.
-# The simulation has one goroutine, and runs twenty times faster without the race detector.
+test: export CGO_ENABLED = 0
+test: export GOFLAGS := -trimpath -gcflags=all=-dwarf=false $(shell go env GOFLAGS)
 test:
+	GOGC=400 go build -o /dev/null ./cmd/heatsink
+	@go test -short -vet=off -count=1 -parallel 4 $(QUICK_PACKAGES)
+
+# The simulation has one goroutine, and runs twenty times faster without the race detector.
+test-all:
 	go test -race -count=1 -parallel 4 ./...
 	CGO_ENABLED=0 go test ./replication/internal/engine -run 'Overlapping|HotCopies' -seeds $(SEEDS)
 
@@ -21,6 +33,8 @@ lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
 	go vet ./...
 	$(GOLANGCI_LINT) run ./...
+	go -C examples/embed vet ./...
+	cd examples/embed && $(GOLANGCI_LINT) run ./...
 
 # go test fuzzes one target at a time.
 fuzz:

@@ -20,6 +20,7 @@ func TestBinaryAndTextClientsShareItems(t *testing.T) {
 }
 
 func TestBinaryRequestsSplitAtEveryByte(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, everyServer, func(t *testing.T, tg target) {
 		server := tg.start(t, "--threads", "1")
 		other := server.Dial(t)
@@ -31,7 +32,7 @@ func TestBinaryRequestsSplitAtEveryByte(t *testing.T) {
 		for cut := 1; cut < len(requests("000\r\n")); cut++ {
 			c, value := server.Dial(t), fmt.Sprintf("%03d\r\n", cut)
 			c.Send(requests(value)[:cut])
-			ping(other) // lets the server read the first part alone
+			ping(other) // this round trip lets the server read the first part alone
 			c.Send(requests(value)[cut:])
 			got := untilNoop(c)
 			if len(got) != 1 || got[0] != (packet{Opcode: opGetK, Opaque: 9, CAS: got[0].CAS, Extras: be32(7), Key: "key", Value: value}) {
@@ -105,7 +106,7 @@ func TestUnknownOpcodeIsRefusedAndItsBodySkipped(t *testing.T) {
 	forEach(t, everyServer, func(t *testing.T, tg target) {
 		c := tg.start(t).Dial(t)
 		c.Call(packet{Opcode: 0x7f, Opaque: 5, Value: packet{Opcode: opVersion}.Wire()}, statusUnknown)
-		c.Call(packet{Opcode: opSASLList}, statusUnknown) // without -S
+		c.Call(packet{Opcode: opSASLList}, statusUnknown) // the server was started without -S
 		c.Call(packet{Opcode: opNoop}, statusOK)
 	})
 }

@@ -82,6 +82,7 @@ func TestMgdumpEncodesABinaryKey(t *testing.T) {
 }
 
 func TestStalledDumpsHoldUpNobodyAndListEachItemOnce(t *testing.T) {
+	testrig.Long(t)
 	t.Parallel()
 	const items = 100_000
 	server := node.start(t, "--threads", "1")

@@ -13,6 +13,7 @@ import (
 const shortTTL = 4
 
 func TestItemsExpireHoweverTheirExpiryWasSet(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, everyServer, func(t *testing.T, tg target) {
 		c := tg.start(t).Dial(t)
 		c.Exchange(setCommand("reprieved", shortTTL, "v")+"touch reprieved 1000\r\n", "STORED\r\nTOUCHED\r\n")
@@ -73,6 +74,7 @@ func TestExpiredItemsAreReclaimedUnread(t *testing.T) {
 }
 
 func TestDelayedFlushTakesAllThatWasStoredBeforeItsTime(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, everyServer, func(t *testing.T, tg target) {
 		c := tg.start(t).Dial(t)
 		set(c, "before", "v")

@@ -48,6 +48,7 @@ func savedAs(text string) map[string]string {
 }
 
 func TestPasswordFileWorksHoweverItWasSaved(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		for name, content := range savedAs("first:one\nzoë:pass:wörd\n") {
 			t.Run(name, func(t *testing.T) {
@@ -73,7 +74,9 @@ func TestDebiansConfigFileIsReadAsItIs(t *testing.T) {
 	t.Parallel()
 	self, err := user.Current()
 	testrig.Must(t, err)
-	logFile, pidFile, port := testrig.TempFile(t, "earlier\n"), filepath.Join(t.TempDir(), "pid"), testrig.FreePort(t)
+	logFile := testrig.TempFile(t, "earlier\n")
+	pidFile := filepath.Join(t.TempDir(), "pid")
+	port := testrig.FreePort(t)
 	config := testrig.TempFile(t, fmt.Sprintf(`# The start script implies this.
 -d
 

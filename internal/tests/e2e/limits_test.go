@@ -21,6 +21,7 @@ func paddedLine(command string, size int) string {
 }
 
 func TestOverlongLineIsRefusedAndClosed(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		server := tg.start(t)
 		for _, tc := range []struct {
@@ -85,7 +86,7 @@ func TestRunningOutOfDescriptorsDoesNotStopTheServer(t *testing.T) {
 	testrig.WaitFor(t, "the server to use up its descriptors", func() bool {
 		open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", server.PID()))
 		testrig.Must(t, err)
-		return len(open) >= limit-2 // it may keep a spare or two
+		return len(open) >= limit-2 // the server may keep a spare descriptor or two
 	})
 	expectValue(first, "k", "v")
 
@@ -98,12 +99,13 @@ func TestRunningOutOfDescriptorsDoesNotStopTheServer(t *testing.T) {
 		defer c.Close()
 		c.Send("mn\r\n")
 		reply := make([]byte, 16)
-		n, _ := c.Read(reply) // it may be turned away while the crowd is leaving
+		n, _ := c.Read(reply) // this client may be turned away while the crowd is leaving
 		return string(reply[:n]) == "MN\r\n"
 	})
 }
 
 func TestGreedyClientsCostBoundedMemory(t *testing.T) {
+	testrig.Long(t)
 	needLinux(t)
 	t.Parallel()
 	const maxResidentBytes = 160e6

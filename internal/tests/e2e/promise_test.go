@@ -48,7 +48,7 @@ func firstLines(conns []*testrig.Conn) <-chan string {
 	lines := make(chan string, len(conns))
 	for _, conn := range conns {
 		go func() {
-			line, _ := bufio.NewReader(conn).ReadString('\n') // an error leaves it short
+			line, _ := bufio.NewReader(conn).ReadString('\n') // an error shows as a short line
 			lines <- strings.TrimSpace(line)
 		}()
 	}
@@ -83,6 +83,7 @@ func TestAWaitEndsWithItsTimeOrItsClientAndSparesAValue(t *testing.T) {
 }
 
 func TestExactlyOneWaiterInheritsAndTheOldTokenIsVoid(t *testing.T) {
+	testrig.Long(t)
 	eachWaitingPlace(t, func(t *testing.T, s *testrig.Server) {
 		conn := s.Dial(t)
 		token := strings.Fields(conn.Ask("mg k c N60\r\n"))[1][1:]
@@ -127,7 +128,7 @@ func TestPlainClientsWaitForAnAddAndInheritFromADeadWinner(t *testing.T) {
 		if line := <-lines; line != "END" {
 			t.Fatalf("the heir got %q", line)
 		}
-		other.Exchange("get db:k\r\nadd db:k 0 0 1\r\nv\r\n", "END\r\nSTORED\r\n") // it does not wait for its own write
+		other.Exchange("get db:k\r\nadd db:k 0 0 1\r\nv\r\n", "END\r\nSTORED\r\n") // the client does not wait for its own write
 		for range 9 {
 			if line := <-lines; line != "VALUE db:k 0 1" {
 				t.Errorf("a waiter got %q", line)

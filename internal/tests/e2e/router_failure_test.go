@@ -27,7 +27,8 @@ func TestFailedServersKeysMissAndTheRestAreServed(t *testing.T) {
 			for i := range 100 {
 				key := fmt.Sprint("key", i)
 				set(c, key, key)
-				if keys += " " + key; holds(victim, key) {
+				keys += " " + key
+				if holds(victim, key) {
 					lost = key
 				} else {
 					survivors += valueBlock(key, key)
@@ -112,6 +113,7 @@ func TestOnlyWhatMayRunTwiceFailsOverOnceSent(t *testing.T) {
 }
 
 func TestMissedWritesAreReplayedBeforeAnyRead(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, stores, func(t *testing.T, tg target) {
 		server := tg.start(t)
 		router := testrig.StartRouter(t, "--servers", server.Addr, shortTimeout, "--threads", "2")
@@ -146,6 +148,7 @@ func TestMissedWritesAreReplayedBeforeAnyRead(t *testing.T) {
 }
 
 func TestGreedyClientsCostARouterBoundedMemory(t *testing.T) {
+	testrig.Long(t)
 	needLinux(t)
 	t.Parallel()
 	const maxResidentBytes = 250e6

@@ -37,6 +37,7 @@ func TestRoutedValueIsNeverTakenForACommand(t *testing.T) {
 }
 
 func TestNoMissedKeyKeepsAServerDown(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, stores, func(t *testing.T, tg target) {
 		server := tg.start(t)
 		router := testrig.StartRouter(t, "--servers", server.Addr, shortTimeout)

@@ -39,16 +39,19 @@ func startReaders(t *testing.T, router *testrig.Server, fill ...*testrig.Server)
 			for _, server := range fill {
 				set(server.Dial(t), key, value)
 			}
-			request, blocks = request+" "+key, append(blocks, valueBlock(key, value))
+			request += " " + key
+			blocks = append(blocks, valueBlock(key, value))
 		}
-		t.Cleanup(r.stop) // before c is closed
+		t.Cleanup(r.stop) // the readers stop before c is closed
 		wg.Go(func() {
-			for in := bufio.NewReader(c); !stopped.Load(); r.rounds.Add(1) {
+			in := bufio.NewReader(c)
+			for !stopped.Load() {
 				_, _ = io.WriteString(c, request+"\r\n") // a failure shows in the read
 				if err := r.check(in, blocks); err != nil {
 					t.Errorf("reader %d: %v", reader, err)
 					return
 				}
+				r.rounds.Add(1)
 			}
 		})
 	}
@@ -60,13 +63,15 @@ func (r *readers) check(in *bufio.Reader, blocks []string) error {
 	var reply string
 	for !strings.HasSuffix(reply, "END\r\n") {
 		line, err := in.ReadString('\n')
-		if reply += line; err != nil {
+		reply += line
+		if err != nil {
 			return fmt.Errorf("got %s, then %w", testrig.Abbreviate(reply), err)
 		}
 	}
 	for _, block := range blocks {
 		var hit bool
-		if reply, hit = strings.CutPrefix(reply, block); hit {
+		reply, hit = strings.CutPrefix(reply, block)
+		if hit {
 			r.hits.Add(1)
 		} else {
 			r.misses.Add(1)
@@ -87,12 +92,14 @@ func waitForMore(t *testing.T, what string, counter *atomic.Int64, more int64) {
 func (r *readers) expectNoMisses(t *testing.T) {
 	t.Helper()
 	waitForMore(t, "rounds", &r.rounds, 20)
-	if r.stop(); r.misses.Load() != 0 {
+	r.stop()
+	if r.misses.Load() != 0 {
 		t.Errorf("%d keys missed, and %d hit", r.misses.Load(), r.hits.Load())
 	}
 }
 
 func TestRepliesStayWholeWhileServersFreezeAndDie(t *testing.T) {
+	testrig.Long(t)
 	t.Parallel()
 	f := startFleet(t, 3)
 	router := testrig.StartRouter(t, f.flag(), shortTimeout, "--timeouts-until-tko=1", "--threads", "2")
@@ -100,7 +107,7 @@ func TestRepliesStayWholeWhileServersFreezeAndDie(t *testing.T) {
 	waitForMore(t, "hits", &r.hits, 500)
 	thaw := f[0].Freeze(t)
 	waitForState(t, c, f[0].Addr, "down")
-	thaw() // its late replies must go nowhere
+	thaw() // the server's late replies must go nowhere
 	waitForState(t, c, f[0].Addr, "up")
 	f[1].Kill()
 	waitForState(t, c, f[1].Addr, "down")
@@ -108,6 +115,7 @@ func TestRepliesStayWholeWhileServersFreezeAndDie(t *testing.T) {
 }
 
 func TestRepliesStayWholeWhileAServerIsGarbled(t *testing.T) {
+	testrig.Long(t)
 	t.Parallel()
 	f, seed := startFleet(t, 2), testrig.Rand(t).Uint64()
 	var links, faults atomic.Int64
@@ -125,7 +133,8 @@ func TestRepliesStayWholeWhileAServerIsGarbled(t *testing.T) {
 		if _, err := io.CopyN(router, server, rng.Int64N(200_000)); err != nil {
 			return
 		}
-		if faults.Add(1); rng.IntN(2) == 0 {
+		faults.Add(1)
+		if rng.IntN(2) == 0 {
 			_, _ = io.Copy(router, io.MultiReader(strings.NewReader("?junk?"), server))
 		}
 	})

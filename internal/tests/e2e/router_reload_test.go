@@ -18,6 +18,7 @@ func askRouter(c *testrig.Conn, question string) string {
 }
 
 func TestConfigReloadsUnderLoadAndABadOneChangesNothing(t *testing.T) {
+	testrig.Long(t)
 	t.Parallel()
 	f := startFleet(t, 3)
 	path := testrig.TempFile(t, f.config(`"PoolRoute|a"`))
@@ -35,7 +36,7 @@ func TestConfigReloadsUnderLoadAndABadOneChangesNothing(t *testing.T) {
 			waitForRoute(route)
 		}
 	}
-	replace(`"PoolRoute|c"`) // with no signal
+	replace(`"PoolRoute|c"`) // the router notices the change with no signal
 	waitForRoute(`"PoolRoute|c"`)
 
 	replace(`"PoolRoute|misspelt"`)

@@ -118,6 +118,7 @@ func TestSIGUSR1StopsTheServerCleanly(t *testing.T) {
 }
 
 func TestIdleTimeoutDropsOnlyIdleClients(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, everyServer, func(t *testing.T, tg target) {
 		server := tg.start(t, "-o", "idle_timeout=3")
 		busy, idle := server.Dial(t), server.Dial(t)

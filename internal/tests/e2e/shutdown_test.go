@@ -17,7 +17,7 @@ func TestSignalFinishesRepliesOwedAndExitsCleanly(t *testing.T) {
 				idle, owed := server.Dial(t), server.Dial(t)
 				ping(idle)
 				reply := requestBacklog(owed)
-				owed.Expect(reply) // so the server has the requests
+				owed.Expect(reply) // this reply shows that the server has the requests
 
 				testrig.Must(t, server.Signal(signal))
 				testrig.WaitFor(t, "the listener to close", func() bool { return !accepts(server.Addr) })
@@ -33,6 +33,7 @@ func TestSignalFinishesRepliesOwedAndExitsCleanly(t *testing.T) {
 }
 
 func TestClientThatNeverReadsCannotPreventExit(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		server := tg.start(t)
 		c := server.Dial(t)

@@ -149,6 +149,7 @@ func TestVersionsBelowTheMinimumAreRefused(t *testing.T) {
 }
 
 func TestUnfinishedHandshakeIsDroppedAndHoldsUpNobody(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		server := startTLS(t, tg, "--threads", "1")
 		established := server.dialTLS(t)
@@ -157,6 +158,6 @@ func TestUnfinishedHandshakeIsDroppedAndHoldsUpNobody(t *testing.T) {
 		ping(server.dialTLS(t))
 		silent.ExpectClosed()
 		partial.ExpectClosed()
-		ping(established) // it is older, so a deadline left on it has passed
+		ping(established) // this connection is older, so a deadline left on it has passed
 	})
 }

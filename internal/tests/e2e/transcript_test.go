@@ -14,6 +14,7 @@ func TestTranscripts(t *testing.T) {
 }
 
 func TestTranscriptsSplitAtEveryByte(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		// Long inputs are cut near their ends only; the middle is a run of one byte.
 		const edge = 300
@@ -29,6 +30,7 @@ func TestTranscriptsSplitAtEveryByte(t *testing.T) {
 }
 
 func TestTranscriptsSplitAtRandom(t *testing.T) {
+	testrig.Long(t)
 	forEach(t, heatsinks, func(t *testing.T, tg target) {
 		rng := testrig.Rand(t)
 		playTranscripts(t, tg, func(size int) (cuts []int) {
@@ -48,7 +50,7 @@ func playTranscripts(t *testing.T, tg target, chooseCuts func(size int) []int) {
 		if tr.skipMemcached && tg.isMemcached() {
 			continue
 		}
-		cuts := chooseCuts(len(tr.input)) // out here, so that -run does not shift the random ones
+		cuts := chooseCuts(len(tr.input)) // cuts are chosen outside the subtest, so that -run does not change the random ones
 		t.Run(tr.name, func(t *testing.T) {
 			c, other := server.Dial(t), server.Dial(t)
 			c.Exchange("flush_all\r\n", "OK\r\n")

@@ -47,7 +47,7 @@ func TestWatchersSeeOnlyWhatTheyAskedFor(t *testing.T) {
 		expectEvent(t, fetches, `item_get key=a%2Fb status=not_found`)
 		expectEvent(t, mutations, `item_store key=a%2Fb status=stored cmd=set ttl=0`)
 		expectEvent(t, mutations, `item_store key=a%2Fb status=not_stored cmd=add`)
-		if !tg.isMemcached() { // it also logs the lookup within a store
+		if !tg.isMemcached() { // memcached also logs the lookup within a store
 			expectEvent(t, fetches, `item_get key=a%2Fb status=found`)
 		}
 	})
@@ -79,6 +79,7 @@ func TestWatcherSeesEvictions(t *testing.T) {
 }
 
 func TestSlowWatcherLosesLinesAndIsToldSo(t *testing.T) {
+	testrig.Long(t)
 	t.Parallel()
 	server := node.start(t)
 	watcher := bufio.NewReader(startWatching(t, server, "fetchers"))

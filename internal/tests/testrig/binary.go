@@ -29,8 +29,11 @@ var (
 // A package that starts heatsink calls it as its TestMain.
 func Main(m *testing.M) {
 	dir, err := os.MkdirTemp("", "heatsink-test-")
-	// By default a race-detector build sleeps for a second as it exits.
-	if err = errors.Join(err, os.Setenv("GORACE", "atexit_sleep_ms=0")); err != nil {
+	if err == nil {
+		// By default a race-detector build sleeps for a second as it exits.
+		err = os.Setenv("GORACE", "atexit_sleep_ms=0")
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -83,8 +86,10 @@ func built(tb testing.TB, once func() (string, error)) string {
 
 // Program returns the path of a program from a Debian package. Without it the
 // test is skipped, or fails if CI=true: there a skip would go unnoticed.
+// The test also counts as [Long], so that -short runs the same tests on every machine.
 func Program(tb testing.TB, name, debianPackage string) string {
 	tb.Helper()
+	Long(tb)
 	path, err := exec.LookPath(name)
 	if err != nil {
 		stop := tb.Skipf

@@ -18,7 +18,8 @@ func Run(tb testing.TB, input, path string, args ...string) string {
 	defer cancel()
 	var stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, path, args...)
-	cmd.Stdin, cmd.Stderr = strings.NewReader(input), &stderr
+	cmd.Stdin = strings.NewReader(input)
+	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	if err != nil {
 		tb.Fatalf("%s: %v\n%s%s", cmd, err, out, &stderr)
@@ -30,6 +31,7 @@ func Run(tb testing.TB, input, path string, args ...string) string {
 // succeeds only if it is there.
 func Need(tb testing.TB, installCommand string, probe ...string) {
 	tb.Helper()
+	Long(tb)
 	if err := exec.CommandContext(tb.Context(), probe[0], probe[1:]...).Run(); err != nil {
 		stop := tb.Skipf
 		if os.Getenv("CI") == "true" {
