@@ -70,13 +70,16 @@ func (g generator) packet() (p packet, takesCAS bool) {
 	case roll < 25:
 		p.Opcode = opcode(opGet, opGetQ, opGetK, opGetKQ)
 	case roll < 37:
-		p.Opcode, p.Extras = opcode(opTouch, opGAT, opGATQ, opGATK, opGATKQ), g.binaryTTL()
+		p.Opcode = opcode(opTouch, opGAT, opGATQ, opGATK, opGATKQ)
+		p.Extras = g.binaryTTL()
 	case roll < 64:
 		p.Opcode = opcode(opSet, opSetQ, opAdd, opAddQ, opReplace, opReplaceQ)
-		p.Extras, p.Value = be32(g.rng.Uint32())+g.binaryTTL(), g.value()
+		p.Extras = be32(g.rng.Uint32()) + g.binaryTTL()
+		p.Value = g.value()
 		return p, true
 	case roll < 72:
-		p.Opcode, p.Value = opcode(opAppend, opAppendQ, opPrepend, opPrependQ), g.text()
+		p.Opcode = opcode(opAppend, opAppendQ, opPrepend, opPrependQ)
+		p.Value = g.text()
 		return p, true
 	case roll < 88:
 		const doNotCreate = math.MaxUint32

@@ -69,8 +69,9 @@ func TestEveryGomemcacheMethodWorks(t *testing.T) {
 			t.Fatalf("Decrement = %d, %v; want 42", n, err)
 		}
 		items, err := mc.GetMulti([]string{"k", "missing", "n"})
-		if err != nil || len(items) != 2 || string(items["k"].Value) != "swapped" || string(items["n"].Value) != "42" {
-			t.Fatalf("GetMulti = %v, %v; want k and n", items, err)
+		testrig.Must(t, err)
+		if len(items) != 2 || string(items["k"].Value) != "swapped" || string(items["n"].Value) != "42" {
+			t.Fatalf("GetMulti = %v; want k and n", items)
 		}
 
 		if it, err := mc.GetAndTouch("n", -1); err != nil || string(it.Value) != "42" {

@@ -117,7 +117,9 @@ func TestEveryListenAddressServesTheSameCache(t *testing.T) {
 			}
 			testrig.Must(t, probe.Close())
 			port := func() string { return strconv.Itoa(testrig.FreePort(t)) }
-			shared, listed, repeated := port(), net.JoinHostPort(host, port()), net.JoinHostPort("127.0.0.1", port())
+			shared := port()
+			listed := net.JoinHostPort(host, port())
+			repeated := net.JoinHostPort("127.0.0.1", port())
 			server := testrig.Start(t, proc.Config{
 				Path: testrig.Binary(t),
 				Args: []string{"-p", shared, "-l", host + "," + listed, "-l", repeated},

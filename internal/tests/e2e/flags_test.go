@@ -56,7 +56,7 @@ func TestEveryMemcachedFlagIsAcceptedOrRefusedByName(t *testing.T) {
 				args = append(args, value)
 			}
 			if flag[1] == "-d" {
-				args = append(args, "-V") // leaves no daemon behind
+				args = append(args, "-V") // with -V, the command leaves no daemon behind
 			}
 			expectAcceptedOrNamed(t, flag[1], args...)
 		}

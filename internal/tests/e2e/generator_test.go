@@ -102,7 +102,8 @@ func (g generator) metaArithmetic(key string) string {
 
 func (g generator) metaLine(verb, key, length, flags string) string {
 	if key == binaryKey {
-		key, flags = base64.StdEncoding.EncodeToString([]byte(key)), flags+" b"
+		key = base64.StdEncoding.EncodeToString([]byte(key))
+		flags += " b"
 	}
 	return verb + " " + key + length + flags + "\r\n"
 }

@@ -69,7 +69,8 @@ func (lib library) exercise(t *testing.T, tg target, mode string) {
 	var serverArgs []string
 	scriptArgs := []string{mode}
 	if mode == "sasl" {
-		serverArgs, scriptArgs = []string{"-S", "-Y", passwordFile(t)}, []string{"binary", userName, password}
+		serverArgs = []string{"-S", "-Y", passwordFile(t)}
+		scriptArgs = []string{"binary", userName, password}
 	}
 	server := tg.start(t, serverArgs...)
 	host, port, err := net.SplitHostPort(server.Addr)

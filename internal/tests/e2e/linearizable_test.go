@@ -100,7 +100,8 @@ func (c *counterClient) step() (op counterOp, err error) {
 	case c.read != nil:
 		c.read.Value = strconv.AppendUint(nil, c.readValue+swapStep, 10)
 		err = c.mc.CompareAndSwap(c.read)
-		op, c.read = counterOp{verb: swapCounter, value: c.readValue, swapped: err == nil}, nil
+		op = counterOp{verb: swapCounter, value: c.readValue, swapped: err == nil}
+		c.read = nil
 		if errors.Is(err, memcache.ErrCASConflict) {
 			err = nil
 		}
@@ -109,7 +110,8 @@ func (c *counterClient) step() (op counterOp, err error) {
 		value, err := c.mc.Increment(counterKey, 1)
 		return counterOp{verb: incrCounter, value: value}, err
 	default:
-		if c.read, err = c.mc.Get(counterKey); err != nil {
+		c.read, err = c.mc.Get(counterKey)
+		if err != nil {
 			return op, err
 		}
 		c.readValue, err = strconv.ParseUint(string(c.read.Value), 10, 64)

@@ -17,7 +17,9 @@ func TestReleasedRouterConfigsStillRouteKeysAsTheyDid(t *testing.T) {
 	testrig.Must(t, err)
 	for line := range strings.Lines(string(routes)) {
 		words := strings.Fields(line)
-		config, key, want := words[0], words[1], strings.Join(words[2:], "\n")+"\n"
+		config := words[0]
+		key := words[1]
+		want := strings.Join(words[2:], "\n") + "\n"
 		if got := testrig.Run(t, "", testrig.Binary(t), "locate", key, "-f", filepath.Join(released, config)); got != want {
 			t.Errorf("%s sends %s to %q, want %q", config, key, got, want)
 		}

@@ -98,7 +98,8 @@ func serveEach(t *testing.T, serve func(net.Conn)) string {
 // replayed deletes, and leaves every other line to answer.
 func startScripted(t *testing.T, answer func(line string) (reply string, hangUp bool)) string {
 	return serveEach(t, func(conn net.Conn) {
-		for lines := bufio.NewScanner(conn); lines.Scan(); {
+		lines := bufio.NewScanner(conn)
+		for lines.Scan() {
 			var reply string
 			hangUp := false
 			switch words := strings.Split(lines.Text(), " "); words[0] {

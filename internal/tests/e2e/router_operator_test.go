@@ -54,7 +54,8 @@ func TestExampleConfigsWork(t *testing.T) {
 		c := testrig.StartRouter(t, "--config-str", own.Replace(readFile(t, path)), patience).Dial(t)
 		set(c, "k", path)
 		expectValue(c, "k", path)
-		if c.Ask("delete k\r\n"); holds(c, "k") {
+		c.Ask("delete k\r\n")
+		if holds(c, "k") {
 			t.Errorf("%s: a deleted item is still there", path)
 		}
 	}

@@ -42,7 +42,7 @@ func twemproxyWay(t *testing.T, settings string, servers []string) way {
 		Path: testrig.Program(t, "nutcracker", "nutcracker"), Addr: addr,
 		Args: []string{"-c", testrig.TempFile(t, config), "-a", "127.0.0.1", "-s", strconv.Itoa(testrig.FreePort(t))},
 	})
-	t.Cleanup(proxy.Kill) // it has no orderly exit
+	t.Cleanup(proxy.Kill) // twemproxy has no orderly exit
 	return proxyWay(proxy.Dial(t))
 }
 

@@ -39,7 +39,8 @@ func TestDisabledEvictionRefusesNewItemsAndKeepsOldOnes(t *testing.T) {
 		value := patterned(1000)
 		stored, reply := 0, ""
 		for ; stored < 10_000; stored++ {
-			if reply = c.Ask(setCommand(fmt.Sprint("k", stored), 0, value)); reply != "STORED" {
+			reply = c.Ask(setCommand(fmt.Sprint("k", stored), 0, value))
+			if reply != "STORED" {
 				break
 			}
 		}

@@ -44,7 +44,7 @@ const patience = "--server-timeout=20000"
 func routerOver(store target) target {
 	return target{"router over " + store.name, func(tb testing.TB, args ...string) *testrig.Server {
 		storeArgs := []string{"--threads", "1"}
-		if store.isMemcached() { // as for the oracle of the random comparisons
+		if store.isMemcached() { // the random comparisons start their own memcached with these options too
 			storeArgs = append(storeArgs, "-o", "no_lru_maintainer,no_lru_crawler")
 		}
 		var addrs []string

@@ -38,7 +38,8 @@ func loadTranscripts(t *testing.T) []*transcript {
 		}
 		var current *transcript
 		for i, line := range strings.Split(string(data), "\n") {
-			switch mark, text, _ := strings.Cut(line, " "); {
+			mark, text, _ := strings.Cut(line, " ")
+			switch {
 			case line == "" || mark == "#":
 			case mark == "===":
 				current = &transcript{name: text}

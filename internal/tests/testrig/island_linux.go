@@ -40,7 +40,7 @@ func EnterNamespace(t *testing.T) bool {
 	Program(t, "nsenter", "util-linux")
 	unshare := Program(t, "unshare", "util-linux")
 
-	// Many containers forbid this, and no package mends that, so it is a skip even in CI.
+	// Many containers forbid namespaces. No package can mend that, so the test skips even in CI.
 	probe := exec.CommandContext(t.Context(), unshare, "-Urnm", "sh", "-c",
 		"mount --bind /dev/null /etc/hosts && ip link add name probe type veth && nft -f - && echo 1 >/proc/sys/net/ipv4/ip_forward")
 	probe.Stdin = strings.NewReader(lossRules("probe", 1))

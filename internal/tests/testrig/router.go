@@ -17,7 +17,7 @@ func (s *Server) Freeze(tb testing.TB) (thaw func()) {
 	if err := s.Process.Freeze(); err != nil {
 		tb.Fatal(err)
 	}
-	thaw = func() { _ = s.Signal(syscall.SIGCONT) } // it may have been killed meanwhile
+	thaw = func() { _ = s.Signal(syscall.SIGCONT) } // the server may have been killed meanwhile
 	tb.Cleanup(thaw)
 	return thaw
 }

@@ -16,7 +16,8 @@ func Rand(tb testing.TB) *rand.Rand {
 	seed := rand.Uint64()
 	if text := os.Getenv(seedVariable); text != "" {
 		var err error
-		if seed, err = strconv.ParseUint(text, 10, 64); err != nil {
+		seed, err = strconv.ParseUint(text, 10, 64)
+		if err != nil {
 			tb.Fatalf("%s: %v", seedVariable, err)
 		}
 	}

@@ -34,7 +34,7 @@ func StartMemcached(tb testing.TB, args ...string) *Server {
 	// memcached ignores -u unless it is root, and then insists on it.
 	args = append([]string{"-u", "root"}, args...)
 	s := StartOnFreePort(tb, Program(tb, "memcached", "memcached"), args...)
-	tb.Cleanup(s.Kill) // on SIGTERM it waits for its next clock tick
+	tb.Cleanup(s.Kill) // on SIGTERM memcached waits for its next clock tick
 	return s
 }
 

@@ -90,6 +90,7 @@ func (c *Conn) StartTLS(config *tls.Config) (serverName string, err error) {
 	if err := secured.Handshake(); err != nil {
 		return "", err
 	}
-	c.socket, c.in = secured, bufio.NewReader(deadlineReader{secured})
+	c.socket = secured
+	c.in = bufio.NewReader(deadlineReader{secured})
 	return secured.ConnectionState().PeerCertificates[0].Subject.CommonName, nil
 }

@@ -20,7 +20,8 @@ func (w *warmCluster) replaceAll(t *testing.T) (keys []string) {
 	t.Helper()
 	// The router gives up on some of these, which then reach their node after what replaced them.
 	newItems("key", keyCount/10, "late").store(t, w.client)
-	keys, w.items = w.items.keys(), newItems("key", keyCount/2, "second")
+	keys = w.items.keys()
+	w.items = newItems("key", keyCount/2, "second")
 	w.items.store(t, w.client)
 	for _, key := range keys {
 		if w.items[key] == "" {
@@ -75,7 +76,7 @@ func TestFrozenNodeBringsBackNoOldValue(t *testing.T) {
 			if deathIsNoticed {
 				awaitState(t, w.router, sleeper, "down")
 			}
-			// These are the first thing that it sees on waking.
+			// These reads are the first thing that the frozen node sees when it wakes.
 			for _, key := range owned {
 				early.Send("mg " + key + " v\r\n")
 			}

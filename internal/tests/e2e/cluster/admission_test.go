@@ -61,7 +61,8 @@ func TestFeedNeedsTheLoginThatTheCachePortDoes(t *testing.T) {
 	subscriber := first.Dial(t)
 	subscriber.Exchange("set login 0 0 11\r\nalice horse\r\n", "STORED\r\n")
 	subscriber.Send("cluster feed\r\n")
-	for line := ""; !strings.Contains(line, second.Addr) || strings.Count(line, `"ready"`) < 2; {
+	var line string
+	for !strings.Contains(line, second.Addr) || strings.Count(line, `"ready"`) < 2 {
 		line = subscriber.Line()
 	}
 

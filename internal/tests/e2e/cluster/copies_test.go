@@ -92,7 +92,7 @@ func TestKeysThatAreOnlyReadStayOnTheirReplicaThroughTurnover(t *testing.T) {
 	for round := range turnovers * cacheBytes / fillerBytes / batch {
 		storeFiller(writer, fmt.Sprint("filler/", round, "/"), batch)
 		popular.expect(t, client)
-		// Keeps the replica in step, so that it turns over as often as the owner.
+		// Waiting keeps the replica in step, so that it evicts as often as the owner does.
 		awaitReply(t, c.Nodes[1:], fmt.Sprint("mg filler/", round, "/", batch-1), "HD\r\n")
 	}
 	owner.Kill()
@@ -141,7 +141,9 @@ func TestReplicaThatCannotStoreAValueDropsItsOldOne(t *testing.T) {
 	c.Add("-m", "2")
 	large := c.Add("-m", "64", "-I", "4m")
 	c.AwaitReady()
-	client, old, huge := connect(t, large.Addr), items{"k": "old"}, items{"k": strings.Repeat("h", 3<<20)}
+	client := connect(t, large.Addr)
+	old := items{"k": "old"}
+	huge := items{"k": strings.Repeat("h", 3<<20)}
 	old.store(t, client)
 	old.awaitCopies(t, c, 2)
 	huge.store(t, client)

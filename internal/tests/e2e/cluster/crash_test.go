@@ -15,7 +15,7 @@ import (
 func TestReadersSeeNoMissOrErrorWhenANodeIsKilled(t *testing.T) {
 	w := startWarm(t)
 	readers := w.startReading(t, 0)
-	victim := w.Nodes[0] // the only one that the router was told of
+	victim := w.Nodes[0] // this is the only node that the router was told of
 	victim.Kill()
 	w.items.expect(t, w.client)
 	awaitState(t, w.router, victim, "down")
@@ -114,7 +114,7 @@ func TestTokenFromBeforeAFailoverWorksAfterIt(t *testing.T) {
 
 func TestKetamaClientWithNoRouterReadsWarmDataAfterANodeDies(t *testing.T) {
 	t.Parallel()
-	const python = "/usr/bin/python3" // no other sees Debian's modules
+	const python = "/usr/bin/python3" // no other Python sees Debian's modules
 	testrig.Need(t, "apt-get install python3-pylibmc", python, "-c", "import pylibmc")
 	c := testrig.StartCluster(t, 3)
 	all := newItems("key", keyCount, "first")

@@ -11,8 +11,9 @@ import (
 
 const (
 	hotKey = "celebrity"
-	// These let a crowd be small enough for a machine that is running other tests.
-	hotRate, hotLease = "--hot-rate=100", "--hot-lease=2s"
+	// A low rate and a short lease let a crowd be small enough for a machine that is running other tests.
+	hotRate  = "--hot-rate=100"
+	hotLease = "--hot-lease=2s"
 )
 
 // A hotCluster has one item, on two nodes.
@@ -105,7 +106,9 @@ func (c *hotCluster) awaitShares(t *testing.T, crowd *load, ownerMost, anyMost f
 		spread := true
 		for n, reads := range after {
 			share := float64(reads-before[n]) / float64(sum-sumBefore)
-			spread = spread && share <= anyMost && (n != c.owner || share <= ownerMost)
+			if share > anyMost || (n == c.owner && share > ownerMost) {
+				spread = false
+			}
 		}
 		before, sumBefore = after, sum
 		return spread

@@ -25,7 +25,8 @@ func TestACrowdMovesToTheHotTierAndBack(t *testing.T) {
 	if listed["1:key"] != hotKey || !strings.Contains(listed["1:holders"], c.tier[0].Addr) {
 		t.Errorf("the owner lists %v", listed)
 	}
-	if listed = first.Dial(t).Stats("hotkeys"); listed["1:key"] != hotKey || listed["1:hits"] == "0" {
+	listed = first.Dial(t).Stats("hotkeys")
+	if listed["1:key"] != hotKey || listed["1:hits"] == "0" {
 		t.Errorf("a router lists %v", listed)
 	}
 	testrig.WaitFor(t, "a renewal", func() bool { return counter(t, c.owner.Server, "hot_renewals") > 0 })
@@ -67,7 +68,9 @@ func TestCopiesFollowEveryKindOfChange(t *testing.T) {
 	c := startHot(t, 2, 1)
 	router := c.StartRouter(patience)
 	c.pin(t, router)
-	owner, holder, routed := c.owner.Dial(t), c.tier[0].Dial(t), router.Dial(t)
+	owner := c.owner.Dial(t)
+	holder := c.tier[0].Dial(t)
+	routed := router.Dial(t)
 	const look = "mg " + hotKey + " s f c\r\n"
 	replica := placement(t, c.Cluster)(hotKey)[1].Dial(t)
 	for _, change := range []struct {
@@ -196,7 +199,8 @@ func TestTheNearCacheRelievesStockMemcachedWithinItsTimeAndTheItems(t *testing.T
 	for _, reader := range []multiGetter{connect(t, router.Addr), fixed} {
 		read := func() string {
 			found, err := reader.GetMulti([]string{hotKey})
-			if testrig.Must(t, err); len(found) == 0 {
+			testrig.Must(t, err)
+			if len(found) == 0 {
 				return ""
 			}
 			return string(found[hotKey].Value)

@@ -29,13 +29,14 @@ func startLoad(t *testing.T, round func(number int64) error) *load {
 	ctx, cancel := context.WithCancel(t.Context())
 	l := &load{cancel: cancel}
 	l.running.Go(func() {
-		for ; ctx.Err() == nil; time.Sleep(roundPause) {
+		for ctx.Err() == nil {
 			if err := round(l.rounds.Load()); err != nil {
 				l.err = fmt.Errorf("round %d, at %s: %w", l.rounds.Load(), time.Now().Format(time.StampMilli), err)
 				l.failed.Store(true)
 				return
 			}
 			l.rounds.Add(1)
+			time.Sleep(roundPause)
 		}
 	})
 	t.Cleanup(l.running.Wait)

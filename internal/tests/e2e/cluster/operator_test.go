@@ -53,8 +53,10 @@ func TestStatusShowsEachMemberThroughANodeOrARouter(t *testing.T) {
 		shares := 0.0
 		for _, m := range status.Members {
 			shares += m.Share
-			if m.State != "ready" || m.Tier != "main" || m.Zone != "north" || m.Weight != 2 || m.CaughtUp != 1 ||
-				m.Items != held[m.Addr] || math.Abs(m.Share-float64(m.Items)/keyCount) > 0.15 {
+			isReady := m.State == "ready" && m.CaughtUp == 1
+			isAsStarted := m.Tier == "main" && m.Zone == "north" && m.Weight == 2
+			holdsItsShare := m.Items == held[m.Addr] && math.Abs(m.Share-float64(m.Items)/keyCount) <= 0.15
+			if !isReady || !isAsStarted || !holdsItsShare {
 				t.Errorf("%s shows %+v for a node with %d items", addr, m, held[m.Addr])
 			}
 		}

@@ -25,7 +25,7 @@ func TestTwoHundredPlainClientsOnTwoRoutersCauseOneLoad(t *testing.T) {
 			item, err := cache.Get("page:home")
 			if errors.Is(err, memcache.ErrCacheMiss) {
 				loads.Add(1)
-				time.Sleep(100 * time.Millisecond) // the load
+				time.Sleep(100 * time.Millisecond) // this stands for a slow read of the database
 				item = &memcache.Item{Key: "page:home", Value: []byte("welcome")}
 				err = cache.Set(item)
 			}
@@ -34,7 +34,8 @@ func TestTwoHundredPlainClientsOnTwoRoutersCauseOneLoad(t *testing.T) {
 			}
 		})
 	}
-	if clients.Wait(); loads.Load() != 1 {
+	clients.Wait()
+	if loads.Load() != 1 {
 		t.Errorf("%d loads", loads.Load())
 	}
 }

@@ -77,7 +77,7 @@ func TestAClusterOfTheFirstReleaseIsUpgradedOneNodeAtATime(t *testing.T) {
 		c.Restart(n)
 		c.AwaitReady()
 		expectAll()
-		storeMore() // which old and new nodes stream to each other
+		storeMore() // old and new nodes must stream these items to each other
 	}
 	c.Nodes[0].Kill()
 	expectAll()

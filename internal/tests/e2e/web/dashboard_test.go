@@ -16,7 +16,7 @@ import (
 
 func openBrowser(t *testing.T) context.Context {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testrig.Program(t, "chromium", "chromium")),
-		chromedp.NoSandbox, // it may be run as root
+		chromedp.NoSandbox, // the test may be run as root
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.WSURLReadTimeout(3*testrig.Timeout))
 	ctx, cancel := context.WithTimeout(context.Background(), 6*testrig.Timeout)
 	t.Cleanup(cancel)

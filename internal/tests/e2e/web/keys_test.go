@@ -81,7 +81,8 @@ func TestTheCachePortsPasswordsAndCertificatesGuardKeys(t *testing.T) {
 	c.Add(newSite(t).flag(), files)
 	s.expect("GET /healthz", "", 400, "HTTPS")
 	identify := func(identity *testrig.Certificate) {
-		s.scheme, s.client.Transport = "https", &http.Transport{TLSClientConfig: authority.ClientConfig(identity), DisableKeepAlives: true}
+		s.scheme = "https"
+		s.client.Transport = &http.Transport{TLSClientConfig: authority.ClientConfig(identity), DisableKeepAlives: true}
 	}
 	login := func(text string) string {
 		return "Authorization: Basic " + base64.StdEncoding.EncodeToString([]byte(text))
@@ -106,7 +107,7 @@ func TestNeitherAJoiningNodeNorARouterWithoutServersIsReady(t *testing.T) {
 	c := testrig.StartCluster(t, 1)
 	routed := c.StartRouter(router.flag())
 	router.expect("GET /readyz", "", 200, "ready")
-	c.Add(node.flag(), "--copies=3") // it is refused, and so stays joining
+	c.Add(node.flag(), "--copies=3") // this node is refused, and so stays joining
 	testrig.WaitFor(t, "the refusal", func() bool { return strings.Contains(c.Nodes[1].Output(), "cannot be in a cluster") })
 	node.expect("GET /readyz", "", 503, "not ready")
 	node.expect("GET /healthz", "", 200, "ok")

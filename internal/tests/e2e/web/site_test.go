@@ -42,13 +42,14 @@ func (s *site) do(request, body string, headers ...string) (status int, answer s
 	testrig.Must(s.t, err)
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
-		if r.Header.Set(name, value); name == "Host" {
+		r.Header.Set(name, value)
+		if name == "Host" {
 			r.Host = value
 		}
 	}
 	var response *http.Response
 	testrig.WaitFor(s.t, "the HTTP port, which opens just after the cache port", func() bool {
-		response, err = s.client.Do(r) //nolint:bodyclose // below
+		response, err = s.client.Do(r) //nolint:bodyclose // the body is closed below
 		r.Body, _ = r.GetBody()
 		return !errors.Is(err, syscall.ECONNREFUSED)
 	})
@@ -80,9 +81,11 @@ func startBusyCluster(t *testing.T, nodeFlag string, routerFlags ...string) (*te
 	var reading sync.WaitGroup
 	t.Cleanup(reading.Wait)
 	reading.Go(func() {
-		for reply := make([]byte, len("HD\r\n")); t.Context().Err() == nil; time.Sleep(5 * time.Millisecond) {
+		reply := make([]byte, len("HD\r\n"))
+		for t.Context().Err() == nil {
 			_, _ = conn.Write([]byte("mg " + hostileKey + "\r\n")) // a failure shows as a lack of traffic
 			_, _ = conn.Read(reply)
+			time.Sleep(5 * time.Millisecond)
 		}
 	})
 	return c, router
