@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
+
+	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -32,29 +34,22 @@ func (e *echo) Receive(in []byte) (int, Want) {
 
 func (e *echo) Closed(err error) { e.closed <- err }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func startEcho(t *testing.T) (*Loop, *echo, *net.TCPConn) {
 	t.Helper()
 	loop, err := Start()
-	must(t, err)
+	testrig.Must(t, err)
 	t.Cleanup(loop.Stop)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
+	testrig.Must(t, err)
 	defer func() { _ = listener.Close() }()
 	client, err := net.DialTCP("tcp", nil, listener.Addr().(*net.TCPAddr))
-	must(t, err)
+	testrig.Must(t, err)
 	t.Cleanup(func() { _ = client.Close() })
-	must(t, client.SetDeadline(time.Now().Add(time.Minute)))
+	testrig.Must(t, client.SetDeadline(time.Now().Add(time.Minute)))
 	accepted, err := listener.Accept()
-	must(t, err)
+	testrig.Must(t, err)
 	e := &echo{closed: make(chan error, 1)}
-	must(t, loop.Adopt(accepted, func(c *Conn) Handler {
+	testrig.Must(t, loop.Adopt(accepted, func(c *Conn) Handler {
 		e.conn = c
 		return e
 	}))
@@ -70,8 +65,8 @@ func TestAPeerThatHalfClosesGetsEveryByteAndIsPushedBackOn(t *testing.T) {
 		_ = client.CloseWrite()
 	}()
 	got, err := io.ReadAll(client)
-	must(t, err)
-	must(t, <-e.closed)
+	testrig.Must(t, err)
+	testrig.Must(t, <-e.closed)
 	if !bytes.Equal(got, sent) {
 		t.Errorf("got %d bytes that differ from the %d sent", len(got), len(sent))
 	}
@@ -89,7 +84,7 @@ func TestDrainAnswersWhatHadArrived(t *testing.T) {
 	})
 	_, err := client.Write([]byte("owed"))
 	close(written)
-	must(t, err)
+	testrig.Must(t, err)
 	if got, err := io.ReadAll(client); string(got) != "owed" || err != nil {
 		t.Errorf("got %q, %v", got, err)
 	}

@@ -20,7 +20,7 @@ func TestMain(m *testing.M) { testrig.Main(m) }
 
 func TestPromisesHoldUnderFaults(t *testing.T) {
 	length, err := time.ParseDuration(cmp.Or(os.Getenv("HEATSINK_CHAOS"), "0"))
-	must(t, err)
+	testrig.Must(t, err)
 	if !testrig.EnterNamespace(t) {
 		return
 	}
@@ -175,15 +175,15 @@ type usage struct{ Goroutines, Descriptors, ResidentMB int }
 // the spare node's links, and for a heap that the collector has yet to visit.
 func (s *server) expectNoGrowth(t *testing.T) {
 	response, err := http.Get("http://" + s.http + "/metrics")
-	must(t, err)
+	testrig.Must(t, err)
 	defer response.Body.Close()
 	metrics, err := io.ReadAll(response.Body)
-	must(t, err)
+	testrig.Must(t, err)
 	metric := func(name string) int {
 		_, rest, _ := strings.Cut(string(metrics), "\nheatsink_"+name+" ")
 		line, _, _ := strings.Cut(rest, "\n")
 		value, err := strconv.ParseFloat(line, 64)
-		must(t, err)
+		testrig.Must(t, err)
 		return int(value)
 	}
 	now := usage{metric("go_goroutines"), metric("process_open_fds"), metric("process_resident_memory_bytes") >> 20}

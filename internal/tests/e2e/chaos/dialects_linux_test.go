@@ -37,10 +37,10 @@ func (l link) succeeded(line string, replies ...string) bool {
 
 func (l link) value(size string) string {
 	n, err := strconv.Atoi(size)
-	must(l.t, err)
+	testrig.Must(l.t, err)
 	value := make([]byte, n)
 	_, err = io.ReadFull(l, value)
-	must(l.t, err)
+	testrig.Must(l.t, err)
 	l.Expect("\r\n")
 	return string(value)
 }
@@ -123,11 +123,4 @@ func (c binaryClient) get(keys []string) map[string]string {
 		}
 	}
 	return values
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

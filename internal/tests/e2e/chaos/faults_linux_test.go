@@ -67,20 +67,20 @@ func (w *world) kill(_ *testing.T, place int) (undo func()) {
 }
 
 func (w *world) stop(t *testing.T, place int) (undo func()) {
-	must(t, w.Nodes[place].Stop())
+	testrig.Must(t, w.Nodes[place].Stop())
 	return func() { w.Restart(w.Nodes[place]) }
 }
 
 // replace has a node with another name, and so other keys, take over from one that leaves.
 func (w *world) replace(t *testing.T, place int) (undo func()) {
-	must(t, w.Nodes[place].Stop())
+	testrig.Must(t, w.Nodes[place].Stop())
 	return func() { w.Restart(w.plan(place)) }
 }
 
 // move restarts a node at another address. Its name goes on leading to the old one.
 func (w *world) move(t *testing.T, place int) (undo func()) {
 	node, island := w.Nodes[place], w.islands[place]
-	must(t, node.Stop())
+	testrig.Must(t, node.Stop())
 	island.Move()
 	node.Host = island.Host
 	return func() { w.Restart(node) }
@@ -92,7 +92,7 @@ func (w *world) resize(t *testing.T, place int) (undo func()) {
 	case <-spare.Done():
 		w.Restart(spare)
 	default:
-		must(t, spare.Stop())
+		testrig.Must(t, spare.Stop())
 	}
 	return func() {}
 }
@@ -126,10 +126,10 @@ func (w *world) freezeRouter(t *testing.T, place int) (undo func()) {
 func (w *world) reload(t *testing.T, place int) (undo func()) {
 	hangUp := func() {
 		for _, s := range []*testrig.Server{w.front.Server, w.routers[0].Server, w.Nodes[place].Server} {
-			must(t, s.Signal(syscall.SIGHUP))
+			testrig.Must(t, s.Signal(syscall.SIGHUP))
 		}
 	}
-	must(t, os.WriteFile(w.configPath, []byte(`{"pools": {`), 0o600))
+	testrig.Must(t, os.WriteFile(w.configPath, []byte(`{"pools": {`), 0o600))
 	hangUp()
 	return func() {
 		w.writeConfig(t)

@@ -94,7 +94,7 @@ func (w *world) writeConfig(t *testing.T) {
 	if w.random.IntN(3) > 0 {
 		servers += fmt.Sprintf(", %q", w.routers[1].Addr)
 	}
-	must(t, os.WriteFile(w.configPath, fmt.Appendf(nil,
+	testrig.Must(t, os.WriteFile(w.configPath, fmt.Appendf(nil,
 		`{"pools": {"A": {"servers": [%s]}}, "route": {"type": "PoolRoute", "pool": "A", "hash": {"salt": "%d"}}}`,
 		servers, w.random.Int()), 0o600))
 }

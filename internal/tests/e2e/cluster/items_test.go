@@ -24,9 +24,6 @@ const (
 	patience = "--server-timeout=30000"
 )
 
-// must is for overlap_test.go alone.
-var must = testrig.Must
-
 // connect returns a stock client of one node or router.
 func connect(t *testing.T, addr string) *memcache.Client {
 	client := memcache.New(addr)

@@ -31,7 +31,7 @@ func TestAFrozenNodeBringsNothingBackAfterItsPartnerHasRestartedOrDied(t *testin
 				awaitState(t, w.router, partner, "down")
 				w.items = fetch(t, w.client, keys)
 			} else {
-				must(t, partner.Stop())
+				testrig.Must(t, partner.Stop())
 				w.Restart(partner)
 				awaitState(t, witness.Server, partner, "ready")
 			}
@@ -69,7 +69,7 @@ func TestANodeWithTheOnlyCopyIsReplacedAtAnotherAddressWithoutAMiss(t *testing.T
 	w := &warmCluster{Cluster: c, router: c.StartRouter(patience), items: newItems("key", keyCount, "first")}
 	w.items.store(t, connect(t, w.router.Addr))
 	readers := w.startReading(t, 0)
-	must(t, c.Nodes[0].Stop())
+	testrig.Must(t, c.Nodes[0].Stop())
 	c.Add()
 	c.AwaitReady()
 	readers.finish(t)
@@ -77,7 +77,7 @@ func TestANodeWithTheOnlyCopyIsReplacedAtAnotherAddressWithoutAMiss(t *testing.T
 
 func TestARouterCanFailOverAtOnceToANodeThatRestartedWhileItWasIdle(t *testing.T) {
 	w := startWarm(t)
-	must(t, w.Nodes[1].Stop())
+	testrig.Must(t, w.Nodes[1].Stop())
 	w.Restart(w.Nodes[1])
 	w.AwaitReady()
 	w.items.awaitCopies(t, w.Cluster, 2)
@@ -119,7 +119,7 @@ func TestCountingThroughGracefulRestartsLosesNoIncrement(t *testing.T) {
 		}))
 	}
 	for _, n := range c.Nodes {
-		must(t, n.Stop())
+		testrig.Must(t, n.Stop())
 		c.Restart(n)
 		c.AwaitReady()
 	}
@@ -158,7 +158,7 @@ func TestNodesThatShareAMistakeDoNotFormAClusterOfTheirOwn(t *testing.T) {
 	w := startWarm(t)
 	misfits := w.Nodes[:2]
 	for _, n := range misfits {
-		must(t, n.Stop())
+		testrig.Must(t, n.Stop())
 		n.Args = append(n.Args, "--copies", "3")
 		w.Restart(n)
 	}
@@ -192,5 +192,5 @@ func TestANodeWhoseNameWasTakenWhileItWasAwayServesNothingMore(t *testing.T) {
 	if served := fetch(t, connect(t, original.Addr), w.items.keys()); len(served) > 0 {
 		t.Errorf("it serves %d items", len(served))
 	}
-	must(t, original.Stop())
+	testrig.Must(t, original.Stop())
 }
