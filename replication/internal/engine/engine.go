@@ -110,7 +110,7 @@ func New(config Config, now time.Duration) *Engine {
 	}
 	e.source = fillSource{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
-		ledger: &e.ledger, items: &e.items,
+		ledger: &e.ledger, items: &e.items, filler: &e.filler,
 	}
 	e.reviewer = reviewer{
 		clock: &e.clock, gate: &e.gate, members: &e.members, life: &e.life, barriers: &e.barriers,

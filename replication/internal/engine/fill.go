@@ -135,8 +135,7 @@ func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {
 	p.out.due |= dueClaim
 }
 
-// takeBasis makes this node as unsure as the source is. Items come with all that their
-// source had not heard, so this node has not heard that either, as far as they go.
+// takeBasis lets a fill begin, or brings its basis up to date.
 func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 	if len(b.Current) > maxRuns || len(b.Heard) > maxRuns {
 		return errMalformed
@@ -146,19 +145,50 @@ func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 		return nil
 	}
 	b.Ranges = b.Ranges.And(current.request.Ranges)
+	if current.basis == nil && f.tellOfMissedWrites(source, &b) {
+		f.cancel(current.request.Ranges)
+		f.changed = true
+		return nil
+	}
 	current.basis = &b
 	f.holdings.beginFill(b.Ranges, b.Oldest)
+	f.inheritDoubts(source, &b, now)
+	return nil
+}
+
+// tellOfMissedWrites reports whether this node knows of writes in a fill's ranges that its
+// source has not heard. It passes those on, so that the source will wait for them.
+func (f *filler) tellOfMissedWrites(source *Peer, b *basis) (found bool) {
 	for _, r := range f.ledger.runs {
-		isCurrent := r == source.run || slices.Contains(b.Current, r.boot)
-		if isCurrent || r.heard <= b.Heard[r.boot] {
+		if b.isCurrentWith(r, source) || r.latest <= b.Heard[r.boot] {
+			continue
+		}
+		accounted := b.Oldest.laterOf(everywhere(b.Heard[r.boot]))
+		if !r.wrote.after(accounted).And(b.Ranges).Empty() {
+			source.out.reportRun(r)
+			found = true
+		}
+	}
+	return found
+}
+
+// inheritDoubts makes this node as unsure as a fill's source is. The items may have been replaced
+// by whatever the source had not heard, so this node must hear that again, after them.
+func (f *filler) inheritDoubts(source *Peer, b *basis, now time.Duration) {
+	for _, r := range f.ledger.runs {
+		if b.isCurrentWith(r, source) || r.heard <= b.Heard[r.boot] {
 			continue
 		}
 		r.heard = b.Heard[r.boot]
+		f.holdings.changed = true
 		if r.peer != nil {
 			r.peer.resume(f.clock.stamp(now))
 		}
 	}
-	return nil
+}
+
+func (b *basis) isCurrentWith(r *run, source *Peer) bool {
+	return r == source.run || slices.Contains(b.Current, r.boot)
 }
 
 // takeItem refuses what the basis does not cover, such as the rest of a fill that was cancelled.
@@ -178,7 +208,7 @@ func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint
 	}
 }
 
-func (f *filler) finish(source *Peer, id uint64) {
+func (f *filler) finish(source *Peer, id uint64, now time.Duration) {
 	current := source.in.fill
 	switch {
 	case current == nil || current.request.ID != id:
@@ -190,6 +220,7 @@ func (f *filler) finish(source *Peer, id uint64) {
 	case current.basis == nil:
 		return
 	default:
+		f.inheritDoubts(source, current.basis, now)
 		f.holdings.endFill(current.basis.Ranges, current.basis.CompleteFrom)
 	}
 	source.in.fill = nil

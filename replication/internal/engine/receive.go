@@ -218,7 +218,8 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 	case kindAnswer:
 		e.receiveAnswer(p, marker.version)
 	case kindFilled:
-		e.filler.finish(p, marker.version)
+		e.filler.finish(p, marker.version, now)
+		e.reviewer.blockDoubtful(now)
 	case kindBeat:
 		p.hot.takeBeat(e.clock.timeOf(marker.version), now)
 	default:

@@ -41,8 +41,10 @@ func (k *knowledge) add(other *knowledge) {
 
 // A witness is the oracle's record of one run.
 type witness struct {
-	knows   knowledge
-	lastRan time.Duration
+	knows knowledge
+	// passedOn is what it knew long enough ago to have told others, and passingOn is next in line.
+	passedOn, passingOn knowledge
+	lastRan             time.Duration
 	// inContactSince is when it last came to be in touch with each other run, or zero if it is not.
 	inContactSince [maxSimRuns]time.Duration
 	// offered is what each other run knew when it opened its stream, until this one has been introduced to it.
@@ -106,6 +108,10 @@ func (o *oracle) watch() {
 		if n.runs() {
 			me.lastRan = w.now
 		}
+		if n.runs() && w.now%(steadyContact/2) == 0 {
+			me.passedOn = me.passingOn
+			me.passingOn = me.knows
+		}
 		for _, other := range w.nodes {
 			if other.side != n.side || w.brokenLink != 0 {
 				o.splitAt = w.now
@@ -142,7 +148,7 @@ func (o *oracle) passNews(from, to *simNode) {
 	}
 	for _, run := range w.runs {
 		if run.process == ended && w.now-o.witnesses[run.id].lastRan > 2*longDead {
-			me.knows[run.id] = max(me.knows[run.id], o.witnesses[from.id].knows[run.id])
+			me.knows[run.id] = max(me.knows[run.id], o.witnesses[from.id].passedOn[run.id])
 		}
 	}
 }

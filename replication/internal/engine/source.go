@@ -27,6 +27,7 @@ type fillSource struct {
 	holdings *holdings
 	ledger   *ledger
 	items    *items
+	filler   *filler
 }
 
 type fillStage uint8
@@ -110,11 +111,12 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 			p.out.outbox.push(found)
 		}
 	})
-	if !more {
+	// The basis must show any holes that this node has just found in its own ranges.
+	if !more && s.filler.refused.Empty() {
 		job.stage = sent
 		s.updateBasis(p, job)
 		p.out.outbox.push(entry{kind: kindFilled, version: job.request.ID})
-	} else if s.isBarrierOld(now) {
+	} else if more && s.isBarrierOld(now) {
 		s.barriers.ask(now)
 	}
 	return more
