@@ -67,16 +67,25 @@ func (r Ranges) Share() float64 {
 
 // Or returns the union.
 func (r Ranges) Or(other Ranges) Ranges {
+	if other.Empty() {
+		return slices.Clip(r)
+	}
 	return combine(r, other, func(a, b bool) bool { return a || b })
 }
 
 // And returns the intersection.
 func (r Ranges) And(other Ranges) Ranges {
+	if r.Empty() || other.Empty() {
+		return nil
+	}
 	return combine(r, other, func(a, b bool) bool { return a && b })
 }
 
 // Without returns the difference.
 func (r Ranges) Without(other Ranges) Ranges {
+	if r.Empty() || other.Empty() {
+		return slices.Clip(r)
+	}
 	return combine(r, other, func(a, b bool) bool { return a && !b })
 }
 
@@ -98,6 +107,9 @@ func combine(a, b Ranges, keep func(inA, inB bool) bool) (out Ranges) {
 			j++
 		}
 		if keep(i%2 == 1, j%2 == 1) != (len(out)%2 == 1) {
+			if out == nil {
+				out = make(Ranges, 0, max(len(a)-i, len(b)-j)+2)
+			}
 			out = append(out, at)
 		}
 	}

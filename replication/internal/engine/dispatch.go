@@ -82,8 +82,9 @@ func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 			p.out.mark(p.legacy)
 			p.out.isMarkOwed = p.out.marked < d.log.end
 		}
-		if p.Introduced() && !d.holdings.changed {
-			p.out.answer(&d.log, p.legacy)
+		// The answer that ends a meeting vouches for a claim that has taken the peer into account.
+		if p.contact == inStep || p.Introduced() && !d.holdings.changed {
+			p.out.answer(&d.log, p.legacy, d.hadItems())
 		}
 	}
 	d.trimLog()
@@ -132,6 +133,9 @@ func (d *dispatcher) trimLog() {
 		}
 	}
 }
+
+// hadItems reports whether a client or a peer has ever changed an item on this node.
+func (d *dispatcher) hadItems() bool { return d.log.end != 0 || d.items.counts.Applied > 0 }
 
 // deliveredToAll returns the place in the log that every live peer has acknowledged.
 func (d *dispatcher) deliveredToAll() uint64 {

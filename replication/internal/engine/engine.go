@@ -71,6 +71,10 @@ type Engine struct {
 	purger purger
 	batch  batchSpace
 
+	// decideAt is the earliest that the next change will be acted on, and decisionPause sets it.
+	decideAt      time.Duration
+	decisionPause func(members int) time.Duration
+
 	flushes  hlc.Flushes
 	onFlush  func(hlc.Flushes)
 	promoter promoter
@@ -87,11 +91,12 @@ type Counts struct {
 // New returns an engine that is searching, and holds nothing until Discovered.
 func New(config Config, now time.Duration) *Engine {
 	e := &Engine{
-		clock:   clock{Clock: config.Clock},
-		members: members{self: config.Self, copies: config.Copies, repairAfter: config.RepairAfter, changed: true},
-		life:    lifecycle{startedAt: now, phaseSince: now, advanced: now},
-		lineage: lineage{founder: config.Self.Boot, foundedAt: now},
-		onFlush: config.OnFlush,
+		clock:         clock{Clock: config.Clock},
+		members:       members{self: config.Self, copies: config.Copies, repairAfter: config.RepairAfter, changed: true},
+		life:          lifecycle{startedAt: now, phaseSince: now, advanced: now},
+		lineage:       lineage{founder: config.Self.Boot, foundedAt: now},
+		onFlush:       config.OnFlush,
+		decisionPause: pauseBetweenDecisions,
 	}
 	e.barriers = barriers{members: &e.members, clock: &e.clock}
 	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, counts: &e.counts}
@@ -146,16 +151,31 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.copies.tend(e.promoter.promotions, viewChanged, now)
 
 	e.gate.setTimes(e.life.gateTimes(now))
-	mustDecideAgain := e.holdings.changed || e.members.changed
+	mustDecideAgain := (e.holdings.changed || e.members.changed) && now >= e.decideAt
 	return purging || filling || promoting || mustDecideAgain
+}
+
+// pauseBetweenDecisions lets changes gather in a large cluster. There they come in bursts, one
+// from each member, and each decision costs time for every member. Blocking a range never waits.
+func pauseBetweenDecisions(members int) time.Duration {
+	const smallCluster, perMember, maxPause = 12, 10 * time.Millisecond, 500 * time.Millisecond
+	return min(time.Duration(max(members-smallCluster, 0))*perMember, maxPause)
 }
 
 // decide goes from the members to the ranges, and from those to the phase and to what
 // readers are told. It reports whether there is a new view.
 func (e *Engine) decide(now time.Duration) (viewChanged bool) {
+	if e.holdings.changed || e.members.changed {
+		if now < e.decideAt {
+			e.reviewer.blockDoubtful(now)
+			e.advancePhase(now)
+			return false
+		}
+		e.decideAt = now + e.decisionPause(len(e.members.peers)+1)
+	}
 	view := e.members.view
 	if e.members.changed {
-		view = e.members.assign(e.life.publicState())
+		view = e.members.assign(e.life.publicState(), now)
 		e.dispatcher.writes.open.Follow(view)
 		e.filler.refused.Follow(view)
 		e.holdings.changed = true

@@ -18,7 +18,7 @@ const (
 	kindHot                    // a promoted key's state, for a holder of its hot copy
 	kindHotChanged             // a promoted key has changed
 	kindBeat                   // all changes to the sender's promoted keys before version have been sent
-	kindAnswer                 // to the barrier in version
+	kindAnswer                 // to the barrier in version; position is 1 if the sender has never had an item
 	kindFilled                 // the end of the fill whose ID is in version
 	kindGap                    // the sender's log has lost the changes up to version
 	kindResumed                // what follows is for the request to resume whose ID is in version

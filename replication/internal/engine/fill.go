@@ -106,6 +106,11 @@ func (f *filler) requestAll(now time.Duration) {
 		open = open.Without(p.in.request().Ranges)
 	}
 	open = open.And(h.completeFrom.after(deepest))
+	if !open.Empty() && f.peersAreBlank() {
+		h.beginFill(open, deepest)
+		h.endFill(open, deepest)
+		return
+	}
 	// A source that does not serve a range may be waiting for something itself, so it is the last choice.
 	for _, mustServe := range []bool{true, false} {
 		for _, p := range sources {
@@ -123,6 +128,14 @@ func (f *filler) requestAll(now time.Duration) {
 			}
 		}
 	}
+}
+
+// peersAreBlank reports whether there is nothing to fill from, as in a new cluster. Each
+// fill costs its source a barrier, and those would swamp a large cluster while it forms.
+func (f *filler) peersAreBlank() bool {
+	mayHaveItems := func(p *Peer) bool { return !p.in.isBlank || p.in.answered < f.ask }
+	hasWritten := func(r *run) bool { return r.latest != 0 }
+	return !f.members.anyLive(mayHaveItems) && !slices.ContainsFunc(f.ledger.runs, hasWritten)
 }
 
 func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {

@@ -124,7 +124,7 @@ func TestARangeIsNotReleasedToASuccessorThatHasJustDied(t *testing.T) {
 	play(t, usualSettings.withCopies(1), 2, func(s *script, _ []*simNode) {
 		s.setAll()
 		newcomer := s.awaitReady(s.add("c"))
-		s.run(releaseDelay / 2)
+		s.run(ringCalm + releaseDelay/2)
 		s.freeze(newcomer) // so that its machine refuses no connection
 		s.awaitDeath(newcomer)
 		s.kill(newcomer)

@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// releaseDelay keeps a range until routers have heard of its new holders.
-	releaseDelay = 2 * time.Second
+	// releaseDelay follows ringCalm, and keeps a range until routers have heard of its new holders.
+	releaseDelay = time.Second
 	// progressInterval paces the claims that only tell of progress, since each goes to every peer.
 	progressInterval = 250 * time.Millisecond
 )

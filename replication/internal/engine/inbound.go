@@ -13,7 +13,12 @@ type inbound struct {
 	unreached []uint64 // the boots of those that it cannot reach
 	digest    *digest  // its latest, or nil
 
+	// deeper is where its claim shows a deeper replica than this node's, once isCompared.
+	deeper     topology.Ranges
+	isCompared bool
+
 	answered uint64 // the latest barrier of this node's that it has answered
+	isBlank  bool   // it had never had an item when it answered
 	// quietSince is its latest frame, or when it began to owe an answer if that is later.
 	quietSince time.Duration
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -12,6 +13,11 @@ import (
 // This file is all that the simulation knows of the engine's insides.
 
 func (n *simNode) holds(k int) bool { return n.holdings.held.Contains(n.world.keys[k].position) }
+
+// decideAsALargeClusterDoes has the node let changes gather before it acts on them.
+func (n *simNode) decideAsALargeClusterDoes() {
+	n.decisionPause = func(int) time.Duration { return pauseBetweenDecisions(40) }
+}
 
 func gained(view *topology.View, member int, earlier *topology.View) bool {
 	return view.Gained(member, earlier)
@@ -34,8 +40,8 @@ func readersAmong(view *topology.View, servers []int, position uint32) (count in
 // isAtRest reports whether the node has nothing left to do.
 func (n *simNode) isAtRest() bool {
 	h := &n.holdings
-	isMoving := !h.shallow.Empty() || !h.blocked.Empty() || !h.releasing.Empty()
-	isUnsettled := isMoving || h.changed || n.reviewer.announcer.pending
+	isMoving := !n.reviewer.ringIsCalm || !h.shallow.Empty() || !h.blocked.Empty() || !h.releasing.Empty()
+	isUnsettled := isMoving || h.changed || n.members.changed || n.reviewer.announcer.pending
 	isBusy := n.purger.isBusy() || !n.filler.refused.Empty() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
 	if n.life.phase != serving || isUnsettled || isBusy {
 		return false

@@ -37,7 +37,7 @@ func (e *Engine) ancestry(now time.Duration) Ancestry {
 	return Ancestry{
 		Founder:  e.lineage.founder,
 		Age:      now - e.lineage.foundedAt,
-		HadItems: e.dispatcher.log.end != 0 || e.counts.Applied > 0,
+		HadItems: e.dispatcher.hadItems(),
 	}
 }
 

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
@@ -31,7 +32,7 @@ func (e *Engine) Alive(m topology.Member, now time.Duration) {
 	if p == nil || p.Alive() {
 		return
 	}
-	p.becomeAnnounced(e.barriers.ask(now), now)
+	p.becomeAnnounced(e.clock.stamp(now), now)
 	e.members.arrivedAt = now
 	e.members.changed = true
 }
@@ -65,10 +66,12 @@ func (e *Engine) Down(p *Peer, now time.Duration) {
 	e.spreadEvidence(p.run)
 }
 
-// spreadEvidence passes on what is known of a run that cannot speak for itself.
+// spreadEvidence passes on what is known of a run that cannot speak for itself. If it has
+// never written, only a peer that is looking for a witness needs to know.
 func (e *Engine) spreadEvidence(r *run) {
 	for _, p := range e.members.peers {
-		if p.run != r {
+		isAwaited := p.in.digest != nil && slices.Contains(p.in.digest.Awaited, r.boot)
+		if p.run != r && (r.latest != 0 || isAwaited) {
 			p.out.reportRun(r)
 		}
 	}
@@ -137,15 +140,16 @@ func (e *Engine) noticeStall(now time.Duration) {
 	if now-frozenAt <= stallLimit || len(e.members.peers) == 0 {
 		return
 	}
+	if !e.life.holdsRanges() {
+		// It has nothing to doubt, and asks a barrier when it has. It is no witness until that is answered.
+		e.members.noteAbsence(frozenAt, now, e.clock.stamp(now))
+		return
+	}
 	ask := e.barriers.ask(now)
-	for _, p := range e.members.peers {
-		p.restartPatience(now)
-		if p.Alive() {
-			p.run.noteAbsence(frozenAt, now, ask)
-		}
-		if p.Alive() && p.run.isUnvouched(&e.clock) {
-			e.members.tellAll(dueDigest) // which asks for witnesses
-		}
+	e.members.noteAbsence(frozenAt, now, ask)
+	needsWitness := func(p *Peer) bool { return p.run.isUnvouched(&e.clock) }
+	if e.dispatcher.hadItems() && e.members.anyLive(needsWitness) {
+		e.members.tellAll(dueDigest)
 	}
 	if now-frozenAt > shortAbsence {
 		e.ledger.longAbsence = &absence{from: frozenAt, until: now, length: now - frozenAt, ask: ask}

@@ -26,8 +26,9 @@ type members struct {
 	unreached []uint64 // the boots of the live peers that this node cannot reach
 
 	// view and assigned are in the same order. The view is also what routers are told.
-	view     *topology.View
-	assigned []topology.Ranges
+	view       *topology.View
+	assigned   []topology.Ranges
+	assignedAt time.Duration
 	// changed means that a member has come or gone, or has another state.
 	changed bool
 }
@@ -115,6 +116,16 @@ func (m *members) moreAreComing(now time.Duration) bool {
 	return now-m.arrivedAt < gossipSpread && m.anyLive(func(p *Peer) bool { return p.in.live > live })
 }
 
+// noteAbsence records that this node was frozen, while any live peer may have taken writes.
+func (m *members) noteAbsence(from, until time.Duration, ask uint64) {
+	for _, p := range m.peers {
+		p.restartPatience(until)
+		if p.Alive() {
+			p.run.noteAbsence(from, until, ask)
+		}
+	}
+}
+
 // tellAll has some frames sent to every peer.
 func (m *members) tellAll(frames frameSet) {
 	for _, p := range m.peers {
@@ -124,7 +135,7 @@ func (m *members) tellAll(frames frameSet) {
 
 // assign works out what the ring gives each member, with this node in a state.
 // The view that it returns does not yet say who lacks what.
-func (m *members) assign(state topology.State) *topology.View {
+func (m *members) assign(state topology.State, now time.Duration) *topology.View {
 	list := make([]topology.Member, 0, len(m.peers)+1)
 	list = append(list, m.self)
 	list[0].State = state
@@ -133,6 +144,7 @@ func (m *members) assign(state topology.State) *topology.View {
 	}
 	plain := topology.NewView(m.copies, list, m.view)
 	m.assigned = plain.Assigned()
+	m.assignedAt = now
 	m.changed = false
 	return plain
 }

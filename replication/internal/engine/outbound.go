@@ -81,6 +81,9 @@ func (o *outbound) take(frame frameSet) (isDue bool) {
 func (o *outbound) hasSentGap() bool { return o.gapEnd > o.outbox.acked }
 
 func (o *outbound) reportOwn(wrote timeline) {
+	if len(wrote) == 0 {
+		return
+	}
 	o.news.own = o.news.own.laterOf(wrote)
 	o.due |= dueEvidence
 }
@@ -153,7 +156,7 @@ func (o *outbound) acknowledge(offset uint64) {
 
 // answer queues the answer to the peer's barrier, once the outbox has all that was logged
 // when it was asked. A new barrier does not put off the answer to one that waits.
-func (o *outbound) answer(log *changeLog, legacy bool) {
+func (o *outbound) answer(log *changeLog, legacy, hadItems bool) {
 	for o.answered < o.asked {
 		if o.answering == o.answered {
 			o.answering = o.asked
@@ -163,7 +166,11 @@ func (o *outbound) answer(log *changeLog, legacy bool) {
 			return
 		}
 		o.mark(legacy)
-		o.outbox.push(entry{kind: kindAnswer, version: o.answering})
+		answer := entry{kind: kindAnswer, version: o.answering}
+		if !hadItems {
+			answer.position = 1
+		}
+		o.outbox.push(answer)
 		o.answered = o.answering
 	}
 }

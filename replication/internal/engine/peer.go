@@ -23,7 +23,7 @@ type Peer struct {
 	member  topology.Member // its State is the last that it reported
 	run     *run
 	contact contact
-	// meetingAsk is the barrier whose answer brings the peer in step.
+	// meetingAsk is a barrier for this peer alone, whose answer brings it in step.
 	meetingAsk uint64
 	downAt     time.Duration
 	// gone lasts until its own stream says otherwise, since gossip may be a thawed node's old news.
@@ -62,6 +62,7 @@ func (p *Peer) isReady() bool { return p.contact == inStep && p.member.State == 
 func (p *Peer) becomeAnnounced(meetingAsk uint64, now time.Duration) {
 	p.contact = announced
 	p.meetingAsk = meetingAsk
+	p.out.due |= duePulse
 	p.restartPatience(now)
 }
 

@@ -30,7 +30,8 @@ func (e *Engine) advancePhase(now time.Duration) {
 			e.enter(joining, now)
 		}
 	case joining:
-		if e.hasMetEveryone(now) && e.isCaughtUp(now) {
+		isReviewed := !e.holdings.changed && !e.members.changed
+		if isReviewed && e.hasMetEveryone(now) && e.isCaughtUp(now) {
 			e.enter(serving, now)
 		}
 	case waking:

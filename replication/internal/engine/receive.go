@@ -51,6 +51,7 @@ func (e *Engine) receiveClaim(p *Peer, c claim, now time.Duration) error {
 		p.out.wanted = c.Held.Sieve()
 	}
 	if !c.equal(&p.in.claim.standing) {
+		p.in.isCompared = false
 		e.holdings.changed = true
 	}
 	p.in.claim = c
@@ -216,6 +217,7 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 	case kindGap:
 		e.receiveGap(p, marker.version, now)
 	case kindAnswer:
+		p.in.isBlank = marker.position == 1
 		e.receiveAnswer(p, marker.version)
 	case kindFilled:
 		e.filler.finish(p, marker.version, now)

@@ -7,6 +7,10 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
+// ringCalm is how long the members must stay as they are before a range counts as surplus. Each
+// change of surplus is told to every peer, which would swamp a large cluster while it forms.
+const ringCalm = time.Second
+
 // A reviewer decides, range by range and from the evidence, what this node holds, serves and drops.
 type reviewer struct {
 	clock    *clock
@@ -21,7 +25,10 @@ type reviewer struct {
 
 	onDrop func(Drop)
 
-	announcer announcer
+	announcer  announcer
+	ringIsCalm bool
+	// comparedFrom is this node's depth when it last compared its replicas with its peers'.
+	comparedFrom timeline
 }
 
 // A Drop is the purge of items that changes which never arrived may have replaced.
@@ -33,6 +40,10 @@ type Drop struct {
 // review brings every decision up to date with a view. It reports whether the standing
 // of this node, or of any peer, may have changed.
 func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool) {
+	if isCalm := now-v.members.assignedAt >= ringCalm; isCalm != v.ringIsCalm {
+		v.ringIsCalm = isCalm
+		v.holdings.changed = true
+	}
 	if v.holdings.changed {
 		v.gainAssigned(view, now)
 	}
@@ -64,7 +75,10 @@ func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
 	assigned := v.members.assigned[view.Index(v.members.self.Addr)]
 	assigned = assigned.Or(v.members.standInForLeavers(view))
 	gained := assigned.Without(v.holdings.held)
-	v.holdings.surplus = v.holdings.held.Without(assigned)
+	if v.ringIsCalm {
+		v.holdings.surplus = v.holdings.held
+	}
+	v.holdings.surplus = v.holdings.surplus.Without(assigned)
 	if gained.Empty() {
 		return
 	}
@@ -205,14 +219,17 @@ func (v *reviewer) blockDoubtful(now time.Duration) {
 func (v *reviewer) compareReplicas() {
 	h := v.holdings
 	h.shallow, h.filling = nil, nil
+	isAsBefore := slices.Equal(h.completeFrom, v.comparedFrom)
+	v.comparedFrom = h.completeFrom
 	for _, p := range v.members.peers {
-		if !p.Introduced() {
-			continue
+		if !isAsBefore || !p.in.isCompared {
+			offer := p.offer()
+			p.in.deeper = h.deeperAt(&offer)
+			p.in.isCompared = true
 		}
-		offer := p.offer()
-		if deeper := h.deeperAt(&offer); !deeper.Empty() {
-			h.shallow = h.shallow.Or(deeper)
-			h.filling = h.filling.Or(deeper.Without(offer.Unfilled))
+		if p.Introduced() {
+			h.shallow = h.shallow.Or(p.in.deeper)
+			h.filling = h.filling.Or(p.in.deeper.Without(p.in.claim.Unfilled))
 		}
 	}
 	v.gate.setFilling(h.filling)

@@ -33,7 +33,10 @@ func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
 	p.out.due |= dueClaim | dueDigest | duePulse | dueBasis | dueNotices
 
 	// What the last stream carried may not have arrived, so all evidence is offered again.
-	p.out.news.digest = p.in.digest
+	if p.in.digest != nil {
+		p.out.news.digest = p.in.digest
+		p.out.due |= dueEvidence
+	}
 	p.out.reportOwn(e.dispatcher.writes.reported)
 	if p.out.hasSentGap() {
 		p.out.reportOwn(e.dispatcher.writes.upToNow(now))
@@ -67,7 +70,7 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 			Clock:     e.clock.At(now),
 			State:     e.life.publicState(),
 			Live:      e.members.liveCount(),
-			Ask:       e.barriers.latest,
+			Ask:       max(e.barriers.latest, p.meetingAsk),
 			Absent:    e.members.absentees(now),
 			Unreached: e.members.unreached,
 			Flushes:   e.flushes,

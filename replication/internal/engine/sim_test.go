@@ -28,9 +28,10 @@ const (
 // A storm is a world with random events and traffic.
 type storm struct {
 	*world
-	addrs   []string // all that have been used
-	skewed  bool     // nodes' clocks may be an hour off
-	pausing int      // one step in this many has a request
+	addrs     []string // all that have been used
+	skewed    bool     // nodes' clocks may be an hour off
+	asIfLarge bool
+	pausing   int // one step in this many has a request
 }
 
 func simulate(seed int) *world {
@@ -44,7 +45,7 @@ func simulate(seed int) *world {
 		w.backlogBytes = 2000
 	}
 	w.oracle.evicts = w.chance(4)
-	s := &storm{world: w, skewed: w.chance(4), pausing: []int{1, 4, 20}[w.rng.IntN(3)]}
+	s := &storm{world: w, asIfLarge: seed%5 == 0, skewed: w.chance(4), pausing: []int{1, 4, 20}[w.rng.IntN(3)]}
 	w.note(fmt.Sprintf("%+v, evictions: %t", w.settings, w.oracle.evicts))
 
 	w.traffic = s.request
@@ -87,7 +88,10 @@ func (s *storm) startAt(addr string) {
 	if s.skewed {
 		l.clockError = time.Duration(s.rng.IntN(3)-1) * time.Hour
 	}
-	s.start(l)
+	n := s.start(l)
+	if s.asIfLarge {
+		n.decideAsALargeClusterDoes()
+	}
 	for _, r := range s.routers {
 		r.seeds = s.addrs
 	}
