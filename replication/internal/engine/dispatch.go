@@ -17,9 +17,10 @@ type dispatcher struct {
 	items    *items
 	onChange func(key []byte)
 
-	journals []*Journal
-	log      changeLog
-	writes   ownWrites
+	journals     []*Journal
+	log          changeLog
+	writes       ownWrites
+	slowReportAt time.Duration
 }
 
 func (d *dispatcher) emptyJournals(now time.Duration) {
@@ -67,7 +68,13 @@ func (d *dispatcher) sealLog(now time.Duration) {
 func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 	// Peers that have had no changes are told their place now and then, or sooner if something waits for it.
 	periodClosed := d.writes.closeIfDue(now)
-	markAll := periodClosed || isAwaited || d.life.departure >= pausing
+	isSlowTurn := now >= d.slowReportAt
+	if isSlowTurn {
+		d.slowReportAt = now + slowReportInterval
+	}
+	isLeaving := d.life.departure >= pausing
+	markAll := isSlowTurn || isAwaited || isLeaving
+	witnesses := 0
 	d.report(d.writes.takeReport(now))
 	d.reportLastWrites(now)
 
@@ -78,9 +85,26 @@ func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 		if p.out.hasFallenOff(&d.log) {
 			d.skipGap(p, now)
 		}
-		if fed := p.out.feed(&d.log); fed || markAll || p.out.isMarkOwed {
+		_, lag := p.out.backlog(&d.log, now)
+		isLagging := lag >= reportInterval
+		isWitness := !isLagging && p.contact == inStep && witnesses < promptWitnesses
+		if isWitness {
+			witnesses++
+		}
+		isPrompt := isWitness || isLagging || p.contact != inStep
+		if len(p.out.news.own) > 0 && (isPrompt || isSlowTurn || isLeaving) {
+			p.out.due |= dueEvidence
+		}
+		// A report has one stamp for its whole period, so a holder must be told a place beyond that.
+		fed := p.out.feed(&d.log)
+		p.out.wasFed = p.out.wasFed || fed
+		endsItsPeriod := periodClosed && (isPrompt || p.out.wasFed)
+		if fed || markAll || endsItsPeriod || p.out.isMarkOwed {
 			p.out.mark(p.legacy)
 			p.out.isMarkOwed = p.out.marked < d.log.end
+		}
+		if periodClosed {
+			p.out.wasFed = false
 		}
 		// The answer that ends a meeting vouches for a claim that has taken the peer into account.
 		if p.contact == inStep || p.Introduced() && !d.holdings.changed {
@@ -96,7 +120,7 @@ func (d *dispatcher) report(wrote timeline) {
 	}
 	for _, p := range d.members.peers {
 		if p.out.connected {
-			p.out.reportOwn(wrote)
+			p.out.news.own = p.out.news.own.laterOf(wrote) // tendStreams decides when it is sent
 		}
 	}
 }

@@ -21,9 +21,10 @@ type members struct {
 	copies      int
 	repairAfter time.Duration
 
-	peers     []*Peer // in order of address
-	arrivedAt time.Duration
-	unreached []uint64 // the boots of the live peers that this node cannot reach
+	peers       []*Peer // in order of address
+	arrivedAt   time.Duration
+	unreachedAt time.Duration // when the next field last changed
+	unreached   []uint64      // the boots of the live peers that this node cannot reach
 
 	// view and assigned are in the same order. The view is also what routers are told.
 	view       *topology.View

@@ -42,6 +42,7 @@ type outbound struct {
 	receipts  fifo.Queue[receipt]
 	// isMarkOwed means that the peer was last told a place short of the log's end.
 	isMarkOwed bool
+	wasFed     bool // it has had changes since the last period of writes closed
 
 	// asked is the peer's latest barrier. answering is the one whose answer waits
 	// for the cursor to reach answerAt.

@@ -133,7 +133,7 @@ func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {
 	if !slices.Equal(state.Unreached, p.in.unreached) {
 		p.in.unreached = state.Unreached
 		e.members.relayReports(p)
-		e.holdings.changed = true
+		e.holdings.changed = e.holdings.changed || state.State == topology.Leaving
 	}
 	e.noteAbsentees(state.Absent, now)
 	p.in.live = state.Live

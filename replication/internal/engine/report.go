@@ -14,6 +14,11 @@ const (
 	// write and cannot get it drops the range, and that must not happen for the last few
 	// that are in flight at every death. So a death can undo the two times together.
 	reportDelay = 600 * time.Millisecond
+
+	// Reports go at once to this many peers, which pass them on if this node goes down, and to any
+	// that lag. The rest get them each slowReportInterval, or a large cluster would do little else.
+	promptWitnesses    = 8
+	slowReportInterval = 5 * time.Second
 )
 
 // ownWrites is where and when this node has taken clients' writes. The others keep its

@@ -25,8 +25,10 @@ type reviewer struct {
 
 	onDrop func(Drop)
 
-	announcer  announcer
-	ringIsCalm bool
+	announcer    announcer
+	blockedSince time.Duration
+	tellsOfBlock bool // the blocked ranges are in this node's standing
+	ringIsCalm   bool
 	// comparedFrom is this node's depth when it last compared its replicas with its peers'.
 	comparedFrom timeline
 }
@@ -196,6 +198,11 @@ func (v *reviewer) drop(below timeline, reason string, now time.Duration) {
 // blockDoubtful stops serving the ranges in which a run has, or may have, changes that
 // have not arrived.
 func (v *reviewer) blockDoubtful(now time.Duration) {
+	// After a short stall the gate is shut to all until the barrier has passed. Working out the
+	// ranges anew at each answer would slow a cluster that is already short of time.
+	wakesFromStall := v.life.phase == waking && v.life.awayFor <= shortAbsence
+	isShut := wakesFromStall && !v.barriers.passed(v.life.phaseAsk, servingPatience, now)
+
 	var blocked topology.Ranges
 	for _, r := range v.ledger.runs {
 		if r.isLive() || v.holdings.changed { // only a live run's place moves by itself
@@ -204,15 +211,32 @@ func (v *reviewer) blockDoubtful(now time.Duration) {
 		if !r.behind.Empty() {
 			blocked = blocked.Or(r.behind)
 		}
-		if r.absence != nil {
+		if r.absence != nil && !isShut {
 			blocked = blocked.Or(r.unconfirmed(v.clock).And(v.holdings.held))
 		}
 	}
 	if !slices.Equal(blocked, v.holdings.blocked) {
+		if v.holdings.blocked.Empty() {
+			v.blockedSince = now
+		}
 		v.holdings.blocked = blocked
+		v.holdings.changed = v.holdings.changed || v.tellsOfBlock
+	}
+	if tells := !blocked.Empty() && (v.tellsOfBlock || v.mustTellOfBlock(now)); tells != v.tellsOfBlock {
+		v.tellsOfBlock = tells
 		v.holdings.changed = true
 	}
 	v.gate.block(blocked, now)
+}
+
+// mustTellOfBlock reports whether readers should be moved off the blocked ranges. Moving them
+// and back makes work for every member. An overloaded cluster has many brief blocks, and that
+// work would cause more of them, so a block is told only after an absence or if it lasts.
+func (v *reviewer) mustTellOfBlock(now time.Duration) bool {
+	const briefBlock = 2 * time.Second
+	wasAway := v.life.phase < serving || v.life.awayFor > shortAbsence
+	isMeeting := v.members.anyLive(func(p *Peer) bool { return p.contact == introduced })
+	return wasAway || isMeeting || v.ledger.awaitsWriteOff() || now-v.blockedSince >= briefBlock
 }
 
 // compareReplicas finds where a peer has more of a range than this node does.
@@ -242,11 +266,10 @@ func (v *reviewer) standing() standing {
 	switch {
 	case v.life.departure == aside:
 		s.Unfilled = h.held
-	case v.life.phase == waking && v.life.awayFor <= shortAbsence:
-		// Its gate is shut for a moment in any case, and readers should not be moved for that.
-		s.Unfilled = h.filling.Or(v.announcer.told.Unfilled).And(h.held)
-	default:
+	case v.tellsOfBlock:
 		s.Unfilled = h.filling.Or(h.blocked)
+	default:
+		s.Unfilled = h.filling
 	}
 	return s
 }

@@ -12,6 +12,9 @@ import (
 
 // noteUnreached brings the list of live peers that this node cannot reach up to date.
 func (e *Engine) noteUnreached(now time.Duration) {
+	if now < e.members.unreachedAt+workingPatience && e.life.departure == staying {
+		return // each change goes to every peer, which an overloaded cluster cannot afford often
+	}
 	var unreached []uint64
 	for _, p := range e.members.peers {
 		if p.Alive() && e.IsUnreached(p, now) {
@@ -20,6 +23,7 @@ func (e *Engine) noteUnreached(now time.Duration) {
 	}
 	if !slices.Equal(unreached, e.members.unreached) {
 		e.members.unreached = unreached
+		e.members.unreachedAt = now
 		e.members.tellAll(duePulse)
 	}
 }
@@ -39,7 +43,7 @@ func (e *Engine) IsUnreached(p *Peer, now time.Duration) bool {
 // relayReports passes a peer's reports on to those that it cannot reach, so that they
 // know where they are behind.
 func (m *members) relayReports(from *Peer) {
-	if len(from.in.unreached) == 0 {
+	if len(from.in.unreached) == 0 || !m.isRelayFor(from) {
 		return
 	}
 	for _, p := range m.peers {
@@ -47,6 +51,19 @@ func (m *members) relayReports(from *Peer) {
 			p.out.reportRun(from.run)
 		}
 	}
+}
+
+// isRelayFor picks the first few members that a peer can reach, which get its reports promptly.
+func (m *members) isRelayFor(from *Peer) bool {
+	const relays = 3
+	ahead := 0
+	for _, p := range m.peers {
+		canRelay := p.Alive() && p != from && !slices.Contains(from.in.unreached, p.member.Boot)
+		if canRelay && p.member.Addr < m.self.Addr {
+			ahead++
+		}
+	}
+	return ahead < relays
 }
 
 // standInForLeavers returns what this node must hold besides its own ranges. A leaver cannot
