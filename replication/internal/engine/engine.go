@@ -115,7 +115,7 @@ func New(config Config, now time.Duration) *Engine {
 	}
 	e.source = fillSource{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
-		ledger: &e.ledger, items: &e.items, filler: &e.filler,
+		ledger: &e.ledger, items: &e.items, filler: &e.filler, life: &e.life,
 	}
 	e.reviewer = reviewer{
 		clock: &e.clock, gate: &e.gate, members: &e.members, life: &e.life, barriers: &e.barriers,

@@ -27,6 +27,7 @@ type fillSource struct {
 	holdings *holdings
 	ledger   *ledger
 	items    *items
+	life     *lifecycle
 	filler   *filler
 }
 
@@ -99,6 +100,10 @@ func (s *fillSource) isBarrierOld(now time.Duration) bool {
 func (s *fillSource) canVouchFor(p *Peer, job *fillJob, now time.Duration) bool {
 	if p.in.answered < job.barrier || !s.barriers.passed(job.barrier, workingPatience, now) {
 		return false
+	}
+	// A leaver cannot wait for a member that it cannot reach. Its basis says what it has not heard.
+	if s.life.departure != staying && len(s.members.unreached) > 0 {
+		return true
 	}
 	return s.holdings.blocked.And(job.request.Ranges).Empty()
 }
