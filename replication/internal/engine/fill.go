@@ -190,10 +190,10 @@ func (f *filler) tellOfMissedWrites(source *Peer, b *basis) (found bool) {
 // by whatever the source had not heard, so this node must hear that again, after them.
 func (f *filler) inheritDoubts(source *Peer, b *basis, now time.Duration) {
 	for _, r := range f.ledger.runs {
-		if b.isCurrentWith(r, source) || r.heard <= b.Heard[r.boot] {
+		if b.isCurrentWith(r, source) || r.passedOver() <= b.Heard[r.boot] {
 			continue
 		}
-		r.heard = b.Heard[r.boot]
+		r.heard = min(r.heard, b.Heard[r.boot])
 		f.holdings.changed = true
 		if r.peer != nil {
 			r.peer.resume(f.clock.stamp(now))

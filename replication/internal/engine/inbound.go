@@ -26,6 +26,8 @@ type inbound struct {
 	// Until the peer has confirmed that, the places in its stream are for an earlier
 	// request, and say nothing of what has been heard.
 	resumeID, confirmedID uint64
+	// resumeAfter is the latest place that the request has named. The peer leaves out all before it.
+	resumeAfter uint64
 
 	fill *fill // nil unless this node has asked the peer for one
 }

@@ -118,6 +118,15 @@ func (r *run) isFarAhead() bool {
 
 func (r *run) isLive() bool { return r.peer != nil && r.peer.Alive() }
 
+// passedOver returns the place in the run's log up to which no more changes will arrive. It is
+// beyond heard while a request to skip ahead is on its way.
+func (r *run) passedOver() uint64 {
+	if r.peer == nil {
+		return r.heard
+	}
+	return max(r.heard, r.peer.in.resumeAfter)
+}
+
 // learn takes in evidence about the run, and reports whether that shows later writes.
 func (r *run) learn(news evidence) (wroteMore bool) {
 	if news.Seen.At > r.seen.At {

@@ -268,3 +268,28 @@ func TestARouterThatIsBackBeforeANodesPeersReadsNothingOldThere(t *testing.T) {
 		s.expectEveryHolderHasAll()
 	})
 }
+
+func TestAFillDoesNotOutdateARequestToSkipAWritersLog(t *testing.T) {
+	play(t, usualSettings.withCopies(3), 3, func(s *script, nodes []*simNode) {
+		writer, unaware, restarted := nodes[0], nodes[1], nodes[2]
+		s.setAll()
+		s.stopAndWait(restarted)
+		s.breakLink(writer, unaware)
+		for k := range s.keys {
+			s.oracle.write(writer, k, false)
+		}
+		s.run(undoable)
+
+		// The new run has nothing, so it asks the writer to skip its log. It is filled with
+		// the old values before the writer's reply arrives.
+		writer.network.isHeldUp = true
+		restarted = s.add(restarted.self.Addr)
+		s.runUntil("a fill of old values", func() bool { return restarted.item(0).place == 0 })
+		writer.network.isHeldUp = false
+		s.run(3 * time.Second)
+
+		s.readFrom(restarted)
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}

@@ -87,6 +87,7 @@ func (p *Peer) becomeDown(now time.Duration) {
 // resume asks the peer for its log anew, from what has been heard of it.
 func (p *Peer) resume(id uint64) {
 	p.in.resumeID = id
+	p.in.resumeAfter = 0
 	p.out.due |= dueClaim
 }
 

@@ -51,7 +51,7 @@ var rules = []rule{
 	{name: "6 the deeper replica fills the other", file: "holdings.go",
 		text: "return h.completeFrom.after(peers.CompleteFrom).And(peers.Held)", without: "return nil"},
 	{name: "6 a fill brings its source's doubts", file: "fill.go", scripted: true,
-		text: "|| r.heard <= b.Heard[r.boot] {", without: "|| true {"},
+		text: "|| r.passedOver() <= b.Heard[r.boot] {", without: "|| true {"},
 	{name: "6 a refused change is filled in", file: "fill.go",
 		text: "if wasHeldUp &&", without: "if false && wasHeldUp &&"},
 	{name: "7 a range is released only to a successor that has it", file: "review.go",

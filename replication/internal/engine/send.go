@@ -89,9 +89,13 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 func (e *Engine) claimFor(p *Peer) claim {
 	// A change from before the oldest item here can have replaced nothing.
 	oldest := min(e.holdings.oldest.earliestIn(e.holdings.held), e.clock.At(e.life.advanced))
+	after := max(p.run.heard, oldest)
+	if !p.in.isResumed() {
+		p.in.resumeAfter = max(p.in.resumeAfter, after)
+	}
 	return claim{
 		standing: e.reviewer.announcer.told,
-		Resume:   resume{ID: p.in.resumeID, After: max(p.run.heard, oldest)},
+		Resume:   resume{ID: p.in.resumeID, After: after},
 		Fill:     p.in.request(),
 		Doubt:    p.out.doubt,
 	}

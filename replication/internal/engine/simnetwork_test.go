@@ -29,7 +29,9 @@ type nodeNetwork struct {
 	verdictAt map[string]time.Duration
 	streams   map[*Peer]*simStream
 	hangUps   []*simNode // the nodes that have closed their streams with this one, unnoticed so far
-	checked   checkedState
+	// isHeldUp means that what the node sends stays in the network for now.
+	isHeldUp bool
+	checked  checkedState
 }
 
 func newNodeNetwork(seeds []string, now time.Duration) nodeNetwork {
@@ -220,6 +222,9 @@ func (n *simNode) dial(p *Peer) *simStream {
 }
 
 func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
+	if n.network.isHeldUp {
+		return false
+	}
 	window := simWindow
 	if !s.to.runs() {
 		window = simSocketFrames

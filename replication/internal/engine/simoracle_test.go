@@ -116,7 +116,7 @@ func (o *oracle) watch() {
 			if other.side != n.side || w.brokenLink != 0 {
 				o.splitAt = w.now
 			}
-			isLinked := n.runs() && n.reaches(other) && n.hasLinkTo(other)
+			isLinked := n.runs() && n.reaches(other) && n.hasLinkTo(other) && !other.network.isHeldUp
 			if !isLinked || !n.believesAlive(other) || !other.believesAlive(n) {
 				me.inContactSince[other.id] = 0
 				continue
