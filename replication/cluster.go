@@ -31,7 +31,7 @@ import (
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// roundPause follows each round of work. It lets changes gather into batches, and
+// roundPause parts one round of work from the next. It lets changes gather into batches, and
 // leaves most of a core to clients during a catch-up.
 const roundPause = time.Millisecond
 
@@ -179,6 +179,19 @@ func (c *Cluster) with(input func(now time.Duration)) {
 	signal(c.wake)
 }
 
+// hear runs an input from a peer's stream. Most of those bring changes or acknowledge them, and
+// leave nothing for a round to do. In a large cluster, rounds for those would be most of the work.
+func (c *Cluster) hear(p *engine.Peer, input func(now time.Duration)) {
+	c.mu.Lock()
+	now := c.host.Elapsed()
+	input(now)
+	canWait := c.engine.CanWaitForTick() && !p.HasFrame(now) && len(c.waiters) == 0
+	c.mu.Unlock()
+	if !canWait {
+		signal(c.wake)
+	}
+}
+
 // Nudge has the journals emptied soon.
 func (c *Cluster) Nudge() { signal(c.wake) }
 
@@ -192,6 +205,7 @@ func signal(wake chan<- struct{}) {
 func (c *Cluster) run() {
 	tick := time.NewTimer(0)
 	defer tick.Stop()
+	var nextRoundAt time.Time
 	for {
 		select {
 		case <-c.ctx.Done():
@@ -200,8 +214,10 @@ func (c *Cluster) run() {
 			c.round()
 			tick.Reset(netloop.UntilNext(engine.TickInterval))
 		case <-c.wake:
+			// Pausing after a round instead would wake a quiet process a second time.
+			time.Sleep(time.Until(nextRoundAt))
 			c.round()
-			time.Sleep(roundPause)
+			nextRoundAt = time.Now().Add(roundPause)
 		}
 	}
 }

@@ -77,7 +77,7 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 			l.out.Close()
 		}
 		c.warnOfBrokenLinkLocked(p, l, now)
-		if p.HasFrame() {
+		if p.HasFrame(now) {
 			signal(l.wake)
 		}
 	}
@@ -166,7 +166,7 @@ func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *streamPair, conn 
 			}
 		}
 		// A link that has been replaced must not take frames from its successor.
-		for frames = frames[:0]; c.links[p] == l && p.HasFrame() && len(frames) < maxWriteBytes; {
+		for frames = frames[:0]; c.links[p] == l && p.HasFrame(now) && len(frames) < maxWriteBytes; {
 			frames = stream.AppendFrame(frames, func(dst []byte) []byte { return c.engine.NextFrame(p, dst, now) })
 		}
 		c.mu.Unlock()
@@ -194,7 +194,7 @@ func (c *Cluster) readAcks(p *engine.Peer, conn *stream.Conn) error {
 	for {
 		offset, err := conn.ReadAck()
 		if err == nil {
-			c.with(func(now time.Duration) { err = c.engine.Acked(p, offset, now) })
+			c.hear(p, func(now time.Duration) { err = c.engine.Acked(p, offset, now) })
 		}
 		if err != nil {
 			return err

@@ -65,7 +65,7 @@ func (c *Cluster) receiveFrame(p *engine.Peer, conn *stream.Conn) error {
 		return err
 	}
 	var ack uint64
-	c.with(func(now time.Duration) {
+	c.hear(p, func(now time.Duration) {
 		// What an older stream still holds must not undo what a newer one has said.
 		if l := c.links[p]; l == nil || l.in != conn {
 			err = net.ErrClosed

@@ -48,6 +48,10 @@ func (v *View) Index(addr string) int {
 	return i
 }
 
+// ArcEnds returns the ring's points in order. Each is the last position of an arc, all of whose
+// keys have the same holders. The caller must not change the list.
+func (v *View) ArcEnds() []uint32 { return v.placement.positions }
+
 // Live returns how many members are running.
 func (v *View) Live() (n int) {
 	for _, m := range v.Members {

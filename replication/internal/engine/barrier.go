@@ -21,16 +21,25 @@ type barriers struct {
 	latest  uint64
 }
 
-// ask starts a barrier. An answer to it also answers all earlier ones.
+// ask starts a barrier. An answer to it also answers all earlier ones. So a peer that still owes
+// an answer is asked only once it has given that, and barriers cannot pile up on a busy cluster.
 func (b *barriers) ask(now time.Duration) uint64 {
 	for _, p := range b.members.peers {
 		if p.in.answered >= b.latest {
 			p.in.quietSince = now
+			p.out.due |= duePulse
 		}
 	}
 	b.latest = b.clock.stamp(now)
-	b.members.tellAll(duePulse)
 	return b.latest
+}
+
+// takeAnswer records a peer's answer, and asks it any barrier that has waited for that.
+func (b *barriers) takeAnswer(p *Peer, ask uint64) {
+	p.in.answered = max(p.in.answered, ask)
+	if p.in.answered < b.latest {
+		p.out.due |= duePulse
+	}
 }
 
 // passed reports whether every live peer has answered a barrier, or has outlasted a patience.

@@ -23,9 +23,10 @@ const (
 type changeLog struct {
 	limitBytes int
 
-	segments fifo.Queue[segment]
-	open     []byte // entries that are not yet in a segment
-	written  uint64 // bytes, ever
+	segments  fifo.Queue[segment]
+	open      []byte // entries that are not yet in a segment
+	openStamp uint64
+	written   uint64 // bytes, ever
 	// All segments after trimmed are here, and end is the stamp of the latest. So trimmed <= end.
 	trimmed, end uint64
 }
@@ -38,18 +39,26 @@ type segment struct {
 	entries []byte
 }
 
+func (l *changeLog) isOpen() bool { return len(l.open) > 0 }
+
+// begin gives the next segment its stamp.
+func (l *changeLog) begin(stamp uint64) { l.openStamp = stamp }
+
 // add puts a change in the open segment, and reports whether that should now be sealed.
 func (l *changeLog) add(change entry) (full bool) {
 	l.open = change.appendTo(l.open)
 	return len(l.open) >= maxSegmentBytes
 }
 
-// seal makes the changes that have been added visible to peers.
-func (l *changeLog) seal(stamp uint64, now time.Duration) {
-	l.segments.Push(segment{stamp: stamp, at: now, offset: l.written, entries: bytes.Clone(l.open)})
+// seal makes the changes that have been added, if there are any, visible to peers.
+func (l *changeLog) seal(now time.Duration) {
+	if !l.isOpen() {
+		return
+	}
+	l.segments.Push(segment{stamp: l.openStamp, at: now, offset: l.written, entries: bytes.Clone(l.open)})
 	l.written += uint64(len(l.open) + segmentOverheadBytes)
 	l.open = l.open[:0]
-	l.end = stamp
+	l.end = l.openStamp
 }
 
 // breakAt records that some changes before a stamp were never logged. The log then

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
@@ -17,10 +18,10 @@ type dispatcher struct {
 	items    *items
 	onChange func(key []byte)
 
-	journals     []*Journal
-	log          changeLog
-	writes       ownWrites
-	slowReportAt time.Duration
+	journals   []*Journal
+	log        changeLog
+	writes     ownWrites
+	nextTurnAt time.Duration
 }
 
 func (d *dispatcher) emptyJournals(now time.Duration) {
@@ -38,74 +39,51 @@ func (d *dispatcher) emptyJournals(now time.Duration) {
 				d.items.markStray(next.key, now)
 			}
 		}
+		d.log.seal(now)
 		if lost != nil {
-			d.sealLog(now)
-			d.writes.close(now)
-			d.writes.latest = d.clock.stamp(now)
-			d.writes.addPeriod(lost.Ranges(), now)
-			d.log.breakAt(d.writes.latest)
+			d.noteLostChanges(lost.Ranges(), now)
 		}
 	}
-	d.sealLog(now)
 }
 
+// logChange adds a change to the log's open segment, which the caller must seal before it takes
+// changes that may be later than that segment's stamp.
 func (d *dispatcher) logChange(change entry, now time.Duration) {
-	d.writes.open.Add(change.position)
+	if !d.log.isOpen() {
+		d.log.begin(d.clock.stamp(now))
+	}
+	d.writes.open.note(change.position, d.log.openStamp)
 	if full := d.log.add(change); full {
-		d.sealLog(now)
+		d.log.seal(now)
 	}
 }
 
-func (d *dispatcher) sealLog(now time.Duration) {
-	if len(d.log.open) > 0 {
-		d.writes.latest = d.clock.stamp(now)
-		d.log.seal(d.writes.latest, now)
-	}
+// noteLostChanges is for changes that a journal had no room for. They make a gap in every stream.
+func (d *dispatcher) noteLostChanges(ranges topology.Ranges, now time.Duration) {
+	stamp := d.clock.stamp(now)
+	d.writes.close(now)
+	d.writes.addPeriod(uniform(ranges, stamp), now)
+	d.log.breakAt(stamp)
 }
 
 // tendStreams gives every stream what is due to it. isAwaited means that something
 // waits for the log to be delivered.
 func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
-	// Peers that have had no changes are told their place now and then, or sooner if something waits for it.
-	periodClosed := d.writes.closeIfDue(now)
-	isSlowTurn := now >= d.slowReportAt
-	if isSlowTurn {
-		d.slowReportAt = now + slowReportInterval
-	}
-	isLeaving := d.life.departure >= pausing
-	markAll := isSlowTurn || isAwaited || isLeaving
-	witnesses := 0
-	d.report(d.writes.takeReport(now))
+	closed := d.writes.takeClosed(now)
+	d.writes.reportDue(now)
 	d.reportLastWrites(now)
 
+	isLeaving := d.life.departure >= pausing
+	d.sendReports(isLeaving, now)
+	d.giveNextTurn(now)
 	for _, p := range d.members.peers {
 		if !p.out.isOpen() {
 			continue
 		}
-		if p.out.hasFallenOff(&d.log) {
-			d.skipGap(p, now)
+		if isLeaving || isAwaited || len(closed) > 0 && p.wouldSeemBehind(closed) {
+			p.out.isMarkOwed = true
 		}
-		_, lag := p.out.backlog(&d.log, now)
-		isLagging := lag >= reportInterval
-		isWitness := !isLagging && p.contact == inStep && witnesses < promptWitnesses
-		if isWitness {
-			witnesses++
-		}
-		isPrompt := isWitness || isLagging || p.contact != inStep
-		if len(p.out.news.own) > 0 && (isPrompt || isSlowTurn || isLeaving) {
-			p.out.due |= dueEvidence
-		}
-		// A report has one stamp for its whole period, so a holder must be told a place beyond that.
-		fed := p.out.feed(&d.log)
-		p.out.wasFed = p.out.wasFed || fed
-		endsItsPeriod := periodClosed && (isPrompt || p.out.wasFed)
-		if fed || markAll || endsItsPeriod || p.out.isMarkOwed {
-			p.out.mark(p.legacy)
-			p.out.isMarkOwed = p.out.marked < d.log.end
-		}
-		if periodClosed {
-			p.out.wasFed = false
-		}
+		d.feed(p, now)
 		// The answer that ends a meeting vouches for a claim that has taken the peer into account.
 		if p.contact == inStep || p.Introduced() && !d.holdings.changed {
 			p.out.answer(&d.log, p.legacy, d.hadItems())
@@ -114,28 +92,77 @@ func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 	d.trimLog()
 }
 
-func (d *dispatcher) report(wrote timeline) {
-	if len(wrote) == 0 {
-		return
-	}
-	for _, p := range d.members.peers {
-		if p.out.connected {
-			p.out.news.own = p.out.news.own.laterOf(wrote) // tendStreams decides when it is sent
+// sendReports has the new reports sent to the witnesses, and to each peer that may lack
+// the writes which they tell of.
+func (d *dispatcher) sendReports(toAll bool, now time.Duration) {
+	witnesses := witnessChoice{ownZone: d.members.self.Zone}
+	for p := range d.members.peersAfter(d.members.self.Addr) {
+		if !p.out.isOpen() {
+			continue
+		}
+		_, lag := p.out.backlog(&d.log, now)
+		mayLackWrites := lag >= reportLag || p.contact != inStep
+		if mayLackWrites || witnesses.takes(p) || toAll {
+			d.sendReport(p)
 		}
 	}
 }
 
+func (d *dispatcher) sendReport(p *Peer) {
+	if p.out.reportedTo < d.writes.reportedTo {
+		p.out.due |= dueEvidence
+	}
+}
+
+// giveNextTurn tells one peer in each reportInterval of the reports, and of its place in the log.
+// It is the one that has waited longest for a turn.
+func (d *dispatcher) giveNextTurn(now time.Duration) {
+	if now < d.nextTurnAt {
+		return
+	}
+	d.nextTurnAt = now + reportInterval
+	var longest *Peer
+	for p := range d.members.peersAfter(d.members.self.Addr) {
+		isOutOfDate := p.out.reportedTo < d.writes.reportedTo || p.out.marked < d.log.end
+		if p.out.isOpen() && isOutOfDate && (longest == nil || p.out.turnAt < longest.out.turnAt) {
+			longest = p
+		}
+	}
+	if longest != nil {
+		longest.out.turnAt = now
+		longest.out.isMarkOwed = true
+		d.sendReport(longest)
+	}
+}
+
+// feed gives a peer its changes from the log, and tells it the place that they bring it to.
+func (d *dispatcher) feed(p *Peer, now time.Duration) {
+	if p.out.hasFallenOff(&d.log) {
+		d.skipGap(p, now)
+	}
+	if fed := p.out.feed(&d.log); fed || p.out.isMarkOwed {
+		p.out.mark(p.legacy)
+		p.out.isMarkOwed = p.out.marked < d.log.end
+	}
+}
+
+// wouldSeemBehind reports whether a report shows writes in the peer's ranges, beyond the place
+// that it has been told. If its ring is not quite this node's, a write may be in an arc that
+// it partly holds, and yet not be for it.
+func (p *Peer) wouldSeemBehind(wrote timeline) bool {
+	return !wrote.after(everywhere(p.out.marked)).And(p.in.claim.Held).Empty()
+}
+
 // skipGap tells a peer that some changes are no longer to be had, and where they were.
 func (d *dispatcher) skipGap(p *Peer, now time.Duration) {
-	wrote := d.writes.upToNow(now)
 	if p.legacy {
 		if !p.out.hasSentGap() {
 			p.out.doubt = nil
 		}
-		p.out.doubt = p.out.doubt.Or(wrote.after(everywhere(p.out.cursor)))
+		p.out.doubt = p.out.doubt.Or(d.writes.upToNow(now).after(everywhere(p.out.cursor)))
 		p.out.due |= dueClaim
 	} else {
-		p.out.reportOwn(wrote)
+		p.out.reportRecentWrites()
 	}
 	p.out.outbox.push(entry{kind: kindGap, version: d.log.trimmed})
 	p.out.gapEnd = p.out.outbox.end()
@@ -196,7 +223,7 @@ func (d *dispatcher) reportLastWrites(now time.Duration) {
 	if d.life.departure != aside || d.writes.allReported() || !d.hasDeliveredAll() && !isOverdue {
 		return
 	}
-	d.report(d.writes.takeFinalReport(now))
+	d.writes.reportAll(now)
 	for _, p := range d.members.peers {
 		if p.out.connected && !p.legacy {
 			// Only batches are acknowledged, so this shows that the report ahead of it has arrived.

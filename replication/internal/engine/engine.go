@@ -71,9 +71,8 @@ type Engine struct {
 	purger purger
 	batch  batchSpace
 
-	// decideAt is the earliest that the next change will be acted on, and decisionPause sets it.
-	decideAt      time.Duration
-	decisionPause func(members int) time.Duration
+	// decideAt is the earliest that the next change will be acted on. Blocking a range never waits.
+	decideAt time.Duration
 
 	flushes  hlc.Flushes
 	onFlush  func(hlc.Flushes)
@@ -91,12 +90,11 @@ type Counts struct {
 // New returns an engine that is searching, and holds nothing until Discovered.
 func New(config Config, now time.Duration) *Engine {
 	e := &Engine{
-		clock:         clock{Clock: config.Clock},
-		members:       members{self: config.Self, copies: config.Copies, repairAfter: config.RepairAfter, changed: true},
-		life:          lifecycle{startedAt: now, phaseSince: now, advanced: now},
-		lineage:       lineage{founder: config.Self.Boot, foundedAt: now},
-		onFlush:       config.OnFlush,
-		decisionPause: pauseBetweenDecisions,
+		clock:   clock{Clock: config.Clock},
+		members: members{self: config.Self, copies: config.Copies, repairAfter: config.RepairAfter, changed: true},
+		life:    lifecycle{startedAt: now, phaseSince: now, advanced: now},
+		lineage: lineage{founder: config.Self.Boot, foundedAt: now},
+		onFlush: config.OnFlush,
 	}
 	e.barriers = barriers{members: &e.members, clock: &e.clock}
 	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, counts: &e.counts}
@@ -155,11 +153,17 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	return purging || filling || promoting || mustDecideAgain
 }
 
-// pauseBetweenDecisions lets changes gather in a large cluster. There they come in bursts, one
-// from each member, and each decision costs time for every member. Blocking a range never waits.
-func pauseBetweenDecisions(members int) time.Duration {
-	const smallCluster, perMember, maxPause = 12, 10 * time.Millisecond, 500 * time.Millisecond
-	return min(time.Duration(max(members-smallCluster, 0))*perMember, maxPause)
+// CanWaitForTick reports whether the inputs since the last Advance have left nothing that is
+// urgent. It errs on the side of no.
+func (e *Engine) CanWaitForTick() bool {
+	h := &e.holdings
+	isServing := e.life.phase == serving && e.life.departure == staying
+	isMoving := h.changed || e.members.changed || !h.shallow.Empty() || !h.blocked.Empty() || e.purger.isBusy()
+	hasHotKeys := len(e.promoter.promotions) > 0 || e.copies.isStale
+	if !isServing || isMoving || hasHotKeys {
+		return false
+	}
+	return !e.members.anyLive(func(p *Peer) bool { return p.out.hasWork(&e.dispatcher.log) || p.in.claim.Fill.ID != 0 })
 }
 
 // decide goes from the members to the ranges, and from those to the phase and to what
@@ -171,13 +175,13 @@ func (e *Engine) decide(now time.Duration) (viewChanged bool) {
 			e.advancePhase(now)
 			return false
 		}
-		e.decideAt = now + e.decisionPause(len(e.members.peers)+1)
+		e.decideAt = now + e.members.decisionPause()
 	}
 	view := e.members.view
 	if e.members.changed {
 		view = e.members.assign(e.life.publicState(), now)
-		e.dispatcher.writes.open.Follow(view)
-		e.filler.refused.Follow(view)
+		e.dispatcher.writes.open.follow(view)
+		e.filler.refused.follow(view)
 		e.holdings.changed = true
 	}
 	standingChanged := e.reviewer.review(view, now)

@@ -33,11 +33,10 @@ type filler struct {
 	// changed means that there may be something new to request.
 	changed bool
 
-	// refused is where late changes could not be stored, and refusedBelow is after them all.
+	// refused is where late changes could not be stored, with a reading that is after them.
 	// A peer that had them in time can fill those in.
-	refused      topology.ArcSet
-	refusedBelow uint64
-	refusedAt    time.Duration
+	refused   arcReadings
+	refusedAt time.Duration
 }
 
 // noteRefusal records a hole in a range, if the change had been held up. Other refusals are
@@ -57,20 +56,18 @@ func (f *filler) noteRefusal(writer *run, r *record, now time.Duration) {
 }
 
 func (f *filler) noteHole(r *record, now time.Duration) {
-	f.refused.Add(r.position)
-	f.refusedBelow = max(f.refusedBelow, hlc.Token(r.version)+hlc.Span(time.Microsecond))
+	f.refused.note(r.position, hlc.Token(r.version)+hlc.Span(time.Microsecond))
 	f.refusedAt = now
 }
 
 // admitRefusals records that some ranges are less complete than they were.
 func (f *filler) admitRefusals(now time.Duration) {
-	if f.refused.Empty() || now-f.refusedAt < refusalLull {
+	if f.refused.isEmpty() || now-f.refusedAt < refusalLull {
 		return
 	}
-	ranges := f.refused.Take()
-	f.holdings.lose(ranges, f.refusedBelow)
-	f.refusedBelow = 0
-	f.cancel(ranges) // they may have passed those keys before their source had the changes
+	holes := f.refused.take()
+	f.holdings.lose(holes)
+	f.cancel(holes.after(nil)) // they may have passed those keys before their source had the changes
 	f.ask = f.barriers.ask(now)
 }
 

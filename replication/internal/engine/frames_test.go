@@ -19,7 +19,7 @@ func framesOfSomeWrites(s *script) (frames [][]byte) {
 	sender.advance()
 	p := sender.Peers()[0]
 	sender.Connected(p, Version, sender.now())
-	for p.HasFrame() {
+	for p.HasFrame(sender.now()) {
 		frames = append(frames, sender.NextFrame(p, nil, sender.now()))
 	}
 	return frames

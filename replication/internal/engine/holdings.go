@@ -94,9 +94,9 @@ func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline) {
 	h.changed = true
 }
 
-// lose records that some ranges lack items from before a reading.
-func (h *holdings) lose(ranges topology.Ranges, reading uint64) {
-	h.completeFrom = h.completeFrom.laterOf(uniform(ranges.And(h.held), reading))
+// lose records that some ranges lack items from before their readings.
+func (h *holdings) lose(before timeline) {
+	h.completeFrom = h.completeFrom.laterOf(before.within(h.held))
 	h.changed = true
 }
 
@@ -119,12 +119,12 @@ func (h *holdings) coveredBy(peers *standing) topology.Ranges {
 	return peers.served().Without(peers.Surplus).Without(shallower)
 }
 
-// planRelease takes what is safe to release at this moment.
-func (h *holdings) planRelease(safe topology.Ranges, now time.Duration) {
+// planRelease takes what is safe to release at this moment, and the time for a release that is not yet planned.
+func (h *holdings) planRelease(safe topology.Ranges, at time.Duration) {
 	h.releasing = h.releasing.And(safe)
 	if h.releasing.Empty() {
 		h.releasing = safe
-		h.releaseAt = now + releaseDelay
+		h.releaseAt = at
 		h.releaseAsk = 0
 	}
 }
@@ -173,13 +173,14 @@ func (a *announcer) update(current standing) {
 	}
 }
 
-// takeDue reports whether told has just changed, and so must be sent.
-func (a *announcer) takeDue(now time.Duration) bool {
+// takeDue reports whether told has just changed, and so must be sent. Mere progress then
+// waits for a pause.
+func (a *announcer) takeDue(pause, now time.Duration) bool {
 	if !a.pending || now < a.notBefore {
 		return false
 	}
 	a.told = a.current
 	a.pending = false
-	a.notBefore = now + progressInterval
+	a.notBefore = now + max(progressInterval, pause)
 	return true
 }

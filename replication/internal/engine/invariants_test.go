@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -16,7 +15,7 @@ func (n *simNode) holds(k int) bool { return n.holdings.held.Contains(n.world.ke
 
 // decideAsALargeClusterDoes has the node let changes gather before it acts on them.
 func (n *simNode) decideAsALargeClusterDoes() {
-	n.decisionPause = func(int) time.Duration { return pauseBetweenDecisions(40) }
+	n.members.assumedSize = 40
 }
 
 func gained(view *topology.View, member int, earlier *topology.View) bool {
@@ -42,13 +41,13 @@ func (n *simNode) isAtRest() bool {
 	h := &n.holdings
 	isMoving := !n.reviewer.ringIsCalm || !h.shallow.Empty() || !h.blocked.Empty() || !h.releasing.Empty()
 	isUnsettled := isMoving || h.changed || n.members.changed || n.reviewer.announcer.pending
-	isBusy := n.purger.isBusy() || !n.filler.refused.Empty() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
+	isBusy := n.purger.isBusy() || !n.filler.refused.isEmpty() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
 	if n.life.phase != serving || isUnsettled || isBusy {
 		return false
 	}
 	return !n.members.anyLive(func(p *Peer) bool {
 		s := n.network.streams[p]
-		isStreaming := p.HasFrame() || s == nil || len(s.frames) > 0
+		isStreaming := p.HasFrame(n.now()+maxGather) || s == nil || len(s.frames) > 0
 		return !p.isReady() || isStreaming || p.out.delivered < n.dispatcher.log.end
 	})
 }

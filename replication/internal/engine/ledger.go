@@ -164,6 +164,18 @@ func (r *run) noteAbsence(from, until time.Duration, ask uint64) {
 	r.absence.ask = ask
 }
 
+// noteAnswer ends the doubt about all the stalls that came before a barrier.
+func (r *run) noteAnswer(ask uint64, c *clock) {
+	switch askedAt := c.timeOf(ask); {
+	case r.absence == nil:
+	case ask >= r.absence.ask:
+		r.absence = nil
+	case askedAt > r.absence.from:
+		r.absence.from = askedAt
+		r.absence.length = min(r.absence.length, r.absence.until-askedAt)
+	}
+}
+
 // shareDoubt takes the word of a peer that was away, too, and can find no witness for a run.
 // The run may have started after this node left, so that this is the first it hears of it.
 // It reports whether this node now needs a witness itself.

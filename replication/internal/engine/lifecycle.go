@@ -13,6 +13,9 @@ const (
 	// stallLimit without Advance means that the process was frozen. It is under a
 	// router's timeout, so a node notices any stall for which it was passed over.
 	stallLimit = 200 * time.Millisecond
+	// A node that misses a tick again within starvedFor is short of CPU, and was not frozen.
+	missedTick = 2 * TickInterval
+	starvedFor = 10 * time.Second
 	// maxWaking is how long a node may take to wake before its peers are told. The news
 	// has others stand in, and in an overloaded cluster that work causes further stalls.
 	maxWaking = 3 * time.Second
@@ -61,7 +64,20 @@ type lifecycle struct {
 	departureSince time.Duration
 	departureAsk   uint64
 
-	advanced time.Duration // when the engine last ran
+	advanced     time.Duration // when the engine last ran
+	starvedUntil time.Duration
+}
+
+// noteRun records that the engine is running. It returns for how long it had not, and
+// whether it had been missing ticks before that.
+func (l *lifecycle) noteRun(now time.Duration) (gap time.Duration, wasStarved bool) {
+	gap = now - l.advanced
+	wasStarved = l.advanced < l.starvedUntil
+	l.advanced = now
+	if gap > missedTick {
+		l.starvedUntil = now + starvedFor
+	}
+	return gap, wasStarved
 }
 
 func (l *lifecycle) enter(next phase, ask uint64, now time.Duration) {

@@ -78,6 +78,6 @@ func (e *Engine) correctSlowClock(now time.Duration) {
 			e.dispatcher.logChange(change, now)
 		}
 	}
-	e.dispatcher.sealLog(now)
+	e.dispatcher.log.seal(now)
 	e.clock.jumps = nil
 }

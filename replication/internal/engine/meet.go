@@ -135,11 +135,17 @@ func (e *Engine) Observe(reading uint64, now time.Duration) { e.clock.keepUpWith
 // noticeStall must come first in any method that decides or vouches for something, so that
 // neither rests on what was true before a freeze.
 func (e *Engine) noticeStall(now time.Duration) {
-	frozenAt := e.life.advanced
-	e.life.advanced = now
-	if now-frozenAt <= stallLimit || len(e.members.peers) == 0 {
+	gap, wasStarved := e.life.noteRun(now)
+	if gap <= stallLimit || len(e.members.peers) == 0 {
 		return
 	}
+	if wasStarved && gap <= shortAbsence && e.members.isLarge() {
+		// A barrier costs every member time. If many are starved, it causes more stalls than it
+		// settles, and the cluster never recovers. A router that gave up on this node still syncs.
+		e.members.restartPatience(now)
+		return
+	}
+	frozenAt := now - gap
 	if !e.life.holdsRanges() {
 		// It has nothing to doubt, and asks a barrier when it has. It is no witness until that is answered.
 		e.members.noteAbsence(frozenAt, now, e.clock.stamp(now))
@@ -151,8 +157,8 @@ func (e *Engine) noticeStall(now time.Duration) {
 	if e.dispatcher.hadItems() && e.members.anyLive(needsWitness) {
 		e.members.tellAll(dueDigest)
 	}
-	if now-frozenAt > shortAbsence {
-		e.ledger.longAbsence = &absence{from: frozenAt, until: now, length: now - frozenAt, ask: ask}
+	if gap > shortAbsence {
+		e.ledger.longAbsence = &absence{from: frozenAt, until: now, length: gap, ask: ask}
 	}
 	next := e.life.phase
 	if next == serving {
@@ -160,7 +166,7 @@ func (e *Engine) noticeStall(now time.Duration) {
 	}
 	e.life.enter(next, ask, now)
 	if next == waking {
-		e.life.awayFor += now - frozenAt
+		e.life.awayFor += gap
 	}
 	e.holdings.changed = true
 	e.gate.setTimes(e.life.gateTimes(now))

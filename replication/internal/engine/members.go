@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"time"
 
@@ -20,6 +21,8 @@ type members struct {
 	self        topology.Member
 	copies      int
 	repairAfter time.Duration
+	// assumedSize lets the simulation pace a few nodes as a large cluster is paced.
+	assumedSize int
 
 	peers       []*Peer // in order of address
 	arrivedAt   time.Duration
@@ -44,6 +47,22 @@ func (m *members) find(addr string) *Peer {
 		return m.peers[i]
 	}
 	return nil
+}
+
+// peersAfter visits the peers in order of address, starting after one and going round. Choosing
+// the first few of those spreads a duty evenly over the cluster.
+func (m *members) peersAfter(addr string) iter.Seq[*Peer] {
+	start, found := m.search(addr)
+	if found {
+		start++
+	}
+	return func(yield func(*Peer) bool) {
+		for i := range m.peers {
+			if !yield(m.peers[(start+i)%len(m.peers)]) {
+				return
+			}
+		}
+	}
 }
 
 // seat gives a peer its address, in place of any earlier run's. It reports false if the cluster is full.
@@ -119,11 +138,17 @@ func (m *members) moreAreComing(now time.Duration) bool {
 
 // noteAbsence records that this node was frozen, while any live peer may have taken writes.
 func (m *members) noteAbsence(from, until time.Duration, ask uint64) {
+	m.restartPatience(until)
 	for _, p := range m.peers {
-		p.restartPatience(until)
 		if p.Alive() {
 			p.run.noteAbsence(from, until, ask)
 		}
+	}
+}
+
+func (m *members) restartPatience(now time.Duration) {
+	for _, p := range m.peers {
+		p.restartPatience(now)
 	}
 }
 

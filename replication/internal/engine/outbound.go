@@ -12,6 +12,13 @@ import (
 // of a backlog waits in the log, which all peers share.
 const outboxWindowBytes = 256 << 10
 
+// While a batch is unacknowledged, the next one gathers changes for up to maxGather, or until
+// it has gatherBytes of entries. So the busier two nodes are, the fewer messages they need.
+const (
+	maxGather   = reportInterval
+	gatherBytes = 4 << 10
+)
+
 // A frameSet is the frames of state that are to be sent, ahead of the next batch.
 type frameSet uint8
 
@@ -40,9 +47,13 @@ type outbound struct {
 	delivered uint64 // the latest place that the peer has acknowledged
 	ackedAt   time.Duration
 	receipts  fifo.Queue[receipt]
-	// isMarkOwed means that the peer was last told a place short of the log's end.
+	// isMarkOwed means that the peer must be told its place, even if it has had no changes.
 	isMarkOwed bool
-	wasFed     bool // it has had changes since the last period of writes closed
+	// batchAt is when the outbox is next sent, unless all that was sent is acknowledged sooner.
+	batchAt time.Duration
+	// reportedTo is the stamp of the latest write that the peer has had a report of, on this connection.
+	reportedTo uint64
+	turnAt     time.Duration // when it was last brought up to date in its turn
 
 	// asked is the peer's latest barrier. answering is the one whose answer waits
 	// for the cursor to reach answerAt.
@@ -60,9 +71,9 @@ type receipt struct{ offset, place uint64 }
 
 // news is the evidence that a peer has yet to be sent.
 type news struct {
-	own    timeline // this node's writes
-	runs   []*run   // others, which have ended or are out of touch
-	digest *digest  // the peer's, if it awaits a reply
+	recent bool    // this node's writes that are too recent for the usual report
+	runs   []*run  // others, which have ended or are out of touch
+	digest *digest // the peer's, if it awaits a reply
 }
 
 func (o *outbound) disconnect() {
@@ -81,11 +92,8 @@ func (o *outbound) take(frame frameSet) (isDue bool) {
 // hasSentGap reports whether a gap is yet to be acknowledged.
 func (o *outbound) hasSentGap() bool { return o.gapEnd > o.outbox.acked }
 
-func (o *outbound) reportOwn(wrote timeline) {
-	if len(wrote) == 0 {
-		return
-	}
-	o.news.own = o.news.own.laterOf(wrote)
+func (o *outbound) reportRecentWrites() {
+	o.news.recent = true
 	o.due |= dueEvidence
 }
 
@@ -103,6 +111,21 @@ func (o *outbound) isOpen() bool { return o.connected && o.wanted != nil }
 func (o *outbound) hasRoom() bool {
 	return o.isOpen() && o.outbox.size() < outboxWindowBytes
 }
+
+// hasBatch reports whether the outbox has entries, and they should wait no longer.
+func (o *outbound) hasBatch(now time.Duration) bool {
+	unsent := len(o.outbox.unsent())
+	isIdle := o.outbox.acked == o.outbox.sent
+	return unsent > 0 && (isIdle || unsent >= gatherBytes || now >= o.batchAt)
+}
+
+// hasWork reports whether anything but the outbox is waiting to be sent.
+func (o *outbound) hasWork(log *changeLog) bool {
+	return o.due != 0 || o.answered < o.asked || o.cursor < log.end
+}
+
+// hurry has the outbox sent without waiting for an acknowledgement.
+func (o *outbound) hurry() { o.batchAt = 0 }
 
 // moveTo has the log fed from another place.
 func (o *outbound) moveTo(place uint64) {
@@ -172,6 +195,7 @@ func (o *outbound) answer(log *changeLog, legacy, hadItems bool) {
 			answer.position = 1
 		}
 		o.outbox.push(answer)
+		o.hurry()
 		o.answered = o.answering
 	}
 }

@@ -23,9 +23,9 @@ type Peer struct {
 	member  topology.Member // its State is the last that it reported
 	run     *run
 	contact contact
-	// meetingAsk is a barrier for this peer alone, whose answer brings it in step.
-	meetingAsk uint64
-	downAt     time.Duration
+	// ownAsk is the latest barrier for this peer alone. meetingAsk is the one whose answer brings it in step.
+	ownAsk, meetingAsk uint64
+	downAt             time.Duration
 	// gone lasts until its own stream says otherwise, since gossip may be a thawed node's old news.
 	gone bool
 	// legacy means that it speaks version 1 of the stream, which has no ledger.
@@ -62,8 +62,16 @@ func (p *Peer) isReady() bool { return p.contact == inStep && p.member.State == 
 func (p *Peer) becomeAnnounced(meetingAsk uint64, now time.Duration) {
 	p.contact = announced
 	p.meetingAsk = meetingAsk
-	p.out.due |= duePulse
+	p.askAlone(meetingAsk)
 	p.restartPatience(now)
+}
+
+// askAlone puts a barrier to this peer only, unless it has been asked already.
+func (p *Peer) askAlone(ask uint64) {
+	if ask > p.ownAsk {
+		p.ownAsk = ask
+		p.out.due |= duePulse
+	}
 }
 
 // restartPatience is for when the peer cannot be blamed for its silence so far.
@@ -101,8 +109,8 @@ func (p *Peer) reach(level contact) (rose bool) {
 }
 
 // HasFrame reports whether NextFrame has anything for the peer.
-func (p *Peer) HasFrame() bool {
-	return p.out.due != 0 || len(p.out.outbox.unsent()) > 0
+func (p *Peer) HasFrame(now time.Duration) bool {
+	return p.out.due != 0 || p.out.hasBatch(now)
 }
 
 // AwaitsAck reports whether the peer has yet to acknowledge a batch, and how far it has.

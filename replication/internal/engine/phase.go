@@ -51,7 +51,7 @@ func (e *Engine) hasMetEveryone(now time.Duration) bool {
 // isCaughtUp reports whether all that can be had has arrived. A member that hangs
 // blocks its own ranges, and does not keep the whole node from serving.
 func (e *Engine) isCaughtUp(now time.Duration) bool {
-	if !e.holdings.shallow.Empty() || e.purger.isBusy() || !e.filler.refused.Empty() || e.reviewer.announcer.pending {
+	if !e.holdings.shallow.Empty() || e.purger.isBusy() || !e.filler.refused.isEmpty() || e.reviewer.announcer.pending {
 		return false
 	}
 	return !slices.ContainsFunc(e.ledger.runs, func(r *run) bool {
@@ -83,7 +83,7 @@ func (e *Engine) rejoinIfOutdone(heard uint64, now time.Duration) {
 	e.reviewer.compareReplicas()
 	h := &e.holdings
 	half := h.held.Share() / 2
-	satIdle := e.life.phase == serving && e.dispatcher.writes.latest <= heard
+	satIdle := e.life.phase == serving && e.dispatcher.log.end <= heard
 	if h.filling.Share() > half || satIdle && h.blocked.Share() > half {
 		e.enter(joining, now)
 	}

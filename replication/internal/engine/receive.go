@@ -239,10 +239,8 @@ func (e *Engine) receiveGap(p *Peer, place uint64, now time.Duration) {
 }
 
 func (e *Engine) receiveAnswer(p *Peer, ask uint64) {
-	p.in.answered = max(p.in.answered, ask)
-	if absence := p.run.absence; absence != nil && ask >= absence.ask {
-		p.run.absence = nil
-	}
+	e.barriers.takeAnswer(p, ask)
+	p.run.noteAnswer(ask, &e.clock)
 	if p.run.absence == nil {
 		p.run.isAccountedFor = true
 		p.run.unwitnessed = 0

@@ -3,7 +3,6 @@ package engine
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
 )
 
@@ -15,68 +14,71 @@ const (
 	// that are in flight at every death. So a death can undo the two times together.
 	reportDelay = 600 * time.Millisecond
 
-	// Reports go at once to this many peers, which pass them on if this node goes down, and to any
-	// that lag. The rest get them each slowReportInterval, or a large cluster would do little else.
-	promptWitnesses    = 8
-	slowReportInterval = 5 * time.Second
+	// promptWitnesses get each report at once, and pass it on if this node goes down. So do the
+	// peers that lag. The rest take turns, or a large cluster would do little else.
+	promptWitnesses = 4
+	// reportLag is the lag at which a peer may lack some writes when they are reported.
+	reportLag = reportDelay - reportInterval
 )
 
 // ownWrites is where and when this node has taken clients' writes. The others keep its
 // reports in their ledgers, which is how a write is missed even after this node has gone.
+//
+// A write's reading is the stamp of its segment of the log. So a peer that has been sent the
+// write has also been told a place that covers it.
 type ownWrites struct {
-	// The open period has the arcs that were written since the last one was closed.
-	open      topology.ArcSet
-	latest    uint64 // the stamp of the latest write
-	hasClosed bool
-	closeAt   time.Duration
-	waiting   fifo.Queue[period] // closed, and too recent to report
-	reported  timeline
+	open    arcReadings // the period that is under way
+	closeAt time.Duration
+	waiting fifo.Queue[period] // closed, and too recent to report
+	// justClosed is what has been closed since the dispatcher last looked.
+	justClosed timeline
+
+	reported   timeline
+	reportedTo uint64 // the latest reading in reported
 }
 
-// A period is the writes of up to one reportInterval, with the stamp of the last.
+// A period is the writes of up to one reportInterval.
 type period struct {
 	wrote    timeline
 	reportAt time.Duration
 }
 
-// closeIfDue ends the open period if it is time. It reports whether any period has
-// ended since the last call.
-func (w *ownWrites) closeIfDue(now time.Duration) (closed bool) {
+// takeClosed ends the open period if it is time. It returns the writes of all
+// the periods that have ended since the last call.
+func (w *ownWrites) takeClosed(now time.Duration) timeline {
 	if now >= w.closeAt {
 		w.close(now)
 	}
-	closed = w.hasClosed
-	w.hasClosed = false
+	closed := w.justClosed
+	w.justClosed = nil
 	return closed
 }
 
 func (w *ownWrites) close(now time.Duration) {
-	if !w.open.Empty() {
-		w.addPeriod(w.open.Take(), now)
+	if !w.open.isEmpty() {
+		w.addPeriod(w.open.take(), now)
 		w.closeAt = now + reportInterval
 	}
 }
 
-func (w *ownWrites) addPeriod(ranges topology.Ranges, now time.Duration) {
-	w.waiting.Push(period{uniform(ranges, w.latest), now + reportDelay})
-	w.hasClosed = true
+func (w *ownWrites) addPeriod(wrote timeline, now time.Duration) {
+	w.waiting.Push(period{wrote, now + reportDelay})
+	w.justClosed = w.justClosed.laterOf(wrote)
 }
 
-// takeReport returns the periods that are old enough to report.
-func (w *ownWrites) takeReport(now time.Duration) (report timeline) {
+// reportDue adds the periods that are old enough to what is reported.
+func (w *ownWrites) reportDue(now time.Duration) {
 	for w.waiting.Len() > 0 && w.waiting.At(0).reportAt <= now {
-		report = report.laterOf(w.waiting.Pop().wrote)
+		wrote := w.waiting.Pop().wrote
+		w.reported = w.reported.laterOf(wrote)
+		w.reportedTo = max(w.reportedTo, wrote.latest())
 	}
-	if len(report) > 0 {
-		w.reported = w.reported.laterOf(report)
-	}
-	return report
 }
 
-// takeFinalReport returns all that is unreported, for a node that takes no more writes.
-func (w *ownWrites) takeFinalReport(now time.Duration) timeline {
+// reportAll leaves nothing unreported. It is for a node that takes no more writes.
+func (w *ownWrites) reportAll(now time.Duration) {
 	w.close(now)
-	return w.takeReport(now + reportDelay)
+	w.reportDue(now + reportDelay)
 }
 
 // upToNow returns every write, reported or not. It is for a peer that is known to have
@@ -90,4 +92,23 @@ func (w *ownWrites) upToNow(now time.Duration) timeline {
 	return all
 }
 
-func (w *ownWrites) allReported() bool { return w.open.Empty() && w.waiting.Len() == 0 }
+func (w *ownWrites) allReported() bool { return w.open.isEmpty() && w.waiting.Len() == 0 }
+
+// A witnessChoice picks a node's prompt witnesses, from peers that are offered in a fixed order.
+type witnessChoice struct {
+	ownZone      string
+	count        int
+	hasOtherZone bool
+}
+
+// takes accepts the first few peers. If those are all in this node's zone, and so may die
+// along with it, it also accepts the first that is not.
+func (w *witnessChoice) takes(p *Peer) bool {
+	isInOtherZone := p.member.Zone != w.ownZone
+	isNeeded := w.count < promptWitnesses || isInOtherZone && !w.hasOtherZone
+	if isNeeded {
+		w.count++
+		w.hasOtherZone = w.hasOtherZone || isInOtherZone
+	}
+	return isNeeded
+}

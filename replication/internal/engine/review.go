@@ -11,6 +11,9 @@ import (
 // change of surplus is told to every peer, which would swamp a large cluster while it forms.
 const ringCalm = time.Second
 
+// maxGainDelay keeps a member that flaps from putting off a repair for good.
+const maxGainDelay = 10 * time.Second
+
 // A reviewer decides, range by range and from the evidence, what this node holds, serves and drops.
 type reviewer struct {
 	clock    *clock
@@ -29,6 +32,9 @@ type reviewer struct {
 	blockedSince time.Duration
 	tellsOfBlock bool // the blocked ranges are in this node's standing
 	ringIsCalm   bool
+	// isGainPutOff means that the ring gives this node more than it holds. It takes that by gainBy.
+	isGainPutOff bool
+	gainBy       time.Duration
 	// comparedFrom is this node's depth when it last compared its replicas with its peers'.
 	comparedFrom timeline
 }
@@ -42,7 +48,7 @@ type Drop struct {
 // review brings every decision up to date with a view. It reports whether the standing
 // of this node, or of any peer, may have changed.
 func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool) {
-	if isCalm := now-v.members.assignedAt >= ringCalm; isCalm != v.ringIsCalm {
+	if isCalm := now-v.members.assignedAt >= ringCalm+v.members.fillPause(); isCalm != v.ringIsCalm {
 		v.ringIsCalm = isCalm
 		v.holdings.changed = true
 	}
@@ -58,11 +64,11 @@ func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool)
 	if changed {
 		v.holdings.changed = false
 		v.compareReplicas()
-		v.holdings.planRelease(v.safeToRelease(view), now)
+		v.holdings.planRelease(v.safeToRelease(view), now+releaseDelay+v.members.fillPause())
 		v.announcer.update(v.standing())
 		v.filler.changed = true
 	}
-	if v.announcer.takeDue(now) {
+	if v.announcer.takeDue(v.members.fillPause(), now) {
 		v.members.tellAll(dueClaim)
 		changed = true
 	}
@@ -81,9 +87,11 @@ func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
 		v.holdings.surplus = v.holdings.held
 	}
 	v.holdings.surplus = v.holdings.surplus.Without(assigned)
-	if gained.Empty() {
+	if gained.Empty() || !v.isTimeToGain(now) {
+		v.isGainPutOff = !gained.Empty()
 		return
 	}
+	v.isGainPutOff = false
 	if hasAlwaysBeenAlone := len(v.ledger.runs) == 0; hasAlwaysBeenAlone {
 		v.holdings.gain(gained, v.clock.At(v.life.startedAt))
 		return
@@ -100,6 +108,16 @@ func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
 	for _, p := range v.members.peers {
 		p.resume(v.clock.stamp(now)) // so far it has left out the changes in these ranges
 	}
+}
+
+// isTimeToGain has a serving member of a large cluster wait for the members to settle. Most of
+// what it would stand in for meanwhile has holders that are just about to be ready.
+func (v *reviewer) isTimeToGain(now time.Duration) bool {
+	if !v.isGainPutOff {
+		v.gainBy = now + maxGainDelay
+	}
+	mayWait := v.members.isLarge() && v.life.phase >= serving && !v.ringIsCalm
+	return !mayWait || now >= v.gainBy
 }
 
 // safeToRelease returns the surplus that every member to which the ring gives it has taken over.
@@ -127,12 +145,17 @@ func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
 		return
 	}
 	if h.releaseAsk == 0 {
-		h.releaseAsk = v.barriers.ask(now)
+		h.releaseAsk = v.clock.stamp(now)
 	}
-	isSilentSuccessor := func(p *Peer) bool {
-		return p.in.answered < h.releaseAsk && !v.members.assigned[view.Index(p.member.Addr)].And(ranges).Empty()
+	haveAllAnswered := true
+	for _, p := range v.members.peers {
+		isSilent := p.Alive() && p.in.answered < h.releaseAsk
+		if isSilent && !v.members.assigned[view.Index(p.member.Addr)].And(ranges).Empty() {
+			p.askAlone(h.releaseAsk)
+			haveAllAnswered = false
+		}
 	}
-	if v.members.anyLive(isSilentSuccessor) {
+	if !haveAllAnswered {
 		return
 	}
 	h.release(ranges)

@@ -29,6 +29,7 @@ func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
 	p.legacy = version == LegacyVersion
 	p.out.connected = true
 	p.out.isMarkOwed = true
+	p.out.reportedTo = 0
 	p.out.outbox.sent = p.out.outbox.acked
 	p.out.due |= dueClaim | dueDigest | duePulse | dueBasis | dueNotices
 
@@ -37,9 +38,11 @@ func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
 		p.out.news.digest = p.in.digest
 		p.out.due |= dueEvidence
 	}
-	p.out.reportOwn(e.dispatcher.writes.reported)
+	if e.dispatcher.writes.reportedTo != 0 {
+		p.out.due |= dueEvidence
+	}
 	if p.out.hasSentGap() {
-		p.out.reportOwn(e.dispatcher.writes.upToNow(now))
+		p.out.reportRecentWrites()
 	}
 }
 
@@ -58,6 +61,9 @@ func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) error {
 // node's claim and digest, and an answer vouches for the claim and evidence of its sender.
 func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 	e.noticeStall(now)
+	if p.out.due != 0 {
+		p.out.hurry() // a batch costs little more, when a frame is going anyway
+	}
 	switch out := &p.out; {
 	case out.take(dueClaim):
 		return appendJSON(dst, frameClaim, e.claimFor(p))
@@ -70,7 +76,7 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 			Clock:     e.clock.At(now),
 			State:     e.life.publicState(),
 			Live:      e.members.liveCount(),
-			Ask:       max(e.barriers.latest, p.meetingAsk),
+			Ask:       max(e.barriers.latest, p.ownAsk),
 			Absent:    e.members.absentees(now),
 			Unreached: e.members.unreached,
 			Flushes:   e.flushes,
@@ -104,11 +110,13 @@ func (e *Engine) claimFor(p *Peer) claim {
 func (e *Engine) testimonyFor(p *Peer, now time.Duration) (t testimony) {
 	due := p.out.news
 	p.out.news = news{}
-	if due.digest != nil && due.digest.Meeting {
-		due.own = e.dispatcher.writes.upToNow(now)
+	own := e.dispatcher.writes.reported
+	if due.recent || due.digest != nil && due.digest.Meeting {
+		own = e.dispatcher.writes.upToNow(now)
 	}
-	if len(due.own) > 0 {
-		t.Runs = append(t.Runs, evidence{Boot: e.members.self.Boot, Wrote: due.own})
+	if own = own.since(p.out.reportedTo); len(own) > 0 {
+		t.Runs = append(t.Runs, evidence{Boot: e.members.self.Boot, Wrote: own})
+		p.out.reportedTo = own.latest()
 	}
 	for _, r := range due.runs {
 		t.Runs = append(t.Runs, r.evidence(&e.clock, now))
@@ -135,6 +143,9 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, now time.Duration) []byte {
 				break
 			}
 		}
+	}
+	if len(outbox.unsent()) == 0 {
+		p.out.batchAt = now + maxGather
 	}
 	// A fill's basis names the peers that have not answered its barrier, so those need not hold the horizon back.
 	var barrier uint64

@@ -229,7 +229,7 @@ func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
 	if !s.to.runs() {
 		window = simSocketFrames
 	}
-	for len(s.frames) < window && p.HasFrame() {
+	for len(s.frames) < window && p.HasFrame(n.now()) {
 		s.frames = append(s.frames, n.NextFrame(p, nil, n.now()))
 	}
 	for s.to.runs() && len(s.frames) > 0 && !n.world.chance(10) {

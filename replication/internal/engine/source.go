@@ -29,12 +29,15 @@ type fillSource struct {
 	items    *items
 	life     *lifecycle
 	filler   *filler
+
+	nextBarrierAt time.Duration // the earliest that a new fill may start one
 }
 
 type fillStage uint8
 
 const (
 	awaitingMembers fillStage = iota // that the receiver sees, and this node does not yet
+	awaitingBarrier                  // that it can share with other fills
 	awaitingChanges                  // that the receiver has no trace of
 	scanning
 	sent
@@ -75,11 +78,14 @@ func (s *fillSource) step(p *Peer, now time.Duration) (more bool) {
 
 	seesAll := s.members.liveCount() >= p.in.live
 	if job.stage == awaitingMembers && (seesAll || now-job.askedAt > gossipSpread) {
+		job.stage = awaitingBarrier
+		if p.legacy { // it does not say how recent the barrier must be
+			job.request.AsOf = s.clock.stamp(now)
+		}
+	}
+	if job.stage == awaitingBarrier && s.findBarrier(job.request.AsOf, now) {
 		job.stage = awaitingChanges
 		job.barrier = s.barriers.latest
-		if p.legacy || job.barrier < request.AsOf || s.isBarrierOld(now) { // otherwise it serves this request too
-			job.barrier = s.barriers.ask(now)
-		}
 	}
 	if job.stage == awaitingChanges && s.canVouchFor(p, job, now) {
 		job.stage = scanning
@@ -92,8 +98,22 @@ func (s *fillSource) step(p *Peer, now time.Duration) (more bool) {
 	return s.scan(p, job, now)
 }
 
+// findBarrier reports whether the latest barrier will do for a fill that needs its peers' changes
+// as of a reading. If not, it asks a new one, as soon as other fills have had time to gather.
+func (s *fillSource) findBarrier(asOf uint64, now time.Duration) (found bool) {
+	if s.barriers.latest >= asOf && !s.isBarrierOld(now) {
+		return true
+	}
+	if now < s.nextBarrierAt {
+		return false
+	}
+	s.nextBarrierAt = now + s.members.fillPause()
+	s.barriers.ask(now)
+	return true
+}
+
 func (s *fillSource) isBarrierOld(now time.Duration) bool {
-	return now-s.clock.timeOf(s.barriers.latest) > fillBarrierInterval
+	return now-s.clock.timeOf(s.barriers.latest) > fillBarrierInterval+s.members.decisionPause()
 }
 
 // canVouchFor reports whether this node's items in a job's ranges are as fresh as it can make them.
@@ -117,7 +137,7 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 		}
 	})
 	// The basis must show any holes that this node has just found in its own ranges.
-	if !more && s.filler.refused.Empty() {
+	if !more && s.filler.refused.isEmpty() {
 		job.stage = sent
 		s.updateBasis(p, job)
 		p.out.outbox.push(entry{kind: kindFilled, version: job.request.ID})

@@ -135,6 +135,16 @@ func (t timeline) mapped(f func(reading uint64) uint64) timeline {
 	})
 }
 
+// since keeps the readings that are later than one, and makes the others zero.
+func (t timeline) since(reading uint64) timeline {
+	return t.mapped(func(own uint64) uint64 {
+		if own > reading {
+			return own
+		}
+		return 0
+	})
+}
+
 // after returns where t's reading is higher than other's.
 func (t timeline) after(other timeline) (ranges topology.Ranges) {
 	walk(t, other, func(from, inT, inOther uint64) {

@@ -59,3 +59,31 @@ func FuzzTimeline(f *testing.F) {
 		}
 	})
 }
+
+func TestArcsKeepTheLatestReadingNotedInEach(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		anyPosition := rapid.Uint32Range(0, testPositions)
+		arcs := arcReadings{ends: rapid.SliceOfN(anyPosition, 0, 5).Draw(t, "ends")}
+		slices.Sort(arcs.ends)
+		arcOf := func(position uint32) int {
+			arc, _ := slices.BinarySearch(arcs.ends, position)
+			return arc
+		}
+		want := map[int]uint64{}
+		for _, position := range rapid.SliceOf(anyPosition).Draw(t, "positions") {
+			reading := rapid.Uint64Range(1, 3).Draw(t, "reading")
+			arcs.note(position, reading)
+			want[arcOf(position)] = max(want[arcOf(position)], reading)
+		}
+
+		got := arcs.take()
+		for position := range uint32(testPositions + 2) {
+			if got.at(position) != want[arcOf(position)] {
+				t.Fatalf("%v at %d: want %d", got, position, want[arcOf(position)])
+			}
+		}
+		if !slices.Equal(got, combine(got, nil, func(reading, _ uint64) uint64 { return reading })) || !arcs.isEmpty() {
+			t.Fatalf("%v has needless steps, or was not taken", got)
+		}
+	})
+}

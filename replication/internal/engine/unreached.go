@@ -53,13 +53,16 @@ func (m *members) relayReports(from *Peer) {
 	}
 }
 
-// isRelayFor picks the first few members that a peer can reach, which get its reports promptly.
+// isRelayFor reports whether this node is among the first few members after a peer that the
+// peer can reach. Those are its witnesses, so they get its reports promptly.
 func (m *members) isRelayFor(from *Peer) bool {
 	const relays = 3
 	ahead := 0
-	for _, p := range m.peers {
-		canRelay := p.Alive() && p != from && !slices.Contains(from.in.unreached, p.member.Boot)
-		if canRelay && p.member.Addr < m.self.Addr {
+	for p := range m.peersAfter(m.self.Addr) {
+		switch {
+		case p == from:
+			ahead = 0 // only those from here round to this node come before it
+		case p.Alive() && !slices.Contains(from.in.unreached, p.member.Boot):
 			ahead++
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -52,10 +53,32 @@ func (l *link) extendDeadline() {
 	l.pipeline.Interrupt()
 }
 
+// maxBackgroundSyncs are under way at once. A sync makes work for every member. If a router
+// synced all the members of an overloaded cluster together, none would finish in time.
+const maxBackgroundSyncs = 3
+
+// syncTurns keeps to maxBackgroundSyncs. The zero value is ready for use.
+type syncTurns struct {
+	once  sync.Once
+	taken chan struct{}
+}
+
+// take waits for a turn, or for ctx to end.
+func (t *syncTurns) take(ctx context.Context) (giveBack func()) {
+	t.once.Do(func() { t.taken = make(chan struct{}, maxBackgroundSyncs) })
+	select {
+	case t.taken <- struct{}{}:
+		return func() { <-t.taken }
+	case <-ctx.Done():
+		return func() {}
+	}
+}
+
 // SyncNow has a new member catch up in the background. Left to its first use, that might
 // fall at the very moment when another member fails and this one is needed.
 func (s *Server) SyncNow() {
 	s.background.Go(func() {
+		defer s.options.syncTurns.take(s.ctx)()
 		nc, err := s.dial(s.ctx)
 		if err != nil {
 			s.markDown(err)

@@ -13,6 +13,9 @@ const replayKeys = 512
 // tryToRestore marks the server up once it is safe to use. A member of a cluster syncs as it is
 // dialled, and any other server is sent deletes for the writes that it missed.
 func (s *Server) tryToRestore() error {
+	if s.inCluster() {
+		defer s.options.syncTurns.take(s.ctx)()
+	}
 	nc, err := s.dial(s.ctx)
 	if err != nil {
 		return err

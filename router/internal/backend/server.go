@@ -65,6 +65,8 @@ type Options struct {
 	LiveMembers atomic.Int32
 	// InUse returns the servers that calls are being sent to.
 	InUse func() []*Server
+
+	syncTurns syncTurns
 }
 
 // An Identity tells one server from another. A member of a cluster that restarts

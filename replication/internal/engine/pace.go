@@ -1,0 +1,22 @@
+package engine
+
+import "time"
+
+// This file is how a large cluster slows its own upkeep. There, changes come in bursts, one from
+// each member, and each decision costs time for every member.
+
+// maxSmallCluster is the most members that act on every change at once.
+const maxSmallCluster = 12
+
+func (m *members) size() int { return max(len(m.peers)+1, m.assumedSize) }
+
+func (m *members) isLarge() bool { return m.size() > maxSmallCluster }
+
+// decisionPause is how long changes gather before they are acted on.
+func (m *members) decisionPause() time.Duration {
+	const perMember, maxPause = 10 * time.Millisecond, 500 * time.Millisecond
+	return min(time.Duration(max(m.size()-maxSmallCluster, 0))*perMember, maxPause)
+}
+
+// fillPause is the same for the steps of moving a range, which no client waits for.
+func (m *members) fillPause() time.Duration { return 4 * m.decisionPause() }
