@@ -346,9 +346,8 @@ func (c *Cluster) Flushed(flushes hlc.Flushes) {
 // Journal is where an event loop notes the keys that it changes.
 type Journal = engine.Journal
 
-// What a gate says.
+// What a gate says. Anything else means that it is shut.
 const (
-	Shut = engine.Shut
 	Open = engine.Open
 	Hold = engine.Hold
 )

@@ -40,6 +40,7 @@ type call struct {
 	stack  []frame
 	// fromOwner keeps a read off replicas and hot copies.
 	fromOwner bool
+	pauses    uint8           // how often it has waited for a busy member
 	server    *backend.Server // the latest that it was sent to, if any
 
 	requestSpace, valueSpace []byte
@@ -90,6 +91,7 @@ func (c *call) forgetLastUse() {
 	c.Failure = 0
 	c.MayHaveRun = false
 	c.fromOwner = false
+	c.pauses = 0
 	c.merged = false
 	c.waiting = waiting{}
 	c.standsFor = 0

@@ -3,6 +3,7 @@ package router
 import (
 	"context"
 	"math/bits"
+	"slices"
 	"sync"
 	"time"
 
@@ -81,6 +82,12 @@ func (r *Router) follow() {
 	}
 }
 
+// A call that every holder has failed tries them all again, if one of them is only busy.
+const (
+	busyPause     = 25 * time.Millisecond
+	maxBusyPauses = 40
+)
+
 // clusterFailover waits for one of a key's holders. Its frame's step is the set
 // of those tried, as places in the view's order.
 type clusterFailover struct{}
@@ -106,10 +113,16 @@ func (c *call) sendToCluster(tried int) {
 		c.send(route.Members[servers[next]])
 	case tried == 0:
 		c.Fail(config.Down)
+	case c.pauses < maxBusyPauses && slices.ContainsFunc(servers, c.table.isBusy):
+		c.pauses++
+		c.worker.Loop.After(busyPause, func() { c.sendToCluster(0) })
 	default:
 		c.Finish() // Every holder has failed, and the call keeps the last one's failure.
 	}
 }
+
+// isBusy takes a place in the cluster's view.
+func (t *table) isBusy(member int) bool { return t.backends[t.cluster.Members[member]].IsBusy() }
 
 func isPlainRead(r *protocol.Request) bool { return r.Op == protocol.OpGet && !r.Changes() }
 

@@ -24,7 +24,7 @@ func (e *executor) admit() bool {
 		e.retrySoon()
 		return false
 	}
-	w.joining = access == replication.Shut
+	w.joining = access != replication.Open
 	l := e.link
 	if l == nil {
 		return true

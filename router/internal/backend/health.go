@@ -25,6 +25,8 @@ type health struct {
 	// resolvedDoubts how many of those a sync has covered. While the two differ, a member
 	// of a cluster must sync before a new link to it is used.
 	doubts, resolvedDoubts atomic.Uint64
+	// busyUntil is a time since deadlineEpoch. See IsBusy.
+	busyUntil atomic.Int64
 
 	mu          sync.Mutex
 	missed      map[string]struct{}

@@ -123,6 +123,7 @@ func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
 		consumed += n
 		if done && c.Reply.Err == protocol.ErrNotReady && l.server.inCluster() {
 			// The member refuses everything on this link from now on.
+			l.server.noteRefusal()
 			l.conn.Close(protocol.ErrNotReady)
 			break
 		}

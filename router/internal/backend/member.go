@@ -151,3 +151,16 @@ func (s *Server) sync(conn *talk.Conn) error {
 
 // Doubt says that requests for this node may have gone to others.
 func (s *Server) Doubt() { s.health.doubts.Add(1) }
+
+// busyFor is how long a member that has refused a link's requests is expected back at any moment.
+const busyFor = 2 * time.Second
+
+func (s *Server) noteRefusal() {
+	s.health.busyUntil.Store(int64(time.Since(deadlineEpoch) + busyFor))
+}
+
+// IsBusy reports whether the member has just refused requests, as one does that gets to them
+// after their deadline. So it is running, and a sync is likely to bring it back at once.
+func (s *Server) IsBusy() bool {
+	return time.Since(deadlineEpoch) < time.Duration(s.health.busyUntil.Load())
+}

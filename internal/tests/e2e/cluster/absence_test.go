@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"testing"
+	"time"
 
 	"github.com/bradfitz/gomemcache/memcache"
 
@@ -98,4 +99,19 @@ func TestFrozenNodeBringsBackNoOldValue(t *testing.T) {
 			w.expectRecovery(t, keys, watchers...)
 		})
 	}
+}
+
+func TestARouterTriesAgainWhenTheOnlyHolderWasTooBusyForTheDeadline(t *testing.T) {
+	t.Parallel()
+	testrig.Long(t)
+	cluster := testrig.StartCluster(t, 1)
+	conn := cluster.StartRouter("--server-timeout=6000").Dial(t)
+	conn.Exchange("set key 0 0 1\r\n1\r\n", "STORED\r\n")
+
+	// The deadline comes an eighth of the timeout before the router would give up.
+	thaw := cluster.Nodes[0].Freeze(t)
+	conn.Send("incr key 1\r\n")
+	time.Sleep(5400 * time.Millisecond)
+	thaw()
+	conn.Expect("2\r\n")
 }
