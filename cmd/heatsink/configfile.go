@@ -11,14 +11,18 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 )
 
+const configFlag = "config"
+
+func addConfigFileFlag(flags *flagSet) {
+	flags.String(configFlag, "", "read flags from this `file`, such as Debian's /etc/memcached.conf")
+}
+
 // parseWithConfigFile is parse for a command that takes --config. The file is
 // read first, so that the command line has the last word.
 func (f *flagSet) parseWithConfigFile(args []string) error {
-	const name = "config"
-	f.String(name, "", "read flags from this `file`, such as Debian's /etc/memcached.conf")
 	var paths []string
 	_ = f.ParseAll(args, func(flag *pflag.Flag, value string) error { // parse reports any mistake
-		if flag.Name == name {
+		if flag.Name == configFlag {
 			paths = append(paths, value)
 		}
 		return nil
@@ -49,7 +53,7 @@ func (f *flagSet) parseConfigLine(line string) error {
 	case strings.HasPrefix(words[0], "--config"):
 		return errors.New("one file cannot name another")
 	}
-	if err := f.Parse(words); err != nil {
+	if err := f.setAll(words); err != nil {
 		return err
 	}
 	if f.NArg() > 0 {

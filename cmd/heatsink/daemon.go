@@ -31,6 +31,7 @@ func startDaemon(keepStderr bool) error {
 	}
 	defer reader.Close()
 	child := exec.Command(self, os.Args[1:]...)
+	child.Args[0] = os.Args[0] // the name decides the defaults, and self has had its links followed
 	child.Env = append(os.Environ(), daemonVariable+"=1")
 	child.ExtraFiles = []*os.File{writer}
 	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true}

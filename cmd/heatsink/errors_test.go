@@ -19,7 +19,7 @@ func TestErrorsFromANodeOrARouterNameFlagsAndNoFields(t *testing.T) {
 		"reading from the same zone needs a zone":                   {"router", "--join", "a:b:c", "--read-from", "zone"},
 		"others cannot reach this node at 0.0.0.0; see --advertise": {"-p", strconv.Itoa(port), "--join", proc.Loopback(port), "--advertise", "0.0.0.0"},
 	} {
-		if got := option.Reword(run(args), flagOf); got != want {
+		if got := option.Reword(run(commandOf(append([]string{"heatsink"}, args...))), flagOf); got != want {
 			t.Errorf("%q: got %q, want %q", args, got, want)
 		}
 	}

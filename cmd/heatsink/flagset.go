@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/spf13/pflag"
+	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/buildinfo"
 )
@@ -21,6 +22,12 @@ type flagSet struct {
 	operands         int // how many arguments are not flags
 	operandsOptional bool
 	lostLetters      []string
+	// asMemcached means that the command line was written for memcached.
+	asMemcached bool
+
+	// These wait for the log to be opened.
+	ignored  []string // the flags that were given, and have no effect
+	warnings []string
 }
 
 // An extendedOption is a name, or a name=value, in -o's list.
@@ -70,35 +77,73 @@ func (f *flagSet) extend(name, usage string, set func(value string) error) {
 func (f *flagSet) setExtended(list string) error {
 	for item := range strings.SplitSeq(list, ",") {
 		name, value, _ := strings.Cut(strings.TrimSpace(item), "=")
+		if name == "" {
+			continue // a template has left a comma over
+		}
 		option, known := f.extended[name]
 		if !known {
 			return fmt.Errorf("unknown option %q", name)
 		}
-		if err := option.set(value); err != nil {
+		if err := option.set(f.loosen(name, value)); err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 	}
 	return nil
 }
 
+// setAll sets the flags among some arguments.
+func (f *flagSet) setAll(args []string) error {
+	return f.ParseAll(args, func(flag *pflag.Flag, value string) error {
+		return f.Set(flag.Name, f.loosen(flag.Name, value))
+	})
+}
+
 // parse returns pflag.ErrHelp when it has printed all that was asked for.
 func (f *flagSet) parse(args []string) error {
-	err := f.Parse(args)
+	err := f.setAll(args)
 	switch {
 	case err != nil:
 		return usagef("%w (see -h)", err)
 	case f.help:
 		f.printHelp()
+	case f.version && f.asMemcached:
+		fmt.Println(memcachedName, buildinfo.Memcached) // scripts read this line
 	case f.version:
 		fmt.Printf("heatsink %s (memcached %s protocol)\n", buildinfo.Version(), buildinfo.Memcached)
-	case f.NArg() > f.operands:
-		return usagef("unexpected argument %q (see -h)", f.Arg(f.operands))
-	case f.NArg() < f.operands && !f.operandsOptional:
-		return usagef("an argument is missing (see -h)")
 	default:
-		return nil
+		return f.checkOperands()
 	}
 	return pflag.ErrHelp
+}
+
+func (f *flagSet) checkOperands() error {
+	if f.NArg() < f.operands && !f.operandsOptional {
+		return usagef("an argument is missing (see -h)")
+	}
+	for _, stray := range f.Args()[min(f.operands, f.NArg()):] {
+		switch {
+		case strings.TrimSpace(stray) == "": // as an unset variable leaves
+		case f.asMemcached:
+			f.warnf("the argument %+q is not a flag, and is ignored", stray)
+		default:
+			return usagef("unexpected argument %q (see -h)", stray)
+		}
+	}
+	return nil
+}
+
+func (f *flagSet) warnf(format string, args ...any) {
+	f.warnings = append(f.warnings, fmt.Sprintf(format, args...))
+}
+
+// report logs where the command line will not do what it seems to.
+func (f *flagSet) report(log *zap.Logger) {
+	if len(f.ignored) > 0 {
+		log.Info("these tune internals that Heatsink does not have, and have no effect", zap.Strings("flags", f.ignored))
+	}
+	for _, warning := range f.warnings {
+		log.Warn(warning)
+	}
 }
 
 func (f *flagSet) printHelp() {

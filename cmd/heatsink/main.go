@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -18,7 +20,7 @@ const (
 )
 
 func main() {
-	err := run(os.Args[1:])
+	err := run(commandOf(os.Args))
 	if err == nil || errors.Is(err, pflag.ErrHelp) {
 		return
 	}
@@ -32,13 +34,31 @@ func main() {
 	os.Exit(exitFailure)
 }
 
+// memcachedName is a subcommand, and also what a link to the binary may be called.
+const memcachedName = "memcached"
+
 var subcommands = map[string]func(args []string) error{
-	"router": runRouter, "locate": runLocate, "status": runStatus, "top": runTop, "demo": runDemo,
+	"router": runRouter, "locate": runLocate, "status": runStatus, "top": runTop, "demo": runDemo, "health": runHealth,
+	memcachedName: func(args []string) error { return runNode(args, true) },
 }
 
-func run(args []string) error {
-	if len(args) > 0 && subcommands[args[0]] != nil {
-		return subcommands[args[0]](args[1:])
+// commandOf splits a whole command line into its subcommand, which is empty for a node, and the rest.
+func commandOf(argv []string) (name string, args []string) {
+	switch {
+	case filepath.Base(argv[0]) == memcachedName:
+		return memcachedName, argv[1:]
+	case len(argv) > 1 && !strings.HasPrefix(argv[1], "-") && argv[1] != "":
+		return argv[1], argv[2:]
 	}
-	return runNode(args)
+	return "", argv[1:]
+}
+
+func run(name string, args []string) error {
+	if name == "" {
+		return runNode(args, false)
+	}
+	if subcommands[name] == nil {
+		return usagef("unknown command %+q (see -h)", name)
+	}
+	return subcommands[name](args)
 }

@@ -2,64 +2,122 @@ package main
 
 import (
 	"cmp"
+	"os"
 
+	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server"
 )
 
 const nodeUsage = `Heatsink is a memcached-compatible cache.
 
-Usage: heatsink [flags]          run a cache node
-       heatsink router [flags]   run a router in front of many servers
-       heatsink status [ADDR]    show a cluster's members
-       heatsink top [ADDR]       show the hottest keys and the load, live
-       heatsink demo             run a whole cluster on this machine, and stage a crowd
-       heatsink locate KEY       print the servers that hold a key
+Usage: heatsink [flags]             run a cache node
+       heatsink memcached [flags]   run one with memcached's defaults, as a link named memcached does
+       heatsink router [flags]      run a router in front of many servers
+       heatsink status [ADDR]       show a cluster's members
+       heatsink top [ADDR]          show the hottest keys and the load, live
+       heatsink health [ADDR]       succeed if a node or router answers
+       heatsink demo                run a whole cluster on this machine, and stage a crowd
+       heatsink locate KEY          print the servers that hold a key
 
 Flags that tune memcached's internals (-f, -n, -R, -L, -U...) are accepted and have no effect.
 `
 
-// minMemoryBytes is memcached's smallest useful -m.
-const minMemoryBytes = 2 << 20
+const (
+	// minMemoryBytes is memcached's smallest useful -m.
+	minMemoryBytes   = 2 << 20
+	memcachedThreads = 4
+)
 
-func runNode(args []string) error {
-	var options server.Options
+// A nodeCommand is a node's command line.
+type nodeCommand struct {
+	flags   *flagSet
+	options server.Options
+	memory  size
+	port    *portFlags
+	process *processFlags
+	udpPort int
+}
+
+func parseNode(args []string, asMemcached bool) (*nodeCommand, error) {
 	flags := newFlagSet(nodeUsage)
-	memory := size{bytes: server.DefaultMemoryBytes, unit: 1 << 20}
-	flags.VarP(&memory, "memory-limit", "m", "memory for items and index: megabytes, or with a unit as in 4g")
+	flags.asMemcached = asMemcached
+	c := &nodeCommand{flags: flags, memory: size{bytes: server.DefaultMemoryBytes, unit: 1 << 20}}
+	options := &c.options
+	flags.VarP(&c.memory, "memory-limit", "m", "memory for items and index: megabytes, or with a unit as in 4g")
 	flags.BoolVarP(&options.NoEviction, "disable-evictions", "M", false, "refuse writes to a full cache instead of evicting")
 	flags.BoolVarP(&options.NoFlush, "disable-flush-all", "F", false, "refuse flush_all")
 	flags.BoolVarP(&options.NoCAS, "disable-cas", "C", false, "show every CAS token as 0, and fail every cas")
 	flags.BoolVarP(&options.NoDump, "disable-dumping", "X", false, "refuse the commands that list keys")
 	flags.BoolVarP(&options.NoWatch, "disable-watch", "W", false, "refuse watch")
-	port := addPortFlags(flags)
+	c.port = addPortFlags(flags)
 	addHTTPFlags(flags, &options.HTTP)
 	addClusterFlags(flags, &options.Cluster)
-	process := addProcessFlags(flags)
-	ignored := addIgnoredFlags(flags)
+	c.process = addProcessFlags(flags)
+	addIgnoredFlags(flags, &c.udpPort)
+	addConfigFileFlag(flags)
+	flags.allowShortenedNames()
 	if err := flags.parseWithConfigFile(args); err != nil {
-		return err
+		return c, err
 	}
-	if err := cmp.Or(requireJoin(flags, options.Cluster.Join), requireHTTP(&options.HTTP)); err != nil {
-		return err
+	if asMemcached {
+		c.takeMemcachedsDefaults()
 	}
-	options.MemoryBytes = memory.bytes
-	if memory.bytes < minMemoryBytes {
-		return usagef("-m must be at least 2 megabytes")
+	return c, cmp.Or(requireJoin(flags, options.Cluster.Join), requireHTTP(&options.HTTP))
+}
+
+// takeMemcachedsDefaults fills in what the command line has left unsaid.
+func (c *nodeCommand) takeMemcachedsDefaults() {
+	port := c.port
+	port.defaultHost = everyInterface
+	port.Threads = cmp.Or(port.Threads, memcachedThreads)
+	if c.udpPort != 0 && !c.flags.Changed("port") {
+		port.port = c.udpPort
 	}
-	var err error
-	options.Port, err = port.config()
+	switch {
+	case c.flags.Changed("protocol"):
+	case port.security.sasl && port.security.authFile == "":
+		port.Framing = protocol.BinaryFraming
+	case !port.security.sasl && port.security.authFile != "":
+		port.Framing = protocol.LineFraming
+	}
+}
+
+func runNode(args []string, asMemcached bool) error {
+	c, err := parseNode(args, asMemcached)
 	if err != nil {
 		return err
 	}
-	if int64(options.Port.MaxValueBytes) > memory.bytes/2 {
-		return usagef("-I %s must not be more than half of -m %s", &port.maxValue, &memory)
+	c.options.Port, err = c.port.config()
+	if err != nil {
+		return err
 	}
-	return process.run(&options.Port, func() (service, error) {
-		node, err := server.Start(options)
+	if err := c.checkMemory(); err != nil {
+		return err
+	}
+	if c.udpPort != 0 {
+		c.flags.warnf("-U has no effect: there is no UDP")
+	}
+	c.options.MemoryBytes = c.memory.bytes
+	return c.process.run(&c.options.Port, func() (service, error) {
+		node, err := server.Start(c.options)
 		if err == nil {
-			ignored.report(options.Port.Log)
-			port.report(options.Port.Log)
+			c.flags.report(c.options.Port.Log)
+			c.port.report(c.options.Port.Log)
 		}
 		return node, err
 	})
+}
+
+func (c *nodeCommand) checkMemory() error {
+	if c.memory.bytes < minMemoryBytes {
+		return usagef("-m must be at least 2 megabytes")
+	}
+	if c.port.maxValue.bytes > c.memory.bytes/2 {
+		return usagef("-I %s must not be more than half of -m %s", &c.port.maxValue, &c.memory)
+	}
+	if limit := findMemoryLimit(os.DirFS("/")); c.memory.bytes > limit.bytes {
+		c.flags.warnf("-m is %d megabytes, but %s has only %d: the process may be killed as the cache fills",
+			c.memory.bytes>>20, limit.source, limit.bytes>>20)
+	}
+	return nil
 }

@@ -45,7 +45,7 @@ func addProcessFlags(flags *flagSet) *processFlags {
 	flags.BoolVarP(&p.lockMemory, "lock-memory", "k", false, "keep memory out of swap")
 	flags.BoolVarP(&p.coreDumps, "enable-coredumps", "r", false, "dump core at a crash")
 	flags.BoolVarP(&p.shutdownCommand, "enable-shutdown", "A", false, "allow the shutdown command")
-	flags.CountVarP(&p.verbosity, "verbose", "v", "log clients' errors; -vv logs every command")
+	flags.VarPF(counter{&p.verbosity}, "verbose", "v", "log clients' errors; -vv logs every command").NoOptDefVal = "+1"
 	flags.StringVar(&p.logFormat, "log-format", "text", "`format` of the log: text or json")
 	flags.StringVar(&p.logFile, "log-file", "", "append the log to this `file` instead of standard error")
 	return p
@@ -59,6 +59,7 @@ func (p *processFlags) run(port *frontend.Config, start func() (service, error))
 	if err := p.openLog(port); err != nil {
 		return err
 	}
+	fitClientsToDescriptors(port)
 	if err := p.settlePrivileges(); err != nil {
 		return err
 	}

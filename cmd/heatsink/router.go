@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"math"
 	"strings"
 	"time"
@@ -47,18 +46,28 @@ func addCredentialFlags(flags *flagSet, o *router.Options) {
 	flags.StringVar(&o.KeyFile, "pem-key-path", "", "PEM `file` of its key")
 }
 
-func runRouter(args []string) error {
-	var options router.Options
+// A routerCommand is a router's command line.
+type routerCommand struct {
+	flags        *flagSet
+	options      router.Options
+	port         *portFlags
+	process      *processFlags
+	validateOnly bool
+}
+
+func parseRouter(args []string) (*routerCommand, error) {
 	flags := newFlagSet(routerUsage)
+	c := &routerCommand{flags: flags}
+	options := &c.options
 	// These letters mean something else to mcrouter.
 	flags.withoutLetters("t", "a", "b")
-	addRouteFlags(flags, &options)
+	addRouteFlags(flags, options)
 	flags.FuncP("server-timeout", "t", "`milliseconds` that a server may make no progress (default 250; 1000 with a config)",
 		setDuration(&options.Timeout, time.Millisecond, 1))
 	options.TimeoutsUntilDown = 3
 	flags.Var(bounded{&options.TimeoutsUntilDown, 1, math.MaxInt32}, "timeouts-until-tko", "timeouts in a row that mark a server down")
 	flags.BoolVar(&options.AllowFlush, "enable-flush-cmd", false, "pass flush_all on to every server")
-	validate := flags.Bool("validate-config", false, "check the config and exit")
+	flags.BoolVar(&c.validateOnly, "validate-config", false, "check the config and exit")
 	flags.StringVar(&options.Zone, "zone", "", "the router's zone, whose `name` is as the nodes' --zone")
 	flags.Func("read-from", "which `copy` a cluster's reads go to: owner, any or zone (default owner)", setChoice(&options.ReadFrom, readers))
 	flags.Func("near-cache", "keep hot keys in the router for this `time`, such as 100ms", setPositiveDuration(&options.NearCache))
@@ -68,45 +77,47 @@ func runRouter(args []string) error {
 	flags.Func("stampede-wait", "the longest `time` that they wait (default 250ms)", setPositiveDuration(&options.StampedeWait))
 	flags.Func("cluster-secret-file", "accepted so that nodes and routers can share settings; a router needs no `secret`",
 		setSecret(new([]byte)))
-	port := addPortFlags(flags)
-	flags.Var(bounded{&port.Threads, 1, maxThreads}, "num-proxies", "the same as --threads")
+	c.port = addPortFlags(flags)
+	flags.Var(bounded{&c.port.Threads, 1, maxThreads}, "num-proxies", "the same as --threads")
 	addHTTPFlags(flags, &options.HTTP)
-	process := addProcessFlags(flags)
-	ignored := addIgnoredRouterFlags(flags)
+	c.process = addProcessFlags(flags)
+	addIgnoredRouterFlags(flags)
 	if err := flags.parse(args); err != nil {
-		return err
+		return c, err
 	}
 	if flags.Changed("stampede-wait") && len(options.Stampede) == 0 {
-		return usagef("--stampede-wait needs --stampede")
+		return c, usagef("--stampede-wait needs --stampede")
 	}
-	if err := cmp.Or(options.Validate(), requireHTTP(&options.HTTP)); err != nil {
-		return err
-	}
-	if *validate {
-		return nil
-	}
-	var err error
-	options.Port, err = port.config()
+	return c, requireHTTP(&options.HTTP)
+}
+
+func runRouter(args []string) error {
+	c, err := parseRouter(args)
 	if err != nil {
 		return err
 	}
-	return process.run(&options.Port, func() (service, error) {
-		running, err := router.Start(options)
+	if err := c.options.Validate(); err != nil || c.validateOnly {
+		return err
+	}
+	c.options.Port, err = c.port.config()
+	if err != nil {
+		return err
+	}
+	return c.process.run(&c.options.Port, func() (service, error) {
+		running, err := router.Start(c.options)
 		if err == nil {
-			ignored.report(options.Port.Log)
-			port.report(options.Port.Log)
+			c.flags.report(c.options.Port.Log)
+			c.port.report(c.options.Port.Log)
 		}
 		return running, err
 	})
 }
 
 // addIgnoredRouterFlags accepts mcrouter's paths for its spool and statistics.
-func addIgnoredRouterFlags(flags *flagSet) *ignoredFlags {
-	ignored := new(ignoredFlags)
-	flags.FuncP("async-dir", "a", "", ignored.note("-a", anything))
-	flags.Func("stats-root", "", ignored.note("--stats-root", anything))
-	flags.Func("debug-fifo-root", "", ignored.note("--debug-fifo-root", anything))
-	flags.BoolFunc("asynclog-disable", "", ignored.note("--asynclog-disable", anything))
+func addIgnoredRouterFlags(flags *flagSet) {
+	flags.FuncP("async-dir", "a", "", flags.ignore("-a"))
+	flags.Func("stats-root", "", flags.ignore("--stats-root"))
+	flags.Func("debug-fifo-root", "", flags.ignore("--debug-fifo-root"))
+	flags.BoolFunc("asynclog-disable", "", flags.ignore("--asynclog-disable"))
 	flags.hideUndescribed()
-	return ignored
 }

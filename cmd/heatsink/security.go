@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"crypto/tls"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
@@ -15,6 +17,8 @@ type securityFlags struct {
 	authFile  string
 	sasl, tls bool
 	files     access.TLSFiles
+	// lacking is an option that Heatsink cannot honour, which matters only with -Z.
+	lacking error
 }
 
 var (
@@ -39,35 +43,62 @@ func addSecurityFlags(flags *flagSet) *securityFlags {
 	flags.extend("ssl_verify_mode", "client certificates: 0 ignored, 1 checked if given, 2 or 3 required",
 		setChoice(&s.files.ClientAuth, verifyModes))
 	flags.extend("ssl_min_version", "tlsv1.0 to tlsv1.3, or 0 to 3 (default tlsv1.2)", setChoice(&s.files.MinVersion, tlsVersions))
+	flags.extend("ssl_ciphers", "", func(string) error {
+		s.lacking = usagef("-o ssl_ciphers: %w", unsupported("Go chooses the cipher suites"))
+		return nil
+	})
+	flags.extend("ssl_keyformat", "", func(format string) error {
+		if format != "1" && !strings.EqualFold(format, "pem") {
+			s.lacking = usagef("-o ssl_keyformat: %w", unsupported("keys must be in PEM"))
+		}
+		return nil
+	})
 	return s
 }
 
 // load reads the files into config, while the process still has its privileges.
-func (s *securityFlags) load(config *frontend.Config) (err error) {
+func (s *securityFlags) load(flags *flagSet, config *frontend.Config) error {
+	return cmp.Or(s.loadPasswords(config), s.loadCertificates(flags, config))
+}
+
+func (s *securityFlags) loadPasswords(config *frontend.Config) (err error) {
 	config.SASL = s.sasl
 	if s.sasl {
 		s.authFile = cmp.Or(s.authFile, os.Getenv("MEMCACHED_SASL_PWDB"))
 	}
+	isBinaryOnly := func(a frontend.Address) bool { return a.Framing == protocol.BinaryFraming }
 	switch {
 	case s.sasl && s.authFile == "":
 		return usagef("-S needs a password file: give -Y, or set MEMCACHED_SASL_PWDB")
-	case s.authFile != "" && !s.sasl && config.Framing == protocol.BinaryFraming:
+	case s.authFile == "":
+		return nil
+	case !s.sasl && slices.ContainsFunc(config.Listen, isBinaryOnly):
 		return usagef("-Y with -B binary needs -S, or nobody could log in")
+	}
+	config.Passwords, err = access.LoadPasswords(s.authFile)
+	return err
+}
+
+func (s *securityFlags) loadCertificates(flags *flagSet, config *frontend.Config) (err error) {
+	anyAddressHas := func(rule frontend.CertificateRule) bool {
+		return slices.ContainsFunc(config.Listen, func(a frontend.Address) bool { return a.ClientCertificate == rule })
+	}
+	anyRequires := anyAddressHas(frontend.CertificateRequired)
+	switch {
+	case !s.tls && (anyRequires || anyAddressHas(frontend.CertificateIgnored)):
+		return usagef("-l with btls: or mtls: needs -Z")
 	case !s.tls && s.files != access.TLSFiles{}:
-		return usagef("ssl_chain_cert, ssl_key, ssl_ca_cert, ssl_verify_mode and ssl_min_version need -Z, or the port is not encrypted")
-	case s.tls && s.files.Chain == "":
+		flags.warnf("the port is not encrypted: the ssl_ options have no effect without -Z")
+		return nil
+	case !s.tls:
+		return nil
+	case s.lacking != nil:
+		return s.lacking
+	case s.files.Chain == "":
 		return usagef("-Z needs -o ssl_chain_cert=FILE")
-	case s.files.ClientAuth != tls.NoClientCert && s.files.CA == "":
-		return usagef("-o ssl_verify_mode needs -o ssl_ca_cert=FILE")
+	case (anyRequires || s.files.ClientAuth != tls.NoClientCert) && s.files.CA == "":
+		flags.warnf("every client certificate will be refused, as there is no -o ssl_ca_cert=FILE")
 	}
-	if s.authFile != "" {
-		config.Passwords, err = access.LoadPasswords(s.authFile)
-		if err != nil {
-			return err
-		}
-	}
-	if s.tls {
-		config.Certificates, err = access.LoadCertificates(s.files)
-	}
+	config.Certificates, err = access.LoadCertificates(s.files)
 	return err
 }

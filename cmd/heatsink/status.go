@@ -8,7 +8,6 @@ import (
 	"os"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/survey"
-	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/router"
 )
 
@@ -47,10 +46,10 @@ func parseFleet(flags *flagSet, args []string) (*survey.Fleet, error) {
 	if err := flags.parse(args); err != nil {
 		return nil, err
 	}
-	host, port, err := hostport.Split(cmp.Or(flags.Arg(0), *join, defaultHost), hostport.Memcached)
+	addr, err := cacheAddress(cmp.Or(flags.Arg(0), *join))
 	if err != nil {
-		return nil, usageError{err}
+		return nil, err
 	}
 	dial, err := options.Dialer()
-	return &survey.Fleet{Addr: hostport.Join(host, port), Dial: dial}, err
+	return &survey.Fleet{Addr: addr, Dial: dial}, err
 }

@@ -22,7 +22,7 @@ func (s *size) Set(text string) error {
 	digits := strings.ToLower(text)
 	unit := s.unit
 	for i, letter := range sizeUnits {
-		for _, suffix := range []string{"", "b", "ib"} {
+		for _, suffix := range []string{"", "b", "i", "ib"} {
 			if number, found := strings.CutSuffix(strings.ToLower(text), string(letter)+suffix); found {
 				digits = number
 				unit = 1 << (10 * (i + 1))
@@ -67,6 +67,21 @@ func (b bounded) Set(text string) error {
 	return nil
 }
 
+// A counter is a flag that counts how often it is given, unless it is given a number.
+type counter struct{ count *int }
+
+func (c counter) Type() string   { return "count" }
+func (c counter) String() string { return strconv.Itoa(*c.count) }
+
+func (c counter) Set(text string) error {
+	if n, err := strconv.ParseUint(text, 10, 31); err == nil {
+		*c.count = int(n)
+	} else {
+		*c.count++
+	}
+	return nil
+}
+
 func setPath(path *string) func(string) error {
 	return func(text string) error {
 		if text == "" {
@@ -79,8 +94,12 @@ func setPath(path *string) func(string) error {
 
 func setChoice[T comparable](value *T, choices map[string]T) func(string) error {
 	return func(text string) error {
-		*value = choices[text]
-		return oneOf(slices.Sorted(maps.Keys(choices))...)(text)
+		choice, known := choices[text]
+		if !known {
+			return fmt.Errorf("want one of %s", strings.Join(slices.Sorted(maps.Keys(choices)), ", "))
+		}
+		*value = choice
+		return nil
 	}
 }
 

@@ -39,6 +39,8 @@ func (c *Certificates) Reload() error {
 	config := &tls.Config{
 		MinVersion: cmp.Or(c.files.MinVersion, tls.VersionTLS12),
 		ClientAuth: c.files.ClientAuth,
+		// With no pool, any certificate from a public authority would let a client in.
+		ClientCAs: x509.NewCertPool(),
 		// Small first records help browsers, and only cost a cache time.
 		DynamicRecordSizingDisabled: true,
 	}

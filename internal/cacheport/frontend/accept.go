@@ -1,6 +1,7 @@
 package frontend
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -14,8 +15,8 @@ import (
 )
 
 const (
-	// acceptPause is the wait after a failed accept, which mostly means that the
-	// process is out of descriptors. Clients queue in the backlog meanwhile.
+	// acceptPause is the wait after a failed accept that the spare descriptor cannot mend.
+	// Clients queue in the backlog meanwhile.
 	acceptPause      = 50 * time.Millisecond
 	handshakeTimeout = 5 * time.Second
 )
@@ -26,45 +27,77 @@ func (f *Frontend) isSecure(l listener) bool {
 	return f.config.Certificates != nil && l.Network == "tcp" && !l.Plain
 }
 
+// tlsConfig returns the present settings for a listener that isSecure.
+func (f *Frontend) tlsConfig(l listener) *tls.Config {
+	config := f.config.Certificates.Config()
+	if l.ClientCertificate == CertificateAsOnPort {
+		return config
+	}
+	config = config.Clone()
+	config.ClientAuth = tls.NoClientCert
+	if l.ClientCertificate == CertificateRequired {
+		config.ClientAuth = tls.RequireAndVerifyClientCert
+	}
+	return config
+}
+
 func (f *Frontend) isOpenToStrangers(l listener) bool {
 	tcp, isTCP := l.Addr().(*net.TCPAddr)
-	needsCertificate := f.isSecure(l) && f.config.Certificates.Config().ClientAuth == tls.RequireAndVerifyClientCert
+	needsCertificate := f.isSecure(l) && f.tlsConfig(l).ClientAuth == tls.RequireAndVerifyClientCert
 	return isTCP && !tcp.IP.IsLoopback() && f.config.Passwords == nil && !needsCertificate
 }
 
 func (f *Frontend) accept(l listener) {
+	var spare spareDescriptor
+	_ = spare.take() // the first client has it tried again
+	defer spare.giveUp()
 	var lastWarning time.Time
 	for {
-		conn, err := l.Accept()
+		err := f.acceptOne(l, &spare)
 		if errors.Is(err, net.ErrClosed) {
 			return
-		} else if err == nil {
-			err = f.admit(conn, f.isSecure(l))
 		}
-		if err != nil {
-			if time.Since(lastWarning) > time.Minute {
-				lastWarning = time.Now()
-				f.config.Log.Warn("cannot take new clients", zap.Error(err))
-			}
-			time.Sleep(acceptPause)
+		if err != nil && time.Since(lastWarning) > time.Minute {
+			lastWarning = time.Now()
+			f.config.Log.Warn("cannot take new clients", zap.Error(err))
 		}
 	}
 }
 
-func (f *Frontend) admit(conn net.Conn, secure bool) error {
+func (f *Frontend) acceptOne(l listener, spare *spareDescriptor) error {
+	conn, err := l.Accept()
+	if err != nil {
+		if !spare.giveUp() {
+			time.Sleep(acceptPause)
+		}
+		return err
+	}
+	if err := spare.take(); err != nil {
+		f.rejected.Add(1)
+		f.refuse(l, conn)
+		return err
+	}
+	return f.admit(l, conn)
+}
+
+func (f *Frontend) refuse(l listener, conn net.Conn) {
+	if !f.isSecure(l) {
+		_, _ = conn.Write([]byte("ERROR Too many open connections\r\n")) // a new socket has room for it
+	}
+	_ = conn.Close()
+}
+
+func (f *Frontend) admit(l listener, conn net.Conn) error {
 	id, admitted := f.reserve()
 	if !admitted {
-		if !secure {
-			_, _ = conn.Write([]byte("ERROR Too many open connections\r\n")) // a new socket has room for it
-		}
-		_ = conn.Close()
+		f.refuse(l, conn)
 		return nil
 	}
-	if !secure {
-		return f.adopt(id, conn)
+	if !f.isSecure(l) {
+		return f.adopt(id, l, conn)
 	}
 	f.acceptors.Go(func() {
-		if err := f.handshake(id, conn); err != nil {
+		if err := f.handshake(id, l, conn); err != nil {
 			f.workerFor(id).Counters.Inc(stats.FailedHandshakes)
 			f.config.Log.Debug("TLS handshake failed", zap.Stringer("client", conn.RemoteAddr()), zap.Error(err))
 		}
@@ -72,22 +105,26 @@ func (f *Frontend) admit(conn net.Conn, secure bool) error {
 	return nil
 }
 
-func (f *Frontend) handshake(id uint64, conn net.Conn) error {
+func (f *Frontend) handshake(id uint64, l listener, conn net.Conn) error {
 	ctx, cancel := context.WithTimeout(f.accepting, handshakeTimeout)
 	defer cancel()
-	secured, err := netloop.Handshake(ctx, conn, tls.Server, f.config.Certificates.Config())
+	secured, err := netloop.Handshake(ctx, conn, tls.Server, f.tlsConfig(l))
 	if err != nil {
 		f.release()
 		return err
 	}
-	return f.adopt(id, secured)
+	return f.adopt(id, l, secured)
 }
 
 func (f *Frontend) workerFor(id uint64) *Worker { return f.workers[id%uint64(len(f.workers))] }
 
-func (f *Frontend) adopt(id uint64, conn net.Conn) error {
+func (f *Frontend) adopt(id uint64, l listener, conn net.Conn) error {
 	w := f.workerFor(id)
-	err := w.Loop.Adopt(conn, func(c *netloop.Conn) netloop.Handler { return f.newSession(id, w, c) })
+	err := w.Loop.Adopt(conn, func(c *netloop.Conn) netloop.Handler {
+		s := f.newSession(id, w, c)
+		s.decoder.Framing = cmp.Or(l.Framing, s.decoder.Framing)
+		return s
+	})
 	if err != nil {
 		f.release()
 	}

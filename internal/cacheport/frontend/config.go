@@ -61,7 +61,20 @@ type Address struct {
 	Address string
 	Mode    fs.FileMode // of a Unix socket
 	Plain   bool        // no TLS, even with Certificates
+	// These two override the port's settings, unless they are zero.
+	Framing           protocol.Framing
+	ClientCertificate CertificateRule
 }
+
+// A CertificateRule says whether the clients at one address must show a certificate.
+type CertificateRule uint8
+
+// The rules.
+const (
+	CertificateAsOnPort CertificateRule = iota
+	CertificateIgnored
+	CertificateRequired
+)
 
 func (c Config) withDefaults() Config {
 	if len(c.Listen) == 0 {

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/heatsink-cache/heatsink/internal/proc"
@@ -130,4 +131,29 @@ func TestEveryListenAddressServesTheSameCache(t *testing.T) {
 			expectValue(testrig.Dial(t, "tcp", repeated), "k", "v")
 		})
 	}
+}
+
+func TestEachAddressMayHaveItsOwnDialects(t *testing.T) {
+	t.Parallel()
+	text, either := proc.Loopback(testrig.FreePort(t)), proc.Loopback(testrig.FreePort(t))
+	server := node.start(t, "-B", "binary", "-l", "proto[ascii]:"+text+",proto[negotiating]:"+either)
+	set(testrig.Dial(t, "tcp", text), "k", "v")
+	expectValue(testrig.Dial(t, "tcp", either), "k", "v")
+
+	binaryOnly := server.Dial(t)
+	binaryOnly.Send(strings.Repeat("get k\r\n", 4)) // as long as a binary header
+	binaryOnly.ExpectClosed()
+}
+
+func TestUnderTheNameMemcachedADaemonKeepsItsDefaults(t *testing.T) {
+	t.Parallel()
+	link := linkNamedMemcached(t)
+	if version := testrig.Run(t, "", link, "-V"); !regexp.MustCompile(`^memcached 1\.6\.\d+\n$`).MatchString(version) {
+		t.Errorf("-V prints %q", version)
+	}
+	addr, pidFile := proc.Loopback(testrig.FreePort(t)), filepath.Join(t.TempDir(), "pid")
+	testrig.Run(t, "", link, "-d", "-P", pidFile, "-l", addr, "stray")
+	pid := pidIn(t, pidFile)
+	t.Cleanup(func() { testrig.Must(t, syscall.Kill(pid, syscall.SIGKILL)) })
+	expectFields(t, testrig.Dial(t, "tcp", addr).Stats("settings"), map[string]string{"num_threads": "4"})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -70,28 +71,49 @@ func TestOneConnectionTooManyIsRefused(t *testing.T) {
 	})
 }
 
-func TestRunningOutOfDescriptorsDoesNotStopTheServer(t *testing.T) {
+func TestRunningOutOfDescriptorsGetsClientsRefusedAtOnce(t *testing.T) {
 	needLinux(t)
 	t.Parallel()
 	const limit = 48
-	server := testrig.StartOnFreePort(t, testrig.Program(t, "prlimit", "util-linux"),
-		fmt.Sprint("--nofile=", limit), testrig.Binary(t), "--threads", "1")
+	prlimit, lowLimit := testrig.Program(t, "prlimit", "util-linux"), fmt.Sprint("--nofile=", limit)
+
+	t.Run("known at start", func(t *testing.T) {
+		// Root could raise the limit, so the server must not be root, or must lose that right.
+		args := []string{lowLimit, testrig.Binary(t), "--threads", "1"}
+		if os.Geteuid() == 0 {
+			args = slices.Insert(args, 1, testrig.Program(t, "setpriv", "util-linux"), "--bounding-set=-sys_resource")
+		}
+		server := testrig.StartOnFreePort(t, prlimit, args...)
+		expectQuickRefusals(t, server, 2*limit)
+		if !strings.Contains(server.Output(), `"clients": 24`) {
+			t.Errorf("the log does not give the real limit:\n%s", server.Output())
+		}
+	})
+	t.Run("met later", func(t *testing.T) {
+		server := testrig.StartNode(t, "--threads", "1")
+		testrig.Run(t, "", prlimit, lowLimit, "--pid", fmt.Sprint(server.PID()))
+		expectQuickRefusals(t, server, 2*limit)
+	})
+}
+
+// expectQuickRefusals connects more clients than a server can take. Each must be served or refused.
+func expectQuickRefusals(t *testing.T, server *testrig.Server, clients int) {
+	t.Helper()
 	first := server.Dial(t)
 	set(first, "k", "v")
-
 	var crowd []*testrig.Conn
-	for range 2 * limit {
-		crowd = append(crowd, server.Dial(t))
+	replies := map[string]int{}
+	for range clients {
+		c := server.Dial(t)
+		replies[c.Ask("mn\r\n")]++
+		crowd = append(crowd, c)
 	}
-	testrig.WaitFor(t, "the server to use up its descriptors", func() bool {
-		open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", server.PID()))
-		testrig.Must(t, err)
-		return len(open) >= limit-2 // the server may keep a spare descriptor or two
-	})
+	if served, refused := replies["MN"], replies["ERROR Too many open connections"]; served == 0 || refused == 0 || served+refused != clients {
+		t.Errorf("the replies were %v", replies)
+	}
 	expectValue(first, "k", "v")
 
-	for _, c := range crowd { // those that had to wait are served in their turn
-		ping(c)
+	for _, c := range crowd {
 		c.Close()
 	}
 	testrig.WaitFor(t, "a new connection to be served", func() bool {

@@ -161,3 +161,34 @@ func TestUnfinishedHandshakeIsDroppedAndHoldsUpNobody(t *testing.T) {
 		ping(established) // this connection is older, so a deadline left on it has passed
 	})
 }
+
+func TestEachAddressMayHaveItsOwnRuleForClientCertificates(t *testing.T) {
+	t.Parallel()
+	lax, strict := proc.Loopback(testrig.FreePort(t)), proc.Loopback(testrig.FreePort(t))
+	server := startTLS(t, node, "-o", "ssl_verify_mode=1", "-l", "btls:"+lax+",mtls:"+strict)
+	serves := func(addr string, identity *testrig.Certificate) bool {
+		at := tlsServer{Server: &testrig.Server{Network: "tcp", Addr: addr}}
+		return at.serves(t, server.authority.ClientConfig(identity))
+	}
+	if !serves(lax, testrig.NewAuthority(t).Issue(t, "foreign")) {
+		t.Error("btls: checks a client's certificate")
+	}
+	if serves(strict, nil) || !serves(strict, server.authority.Issue(t, "client")) {
+		t.Error("mtls: does not serve exactly the clients that have a certificate")
+	}
+}
+
+func TestWithoutAnAuthorityNoClientCertificateIsTrusted(t *testing.T) {
+	t.Parallel()
+	authority := testrig.NewAuthority(t)
+	leaf, port := authority.Issue(t, "first"), testrig.FreePort(t)
+	server := tlsServer{Server: testrig.Start(t, proc.Config{
+		Path: testrig.Binary(t),
+		Args: []string{"-l", proc.Loopback(port), "-Z", "-o", "ssl_verify_mode=1,ssl_chain_cert=" + testrig.TempFile(t, leaf.CertPEM+leaf.KeyPEM)},
+		Env:  []string{"SSL_CERT_FILE=" + testrig.TempFile(t, authority.CertPEM)}, // the machine's own authorities must not count
+		Addr: proc.Loopback(port),
+	})}
+	if !server.serves(t, authority.ClientConfig(nil)) || server.serves(t, authority.ClientConfig(authority.Issue(t, "client"))) {
+		t.Error("it should serve a client without a certificate, and refuse one with")
+	}
+}
