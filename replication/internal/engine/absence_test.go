@@ -268,3 +268,51 @@ func TestAFrozenNodeDropsAllIfAPeerMayHaveStoodInForItUnwitnessed(t *testing.T) 
 		s.expectMissing(s.keysWhere(func(k int) bool { return k%2 == 0 }))
 	})
 }
+
+func TestTimeSpentFrozenDoesNotCountAsWaitingForAPeer(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.freeze(a)
+		s.freeze(b)
+		s.run(5 * time.Second)
+		s.thaw(a)
+		s.runUntil("a to give up on b", func() bool { return !a.believesAlive(b) })
+
+		// It has just begun to wait for b, which is back before it runs again.
+		s.freeze(a)
+		s.thaw(b)
+		s.run(waitForDeparted / 2)
+		s.freeze(b)
+		s.run(waitForDeparted)
+		s.thaw(b)
+		s.thaw(a)
+		s.run(2 * time.Second)
+		s.expect(a.Counts().Purged == 0, "lost: it dropped its items without having waited")
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestNodesThatPausedTogetherKeepTheirItemsWhenAnOlderOneReturnsWithDoubts(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		older, unwitnessed := nodes[0], nodes[1]
+		s.freeze(older)
+		s.run(5 * time.Second)
+		s.kill(unwitnessed)
+		s.seeds = append(s.seeds, "c")
+		s.router.seeds = s.seeds
+		b, c := s.add("b"), s.add("c")
+		s.awaitReady(b)
+		s.awaitReady(c)
+		s.setAll()
+		s.freeze(b)
+		s.freeze(c)
+		s.run(5 * time.Second)
+		s.thaw(b)
+		s.thaw(c)
+		s.run(time.Second)
+
+		s.thaw(older)
+		s.expectAllKept()
+	})
+}

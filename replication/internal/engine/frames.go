@@ -126,6 +126,8 @@ type evidence struct {
 	Seen  sighting `json:"seen,omitzero"`
 	// Unwitnessed is the end of an absence of the sender's, in which nobody can vouch for the run.
 	Unwitnessed uint64 `json:"unwitnessed,omitempty"`
+	// Met goes with Unwitnessed. It is when the sender first had the run as a member, if it ever did.
+	Met uint64 `json:"met,omitempty"`
 }
 
 type frameBody interface {

@@ -48,6 +48,7 @@ type run struct {
 	// behind is where it wrote something after heard that may have replaced an item here.
 	behind topology.Ranges
 
+	metAt   time.Duration // when gossip first had it as running, or zero
 	seen    sighting
 	absence *absence // nil unless this node has been away, and has not heard from the run since
 	// isAccountedFor means that the run has answered this node, or that a doubt about it has been settled.
@@ -106,6 +107,15 @@ func (l *ledger) forgetOldest() {
 // awaitsWriteOff reports whether items may be about to be dropped, for a run that is out of touch.
 func (l *ledger) awaitsWriteOff() bool {
 	return slices.ContainsFunc(l.runs, func(r *run) bool { return !r.isLive() && r.isOwing() })
+}
+
+// postponeWriteOffs takes a stall out of the waits for runs, since none could be heard from during it.
+func (l *ledger) postponeWriteOffs(stall time.Duration) {
+	for _, r := range l.runs {
+		if r.awaitedSince != 0 {
+			r.awaitedSince += stall
+		}
+	}
 }
 
 // isOwing reports whether the run has, or may have, changes that this node needs.
@@ -179,10 +189,14 @@ func (r *run) noteAnswer(ask uint64, c *clock) {
 // shareDoubt takes the word of a peer that was away, too, and can find no witness for a run.
 // The run may have started after this node left, so that this is the first it hears of it.
 // It reports whether this node now needs a witness itself.
-func (l *ledger) shareDoubt(r *run, unwitnessed uint64, c *clock) bool {
+func (l *ledger) shareDoubt(r *run, news evidence, c *clock) bool {
 	own := l.longAbsence
 	isStranger := r.absence == nil && !r.isAccountedFor && !r.seen.Left
-	if own == nil || !isStranger || c.timeOf(unwitnessed) < own.from {
+	if own == nil || !isStranger || c.timeOf(news.Unwitnessed) < own.from {
+		return false
+	}
+	// This node would have met a run that began well before it left, unless that had ended too.
+	if beganBefore := news.Met != 0 && c.timeOf(news.Met) < own.from-gossipSpread; beganBefore && r.metAt == 0 {
 		return false
 	}
 	r.absence = &absence{from: own.from, until: own.until, length: own.length, ask: own.ask, hungUp: true}
@@ -295,6 +309,9 @@ func (r *run) evidence(c *clock, now time.Duration) evidence {
 		item.Unwitnessed = c.At(r.absence.until)
 	case !r.isLive():
 		item.Unwitnessed = r.unwitnessed
+	}
+	if item.Unwitnessed != 0 && r.metAt != 0 {
+		item.Met = c.At(r.metAt)
 	}
 	return item
 }

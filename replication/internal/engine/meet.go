@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -32,6 +33,7 @@ func (e *Engine) Alive(m topology.Member, now time.Duration) {
 	if p == nil || p.Alive() {
 		return
 	}
+	p.run.metAt = cmp.Or(p.run.metAt, now)
 	p.becomeAnnounced(e.clock.stamp(now), now)
 	e.members.arrivedAt = now
 	e.members.changed = true
@@ -139,6 +141,7 @@ func (e *Engine) noticeStall(now time.Duration) {
 	if gap <= stallLimit || len(e.members.peers) == 0 {
 		return
 	}
+	e.ledger.postponeWriteOffs(gap)
 	if wasStarved && gap <= shortAbsence && e.members.isLarge() {
 		// A barrier costs every member time. If many are starved, it causes more stalls than it
 		// settles, and the cluster never recovers. A router that gave up on this node still syncs.

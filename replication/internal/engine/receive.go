@@ -101,7 +101,7 @@ func (e *Engine) receiveTestimony(p *Peer, t testimony, now time.Duration) error
 		if wroteMore {
 			r.weigh(&e.holdings)
 		}
-		if news.Unwitnessed != 0 && e.ledger.shareDoubt(r, news.Unwitnessed, &e.clock) {
+		if news.Unwitnessed != 0 && e.ledger.shareDoubt(r, news, &e.clock) {
 			e.askForWitnesses(now)
 		}
 	}
