@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -91,11 +92,22 @@ func (f *flagSet) setExtended(list string) error {
 	return nil
 }
 
-// setAll sets the flags among some arguments.
+// setAll sets the flags among some arguments. As in memcached, a bad number does not matter
+// if the flag is given again, as when a user's arguments follow a chart's.
 func (f *flagSet) setAll(args []string) error {
-	return f.ParseAll(args, func(flag *pflag.Flag, value string) error {
-		return f.Set(flag.Name, f.loosen(flag.Name, value))
+	badNumbers := map[string]error{}
+	err := f.ParseAll(args, func(flag *pflag.Flag, value string) error {
+		err := f.Set(flag.Name, f.loosen(flag.Name, value))
+		if _, isNumber := looseNumbers[flag.Name]; isNumber {
+			badNumbers[flag.Name] = err
+			return nil
+		}
+		return err
 	})
+	for _, name := range slices.Sorted(maps.Keys(badNumbers)) {
+		err = cmp.Or(err, badNumbers[name])
+	}
+	return err
 }
 
 // parse returns pflag.ErrHelp when it has printed all that was asked for.

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/heatsink-cache/heatsink/internal/proc"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
@@ -35,18 +36,16 @@ func settingsWith(t *testing.T, program string, args []string) (settings map[str
 	}
 	defer p.Kill()
 	// memcached may listen on one address, and then exit over the next.
-	probe, err := net.Dial("tcp", proc.Loopback(port))
-	if err == nil {
-		_, _ = probe.Write([]byte("version\r\n")) // a failure shows in the read
-		_, err = probe.Read(make([]byte, 64))
-		_ = probe.Close()
-	}
+	conn, err := net.Dial("tcp", proc.Loopback(port))
 	if err != nil {
 		return nil, p.Output()
 	}
-	c := testrig.Dial(t, "tcp", proc.Loopback(port))
-	defer c.Close()
-	return c.Stats("settings"), p.Output()
+	defer conn.Close()
+	settings, err = talk.New(conn, testrig.Timeout).Stats("settings")
+	if err != nil {
+		return nil, p.Output()
+	}
+	return settings, p.Output()
 }
 
 func TestCommandLinesFromChartsAndScriptsStart(t *testing.T) {
@@ -64,6 +63,7 @@ func TestCommandLinesFromChartsAndScriptsStart(t *testing.T) {
 		{[]string{"-l", "127.0.0.1"}, nil},
 		{[]string{"--conn=100"}, map[string]string{"maxconns": "100"}},
 		{[]string{"-m", "32", ""}, map[string]string{"maxbytes": "33554432"}},
+		{[]string{"-I", "", "-I", "2m"}, map[string]string{"item_size_max": "2097152"}},
 		{[]string{"--napi-ids", "1", "--napi_ids", "1"}, nil},
 		{[]string{"-o", "ssl_verify_mode=1"}, map[string]string{"ssl_enabled": "no"}},
 	} {
@@ -78,9 +78,9 @@ func TestCommandLinesFromChartsAndScriptsStart(t *testing.T) {
 }
 
 // memcachedFlags has each flag's letter, its long name if it has one, and some values. It leaves out
-// those that need a file, end the process or ask for what Heatsink lacks.
+// those that need a file, end the process or ask for what Heatsink lacks, as "-m -1" asks for no limit.
 var memcachedFlags = [][]string{
-	{"m", "memory-limit", "64", "128", "819.2", "256m", "100MB", "512Mi", "+32", "64 ", "70x", "2", "0", "-1", ""},
+	{"m", "memory-limit", "64", "128", "819.2", "256m", "100MB", "512Mi", "+32", "64 ", "70x", "2", "0", ""},
 	{"I", "max-item-size", "1m", "5m", "2M", "1024k", "1048576", "2.5m", "1048576b", "1x", ""},
 	{"c", "conn-limit", "100", "1024", "300.0", "200k", "0", "0200"},
 	{"t", "threads", "1", "2", "2.5", "3 ", "0", "two"},
