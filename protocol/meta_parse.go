@@ -56,7 +56,9 @@ func parseMetaFlags(args words, r *Request) Error {
 	)
 	for flag := args.next(); len(flag) > 0; flag = args.next() {
 		letter, token := flag[0], flag[1:]
-		if letter < 'A' || letter > 'z' {
+		// A digit is well formed to memcached, which then finds no such flag.
+		isDigit := '0' <= letter && letter <= '9'
+		if !isDigit && (letter < 'A' || letter > 'z') {
 			return ErrBadFormat
 		}
 		count++
@@ -69,7 +71,7 @@ func parseMetaFlags(args words, r *Request) Error {
 			err = parseMetaFlag(letter, token, r)
 		}
 		if err != "" {
-			if r.Op == OpDelete || r.Op == OpCount {
+			if r.Op == OpCount {
 				return errSomeFlag
 			}
 			return err
@@ -101,25 +103,31 @@ func parseMetaFlag(letter byte, token []byte, r *Request) Error {
 	switch letter {
 	case 'v', 'c', 'q', 'u', 'x', 'I':
 		r.Options |= switchFlags[letter]
-	case 'k', 's', 't', 'f', 'l', 'h', 'P', 'L':
+	case 'k', 's', 'f', 'l', 'h', 'P', 'L':
+	case 't':
+		r.ttlOrder.add(letter)
 	case 'O':
 		r.opaque = token
 	case 'b':
 		ok = r.decodeKey()
 		err = errBadBase64
 	case 'T':
+		r.ttlOrder.add(letter)
 		r.Options |= SetTTL
-		r.TTL, ok = parseInt(token)
+		r.TTL, ok = parseTTL(token)
 		// If both N and T are given, the later one sets the TTL of a new item.
 		if r.Op != OpStore {
+			r.replacedVivifyTTL = r.VivifyTTL
 			r.VivifyTTL = r.TTL
 		}
 	case 'N':
+		r.ttlOrder.add(letter)
 		r.Options |= Vivify
-		r.VivifyTTL, ok = parseInt(token)
+		r.VivifyTTL, ok = parseTTL(token)
 	case 'R':
+		r.ttlOrder.add(letter)
 		r.Options |= Recache
-		r.RecacheTTL, ok = parseInt(token)
+		r.RecacheTTL, ok = parseTTL(token)
 	case 'C':
 		r.Options |= CompareCAS
 		r.CAS, ok = parseUint64(token)

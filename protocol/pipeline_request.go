@@ -9,17 +9,17 @@ func appendTextRequest(out []byte, r *Request) []byte {
 	// The reply to a binary touch has the item's flags and CAS token. A text touch does
 	// not return those, so we send a gats.
 	if r.Op == OpTouch && r.Dialect == Binary {
-		return appendLine(append(appendInt(append(out, "gats "...), r.TTL), ' '), r.Key)
+		return appendLine(append(appendTTL(append(out, "gats "...), r.TTL), ' '), r.Key)
 	}
 	out = append(append(out, r.Command()...), ' ')
 	if r.Op == OpGet && r.Has(SetTTL) {
-		out = append(appendInt(out, r.TTL), ' ')
+		out = append(appendTTL(out, r.TTL), ' ')
 	}
 	out = append(out, r.Key...)
 	switch r.Op {
 	case OpStore:
 		out = appendUint(append(out, ' '), uint64(r.Flags))
-		out = appendInt(append(out, ' '), r.TTL)
+		out = appendTTL(append(out, ' '), r.TTL)
 		out = appendUint(append(out, ' '), uint64(len(r.Value)))
 		if r.Has(CompareCAS) {
 			out = appendUint(append(out, ' '), r.CAS)
@@ -28,9 +28,9 @@ func appendTextRequest(out []byte, r *Request) []byte {
 	case OpCount:
 		out = appendUint(append(out, ' '), r.Delta)
 	case OpTouch:
-		out = appendInt(append(out, ' '), r.TTL)
+		out = appendTTL(append(out, ' '), r.TTL)
 	case OpFlush:
-		out = appendInt(out, r.TTL)
+		out = appendDelay(out, r.TTL)
 	default:
 	}
 	return append(out, "\r\n"...)
@@ -65,18 +65,8 @@ func appendMetaRequest(out []byte, r *Request, tag uint32) []byte {
 	return out
 }
 
-// appendMetaFlags puts the TTLs first and in this order, because memcached applies
-// and reports flags as they come.
 func appendMetaFlags(out []byte, r *Request) []byte {
-	if r.Has(Recache) {
-		out = appendInt(append(out, " R"...), r.RecacheTTL)
-	}
-	if r.Has(SetTTL) || r.Op == OpStore && r.TTL != 0 {
-		out = appendInt(append(out, " T"...), r.TTL)
-	}
-	if r.Has(Vivify) {
-		out = appendInt(append(out, " N"...), r.VivifyTTL)
-	}
+	out = appendTTLFlags(out, r)
 	if r.Has(CompareCAS) {
 		out = appendUint(append(out, " C"...), r.CAS)
 	}
@@ -114,7 +104,8 @@ func appendMetaFlags(out []byte, r *Request) []byte {
 		out = append(out, " s"...)
 	}
 	for _, letter := range r.returns {
-		if letter != 0 && letter != 'k' && letter != 'O' {
+		isWritten := letter == 't' && r.reportsTTLEarly()
+		if letter != 0 && letter != 'k' && letter != 'O' && !isWritten {
 			out = append(out, ' ', letter)
 		}
 	}

@@ -66,12 +66,21 @@ var relayed = []struct{ fromClient, toServer, fromServer, toClient string }{
 		"STORED\r\n" + string(ErrNotNumeric) + "\r\n", string(ErrNotNumeric) + "\r\n",
 	},
 	{
-		"mg k k t v Ox T9\r\nmg j q\r\n", "mg k T9 v t O1\r\nmg j s O2\r\n",
+		"mg k k t v Ox T9\r\nmg j q\r\n", "mg k t T9 v O1\r\nmg j s O2\r\n",
 		"VA 1 t9 O1 W\r\nv\r\nEN O2\r\n", "VA 1 kk t9 Ox W\r\nv\r\n",
 	},
 	{
 		"ma n N0 q\r\nma n N0 q\r\n", "ma n N0 D1 J0 q O1\r\nmn\r\nma n N0 D1 J0 q O2\r\nmn\r\n",
 		"HD O1\r\nMN\r\nMN\r\n", "HD\r\n",
+	},
+	{
+		"mg k f N5 t T9 R7\r\n", "mg k N5 t T9 R7 s f O1\r\n",
+		"HD t5 s0 f0 O1 W\r\n", "HD f0 t5 W\r\n",
+	},
+	{
+		"touch k 4294967295\r\ntouch k 4160749568\r\ntouch k 4160749567\r\ntouch k 4294967296\r\n",
+		"touch k -1\r\ntouch k -134217728\r\ntouch k 4160749567\r\ntouch k 4294967296\r\n",
+		"TOUCHED\r\nTOUCHED\r\nTOUCHED\r\nTOUCHED\r\n", "TOUCHED\r\nTOUCHED\r\nTOUCHED\r\nTOUCHED\r\n",
 	},
 }
 

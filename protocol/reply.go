@@ -35,7 +35,6 @@ const (
 	errBadChunk    Error = "CLIENT_ERROR bad data chunk"
 	errBadTTL      Error = "CLIENT_ERROR invalid exptime argument"
 	errBadDelta    Error = "CLIENT_ERROR invalid numeric delta argument"
-	errDeleteUsage Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
 )
 
 // A Reply is the answer to a Request, and is the same for every dialect. It may hold more

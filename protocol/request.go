@@ -86,9 +86,9 @@ const (
 // A Request is one command on at most one key. Its slices point into the input
 // that it was decoded from.
 //
-// TTLs are as on the wire. Zero means that the item never expires, and a negative TTL that
-// it has expired already. Up to 30 days a TTL is seconds from now, and above that it is a
-// Unix time.
+// A TTL of zero means that the item never expires, and a negative one that it has expired
+// already. Up to 30 days a TTL is seconds from now, and above that it is a Unix time. The
+// top of the 32-bit range decodes as negative from a line, but not from a binary packet.
 type Request struct {
 	Op      Op
 	Mode    Mode
@@ -108,7 +108,10 @@ type Request struct {
 	// OpDelete where the refused value must not leave an older one behind.
 	Err Error
 
+	replacedVivifyTTL int64 // what an N flag asked for, if a later T has set VivifyTTL
+
 	binaryOpaque uint32
+	ttlOrder     ttlOrder
 	opcode       byte
 	returns      [8]byte // the meta flags to answer, in the order asked, then zeros
 	opaque       []byte

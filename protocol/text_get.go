@@ -36,7 +36,7 @@ func startsGet(line words) bool {
 func (l *keyList) start(line []byte, argsEnd int, args words, options Options, r *Request) int {
 	ttl, ttlOK := int64(0), true
 	if options&SetTTL != 0 {
-		ttl, ttlOK = parseInt(args.next())
+		ttl, ttlOK = parseTTL(args.next())
 	}
 	args = args.trimLeft()
 	keysStart := argsEnd - len(args)

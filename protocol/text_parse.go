@@ -20,7 +20,8 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 		r.Options |= CompareCAS
 		return parseStore(ModeSet, args, r)
 	case "delete":
-		parseDelete(args, r)
+		// Old clients send a hold time after the key. It is ignored.
+		parseKey(OpDelete, &args, r)
 	case "incr":
 		parseCount(ModeIncrement, args, r)
 	case "decr":
@@ -73,7 +74,7 @@ func parseStore(mode Mode, args words, r *Request) (valueBytes int) {
 	var flagsOK, ttlOK bool
 	casOK := true
 	r.Flags, flagsOK = parseUint32(args.next())
-	r.TTL, ttlOK = parseInt(args.next())
+	r.TTL, ttlOK = parseTTL(args.next())
 	valueBytes = parseSize(args.next())
 	if r.Has(CompareCAS) {
 		r.CAS, casOK = parseUint64(args.next())
@@ -82,16 +83,6 @@ func parseStore(mode Mode, args words, r *Request) (valueBytes int) {
 		r.refuse(ErrBadFormat)
 	}
 	return valueBytes
-}
-
-func parseDelete(args words, r *Request) {
-	if !parseKey(OpDelete, &args, r) {
-		return
-	}
-	// Old clients send a hold time, which only ever worked as zero.
-	if hold := args.trimLeft(); len(hold) > 0 && string(hold.trimRight()) != "0" {
-		r.refuse(errDeleteUsage)
-	}
 }
 
 // parseKeyAndWord reads a command that has one argument after its key.
@@ -118,7 +109,7 @@ func parseCount(mode Mode, args words, r *Request) {
 func parseTouch(args words, r *Request) {
 	if word, ok := parseKeyAndWord(OpTouch, args, r); ok {
 		r.Options |= SetTTL
-		r.TTL, ok = parseInt(word)
+		r.TTL, ok = parseTTL(word)
 		if !ok {
 			r.refuse(errBadTTL)
 		}
@@ -130,7 +121,7 @@ func parseFlush(args words, r *Request) {
 	args.cutNoreply(r)
 	if delay := args.next(); len(delay) > 0 {
 		var ok bool
-		r.TTL, ok = parseInt(delay)
+		r.TTL, ok = parseTTL(delay)
 		if !ok {
 			r.refuse(errBadTTL)
 		}

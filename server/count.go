@@ -8,8 +8,9 @@ import (
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// maxCounterBytes is the size above which a value is not read as a number.
-const maxCounterBytes = 1 << 10
+// maxCounterBytes is the size above which a value is not read as a number. memcached
+// stops at about the same size, where it begins to split values.
+const maxCounterBytes = 512 << 10
 
 // count carries out incr and decr. A sum wraps at 64 bits; a difference stops at 0.
 func (w *worker) count(r *protocol.Request) {
@@ -17,6 +18,7 @@ func (w *worker) count(r *protocol.Request) {
 		if r.Has(protocol.Vivify) {
 			w.reply.Created = true
 			w.putCounter(r, &shard.Meta{Expiry: w.now.expiry(r.VivifyTTL)}, r.Initial)
+			w.reportTTL(r, shard.Never)
 		} else {
 			w.refuseAbsent(r, protocol.NotFound)
 		}
@@ -41,10 +43,14 @@ func (w *worker) count(r *protocol.Request) {
 	} else {
 		n -= min(n, r.Delta)
 	}
+	oldExpiry := meta.Expiry
 	if r.Has(protocol.SetTTL) {
 		meta.Expiry = w.now.expiry(r.TTL)
 	}
 	w.putCounter(r, &meta, n)
+	if r.Has(protocol.SetTTL) {
+		w.reportTTL(r, oldExpiry)
+	}
 }
 
 func (w *worker) putCounter(r *protocol.Request, meta *shard.Meta, n uint64) {
@@ -57,7 +63,7 @@ func (w *worker) putCounter(r *protocol.Request, meta *shard.Meta, n uint64) {
 func parseCounter(value []byte) (n uint64, ok bool) {
 	const space = " \t\n\v\f\r"
 	word := bytes.TrimLeft(value, space)
-	if end := bytes.IndexAny(word, space); end >= 0 {
+	if end := bytes.IndexAny(word, space+"\x00"); end >= 0 {
 		word = word[:end]
 	}
 	n, err := strconv.ParseUint(string(bytes.TrimPrefix(word, []byte("+"))), 10, 64)

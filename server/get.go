@@ -14,6 +14,7 @@ func (w *worker) get(r *protocol.Request) {
 		return
 	}
 	meta := w.entry.Meta()
+	oldExpiry := meta.Expiry
 	changed := r.Dialect == protocol.Meta && w.offerLease(r, &meta)
 	if r.Has(protocol.SetTTL) {
 		meta.Expiry = w.now.expiry(r.TTL)
@@ -29,6 +30,9 @@ func (w *worker) get(r *protocol.Request) {
 		w.amend(r, &meta)
 	}
 	w.describe(&meta)
+	if changed {
+		w.reportTTL(r, oldExpiry)
+	}
 	w.reply.Unchanged = r.Has(protocol.CompareCAS) && r.CAS == w.reply.CAS && !w.node.options.NoCAS
 	if !r.Has(protocol.NoBump) {
 		w.bump(r, &meta)
@@ -43,6 +47,7 @@ func (w *worker) miss(r *protocol.Request) {
 		if w.put(r, &meta, nil) {
 			w.reply.Created = true
 			w.reply.Won = true
+			w.reportTTL(r, shard.Never)
 			if !r.Has(protocol.NoBump) {
 				w.entry.Bump()
 			}
@@ -67,7 +72,11 @@ func (w *worker) offerLease(r *protocol.Request, meta *shard.Meta) (won bool) {
 	reply := &w.reply
 	reply.Stale = meta.Marks&mark.Stale != 0
 	reply.Promised = meta.Marks&mark.Promised != 0
-	expiring := r.Has(protocol.Recache) && meta.Expiry != shard.Never && meta.Expiry < w.now.expiry(r.RecacheTTL)
+	expiring := false
+	if r.Has(protocol.Recache) {
+		expiry := w.expirySeenBy('R', r, meta.Expiry)
+		expiring = expiry != shard.Never && expiry < w.now.expiry(r.RecacheTTL)
+	}
 	reply.Won = !reply.Promised && (reply.Stale || expiring)
 	if reply.Won {
 		meta.Marks |= mark.Promised

@@ -146,6 +146,20 @@ func (w *worker) describe(meta *shard.Meta) {
 	reply.Idle = w.now.since(meta.Accessed)
 }
 
+// reportTTL corrects the reply's TTL for a request that may have changed it. The client is
+// told the TTL as it stood at the t flag.
+func (w *worker) reportTTL(r *protocol.Request, oldExpiry shard.Time) {
+	w.reply.TTL = w.now.ttl(w.expirySeenBy('t', r, oldExpiry))
+}
+
+// expirySeenBy returns the item's expiry once the meta flags before this one have acted.
+func (w *worker) expirySeenBy(flag byte, r *protocol.Request, oldExpiry shard.Time) shard.Time {
+	if ttl, given := r.TTLSeenBy(flag, w.reply.Created); given {
+		return w.now.expiry(ttl)
+	}
+	return oldExpiry
+}
+
 // mismatches reports whether r has a CAS token that is not the item's. If so, it sets the reply's status.
 func (w *worker) mismatches(r *protocol.Request, meta *shard.Meta) bool {
 	if r.Has(protocol.CompareCAS) && (r.CAS != w.node.token(meta) || w.node.options.NoCAS) {

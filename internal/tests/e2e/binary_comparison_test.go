@@ -101,5 +101,5 @@ func (g generator) binaryTTL() string {
 	if g.rng.IntN(12) == 0 {
 		return be32(longPast)
 	}
-	return g.pick(be32(0), be32(1000), be32(uint32(time.Now().Unix()+3000)))
+	return g.pick(be32(0), be32(1000), be32(uint32(time.Now().Unix()+3000)), be32(math.MaxUint32-g.rng.Uint32N(2)))
 }

@@ -25,8 +25,15 @@ func TestRandomCommandsGetMemcachedsReplies(t *testing.T) {
 		tokens := casTokens{}
 		history := map[string][]string{}
 
+		// Releases of memcached differ in this, and Heatsink answers as 1.6.18 does.
+		oracle.Send("ma probe N0 q\r\nmn\r\n")
+		createsInSilence := oracle.Until("MN") == ""
+
 		for range comparedCommands {
 			cmd := generator{rng}.next()
+			if createsInSilence && mayCreateACounterQuietly(cmd) {
+				continue
+			}
 			token := tokens.choose(rng, cmd.key)
 			subject.Send(strings.ReplaceAll(cmd.text, casPlaceholder, token.subject) + "mn\r\n")
 			oracle.Send(strings.ReplaceAll(cmd.text, casPlaceholder, token.oracle) + "mn\r\n")
@@ -47,6 +54,11 @@ func TestRandomCommandsGetMemcachedsReplies(t *testing.T) {
 			}
 		}
 	})
+}
+
+func mayCreateACounterQuietly(cmd command) bool {
+	words := strings.Fields(cmd.text)
+	return words[0] == "ma" && slices.Contains(words[2:], "q") && strings.Contains(cmd.text, " N")
 }
 
 func repliesAgree(tokens casTokens, key, got, want string) bool {

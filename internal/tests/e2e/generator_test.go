@@ -49,7 +49,10 @@ func (g generator) retrieve(key string) string {
 
 func (g generator) store(key string) string {
 	verb := g.pick("set", "add", "replace", "append", "prepend", "cas", "cas")
-	value, token := g.value(), ""
+	value, token, ttl := g.value(), "", g.ttl()
+	if ttl == "-1" { // only the storage commands of 1.6.45 take libmemcached's spelling
+		ttl = g.pick("-1", "4294967295")
+	}
 	switch verb {
 	case "append", "prepend":
 		value = g.text()
@@ -57,7 +60,7 @@ func (g generator) store(key string) string {
 		token = " " + casPlaceholder
 	}
 	return fmt.Sprintf("%s %s %s %s %d%s%s\r\n%s\r\n",
-		verb, key, g.clientFlags(), g.ttl(), len(value), token, g.noreply(), value)
+		verb, key, g.clientFlags(), ttl, len(value), token, g.noreply(), value)
 }
 
 func (g generator) modify(key string) string {
@@ -65,16 +68,15 @@ func (g generator) modify(key string) string {
 		g.noreply() + "\r\n"
 }
 
-// memcached acts on flags from left to right, so they go in the order in which
-// Heatsink acts: R, a new TTL, then reports. That TTL is never in the past, for
-// which memcached's t is garbage. There is no h: in memcached it survives an incr.
+// A new TTL is never in the past, for which memcached's t is garbage. There is no h: in
+// memcached it survives an incr.
 func (g generator) metaGet(key string) string {
-	reports := []string{"c", "f", "l", "q", "s", "t", "u", "v", g.opaque()}
+	flags := []string{"c", "f", "l", "q", "s", "t", "u", "v", g.opaque()}
+	flags = append(flags, "R"+g.pick("500", "2000", "9000"), "N"+g.liveTTL(), "T"+g.liveTTL())
 	if key != binaryKey { // memcached's k returns it raw if N created the item
-		reports = append(reports, "k")
+		flags = append(flags, "k")
 	}
-	flags := g.some("R"+g.pick("500", "2000", "9000")) + g.some("N"+g.liveTTL()) + g.some("T"+g.liveTTL())
-	return g.metaLine("mg", key, "", flags+g.some(reports...))
+	return g.metaLine("mg", key, "", g.some(flags...))
 }
 
 func (g generator) metaSet(key string) string {
@@ -95,8 +97,8 @@ func (g generator) metaDelete(key string) string {
 }
 
 func (g generator) metaArithmetic(key string) string {
-	flags := g.some("N"+g.liveTTL()+" J"+g.number()) + g.some("T"+g.liveTTL()) +
-		g.some("c", "C"+casPlaceholder, "D"+g.delta(), "M"+g.pick("I", "+", "D", "-"), "k", "q", "t", "v", g.opaque())
+	flags := g.some("N"+g.liveTTL()+" J"+g.number(), "T"+g.liveTTL(),
+		"c", "C"+casPlaceholder, "D"+g.delta(), "M"+g.pick("I", "+", "D", "-"), "k", "q", "t", "v", g.opaque())
 	return g.metaLine("ma", key, "", flags)
 }
 
