@@ -72,13 +72,19 @@ func newLayout(memoryBytes int64, stripes int) layout {
 	share := int(memoryBytes / int64(stripes))
 	pageBytes := 1 << (bits.Len(uint(share/wantedPages|1)) - 1)
 	pageBytes = min(max(pageBytes, minPageBytes), maxPageBytes)
-	rows := share / pageBytes
+	return layoutOfRows(share/pageBytes, stripes, pageBytes)
+}
+
+func layoutOfRows(rows, stripes, pageBytes int) layout {
 	tableRows := (arena.TableBytes(rows) + index.DirectoryBytes(rows) + pageBytes - 1) / pageBytes
 	return layout{stripes: stripes, pageBytes: pageBytes, tableRows: tableRows, pages: rows - tableRows}
 }
 
 func (l layout) rowBytes() int   { return l.stripes * l.pageBytes }
-func (l layout) totalBytes() int { return (l.tableRows + l.pages) * l.rowBytes() }
+func (l layout) totalBytes() int { return l.endOfPage(l.pages) }
+
+// endOfPage returns the offset in the mapping past that page of every stripe.
+func (l layout) endOfPage(p int) int { return (l.tableRows + p) * l.rowBytes() }
 
 func (l layout) tables(memory []byte, stripe int) []byte {
 	size := l.tableRows * l.pageBytes

@@ -40,6 +40,7 @@ func TestStoreAgreesWithAMap(t *testing.T) {
 			"tick":    func(t *rapid.T) { m.now += Time(rapid.IntRange(1, 4).Draw(t, "seconds")) },
 			"sweep":   func(*rapid.T) { m.store.Sweep(m.now) },
 			"drop":    m.drop,
+			"limit":   m.limit,
 			"":        func(t *rapid.T) { checkInvariants(t, m.store) },
 		})
 		m.compareAll()
@@ -57,6 +58,7 @@ func newModel(t *rapid.T) *model {
 	pageBytes := rapid.SampledFrom([]int{minPageBytes, minPageBytes, maxPageBytes}).Draw(t, "pageBytes")
 	pages := rapid.IntRange(63, 100).Draw(t, "pages")
 	m.options = Options{
+		MemoryBytes:   int64(stripes * (pages + 1) * pageBytes),
 		MaxValueBytes: 32 * pageBytes,
 		NoEviction:    rapid.IntRange(0, 3).Draw(t, "mode") == 3,
 		Seed:          rapid.Uint64Min(1).Draw(t, "seed"),
@@ -169,6 +171,17 @@ func (m *model) drop(t *rapid.T) {
 	version := rapid.Uint64Range(0, m.version+1).Draw(t, "version")
 	m.store.DropBefore(version)
 	m.floor = max(m.floor, version)
+}
+
+// limit moves the bound on memory, and leaves the store partway there.
+func (m *model) limit(t *rapid.T) {
+	least := int64(m.store.layout.stripes * 2 * m.options.MaxValueBytes)
+	if err := m.store.SetMemoryBytes(rapid.Int64Range(least, m.options.MemoryBytes).Draw(t, "bytes")); err != nil {
+		t.Fatal(err)
+	}
+	for range rapid.IntRange(0, 20).Draw(t, "steps") {
+		m.store.Sweep(m.now)
+	}
 }
 
 func (m *model) forgetIfDead(key string) {

@@ -36,7 +36,12 @@ func (e *Entry) put(fields *item.Fields, value []byte) error {
 		s.promote(e.ref, e.item)
 		return nil
 	}
-	return e.putInNewCells(&p, fields, value)
+	err := e.putInNewCells(&p, fields, value)
+	if err != nil && !fields.Tombstone && s.keepUsedSince == 0 {
+		itemBytes := item.HeadBytes(len(e.key), fields, len(value), p.extents.Bytes) + p.extents.Bytes
+		s.bands[bandOf(itemBytes)].outOfMemory++
+	}
+	return err
 }
 
 // Rewrite is Put for a new value of the same item, such as a counter's. The item

@@ -101,6 +101,7 @@ func (s *stripe) evictOldest() work {
 	}
 	band := &s.bands[bandOf(it.Bytes())]
 	band.evictions++
+	band.lastEviction = eviction{at: s.latest, accessed: Time(it.Accessed(uint32(s.latest)))}
 	if !it.Fetched() {
 		band.evictedUnfetched++
 	}

@@ -29,7 +29,7 @@ type Stats struct {
 
 	IndexBytes   uint64
 	IndexBuckets uint64 // not counting overflow buckets
-	TouchedBytes uint64 // tables, and pages that were ever used
+	TouchedBytes uint64 // tables, and pages that were used and have not been given back
 	OldestAccess Time   // the earliest Accessed among items next to be evicted; zero if empty
 	Bands        []BandStats
 }
@@ -38,19 +38,30 @@ type Stats struct {
 // before, and at most MaxItemBytes. Bands double from 64 bytes. They are only
 // for reporting: memory is not divided by them.
 type BandStats struct {
-	MaxItemBytes     int
-	Items            uint64
-	Bytes            uint64
-	TotalItems       uint64
-	Evictions        uint64
-	EvictedUnfetched uint64
-	Reclaimed        uint64
-	ExpiredUnfetched uint64
+	MaxItemBytes       int
+	Items              uint64
+	Bytes              uint64
+	TotalItems         uint64
+	Evictions          uint64
+	EvictedUnfetched   uint64
+	Reclaimed          uint64
+	ExpiredUnfetched   uint64
+	OutOfMemory        uint64 // writes that NoEviction refused
+	EvictedIdleSeconds uint64 // how long the item that was evicted last had gone unused
+
+	evictedAt Time // when that was
 }
 
 type counts struct{ getExpired, getDropped, moves uint64 }
 
-type bandCounts struct{ items, bytes, puts, evictions, evictedUnfetched, reclaimed, expiredUnfetched uint64 }
+type bandCounts struct {
+	items, bytes, puts, evictions, evictedUnfetched, reclaimed, expiredUnfetched, outOfMemory uint64
+
+	lastEviction eviction
+}
+
+// An eviction records when an item was evicted, and when it had last been used.
+type eviction struct{ at, accessed Time }
 
 func bandOf(itemBytes int) int { return bits.Len(uint(itemBytes-1) >> firstBandShift) }
 
@@ -103,6 +114,11 @@ func (s *stripe) addStats(total *Stats) {
 		sum.EvictedUnfetched += band.evictedUnfetched
 		sum.Reclaimed += band.reclaimed
 		sum.ExpiredUnfetched += band.expiredUnfetched
+		sum.OutOfMemory += band.outOfMemory
+		if last := band.lastEviction; last.at > sum.evictedAt {
+			sum.evictedAt = last.at
+			sum.EvictedIdleSeconds = uint64(last.at - last.accessed)
+		}
 	}
 }
 

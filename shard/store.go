@@ -55,6 +55,7 @@ type Store struct {
 	memory    *mapping.Mapping
 	_         [64]byte // keeps Sweep's writes off the cache line that every call reads
 	nextSweep int
+	limit     memoryLimit
 }
 
 // New returns an empty Store. Its memory becomes resident as it is used.
@@ -64,6 +65,11 @@ func New(o Options) (*Store, error) {
 	}
 	return newStore(o, newLayout(o.MemoryBytes, stripeCount(o, runtime.GOMAXPROCS(0))))
 }
+
+// maxEagerTableBytes is the size of tables up to which a store starts in huge pages. Each
+// stripe writes a few bytes at two places in its tables as it starts. In a vast store those
+// lie far apart, and clearing a huge page for each would take minutes.
+const maxEagerTableBytes = 16 << 20
 
 func newStore(o Options, l layout) (*Store, error) {
 	memory, err := mapping.New(l.totalBytes())
@@ -80,15 +86,17 @@ func newStore(o Options, l layout) (*Store, error) {
 	if s.seed == 0 {
 		s.seed = rand.Uint64()
 	}
+	memory.UseHugePages(l.tableRows*l.rowBytes() <= maxEagerTableBytes)
 	classes := arena.NewClasses(l.pageBytes, item.MaxHeadBytes(l.pageBytes))
 	for i := range s.stripes {
 		st := &s.stripes[i]
 		st.options = o
-		st.lru.bytesPerEpoch = l.pages * l.pageBytes / epochsPerStripe
 		st.sweep.due = endOfTime
 		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes))
+		st.setPageLimit(l.pages)
 		st.index.Init(&st.arena, l.directory(memory.Bytes, i), s.seed)
 	}
+	memory.UseHugePages(true)
 	return s, nil
 }
 

@@ -90,6 +90,8 @@ func (s *stripe) cellMoved(c arena.Class, from, to arena.Ref) {
 		s.headMoved(from, to)
 	case c == arena.Overflow:
 		s.index.OverflowMoved(from, to)
+	case c == arena.IndexPage:
+		s.index.PageMoved(from, to)
 	default:
 		item.ExtentMoved(&s.arena, to)
 	}

@@ -34,6 +34,7 @@ type work int
 const (
 	relinkWork work = 16   // the cost of removing or moving an item: its bucket and two neighbours
 	extentWork work = 8    // the cost of freeing a page of a large value
+	pageWork   work = 128  // the cost of copying a page
 	stepWork   work = 2048 // about what one step does before it releases the lock
 )
 
@@ -88,7 +89,11 @@ func (s *Store) DropBefore(version uint64) {
 // Sweep takes one small step, of some tens of microseconds, towards reclaiming
 // expired and dropped items. It returns false once nothing is due. Only one
 // goroutine may call it at a time.
+//
+// While the store is above the bound from SetMemoryBytes, Sweep also takes such a step
+// towards that bound in every stripe.
 func (s *Store) Sweep(now Time) (more bool) {
+	shrinking := s.shrink(now)
 	for range s.stripes {
 		st := &s.stripes[s.nextSweep]
 		s.nextSweep = (s.nextSweep + 1) % len(s.stripes)
@@ -102,7 +107,7 @@ func (s *Store) Sweep(now Time) (more bool) {
 			return true
 		}
 	}
-	return false
+	return shrinking
 }
 
 // sweepStep carries the pass on for about stepWork, and returns how many items

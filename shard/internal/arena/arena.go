@@ -56,9 +56,10 @@ type Arena struct {
 	pages      Page
 	_          [64]byte // keeps writes to the fields below off the cache line that Peek reads
 
-	touched   Page // pages above this one have never been used
+	touched   Page // pages above this one are not in use, and in no list
 	freeList  Page
-	freePages int // pages that are in freeList or were never used
+	freePages int // pages that are in freeList or above touched
+	withheld  int // pages that FreePages does not offer
 	sparse    int // how many classes have at least a page's worth of holes
 	pools     [maxClasses]pool
 }
@@ -111,8 +112,8 @@ func (a *Arena) Classes() *Classes { return a.classes }
 // ClassOf returns the class of the cell r.
 func (a *Arena) ClassOf(r Ref) Class { return a.PageClass(a.PageOf(r)) }
 
-// FreePages returns how many pages belong to no class.
-func (a *Arena) FreePages() int { return a.freePages }
+// FreePages returns how many more pages the classes may take.
+func (a *Arena) FreePages() int { return max(a.freePages-a.withheld, 0) }
 
 // PagesFor returns how many free pages that many new cells of class c would use.
 func (a *Arena) PagesFor(c Class, cells int) int {

@@ -78,9 +78,9 @@ func (a *Arena) checkPool(c Class, holes, partial int) error {
 
 func (a *Arena) checkFreePages(unused int) error {
 	listed := 0
-	for p := a.freeList; p != noPage; p = a.record(p).next() {
+	for prev, p := noPage, a.freeList; p != noPage; prev, p = p, a.record(p).next() {
 		listed++
-		if a.PageClass(p) != Unused || listed > unused {
+		if a.PageClass(p) != Unused || a.record(p).prev() != prev || listed > unused {
 			return errors.New("broken list of free pages")
 		}
 	}

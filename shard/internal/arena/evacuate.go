@@ -10,9 +10,14 @@ func (a *Arena) CanEvacuate() bool { return a.sparse > 0 }
 // returns how many it moved. CanEvacuate must be true. After each cell is
 // copied, moved must repoint whatever refers to it, and not allocate or free.
 func (a *Arena) Evacuate(moved func(c Class, from, to Ref)) int {
-	c := a.sparseClass()
-	p := a.emptierPage(c)
+	p := a.emptierPage(a.sparseClass())
 	a.unlinkPartial(p)
+	return a.vacate(p, moved)
+}
+
+// vacate moves every cell off p, which is in no list, and frees the page.
+func (a *Arena) vacate(p Page, moved func(c Class, from, to Ref)) int {
+	c := a.PageClass(p)
 	size, cells := a.classes.CellBytes(c), a.record(p).used()
 	for i := range a.Carved(p) {
 		if from := a.Cell(p, i); from != Nil {

@@ -12,7 +12,7 @@ const noPage Page = 0
 //	0      4      8            12     16     18       20      21
 //	| prev | next | first free | note | used | carved | class | padding |
 //
-// prev and next link a class's partial pages; next also links free pages. Cells
+// prev and next link a class's partial pages, or else the free pages. Cells
 // are carved off in order as they are first needed, so taking a page costs the
 // same for every class.
 type record [recordBytes]byte
@@ -46,7 +46,7 @@ func (a *Arena) PageOf(r Ref) Page { return Page(r >> (a.refBits & 31)) }
 // PageClass returns what the page p holds.
 func (a *Arena) PageClass(p Page) Class { return a.record(p).class() }
 
-// LastTouched returns the highest page that was ever used.
+// LastTouched returns the highest page that was used, and has not been trimmed since.
 func (a *Arena) LastTouched() Page { return a.touched }
 
 // Note returns a word kept for the caller. It is all ones on a newly taken page.
@@ -77,7 +77,7 @@ func (a *Arena) takePage(c Class) Page {
 	p := a.freeList
 	switch {
 	case p != noPage:
-		a.freeList = a.record(p).next()
+		a.unlink(&a.freeList, p)
 	case a.touched < a.pages:
 		a.touched++
 		p = a.touched
@@ -98,14 +98,16 @@ func (a *Arena) releasePage(p Page) {
 	rec := a.record(p)
 	a.addHoles(rec.class(), -int(a.classes.sizes[rec.class()].perPage))
 	*rec = record{}
-	rec.setNext(a.freeList)
-	a.freeList = p
+	a.link(&a.freeList, p)
 	a.freePages++
 }
 
-func (a *Arena) linkPartial(p Page) {
+func (a *Arena) linkPartial(p Page)   { a.link(&a.pools[a.PageClass(p)].partial, p) }
+func (a *Arena) unlinkPartial(p Page) { a.unlink(&a.pools[a.PageClass(p)].partial, p) }
+
+// link puts p at the front of the list that starts at first.
+func (a *Arena) link(first *Page, p Page) {
 	rec := a.record(p)
-	first := &a.pools[rec.class()].partial
 	rec.setPrev(noPage)
 	rec.setNext(*first)
 	if *first != noPage {
@@ -114,13 +116,13 @@ func (a *Arena) linkPartial(p Page) {
 	*first = p
 }
 
-func (a *Arena) unlinkPartial(p Page) {
+func (a *Arena) unlink(first *Page, p Page) {
 	rec := a.record(p)
 	prev, next := rec.prev(), rec.next()
 	if prev != noPage {
 		a.record(prev).setNext(next)
 	} else {
-		a.pools[rec.class()].partial = next
+		*first = next
 	}
 	if next != noPage {
 		a.record(next).setPrev(prev)

@@ -207,3 +207,13 @@ func (x *Index) OverflowMoved(from, to arena.Ref) {
 	}
 	b.setOverflow(to)
 }
+
+// PageMoved repoints the directory at the new place of a page of home buckets. Such a page
+// moves only when the store shrinks, so a search will do.
+func (x *Index) PageMoved(from, to arena.Ref) {
+	entry := x.directory
+	for arena.LoadRef(entry) != from {
+		entry = entry[4:]
+	}
+	arena.StoreRef(entry, to)
+}

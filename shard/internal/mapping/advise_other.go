@@ -2,4 +2,9 @@
 
 package mapping
 
-func adviseHugePages([]byte) {}
+import "golang.org/x/sys/unix"
+
+const releaseAdvice = unix.MADV_FREE
+
+// UseHugePages does nothing on this system.
+func (m *Mapping) UseHugePages(bool) {}

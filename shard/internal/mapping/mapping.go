@@ -27,9 +27,26 @@ func New(size int) (*Mapping, error) {
 	}
 	skip := int(-reflect.ValueOf(whole).Pointer() % hugePageBytes)
 	aligned := whole[skip : skip+size : skip+size]
-	adviseHugePages(aligned)
 	return &Mapping{Bytes: aligned, whole: whole}, nil
 }
+
+// Release gives the system back the last few huge pages of Bytes[start:end], and returns
+// the end of what is left, which is start once there is no more to do. It spares the huge
+// page that start is in the middle of. Released memory has undefined contents.
+func (m *Mapping) Release(start, end int) (newEnd int) {
+	// The kernel frees this much in about a millisecond, even in small pages.
+	const stepBytes = 4 * hugePageBytes
+	from := roundUp(max(start, end-stepBytes))
+	to := min(roundUp(end), len(m.Bytes))
+	if from >= to {
+		return start
+	}
+	// The kernel refuses for locked memory, which its owner wants to stay resident.
+	_ = unix.Madvise(m.Bytes[from:to], releaseAdvice)
+	return from
+}
+
+func roundUp(offset int) int { return (offset + hugePageBytes - 1) &^ (hugePageBytes - 1) }
 
 // Close returns the memory to the system. Closing again does nothing.
 func (m *Mapping) Close() error {
