@@ -31,6 +31,7 @@ var libraries = []library{
 	pythonLibrary("use_pymemcache.py", "pymemcache", "python3-pymemcache", "text"),
 	pythonLibrary("use_memcache.py", "memcache", "python3-memcache", "text"),
 	pythonLibrary("use_pylibmc.py", "pylibmc", "python3-pylibmc libsasl2-modules", "text", "binary", "sasl"),
+	pythonLibrary("use_django.py", "django, pylibmc", "python3-django python3-pylibmc", "text", "binary"),
 	pythonLibrary("use_bmemcached.py", "bmemcached", "python3-binary-memcached", "binary", "sasl"),
 	{
 		"sessions.php", "php-cli php-memcached libsasl2-modules",
