@@ -31,6 +31,7 @@ type Node struct {
 	port      *frontend.Frontend
 	web       *web.Server
 	store     *shard.Store
+	memory    memoryLimit
 	clock     clock
 	versions  *hlc.Clock
 	workers   []*worker
@@ -52,6 +53,7 @@ func Start(options Options) (_ *Node, err error) {
 	n := &Node{options: options, clock: newClock(time.Now())}
 	n.versions = hlc.New(n.clock.origin)
 	n.flusher.node = n
+	n.memory.limitBytes = options.MemoryBytes
 	n.port, err = frontend.Listen(options.Port)
 	if err != nil {
 		return nil, err
@@ -128,6 +130,7 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 
 func (s service) Commands() map[string]frontend.Command {
 	commands := map[string]frontend.Command{
+		"cache_memlimit":       {Usage: "cache_memlimit <megabytes>", Run: s.setMemoryLimit},
 		"stats cachedump":      {Usage: "stats cachedump <class> <limit>", Run: s.cacheDump},
 		"lru_crawler metadump": {Usage: "lru_crawler metadump all|<class>,...", Run: s.crawl(appendMetaDump, "END")},
 		"lru_crawler mgdump":   {Usage: "lru_crawler mgdump all|<class>,...", Run: s.crawl(appendMetaGet, "EN")},

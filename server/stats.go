@@ -46,7 +46,7 @@ func (s service) ResetStats() {
 
 func (n *Node) listStore(list *stats.List) {
 	store := n.store.Stats()
-	list.Uint("limit_maxbytes", uint64(n.options.MemoryBytes))
+	list.Uint("limit_maxbytes", uint64(n.memory.bytes()))
 	list.Uint("bytes", store.Bytes)
 	list.Uint("curr_items", store.Items)
 	list.Uint("total_items", store.TotalItems)
@@ -66,7 +66,7 @@ func (n *Node) listStore(list *stats.List) {
 }
 
 func (n *Node) listSettings(list *stats.List) {
-	list.Uint("maxbytes", uint64(n.options.MemoryBytes))
+	list.Uint("maxbytes", uint64(n.memory.bytes()))
 	if n.options.NoEviction {
 		list.Text("evictions", "off")
 	} else {
@@ -83,7 +83,7 @@ func (n *Node) listSettings(list *stats.List) {
 func (n *Node) listItems(list *stats.List) {
 	store := n.store.Stats()
 	for i, band := range store.Bands {
-		if band.Items == 0 && band.Evictions == 0 {
+		if band.Items == 0 && band.Evictions == 0 && band.OutOfMemory == 0 {
 			continue
 		}
 		prefix := fmt.Sprintf("items:%d:", classOf(i))
@@ -92,6 +92,8 @@ func (n *Node) listItems(list *stats.List) {
 		list.Int(prefix+"age", int(n.clock.now().since(store.OldestAccess)))
 		list.Uint(prefix+"mem_requested", band.Bytes)
 		list.Uint(prefix+"evicted", band.Evictions)
+		list.Uint(prefix+"evicted_time", band.EvictedIdleSeconds)
+		list.Uint(prefix+"outofmemory", band.OutOfMemory)
 		list.Uint(prefix+"reclaimed", band.Reclaimed)
 		list.Uint(prefix+"expired_unfetched", band.ExpiredUnfetched)
 		list.Uint(prefix+"evicted_unfetched", band.EvictedUnfetched)

@@ -14,7 +14,8 @@ const (
 	sweepBusyPause = 400 * time.Microsecond
 )
 
-// sweep reclaims expired and flushed items that nobody asks for.
+// sweep reclaims expired and flushed items that nobody asks for, and shrinks the store
+// after cache_memlimit.
 func (n *Node) sweep(ctx context.Context) {
 	timer := time.NewTimer(sweepIdlePause)
 	defer timer.Stop()

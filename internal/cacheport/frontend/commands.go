@@ -68,6 +68,7 @@ func (f *Frontend) findCommand(name string, r *protocol.Request) (Command, []str
 
 func (f *Frontend) ownCommands() map[string]Command {
 	commands := f.tuningCommands()
+	commands["stats conns"] = Command{"stats conns", f.statsConns}
 	commands["help"] = Command{"help", f.help}
 	commands["verbosity"] = Command{"verbosity <level>", f.setVerbosity}
 	commands["refresh_certs"] = Command{"refresh_certs", f.refreshCerts}

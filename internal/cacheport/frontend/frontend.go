@@ -58,13 +58,14 @@ type Frontend struct {
 	// Detector sees the clients' requests.
 	Detector *hotkey.Detector
 
-	config    Config
-	service   Service
-	commands  map[string]Command
-	started   time.Time
-	workers   []*Worker
-	listeners []listener
-	uncount   func() // takes the loops out of the process's count
+	config        Config
+	service       Service
+	commands      map[string]Command
+	started       time.Time
+	uptimeSeconds atomic.Int64 // a coarse clock, so that sessions need not read the real one
+	workers       []*Worker
+	listeners     []listener
+	uncount       func() // takes the loops out of the process's count
 
 	// accepting is cancelled when the listeners close, which ends the goroutines in acceptors.
 	accepting     context.Context
@@ -76,6 +77,7 @@ type Frontend struct {
 	open               atomic.Int64
 	accepted, rejected atomic.Uint64
 	countsAtReset      atomic.Pointer[counts]
+	loggedStatsDetail  sync.Once
 }
 
 // A Worker is one event loop, with what its sessions share.
@@ -198,12 +200,15 @@ func (f *Frontend) closeListeners() {
 // eachSession has every session visited on its own loop, soon.
 func (f *Frontend) eachSession(visit func(*Session)) {
 	for _, w := range f.workers {
-		w.Loop.Post(func() {
-			w.Loop.Each(func(c *netloop.Conn) {
-				if s, ok := c.Handler().(*Session); ok {
-					visit(s)
-				}
-			})
-		})
+		w.Loop.Post(func() { w.eachSession(visit) })
 	}
+}
+
+// eachSession visits the worker's sessions. It must be called on the worker's loop.
+func (w *Worker) eachSession(visit func(*Session)) {
+	w.Loop.Each(func(c *netloop.Conn) {
+		if s, ok := c.Handler().(*Session); ok {
+			visit(s)
+		}
+	})
 }

@@ -34,7 +34,9 @@ func (f *Frontend) tickDetector() {
 			return
 		case <-tick.C:
 			tick.Reset(netloop.UntilNext(hotkey.TickInterval))
-			f.Detector.Tick(time.Since(f.started))
+			uptime := time.Since(f.started)
+			f.uptimeSeconds.Store(int64(uptime / time.Second))
+			f.Detector.Tick(uptime)
 			f.service.Tick()
 		}
 	}

@@ -29,11 +29,13 @@ type Session struct {
 	loggedIn    bool
 	ending      bool
 	idleSeconds int
+	heardAt     int64 // the port's uptimeSeconds when the client last had input to be served
 }
 
 func (f *Frontend) newSession(id uint64, w *Worker, c *netloop.Conn) *Session {
 	s := &Session{Conn: c, Worker: w, ID: id, frontend: f, loggedIn: f.config.Passwords == nil}
 	s.decoder = protocol.Decoder{MaxValueBytes: f.config.MaxValueBytes, Framing: f.config.Framing}
+	s.heardAt = f.uptimeSeconds.Load()
 	s.executor = f.service.Open(s)
 	return s
 }
@@ -41,6 +43,9 @@ func (f *Frontend) newSession(id uint64, w *Worker, c *netloop.Conn) *Session {
 // Receive implements netloop.Handler.
 func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 	s.idleSeconds = 0
+	if len(in) > 0 {
+		s.heardAt = s.frontend.uptimeSeconds.Load()
+	}
 	if !s.loggedIn {
 		return s.receiveLogin(in)
 	}

@@ -38,7 +38,10 @@ func (f *Frontend) counts() *counts {
 
 func (s *Session) stats(r *protocol.Request) protocol.Reply {
 	f := s.frontend
-	group, _, _ := strings.Cut(string(r.Value), " ")
+	group, argument, _ := strings.Cut(string(r.Value), " ")
+	if group == "detail" {
+		return s.statsDetail(r, strings.TrimSpace(argument))
+	}
 	if group == "reset" {
 		f.countsAtReset.Store(f.counts())
 		f.service.ResetStats()

@@ -15,8 +15,9 @@ import (
 func (f *Frontend) tuningCommands() map[string]Command {
 	const number, fraction = `\d+`, `\d*\.?\d+`
 	commands := map[string]Command{
+		// A node puts its own command in place of this one.
 		"cache_memlimit": {Run: func(*Session, []string) protocol.Reply {
-			return protocol.Reply{Err: "SERVER_ERROR cache_memlimit is not supported; restart with another -m"}
+			return protocol.Reply{Err: "SERVER_ERROR cache_memlimit is not supported by a router; send it to each node"}
 		}},
 	}
 	for name, syntax := range map[string]string{
@@ -30,23 +31,43 @@ func (f *Frontend) tuningCommands() map[string]Command {
 		"lru_crawler sleep":   number,
 		"lru_crawler tocrawl": number,
 		"lru_crawler crawl":   `all|[\d,]+`,
-		"stats detail":        "on|off|dump",
 	} {
 		valid := regexp.MustCompile("^(" + syntax + ")$")
-		logOnce := sync.OnceFunc(func() {
-			f.config.Log.Info("this tunes memcached's internals, and has no effect", zap.String("command", name))
-		})
+		var logged sync.Once
 		commands[name] = Command{Run: func(_ *Session, args []string) protocol.Reply {
-			line := strings.Join(args, " ")
-			if !valid.MatchString(line) {
+			if !valid.MatchString(strings.Join(args, " ")) {
 				return protocol.Reply{Err: protocol.ErrBadFormat}
 			}
-			logOnce()
-			if line == "dump" {
-				return Line("END")
-			}
+			f.logNoEffect(&logged, name)
 			return Line("OK")
 		}}
 	}
 	return commands
+}
+
+func (f *Frontend) logNoEffect(logged *sync.Once, command string) {
+	logged.Do(func() {
+		f.config.Log.Info("this tunes memcached's internals, and has no effect", zap.String("command", command))
+	})
+}
+
+// statsDetail answers "stats detail", the one tuning command that binary clients can send too.
+// No figures are kept by prefix, so the dump is always empty.
+func (s *Session) statsDetail(r *protocol.Request, action string) protocol.Reply {
+	isBinary := r.Dialect == protocol.Binary
+	if action != "on" && action != "off" && action != "dump" {
+		if isBinary {
+			return protocol.Reply{Err: protocol.ErrUnknownCommand}
+		}
+		return protocol.Reply{Err: "CLIENT_ERROR usage: stats detail on|off|dump"}
+	}
+	s.frontend.logNoEffect(&s.frontend.loggedStatsDetail, "stats detail")
+	if action != "dump" {
+		return Line("OK")
+	}
+	if isBinary {
+		out := s.Conn.Output()
+		*out = protocol.AppendStat(*out, r, "detailed", "END\r\n")
+	}
+	return protocol.Reply{}
 }

@@ -132,6 +132,34 @@ func TestBinaryStatServesItsGroups(t *testing.T) {
 	})
 }
 
+func TestBinaryStatTakesDetail(t *testing.T) {
+	forEach(t, everyServer, func(t *testing.T, tg target) {
+		c := tg.start(t).Dial(t)
+		c.Call(packet{Opcode: opStat, Key: "detail on"}, statusOK)
+		c.Call(packet{Opcode: opStat, Key: "detail off"}, statusOK)
+		dump, last := c.Call(packet{Opcode: opStat, Key: "detail dump"}, statusOK), c.Packet()
+		if dump.Key != "detailed" || dump.Value != "END\r\n" || last.Key != "" {
+			t.Errorf("the dump is %v and %v", dump, last)
+		}
+		c.Call(packet{Opcode: opStat, Key: "detail sideways"}, statusNotFound)
+		c.Call(packet{Opcode: opNoop}, statusOK)
+	})
+}
+
+func TestBinaryTTLsAtTheTopOfTheRangeAreDates(t *testing.T) {
+	forEach(t, append([]target{routedCluster}, everyServer...), func(t *testing.T, tg target) {
+		c := tg.start(t).Dial(t)
+		top := be32(1<<32 - 1)
+		c.Call(packet{Opcode: opSet, Key: "k", Extras: be32(0) + top, Value: "v"}, statusOK)
+		c.Call(packet{Opcode: opTouch, Key: "k", Extras: top}, statusOK)
+		c.Call(packet{Opcode: opGAT, Key: "k", Extras: top}, statusOK)
+		c.Call(packet{Opcode: opIncrement, Key: "n", Extras: be64(1) + be64(7) + be32(1<<32-2)}, statusOK)
+		c.Call(packet{Opcode: opFlush, Extras: top}, statusOK)
+		c.Call(packet{Opcode: opGet, Key: "k"}, statusOK)
+		c.Call(packet{Opcode: opGet, Key: "n"}, statusOK)
+	})
+}
+
 func TestProtocolFlagAdmitsOneDialect(t *testing.T) {
 	forEach(t, everyServer, func(t *testing.T, tg target) {
 		textOnly := tg.start(t, "-B", "ascii")

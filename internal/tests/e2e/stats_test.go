@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"regexp"
@@ -99,6 +100,33 @@ func TestStatsIdentifyTheNode(t *testing.T) {
 			t.Errorf("%s is %q, want %s", name, stats[name], form)
 		}
 	}
+}
+
+func TestStatsConnsListsListenersAndClients(t *testing.T) {
+	forEach(t, everyServer, func(t *testing.T, tg target) {
+		server := tg.start(t, "--threads", "2")
+		c, quiet, writing := server.Dial(t), server.Dial(t), server.Dial(t)
+		ping(quiet)
+		writing.Send("set k 0 0 5\r\nab")
+		testrig.WaitFor(t, "a listener, the asker, a writer and a quiet client", func() bool {
+			fields := c.Stats("conns")
+			inState := func(state string) (id string) {
+				for name, value := range fields {
+					if value == state {
+						id = strings.TrimSuffix(name, "state")
+					}
+				}
+				return id
+			}
+			asker, writer := inState("conn_parse_cmd"), inState("conn_nread")
+			quietID := cmp.Or(inState("conn_waiting"), inState("conn_new_cmd"), inState("conn_read"))
+			quietSeconds, err := strconv.Atoi(fields[quietID+"secs_since_last_cmd"])
+			return fields[inState("conn_listening")+"addr"] == "tcp:"+server.Addr &&
+				fields[asker+"listen_addr"] == "tcp:"+server.Addr && fields[asker+"secs_since_last_cmd"] == "0" &&
+				strings.HasPrefix(fields[writer+"addr"], "tcp:127.0.0.1:") && err == nil && quietSeconds > 0
+		})
+		ping(c)
+	})
 }
 
 func TestMetaDebugDescribesAnItem(t *testing.T) {
