@@ -39,7 +39,9 @@ func exerciseCounters(c *testrig.Conn) {
 
 func TestStatsCountAsMemcachedDoes(t *testing.T) {
 	t.Parallel()
-	subject, oracle := node.start(t).Dial(t), memcached.start(t).Dial(t)
+	// While a background thread holds an item, memcached's incr copies it and counts another.
+	oracle := memcached.start(t, "-o", "no_lru_maintainer,no_lru_crawler").Dial(t)
+	subject := node.start(t).Dial(t)
 	exerciseCounters(subject)
 	exerciseCounters(oracle)
 	got, want := subject.Stats(), oracle.Stats()
