@@ -58,14 +58,13 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 }
 
 // parseKey reads the key and the noreply of a text command.
-func parseKey(op Op, args *words, r *Request) (ok bool) {
+func parseKey(op Op, args *words, r *Request) {
 	r.Op = op
 	r.Key = args.nextLong()
 	args.cutNoreply(r)
 	if len(r.Key) == 0 || len(r.Key) > MaxKeyBytes {
 		r.refuse(ErrBadFormat)
 	}
-	return r.Err == ""
 }
 
 func parseStore(mode Mode, args words, r *Request) (valueBytes int) {

@@ -23,7 +23,7 @@ func TestCacheMemlimitGivesMemoryBackAndTakesItAgain(t *testing.T) {
 	resident := func() int64 {
 		usage, err := server.Usage()
 		testrig.Must(t, err)
-		return int64(usage.ResidentBytes)
+		return usage.ResidentBytes
 	}
 	storeMegabytes(c, 100)
 	full := resident()
