@@ -30,6 +30,8 @@ type PortOptions = frontend.Config
 //	Network, Address string
 //	Mode             fs.FileMode
 //	Plain            bool
+//
+// The fields Framing and ClientCertificate are for the heatsink command. Leave them zero.
 type Address = frontend.Address
 
 // TLSOptions names the PEM files for the router's own port. It is the same type as

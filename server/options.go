@@ -67,6 +67,9 @@ type PortOptions = frontend.Config
 //	Address string      // host:port, where port 0 takes a free one, or a socket's path
 //	Mode    fs.FileMode // a Unix socket's permissions, such as 0o700; there is no default
 //	Plain   bool        // leaves this address without TLS
+//
+// The fields Framing and ClientCertificate are for the heatsink command. They override the
+// port's settings at this address. Leave them zero.
 type Address = frontend.Address
 
 // TLSOptions names the PEM files for a cache port. The zero value means no TLS.
