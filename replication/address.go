@@ -48,7 +48,7 @@ func (o *Options) locate(listen netip.AddrPort, port *clusterPort, log *zap.Logg
 		host, cachePort, err = hostport.Split(o.Advertise, cachePort)
 	} else if bind.IsUnspecified() {
 		var ip netip.Addr
-		ip, err = o.addressFacingSeeds()
+		ip, err = o.addressFacingSeeds(bind)
 		host = ip.String()
 	}
 	if err != nil {
@@ -106,7 +106,7 @@ func (o *Options) ownAddress(bind netip.Addr) (netip.Addr, error) {
 	if !bind.IsUnspecified() {
 		return bind, nil
 	}
-	facing, err := o.addressFacingSeeds()
+	facing, err := o.addressFacingSeeds(bind)
 	if err == nil && !facing.IsLoopback() {
 		return facing, nil
 	}
@@ -120,7 +120,7 @@ func (o *Options) ownAddress(bind netip.Addr) (netip.Addr, error) {
 		prefix, parseErr := netip.ParsePrefix(each.String())
 		ip := prefix.Addr()
 		isBetter := !best.IsValid() || ip.Is4() && !best.Is4()
-		if parseErr == nil && ip.IsGlobalUnicast() && isBetter {
+		if parseErr == nil && ip.IsGlobalUnicast() && covers(bind, ip) && isBetter {
 			best = ip
 		}
 	}
@@ -130,14 +130,22 @@ func (o *Options) ownAddress(bind netip.Addr) (netip.Addr, error) {
 	return facing, err
 }
 
+// covers reports whether a cache port that is bound to a wildcard can be reached at ip.
+// One that is open to both families has the IPv6 wildcard for its address.
+func covers(wildcard, ip netip.Addr) bool { return wildcard.Is6() || ip.Is4() }
+
 // addressFacingSeeds returns the local address from which this machine would reach a seed.
 // Connecting a UDP socket consults the routing table, and sends nothing.
-func (o *Options) addressFacingSeeds() (_ netip.Addr, err error) {
+func (o *Options) addressFacingSeeds(wildcard netip.Addr) (_ netip.Addr, err error) {
+	network := "udp"
+	if !covers(wildcard, netip.IPv6Unspecified()) {
+		network = "udp4"
+	}
 	dialer := net.Dialer{Deadline: time.Now().Add(lookupTimeout)}
 	for _, seed := range o.Join {
 		host, port, _ := hostport.Split(seed, hostport.Memcached) // validate has checked it
 		var conn net.Conn
-		conn, err = dialer.Dial("udp", hostport.Join(host, port))
+		conn, err = dialer.Dial(network, hostport.Join(host, port))
 		if err == nil {
 			local := conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()
 			return local, conn.Close()
