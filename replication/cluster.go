@@ -73,11 +73,14 @@ type Cluster struct {
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 
-	mu            sync.Mutex
-	engine        *engine.Engine
-	links         map[*engine.Peer]*streamPair
-	gossiped      map[string]rumour // by address
-	joining       map[string]bool   // cluster ports that are being joined now
+	mu       sync.Mutex
+	engine   *engine.Engine
+	links    map[*engine.Peer]*streamPair
+	gossiped map[string]rumour // by address
+	joining  map[string]bool   // cluster ports that are being joined now
+	// joinedSeeds has the seeds that have been joined since a member last left or restarted. Gossip
+	// gives one address for each member, so only this tells a second address from a stranger's.
+	joinedSeeds   map[netip.AddrPort]bool
 	hasTriedSeeds bool
 	lastArrival   time.Duration
 	waiters       []*waiter
@@ -112,14 +115,15 @@ func Start(options Options, host Host) (*Cluster, error) {
 		return nil, fmt.Errorf("the cluster port: %w", err)
 	}
 	c := &Cluster{
-		options:  options,
-		host:     host,
-		wake:     make(chan struct{}, 1),
-		dialTurn: make(chan struct{}, 1),
-		state:    topology.Joining,
-		links:    map[*engine.Peer]*streamPair{},
-		gossiped: map[string]rumour{},
-		joining:  map[string]bool{},
+		options:     options,
+		host:        host,
+		wake:        make(chan struct{}, 1),
+		dialTurn:    make(chan struct{}, 1),
+		state:       topology.Joining,
+		links:       map[*engine.Peer]*streamPair{},
+		gossiped:    map[string]rumour{},
+		joining:     map[string]bool{},
+		joinedSeeds: map[netip.AddrPort]bool{},
 	}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	if err := c.start(port); err != nil {

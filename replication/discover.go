@@ -3,6 +3,7 @@ package replication
 import (
 	"context"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -100,6 +101,10 @@ func (c *Cluster) joinSeeds() bool {
 	// Joins take turns, since the first usually brings in all the other seeds.
 	var turn sync.Mutex
 	refused := false
+	// If a member leaves during this round, the set is replaced, and what is added to this one is dropped.
+	c.mu.Lock()
+	joined := c.joinedSeeds
+	c.mu.Unlock()
 	for _, seed := range c.unknownSeeds(ctx) {
 		tries.Go(func() {
 			port, err := c.askForClusterPort(ctx, seed)
@@ -112,7 +117,10 @@ func (c *Cluster) joinSeeds() bool {
 			if ctx.Err() != nil || c.isMembersPort(port) {
 				return
 			}
-			if err := c.join(port); isRefusal(err) && c.mayBeServing(ctx, seed) {
+			err = c.join(port)
+			if err == nil {
+				c.with(func(time.Duration) { joined[seed] = true })
+			} else if isRefusal(err) && c.mayBeServing(ctx, seed) {
 				refused = true
 			}
 		})
@@ -120,6 +128,9 @@ func (c *Cluster) joinSeeds() bool {
 	tries.Wait()
 	return refused
 }
+
+// forgetJoinedSeedsLocked is for when a member's addresses may have passed to another node.
+func (c *Cluster) forgetJoinedSeedsLocked() { c.joinedSeeds = map[netip.AddrPort]bool{} }
 
 func (c *Cluster) isMembersPort(port string) bool {
 	c.mu.Lock()
@@ -144,6 +155,9 @@ func (c *Cluster) unknownSeeds(ctx context.Context) (seeds []netip.AddrPort) {
 	c.mu.Lock()
 	for p := range c.links {
 		note(p.Member().Addr, c.gossiped[p.Member().Addr].port)
+	}
+	if len(c.links) > 0 { // a node that is still alone has gained nothing by its joins
+		maps.Copy(members, c.joinedSeeds)
 	}
 	c.mu.Unlock()
 	for _, seed := range c.options.Join {

@@ -134,10 +134,14 @@ func (c *Cluster) reviveLocked(addr string, now time.Duration) {
 }
 
 // NotifyUpdate means that a member has restarted before its death was noticed.
-func (d gossipDelegate) NotifyUpdate(node *memberlist.Node) { d.NotifyJoin(node) }
+func (d gossipDelegate) NotifyUpdate(node *memberlist.Node) {
+	d.with(func(time.Duration) { d.forgetJoinedSeedsLocked() })
+	d.NotifyJoin(node)
+}
 
 func (d gossipDelegate) NotifyLeave(node *memberlist.Node) {
 	d.with(func(now time.Duration) {
+		d.forgetJoinedSeedsLocked()
 		if said, known := d.gossiped[node.Name]; known {
 			said.alive = false
 			d.gossiped[node.Name] = said
