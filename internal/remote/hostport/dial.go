@@ -23,7 +23,7 @@ func WithRealAddress(ctx context.Context, address string) context.Context {
 func Dial(ctx context.Context, dialer *net.Dialer, network, address string) (net.Conn, error) {
 	realAddress, known := ctx.Value(realAddressKey{}).(string)
 	if !known {
-		return dialer.DialContext(ctx, network, address)
+		return dialName(ctx, dialer, network, address)
 	}
 	first := *dialer
 	if deadline, limited := ctx.Deadline(); limited {
@@ -33,5 +33,5 @@ func Dial(ctx context.Context, dialer *net.Dialer, network, address string) (net
 	if err == nil {
 		return conn, nil
 	}
-	return dialer.DialContext(ctx, network, address)
+	return dialName(ctx, dialer, network, address)
 }
