@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -20,6 +21,9 @@ const outerNamespaceVariable = "HEATSINK_TEST_OUTER_NAMESPACE"
 
 // Mainland is the address of a test that has entered its namespace.
 const Mainland = "198.18.0.1"
+
+// addSbinToPath is never undone, so that tests may enter their namespaces side by side.
+var addSbinToPath = sync.OnceValue(func() error { return os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin") })
 
 // EnterNamespace runs the test again in a new user, network and mount namespace, which
 // has no way out. It returns true in that copy, and false in this one.
@@ -34,7 +38,7 @@ func EnterNamespace(t *testing.T) bool {
 		Run(t, "1", "tee", "/proc/sys/net/ipv4/ip_forward")
 		return true
 	}
-	t.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin")
+	Must(t, addSbinToPath())
 	Program(t, "ip", "iproute2")
 	Program(t, "nft", "nftables")
 	Program(t, "nsenter", "util-linux")
@@ -70,6 +74,7 @@ type Island struct {
 	Launcher []string
 
 	tb     testing.TB
+	number int
 	link   string
 	subnet string
 	moves  int
@@ -85,7 +90,7 @@ func NewIsland(tb testing.TB, number int) *Island {
 	tb.Cleanup(keeper.Kill)
 	WaitFor(tb, "the island's namespace", func() bool { return strings.Contains(keeper.Output(), "made") })
 	pid, subnet := strconv.Itoa(keeper.PID()), fmt.Sprintf("198.18.%d.", number)
-	i := &Island{Host: subnet + "2", Launcher: []string{"nsenter", "-n", "-t", pid}, tb: tb, subnet: subnet, link: fmt.Sprint("ferry", number)}
+	i := &Island{Host: subnet + "2", Launcher: []string{"nsenter", "-n", "-t", pid}, tb: tb, number: number, subnet: subnet, link: fmt.Sprint("ferry", number)}
 
 	const bringUp = "link set lo up\naddress add %s/24 dev %s\nlink set %[2]s up\n"
 	Run(tb, "", "ip", "link", "add", "name", i.link, "type", "veth", "peer", "name", i.link, "netns", pid)
@@ -108,6 +113,32 @@ func (i *Island) Move() {
 	i.Host = i.subnet + strconv.Itoa(2+i.moves%hosts)
 	const script = "address delete %s/24 dev %s\naddress add %s/24 dev %[2]s\nroute replace default via %[4]s1\n"
 	i.run(fmt.Sprintf(script, old, i.link, i.Host, i.subnet), "ip", "-batch", "-")
+}
+
+// AddIPv6 gives the island an IPv6 address beside Host, and returns it.
+func (i *Island) AddIPv6() string {
+	i.tb.Helper()
+	subnet := fmt.Sprintf("2001:db8:%d::", i.number)
+	gateway, host := subnet+"1", subnet+"2"
+	// An address cannot be used for a second or two, unless nodad skips the search for duplicates.
+	// The mainland needs a link-local one too, from which to ask for its neighbours.
+	const add = "address add %s/64 dev %s nodad\n"
+	Run(i.tb, "1", "tee", "/proc/sys/net/ipv6/conf/all/forwarding")
+	Run(i.tb, fmt.Sprintf(add+add, gateway, i.link, "fe80::1", i.link), "ip", "-batch", "-")
+	i.run(fmt.Sprintf(add, host, i.link)+"route add default via "+gateway+"\n", "ip", "-6", "-batch", "-")
+	return host
+}
+
+// RemoveIPv4 takes Host away from the island.
+func (i *Island) RemoveIPv4() {
+	i.tb.Helper()
+	i.run("", "ip", "-4", "address", "flush", "dev", i.link)
+}
+
+// Sink takes away all the island's addresses. What is sent to them gets no answer.
+func (i *Island) Sink() {
+	i.tb.Helper()
+	i.run("", "ip", "address", "flush", "dev", i.link)
 }
 
 // Lose drops so many percent of the island's packets, both ways, until heal.
