@@ -4,12 +4,14 @@
 #   kubectl apply -f packaging/kubernetes.yaml
 #
 # Build the image from the Dockerfile, and put its name in the two places below.
+# This needs Kubernetes 1.30 or later, for the routers' preStop sleep.
 apiVersion: v1
 kind: Service
 metadata:
   name: heatsink-nodes
 spec:
   clusterIP: None
+  ipFamilyPolicy: PreferDualStack
   publishNotReadyAddresses: true # a node is ready only after it has found the others
   selector: {app: heatsink-node}
   ports:
@@ -22,6 +24,9 @@ metadata:
 spec:
   serviceName: heatsink-nodes
   replicas: 3
+  # A new pod finds the others through DNS, whose answers may be 30 s old. This gives each
+  # pod's address time to get there before the next pod is started or replaced.
+  minReadySeconds: 35
   selector:
     matchLabels: {app: heatsink-node}
   template:
@@ -41,9 +46,11 @@ spec:
           image: heatsink:local
           args:
             - --memory-limit=1g
-            - --listen=0.0.0.0
+            - --listen=* # IPv4 and IPv6
             - --join=heatsink-nodes
-            - --advertise=$(POD).heatsink-nodes # keeps its keys when its IP address changes
+            # A node keeps its keys under this name when its IP address changes. The name is in full
+            # so that it resolves from any namespace. Change cluster.local if your domain differs.
+            - --advertise=$(POD).heatsink-nodes.$(NAMESPACE).svc.cluster.local
             - --cluster-secret-file=/etc/heatsink/secret
             - --http=:8211
             - --log-format=json
@@ -51,6 +58,9 @@ spec:
             - name: POD
               valueFrom:
                 fieldRef: {fieldPath: metadata.name}
+            - name: NAMESPACE
+              valueFrom:
+                fieldRef: {fieldPath: metadata.namespace}
           ports:
             - {name: cache, containerPort: 11211}
             - {name: http, containerPort: 8211}
@@ -86,6 +96,7 @@ kind: Service
 metadata:
   name: heatsink
 spec:
+  ipFamilyPolicy: PreferDualStack
   selector: {app: heatsink-router}
   ports:
     - {name: cache, port: 11211}
@@ -97,6 +108,9 @@ metadata:
   name: heatsink-router
 spec:
   replicas: 2
+  minReadySeconds: 5 # for every machine to learn of a new router before an old one goes
+  strategy:
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {app: heatsink-router}
   template:
@@ -107,7 +121,17 @@ spec:
       containers:
         - name: router
           image: heatsink:local
-          args: [router, --listen=0.0.0.0, --join=heatsink-nodes, "--http=:8211", --http-host=heatsink, --log-format=json]
+          args:
+            - router
+            - --listen=*
+            - --join=heatsink-nodes
+            - --http=:8211
+            - --http-host=heatsink
+            - --log-format=json
+          lifecycle:
+            # New connections keep arriving until every machine has withdrawn the pod's endpoint.
+            preStop:
+              sleep: {seconds: 10}
           ports:
             - {name: cache, containerPort: 11211}
             - {name: http, containerPort: 8211}
@@ -122,3 +146,12 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: heatsink-router
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: {app: heatsink-router}
