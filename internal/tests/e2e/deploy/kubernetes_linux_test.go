@@ -21,8 +21,8 @@ const (
 	// endpointLag is how long a service goes on sending connections by an old list of pods.
 	endpointLag = 3 * time.Second
 
-	// stepPause leaves the processors to the servers, and to other tests.
-	stepPause = 25 * time.Millisecond
+	// stepPause leaves the processors to the servers, and still puts several requests in each hand-over.
+	stepPause = 100 * time.Millisecond
 	// rolloutTimeout detects a hang. A rollout waits out minReadySeconds several times.
 	rolloutTimeout = 4 * time.Minute
 )
