@@ -174,3 +174,9 @@ func TestServicesAskForBothAddressFamilies(t *testing.T) {
 		}
 	}
 }
+
+func TestANodeIsInDNSBeforeTheNextIsReplaced(t *testing.T) {
+	if wait := seconds(readManifest(t).nodes.MinReadySeconds); wait <= nameLag {
+		t.Errorf("minReadySeconds is %s, and DNS may be %s behind", wait, nameLag)
+	}
+}
