@@ -4,25 +4,26 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"strings"
 )
 
 // Operators' command lines tune parts of memcached that Heatsink does not have. Those flags are
 // ignored, whatever their values. A flag that asks for behaviour that Heatsink lacks is refused
 // instead, so that nobody relies on it.
 
-var ignoredOptions = strings.Fields(`modern no_modern maxconns_fast no_maxconns_fast
-	hashpower no_hashexpand hash_algorithm
-	slab_reassign no_slab_reassign slab_automove no_slab_automove slab_automove_ratio slab_automove_window
-	slab_automove_freeratio slab_chunk_max slab_sizes no_chunked_items
-	lru_crawler no_lru_crawler lru_crawler_sleep lru_crawler_tocrawl lru_maintainer no_lru_maintainer
-	hot_lru_pct warm_lru_pct hot_max_factor warm_max_factor temporary_ttl tail_repair_time track_sizes
-	read_buf_mem_limit resp_obj_mem_limit watcher_logbuf_size worker_logbuf_size
-	inline_ascii_resp no_inline_ascii_resp no_drop_privileges relaxed_privileges
-	ssl_wbuf_size ssl_session_cache ssl_kernel_tls
-	ext_page_size ext_wbuf_size ext_threads ext_io_depth ext_item_size ext_item_age ext_low_ttl ext_drop_unread
-	ext_recache_rate ext_compact_under ext_drop_under ext_max_frag ext_max_sleep
-	proxy_arg proxy_uring proxy_memprofile`)
+var ignoredOptions = []string{
+	"modern", "no_modern", "maxconns_fast", "no_maxconns_fast",
+	"hashpower", "no_hashexpand", "hash_algorithm",
+	"slab_reassign", "no_slab_reassign", "slab_automove", "no_slab_automove", "slab_automove_ratio", "slab_automove_window",
+	"slab_automove_freeratio", "slab_chunk_max", "slab_sizes", "no_chunked_items",
+	"lru_crawler", "no_lru_crawler", "lru_crawler_sleep", "lru_crawler_tocrawl", "lru_maintainer", "no_lru_maintainer",
+	"hot_lru_pct", "warm_lru_pct", "hot_max_factor", "warm_max_factor", "temporary_ttl", "tail_repair_time", "track_sizes",
+	"read_buf_mem_limit", "resp_obj_mem_limit", "watcher_logbuf_size", "worker_logbuf_size",
+	"inline_ascii_resp", "no_inline_ascii_resp", "no_drop_privileges", "relaxed_privileges",
+	"ssl_wbuf_size", "ssl_session_cache", "ssl_kernel_tls",
+	"ext_page_size", "ext_wbuf_size", "ext_threads", "ext_io_depth", "ext_item_size", "ext_item_age", "ext_low_ttl", "ext_drop_unread",
+	"ext_recache_rate", "ext_compact_under", "ext_drop_under", "ext_max_frag", "ext_max_sleep",
+	"proxy_arg", "proxy_uring", "proxy_memprofile",
+}
 
 // refusedOptions has the -o options that are refused, each with the reason to give.
 var refusedOptions = map[string]string{

@@ -126,7 +126,7 @@ func TestRandomCommandLinesStartAsOnMemcached(t *testing.T) {
 	needLinux(t) // for the loopback addresses beyond the first
 	t.Parallel()
 	const lines = 150
-	rng, real, link := testrig.Rand(t), testrig.Program(t, "memcached", "memcached"), linkNamedMemcached(t)
+	rng, oracle, link := testrig.Rand(t), testrig.Memcached(t), linkNamedMemcached(t)
 	started := 0
 	for range lines {
 		var args []string
@@ -136,7 +136,7 @@ func TestRandomCommandLinesStartAsOnMemcached(t *testing.T) {
 		if rng.IntN(10) == 0 {
 			args = slices.Insert(args, 0, []string{"", "stray"}[rng.IntN(2)])
 		}
-		want, _ := settingsWith(t, real, args)
+		want, _ := settingsWith(t, oracle, args)
 		if want == nil {
 			continue
 		}

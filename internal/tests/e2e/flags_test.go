@@ -40,7 +40,7 @@ func sampleValues(t *testing.T) map[string]string {
 
 func TestEveryMemcachedFlagIsAcceptedOrRefusedByName(t *testing.T) {
 	t.Parallel()
-	help := testrig.Run(t, "", testrig.Program(t, "memcached", "memcached"), "-h")
+	help := testrig.Run(t, "", testrig.Memcached(t), "-h")
 	flags, options := helpFlag.FindAllStringSubmatch(help, -1), helpOption.FindAllStringSubmatch(help, -1)
 	if len(flags) < 30 || len(options) < 30 {
 		t.Fatalf("found only %d flags and %d options in:\n%s", len(flags), len(options), help)

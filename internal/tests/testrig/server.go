@@ -29,13 +29,19 @@ func StartNode(tb testing.TB, args ...string) *Server {
 	return StartOnFreePort(tb, Binary(tb), args...)
 }
 
-// StartMemcached starts the real memcached on a free port. It is the one on the PATH,
-// unless HEATSINK_MEMCACHED names another.
+// Memcached returns the path of the real memcached. It is the one on the PATH, unless
+// HEATSINK_MEMCACHED names another.
+func Memcached(tb testing.TB) string {
+	tb.Helper()
+	return Program(tb, cmp.Or(os.Getenv("HEATSINK_MEMCACHED"), "memcached"), "memcached")
+}
+
+// StartMemcached starts the real memcached on a free port.
 func StartMemcached(tb testing.TB, args ...string) *Server {
 	tb.Helper()
 	// memcached ignores -u unless it is root, and then insists on it.
 	args = append([]string{"-u", "root"}, args...)
-	s := StartOnFreePort(tb, Program(tb, cmp.Or(os.Getenv("HEATSINK_MEMCACHED"), "memcached"), "memcached"), args...)
+	s := StartOnFreePort(tb, Memcached(tb), args...)
 	tb.Cleanup(s.Kill) // on SIGTERM memcached waits for its next clock tick
 	return s
 }
