@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 
 	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
@@ -9,32 +10,41 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 )
 
-// These descriptors are kept from clients, for files, listeners, the HTTP port and other servers.
 const (
-	reservedDescriptors = 128
-	descriptorsPerLoop  = 4
+	// The process cannot run without these descriptors.
+	ownDescriptors     = 12
+	descriptorsPerLoop = 4
+	// spareDescriptors are also kept from clients, for files, the HTTP port and other servers.
+	spareDescriptors = 128
 )
 
 // fitClientsToDescriptors raises the limit on open files to what -c needs. If it may not, it
 // lowers -c instead, so that a client too many is refused and not left waiting.
-func fitClientsToDescriptors(port *frontend.Config) {
+func fitClientsToDescriptors(port *frontend.Config) error {
 	var limit unix.Rlimit
 	if err := unix.Getrlimit(unix.RLIMIT_NOFILE, &limit); err != nil {
-		return // the cache port still refuses whoever it has no descriptor for
+		return err
 	}
-	reserved := uint64(reservedDescriptors + descriptorsPerLoop*cmp.Or(port.Threads, frontend.DefaultThreads()))
-	needed := uint64(port.MaxConns) + reserved
+	own := uint64(ownDescriptors + descriptorsPerLoop*cmp.Or(port.Threads, frontend.DefaultThreads()))
+	needed := own + spareDescriptors + uint64(port.MaxConns)
 	if limit.Cur >= needed {
-		return
+		return nil
 	}
 	raised := unix.Rlimit{Cur: needed, Max: max(limit.Max, needed)}
 	if unix.Setrlimit(unix.RLIMIT_NOFILE, &raised) == nil {
-		return
+		return nil
 	}
+	if limit.Cur <= own {
+		return fmt.Errorf("the limit of %d open files leaves none for clients; %s", limit.Cur, howToRaise)
+	}
+	free := limit.Cur - own
 	asked := port.MaxConns
-	port.MaxConns = min(asked, int(limit.Cur-min(reserved, limit.Cur/2)))
+	port.MaxConns = min(asked, int(free-min(spareDescriptors, free/2)))
 	if port.MaxConns < asked {
-		port.Log.Warn("the limit on open files allows fewer clients than -c does; raise it with ulimit -n or LimitNOFILE",
+		port.Log.Warn("the limit on open files allows fewer clients than -c does; "+howToRaise,
 			zap.Int("clients", port.MaxConns), zap.Int("asked", asked), zap.Uint64("open_files", limit.Cur))
 	}
+	return nil
 }
+
+const howToRaise = "raise it with ulimit -n or LimitNOFILE"

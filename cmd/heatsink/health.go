@@ -1,14 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
@@ -49,10 +52,14 @@ func runHealth(args []string) error {
 		}
 		p = probe{Address: frontend.Address{Network: "tcp", Address: addr}, usesTLS: *usesTLS}
 	}
-	if err := p.run(); err != nil {
-		return fmt.Errorf("%s does not answer: %w", p.Address.Address, err)
+	err := p.run()
+	switch hungUp := errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET); {
+	case err == nil:
+		return nil
+	case hungUp && !p.usesTLS:
+		return fmt.Errorf("%s hung up; if it serves TLS, give --server-tls", p.Address.Address)
 	}
-	return nil
+	return fmt.Errorf("%s does not answer: %w", p.Address.Address, err)
 }
 
 // probeFor returns the probe for the server that a command line starts. An init
@@ -114,10 +121,7 @@ func (p probe) run() error {
 
 // cacheAddress completes the ADDR of a command that looks at a running server.
 func cacheAddress(text string) (string, error) {
-	if text == "" {
-		text = defaultHost
-	}
-	host, port, err := hostport.Split(text, hostport.Memcached)
+	host, port, err := hostport.Split(cmp.Or(withHost(text), defaultHost), hostport.Memcached)
 	if err != nil {
 		return "", usageError{err}
 	}

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"strconv"
-
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
@@ -17,10 +15,7 @@ func addHTTPFlags(flags *flagSet, o *web.Options) {
 
 func setHTTPAddress(addr *string) func(string) error {
 	return func(text string) error {
-		if _, err := strconv.ParseUint(text, 10, 16); err == nil {
-			text = defaultHost + ":" + text
-		}
-		host, port, err := hostport.Split(text, defaultHTTPPort)
+		host, port, err := hostport.Split(withHost(text), defaultHTTPPort)
 		*addr = hostport.Join(host, port)
 		return err
 	}

@@ -25,6 +25,7 @@ Flags that tune memcached's internals (-f, -n, -R, -L, -U...) are accepted and h
 const (
 	// minMemoryBytes is memcached's smallest useful -m.
 	minMemoryBytes   = 2 << 20
+	maxMemoryBytes   = 64 << 40
 	memcachedThreads = 4
 )
 
@@ -111,6 +112,9 @@ func runNode(args []string, asMemcached bool) error {
 func (c *nodeCommand) checkMemory() error {
 	if c.memory.bytes < minMemoryBytes {
 		return usagef("-m must be at least 2 megabytes")
+	}
+	if c.memory.bytes > maxMemoryBytes {
+		return usagef("-m %s is more than 64t; a bare number counts megabytes", &c.memory)
 	}
 	if c.port.maxValue.bytes > c.memory.bytes/2 {
 		return usagef("-I %s must not be more than half of -m %s", &c.port.maxValue, &c.memory)

@@ -89,10 +89,14 @@ func (p *portFlags) addresses() ([]frontend.Address, error) {
 
 // hostLists returns what -l says, or else its default.
 func (p *portFlags) hostLists() []string {
-	for _, lists := range [][]string{p.hosts, {os.Getenv(listenVariable)}} {
-		if len(splitAddresses(lists)) > 0 {
-			return lists
-		}
+	fromEnvironment := []string{os.Getenv(listenVariable)}
+	switch {
+	case len(splitAddresses(p.hosts)) > 0:
+		return p.hosts
+	case len(p.hosts) > 0: // an unset variable in a script must not open every interface
+		return []string{defaultHost}
+	case len(splitAddresses(fromEnvironment)) > 0:
+		return fromEnvironment
 	}
 	return []string{p.defaultHost}
 }
@@ -102,7 +106,7 @@ func (p *portFlags) report(log *zap.Logger) {
 	switch {
 	case p.socket != "" && len(p.hosts) > 0:
 		log.Info("-s turns TCP off, so -l has no effect")
-	case p.socket == "" && len(p.hosts) == 0 && slices.Equal(p.hostLists(), []string{defaultHost}):
+	case p.socket == "" && len(splitAddresses(p.hosts)) == 0 && slices.Equal(p.hostLists(), []string{defaultHost}):
 		log.Info("only this machine can connect, where memcached would listen everywhere; use -l to change that")
 	}
 }

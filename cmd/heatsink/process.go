@@ -59,7 +59,9 @@ func (p *processFlags) run(port *frontend.Config, start func() (service, error))
 	if err := p.openLog(port); err != nil {
 		return err
 	}
-	fitClientsToDescriptors(port)
+	if err := fitClientsToDescriptors(port); err != nil {
+		return err
+	}
 	if err := p.settlePrivileges(); err != nil {
 		return err
 	}

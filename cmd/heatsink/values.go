@@ -112,3 +112,11 @@ func setDuration(duration *time.Duration, unit time.Duration, least int) func(st
 		return err
 	}
 }
+
+// withHost puts a bare port on loopback, and leaves any other address as it is.
+func withHost(address string) string {
+	if _, err := strconv.ParseUint(address, 10, 16); err == nil {
+		return defaultHost + ":" + address
+	}
+	return address
+}

@@ -41,6 +41,8 @@ func TestMistakeAtStartGivesOneLineAndFails(t *testing.T) {
 		"bad port":           {"-p 70000", "70000"},
 		"bad log format":     {"--log-format morse", "morse"},
 		"unsupported option": {"-o ext_path=store:1G", "ext_path"},
+		"vast memory":        {"-m 99999999", "megabytes"},
+		"forgotten -Z":       {"-o ssl_chain_cert=cert.pem", "-Z"},
 		"taken port":         {"-p " + takenPort, takenPort},
 	} {
 		t.Run(name, func(t *testing.T) {

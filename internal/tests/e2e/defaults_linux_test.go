@@ -21,13 +21,14 @@ func TestTheNameAndTheEnvironmentDecideWhereItListens(t *testing.T) {
 		proc.Config
 		wantsEverywhere bool
 	}{
-		"heatsink":           {proc.Config{Path: binary}, false},
-		"a link":             {proc.Config{Path: linkNamedMemcached(t)}, true},
-		"a link with -l":     {proc.Config{Path: linkNamedMemcached(t), Args: []string{"-l", "127.0.0.1"}}, false},
-		"the subcommand":     {proc.Config{Path: binary, Args: []string{"memcached"}}, true},
-		"an image":           {proc.Config{Path: binary, Args: []string{"-m", "32"}, Env: everywhere}, true},
-		"an image's router":  {proc.Config{Path: binary, Args: []string{"router", "--servers", "127.0.0.1:1"}, Env: everywhere}, true},
-		"an image with a -l": {proc.Config{Path: binary, Args: []string{"-l", "127.0.0.1"}, Env: everywhere}, false},
+		"heatsink":                {proc.Config{Path: binary}, false},
+		"a link":                  {proc.Config{Path: linkNamedMemcached(t)}, true},
+		"a link with -l":          {proc.Config{Path: linkNamedMemcached(t), Args: []string{"-l", "127.0.0.1"}}, false},
+		"a link with an empty -l": {proc.Config{Path: linkNamedMemcached(t), Args: []string{"-l", ""}, Env: everywhere}, false},
+		"the subcommand":          {proc.Config{Path: binary, Args: []string{"memcached"}}, true},
+		"an image":                {proc.Config{Path: binary, Args: []string{"-m", "32"}, Env: everywhere}, true},
+		"an image's router":       {proc.Config{Path: binary, Args: []string{"router", "--servers", "127.0.0.1:1"}, Env: everywhere}, true},
+		"an image with a -l":      {proc.Config{Path: binary, Args: []string{"-l", "127.0.0.1"}, Env: everywhere}, false},
 	} {
 		port := testrig.FreePort(t)
 		tc.Args = append(tc.Args, "-p", strconv.Itoa(port))

@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"os"
+	"os/exec"
 	"runtime"
 	"slices"
 	"strings"
@@ -83,9 +84,14 @@ func TestRunningOutOfDescriptorsGetsClientsRefusedAtOnce(t *testing.T) {
 		if os.Geteuid() == 0 {
 			args = slices.Insert(args, 1, testrig.Program(t, "setpriv", "util-linux"), "--bounding-set=-sys_resource")
 		}
+		tooLow := exec.CommandContext(t.Context(), prlimit, slices.Concat([]string{"--nofile=16"}, args[1:], []string{"-p", "-1"})...)
+		if output, err := tooLow.CombinedOutput(); err == nil || !strings.Contains(string(output), "none for clients") {
+			t.Errorf("with no descriptor for a client: got %q, %v", output, err)
+		}
+
 		server := testrig.StartOnFreePort(t, prlimit, args...)
 		expectQuickRefusals(t, server, 2*limit)
-		if !strings.Contains(server.Output(), `"clients": 24`) {
+		if !strings.Contains(server.Output(), `"clients": 16`) {
 			t.Errorf("the log does not give the real limit:\n%s", server.Output())
 		}
 	})
