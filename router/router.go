@@ -62,6 +62,8 @@ type Options struct {
 	ConfigText string
 	// RoutePrefix picks the config's default route, as in "/region/cluster/".
 	RoutePrefix string
+	// Mcrouter has the rest of mcrouter's settings.
+	Mcrouter McrouterOptions
 
 	// Timeout is how long a server may make no progress. The default is 1 s with a config,
 	// as in mcrouter. Otherwise it is 250 ms, so that a failover ends before clients give up.
