@@ -19,8 +19,8 @@ type McrouterOptions struct {
 	// These replace Options.Timeout for a pool, by how its region and cluster compare with RoutePrefix.
 	CrossRegionTimeout, CrossClusterTimeout, WithinClusterTimeout time.Duration
 
-	// The pause between probes of a server that is down doubles from the first of these to the
-	// second. The defaults are 20 ms and 1 s.
+	// The least pause before each probe of a server that is down doubles from the first of these
+	// to the second. By default the first probe is at once, and the pauses stay under a second.
 	FirstProbePause, MaxProbePause time.Duration
 	// KeepAlive is for the connections to servers, if it is enabled.
 	KeepAlive net.KeepAliveConfig

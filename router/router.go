@@ -20,6 +20,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
@@ -130,10 +131,12 @@ func Start(options Options) (*Router, error) {
 	r.backends = backend.Options{
 		Dialer:            r.credentials.dialer(),
 		TimeoutsUntilDown: cmp.Or(options.TimeoutsUntilDown, defaultTimeoutsUntilDown),
+		Backoff:           retry.Backoff{Least: options.Mcrouter.FirstProbePause, Most: options.Mcrouter.MaxProbePause},
 		MayFlush:          options.AllowFlush,
 		Log:               r.log,
 		InUse:             func() []*backend.Server { return r.table.Load().servers },
 	}
+	r.backends.Dialer.KeepAlive = options.Mcrouter.KeepAlive
 	for _, w := range r.port.Workers() {
 		r.workers = append(r.workers, &worker{Worker: w, router: r, merges: map[uint64]*merge{}})
 		r.backends.Loops = append(r.backends.Loops, w.Loop)

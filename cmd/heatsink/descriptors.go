@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"math"
 
 	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
@@ -18,6 +19,9 @@ const (
 	spareDescriptors = 128
 )
 
+// noClientLimit takes as many clients as there are descriptors for.
+const noClientLimit = math.MaxInt32
+
 // fitClientsToDescriptors raises the limit on open files to what -c needs. If it may not, it
 // lowers -c instead, so that a client too many is refused and not left waiting.
 func fitClientsToDescriptors(port *frontend.Config) error {
@@ -31,7 +35,8 @@ func fitClientsToDescriptors(port *frontend.Config) error {
 		return nil
 	}
 	raised := unix.Rlimit{Cur: needed, Max: max(limit.Max, needed)}
-	if unix.Setrlimit(unix.RLIMIT_NOFILE, &raised) == nil {
+	wantsAll := port.MaxConns == noClientLimit
+	if !wantsAll && unix.Setrlimit(unix.RLIMIT_NOFILE, &raised) == nil {
 		return nil
 	}
 	if limit.Cur <= own {
@@ -40,7 +45,7 @@ func fitClientsToDescriptors(port *frontend.Config) error {
 	free := limit.Cur - own
 	asked := port.MaxConns
 	port.MaxConns = min(asked, int(free-min(spareDescriptors, free/2)))
-	if port.MaxConns < asked {
+	if port.MaxConns < asked && !wantsAll {
 		port.Log.Warn("the limit on open files allows fewer clients than -c does; "+howToRaise,
 			zap.Int("clients", port.MaxConns), zap.Int("asked", asked), zap.Uint64("open_files", limit.Cur))
 	}

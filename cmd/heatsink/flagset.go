@@ -23,8 +23,10 @@ type flagSet struct {
 	operands         int // how many arguments are not flags
 	operandsOptional bool
 	lostLetters      []string
-	// asMemcached means that the command line was written for memcached.
-	asMemcached bool
+	// standsInFor is the program for which the command line was written, if that is not Heatsink.
+	standsInFor string
+	// looseNumbers are read as memcached would read them.
+	looseNumbers map[string]numberForm
 
 	// These wait for the log to be opened.
 	ignored  []string // the flags that were given, and have no effect
@@ -60,6 +62,25 @@ func (f *flagSet) letter(letter string) string {
 		return ""
 	}
 	return letter
+}
+
+// freedLetter returns a letter only if the shared flags have given it up.
+func (f *flagSet) freedLetter(letter string) string {
+	if slices.Contains(f.lostLetters, letter) {
+		return letter
+	}
+	return ""
+}
+
+// sameAs returns the setter for a second name of a flag.
+func (f *flagSet) sameAs(name string) func(string) error {
+	return func(value string) error { return f.Set(name, value) }
+}
+
+// names returns the long names of the flags that have been defined.
+func (f *flagSet) names() (names []string) {
+	f.VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
+	return names
 }
 
 // hideUndescribed leaves the flags that have no usage text out of the help.
@@ -98,7 +119,7 @@ func (f *flagSet) setAll(args []string) error {
 	badNumbers := map[string]error{}
 	err := f.ParseAll(args, func(flag *pflag.Flag, value string) error {
 		err := f.Set(flag.Name, f.loosen(flag.Name, value))
-		if _, isNumber := looseNumbers[flag.Name]; isNumber {
+		if _, isNumber := f.looseNumbers[flag.Name]; isNumber {
 			badNumbers[flag.Name] = err
 			return nil
 		}
@@ -118,7 +139,7 @@ func (f *flagSet) parse(args []string) error {
 		return usagef("%w (see -h)", err)
 	case f.help:
 		f.printHelp()
-	case f.version && f.asMemcached:
+	case f.version && f.standsInFor == memcachedName:
 		fmt.Println(memcachedName, buildinfo.Memcached) // scripts read this line
 	case f.version:
 		fmt.Printf("heatsink %s (memcached %s protocol)\n", buildinfo.Version(), buildinfo.Memcached)
@@ -135,7 +156,7 @@ func (f *flagSet) checkOperands() error {
 	for _, stray := range f.Args()[min(f.operands, f.NArg()):] {
 		switch {
 		case strings.TrimSpace(stray) == "": // as an unset variable leaves
-		case f.asMemcached:
+		case f.standsInFor != "":
 			f.warnf("the argument %+q is not a flag, and is ignored", stray)
 		default:
 			return usagef("unexpected argument %q (see -h)", stray)
@@ -145,7 +166,9 @@ func (f *flagSet) checkOperands() error {
 }
 
 func (f *flagSet) warnf(format string, args ...any) {
-	f.warnings = append(f.warnings, fmt.Sprintf(format, args...))
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(f.warnings, warning) {
+		f.warnings = append(f.warnings, warning)
+	}
 }
 
 // report logs where the command line will not do what it seems to.

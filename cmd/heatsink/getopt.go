@@ -11,19 +11,18 @@ import (
 // This file reads flags as loosely as memcached does, with getopt_long and atoi. Charts and
 // scripts have come to depend on that.
 
-// memcachedLongNames may be cut short, as long as only one of them begins that way.
 var memcachedLongNames = strings.Fields(`unix-mask enable-shutdown enable-ssl port unix-socket udp-port memory-limit
 	disable-evictions conn-limit lock-memory help license version enable-coredumps verbose daemon listen user pidfile
 	slab-growth-factor slab-min-size threads enable-largepages max-reqs-per-event disable-cas listen-backlog protocol
 	max-item-size enable-sasl disable-flush-all disable-dumping disable-watch auth-file memory-file extended napi-ids`)
 
-// allowShortenedNames must follow the definitions of all the flags, since a whole name comes first.
-func (f *flagSet) allowShortenedNames() {
-	var whole []string
-	f.VisitAll(func(flag *pflag.Flag) { whole = append(whole, flag.Name) })
+// allowShortenedNames lets some names be cut short, as long as only one of them begins that way.
+// It must follow the definitions of all the flags, since a whole name comes first.
+func (f *flagSet) allowShortenedNames(longNames []string) {
+	whole := f.names()
 	f.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		isOther := func(long string) bool { return !strings.HasPrefix(long, name) }
-		matches := slices.DeleteFunc(slices.Clone(memcachedLongNames), isOther)
+		matches := slices.DeleteFunc(slices.Clone(longNames), isOther)
 		if len(matches) == 1 && !slices.Contains(whole, name) {
 			name = matches[0]
 		}
@@ -45,8 +44,8 @@ var (
 	sizeWithUnit = regexp.MustCompile(`^\+?(\d+)(?:(?:\.\d*)?((?i:[kmgt]i?b?))\s*$)?`)
 )
 
-// looseNumbers has the flags, and the options of -o, that memcached reads with atoi.
-var looseNumbers = map[string]numberForm{
+// memcachedNumbers has the flags, and the options of -o, that memcached reads with atoi.
+var memcachedNumbers = map[string]numberForm{
 	"port":           {pattern: signedNumber},
 	"conn-limit":     {pattern: signedNumber},
 	"threads":        {pattern: signedNumber},
@@ -62,7 +61,7 @@ var looseNumbers = map[string]numberForm{
 // argument, or work out 819.2 in a template.
 func (f *flagSet) loosen(name, value string) string {
 	value = strings.TrimLeft(value, " \t\n\v\f\r")
-	form, isNumber := looseNumbers[name]
+	form, isNumber := f.looseNumbers[name]
 	if !isNumber {
 		return value
 	}

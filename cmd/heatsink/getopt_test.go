@@ -5,8 +5,6 @@ import (
 	"strings"
 	"testing"
 	"testing/fstest"
-
-	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 func TestSizesAreReadAsMemcachedDoesOrByTheirUnit(t *testing.T) {
@@ -28,7 +26,8 @@ func FuzzLooseNumbersKeepTheirLeadingDigits(f *testing.F) {
 	f.Add(uint16(819), ".2")
 	f.Fuzz(func(t *testing.T, number uint16, rest string) {
 		want := strconv.Itoa(int(number))
-		if got := newFlagSet("").loosen("conn-limit", " "+want+strings.TrimLeft(rest, "0123456789")); got != want {
+		flags := flagSet{looseNumbers: memcachedNumbers}
+		if got := flags.loosen("conn-limit", " "+want+strings.TrimLeft(rest, "0123456789")); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	})
@@ -37,7 +36,8 @@ func FuzzLooseNumbersKeepTheirLeadingDigits(f *testing.F) {
 func FuzzListenAddressesAreDistinct(f *testing.F) {
 	f.Add("notls:proto[ascii]:tag[a]:[::1]:11211;*,*")
 	f.Fuzz(func(t *testing.T, list string) {
-		addresses, _ := listenAddresses([]string{list, list}, 11211, protocol.DetectFraming)
+		port := portFlags{hosts: []string{list, list}, ports: portList{1, 2}}
+		addresses, _ := port.addresses()
 		seen := map[string]bool{}
 		for _, a := range addresses {
 			if seen[a.Address] || a.Address == "" {
@@ -87,6 +87,7 @@ func TestHealthFindsThePortOfAContainersCommand(t *testing.T) {
 		"memcached -s /run/cache":                         "/run/cache",
 		"/heatsink router --join a -l 10.0.0.1:5000,[::]": "10.0.0.1:5000",
 		"/heatsink -Z -l ::1":                             "[::1]:11211 with TLS",
+		"/usr/bin/mcrouter -f a -p 5000,5001":             ":5000",
 		"/sbin/init splash":                               "",
 	} {
 		p, _ := probeFor(strings.Fields(command))

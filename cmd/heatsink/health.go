@@ -65,7 +65,9 @@ func runHealth(args []string) error {
 // probeFor returns the probe for the server that a command line starts. An init
 // program's own arguments may come first.
 func probeFor(argv []string) (p probe, found bool) {
-	isOurs := func(arg string) bool { return slices.Contains([]string{"heatsink", memcachedName}, filepath.Base(arg)) }
+	isOurs := func(arg string) bool {
+		return filepath.Base(arg) == "heatsink" || slices.Contains(linkNames, filepath.Base(arg))
+	}
 	start := slices.IndexFunc(argv, isOurs)
 	if start < 0 {
 		return p, false
@@ -84,8 +86,8 @@ func probeFor(argv []string) (p probe, found bool) {
 }
 
 func parsePort(name string, args []string) (*portFlags, error) {
-	if name == "router" {
-		command, err := parseRouter(args)
+	if name == "router" || name == mcrouterName {
+		command, err := parseRouter(args, name == mcrouterName)
 		return command.port, err
 	}
 	command, err := parseNode(args, name == memcachedName)

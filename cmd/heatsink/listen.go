@@ -1,8 +1,9 @@
 package main
 
 import (
+	"fmt"
+	"math"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
@@ -26,26 +27,30 @@ var listenFramings = map[string]protocol.Framing{
 	"negotiating": protocol.DetectFraming, "ascii": protocol.LineFraming, "binary": protocol.BinaryFraming,
 }
 
-// listenAddresses reads the values of -l. An address that is repeated counts once.
-// Each gets the framing of -B, unless it has its own.
-func listenAddresses(lists []string, port int, framing protocol.Framing) (addresses []frontend.Address, err error) {
-	for _, text := range splitAddresses(lists) {
-		address, err := listenAddress(text, port, framing)
-		if err != nil {
-			return nil, usagef("-l %w", err)
+// A portList is a flag with one port or, as mcrouter allows, several with commas.
+type portList []int
+
+func (l *portList) Type() string   { return "port" }
+func (l *portList) String() string { return strings.Trim(fmt.Sprint(*l), "[]") }
+
+func (l *portList) Set(list string) error {
+	var ports portList
+	for text := range strings.SplitSeq(list, ",") {
+		var port int
+		if err := (bounded{&port, anyPort, math.MaxUint16}).Set(strings.TrimSpace(text)); err != nil {
+			return err
 		}
-		isSame := func(earlier frontend.Address) bool { return earlier.Address == address.Address }
-		if !slices.ContainsFunc(addresses, isSame) {
-			addresses = append(addresses, address)
-		}
+		ports = append(ports, port)
 	}
-	return addresses, nil
+	*l = ports
+	return nil
 }
 
 func splitAddresses(lists []string) []string {
 	return strings.FieldsFunc(strings.Join(lists, ","), func(c rune) bool { return strings.ContainsRune(",; \t\r\n", c) })
 }
 
+// listenAddress gives an address the framing of -B, unless it has its own.
 func listenAddress(text string, defaultPort int, framing protocol.Framing) (frontend.Address, error) {
 	prefixes := listenPrefixes.FindStringSubmatch(text)
 	security, dialects := prefixes[1], prefixes[2]

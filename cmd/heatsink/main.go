@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -34,19 +35,26 @@ func main() {
 	os.Exit(exitFailure)
 }
 
-// memcachedName is a subcommand, and also what a link to the binary may be called.
-const memcachedName = "memcached"
+// Each of these is a subcommand, and also what a link to the binary may be called.
+const (
+	memcachedName = "memcached"
+	mcrouterName  = "mcrouter"
+)
+
+var linkNames = []string{memcachedName, mcrouterName}
 
 var subcommands = map[string]func(args []string) error{
-	"router": runRouter, "locate": runLocate, "status": runStatus, "top": runTop, "demo": runDemo, "health": runHealth,
+	"locate": runLocate, "status": runStatus, "top": runTop, "demo": runDemo, "health": runHealth,
+	"router":      func(args []string) error { return runRouter(args, false) },
+	mcrouterName:  func(args []string) error { return runRouter(args, true) },
 	memcachedName: func(args []string) error { return runNode(args, true) },
 }
 
 // commandOf splits a whole command line into its subcommand, which is empty for a node, and the rest.
 func commandOf(argv []string) (name string, args []string) {
-	switch {
-	case filepath.Base(argv[0]) == memcachedName:
-		return memcachedName, argv[1:]
+	switch program := filepath.Base(argv[0]); {
+	case slices.Contains(linkNames, program):
+		return program, argv[1:]
 	case len(argv) > 1 && !strings.HasPrefix(argv[1], "-") && argv[1] != "":
 		return argv[1], argv[2:]
 	}

@@ -13,6 +13,7 @@ const nodeUsage = `Heatsink is a memcached-compatible cache.
 Usage: heatsink [flags]             run a cache node
        heatsink memcached [flags]   run one with memcached's defaults, as a link named memcached does
        heatsink router [flags]      run a router in front of many servers
+       heatsink mcrouter [flags]    run one with mcrouter's flags and defaults, as a link named mcrouter does
        heatsink status [ADDR]       show a cluster's members
        heatsink top [ADDR]          show the hottest keys and the load, live
        heatsink health [ADDR]       succeed if a node or router answers
@@ -41,7 +42,10 @@ type nodeCommand struct {
 
 func parseNode(args []string, asMemcached bool) (*nodeCommand, error) {
 	flags := newFlagSet(nodeUsage)
-	flags.asMemcached = asMemcached
+	flags.looseNumbers = memcachedNumbers
+	if asMemcached {
+		flags.standsInFor = memcachedName
+	}
 	c := &nodeCommand{flags: flags, memory: size{bytes: server.DefaultMemoryBytes, unit: 1 << 20}}
 	options := &c.options
 	flags.VarP(&c.memory, "memory-limit", "m", "memory for items and index: megabytes, or with a unit as in 4g")
@@ -56,7 +60,7 @@ func parseNode(args []string, asMemcached bool) (*nodeCommand, error) {
 	c.process = addProcessFlags(flags)
 	addIgnoredFlags(flags, &c.udpPort)
 	addConfigFileFlag(flags)
-	flags.allowShortenedNames()
+	flags.allowShortenedNames(memcachedLongNames)
 	if err := flags.parseWithConfigFile(args); err != nil {
 		return c, err
 	}
@@ -72,7 +76,7 @@ func (c *nodeCommand) takeMemcachedsDefaults() {
 	port.defaultHost = everyInterface
 	port.Threads = cmp.Or(port.Threads, memcachedThreads)
 	if c.udpPort != 0 && !c.flags.Changed("port") {
-		port.port = c.udpPort
+		port.ports = portList{c.udpPort}
 	}
 	switch {
 	case c.flags.Changed("protocol"):

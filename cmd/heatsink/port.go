@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	defaultHost = "127.0.0.1"
-	maxThreads  = 1024
+	defaultHost   = "127.0.0.1"
+	maxValueBytes = 1 << 30
+	maxThreads    = 1024
 	// listenVariable has the default for -l. An image sets it, so that its users' arguments add to that.
 	listenVariable = "HEATSINK_LISTEN"
 )
@@ -32,7 +33,8 @@ type portFlags struct {
 	flags       *flagSet
 	hosts       []string
 	defaultHost string
-	port        int
+	ports       portList
+	tlsPorts    portList // if there are any, the other ports are without TLS
 	socket      string
 	socketMode  string
 	maxValue    size
@@ -40,16 +42,16 @@ type portFlags struct {
 }
 
 func addPortFlags(flags *flagSet) *portFlags {
-	p := &portFlags{flags: flags, defaultHost: defaultHost, port: hostport.Memcached, maxValue: size{bytes: frontend.DefaultMaxValueBytes, unit: 1}}
+	p := &portFlags{flags: flags, defaultHost: defaultHost, ports: portList{hostport.Memcached}, maxValue: size{bytes: frontend.DefaultMaxValueBytes, unit: 1}}
 	p.MaxConns = frontend.DefaultMaxConns
 	p.Backlog = frontend.DefaultBacklog
-	flags.VarP(bounded{&p.port, anyPort, math.MaxUint16}, "port", "p", "TCP port, or -1 for any that is free")
+	flags.VarP(&p.ports, "port", "p", "TCP port, or -1 for any that is free")
 	flags.StringArrayVarP(&p.hosts, "listen", "l", nil, "`addresses` to listen on, each a host or host:port (default $"+listenVariable+", or "+defaultHost+")")
 	flags.StringVarP(&p.socket, "unix-socket", "s", "", "listen on this Unix socket `path` instead of TCP")
 	flags.StringVarP(&p.socketMode, "unix-mask", flags.letter("a"), "700", "the Unix socket's `mode`, in octal")
 	flags.VarP(bounded{&p.MaxConns, 1, math.MaxInt32}, "conn-limit", "c", "most clients at once")
 	flags.VarP(bounded{&p.Backlog, 0, math.MaxInt32}, "listen-backlog", flags.letter("b"), "most clients waiting to be accepted")
-	flags.VarP(&p.maxValue, "max-item-size", "I", "largest value, from 1k to 1g")
+	flags.VarP(&p.maxValue, "max-item-size", flags.letter("I"), "largest value, from 1k to 1g")
 	flags.VarP(bounded{&p.Threads, 1, maxThreads}, "threads", flags.letter("t"), "event loops (default 4, or the processors at hand if fewer)")
 	flags.FuncP("protocol", "B", "`dialects` to accept: ascii, binary or auto (default auto)", setChoice(&p.Framing, framings))
 	flags.extend("idle_timeout", "seconds after which an idle client is dropped", setDuration(&p.IdleTimeout, time.Second, 0))
@@ -60,7 +62,7 @@ func addPortFlags(flags *flagSet) *portFlags {
 func (p *portFlags) config() (config frontend.Config, err error) {
 	config = p.Config
 	config.SpareProcessor = true
-	if p.maxValue.bytes < 1<<10 || p.maxValue.bytes > 1<<30 {
+	if p.maxValue.bytes < 1<<10 || p.maxValue.bytes > maxValueBytes {
 		return config, usagef("-I must be from 1k to 1g")
 	}
 	config.MaxValueBytes = int(p.maxValue.bytes)
@@ -78,13 +80,33 @@ func (p *portFlags) config() (config frontend.Config, err error) {
 // addresses returns at least one place to listen.
 func (p *portFlags) addresses() ([]frontend.Address, error) {
 	if p.socket == "" {
-		return listenAddresses(p.hostLists(), p.port, p.Framing)
+		return p.tcpAddresses()
 	}
 	mode, err := strconv.ParseUint(p.socketMode, 8, 32)
 	if err != nil {
 		return nil, usagef("-a %q is not an octal mode such as 770", p.socketMode)
 	}
 	return []frontend.Address{{Network: "unix", Address: p.socket, Mode: fs.FileMode(mode).Perm(), Framing: p.Framing}}, nil
+}
+
+// tcpAddresses returns each host with each port. An address that is repeated counts once.
+func (p *portFlags) tcpAddresses() (addresses []frontend.Address, err error) {
+	for _, port := range slices.Concat(p.tlsPorts, p.ports) {
+		for _, text := range splitAddresses(p.hostLists()) {
+			address, err := listenAddress(text, port, p.Framing)
+			if err != nil {
+				return nil, usagef("-l %w", err)
+			}
+			if len(p.tlsPorts) > 0 && !slices.Contains(p.tlsPorts, port) {
+				address.Plain = true
+			}
+			isSame := func(earlier frontend.Address) bool { return earlier.Address == address.Address }
+			if !slices.ContainsFunc(addresses, isSame) {
+				addresses = append(addresses, address)
+			}
+		}
+	}
+	return addresses, nil
 }
 
 // hostLists returns what -l says, or else its default.

@@ -39,13 +39,13 @@ type processFlags struct {
 
 func addProcessFlags(flags *flagSet) *processFlags {
 	p := new(processFlags)
-	flags.BoolVarP(&p.daemon, "daemon", "d", false, "go into the background once serving")
+	flags.BoolVarP(&p.daemon, "daemon", flags.letter("d"), false, "go into the background once serving")
 	flags.StringVarP(&p.pidFile, "pidfile", "P", "", "keep the process id in this `file`")
 	flags.StringVarP(&p.user, "user", "u", "", "when started as root, run as this `user`")
 	flags.BoolVarP(&p.lockMemory, "lock-memory", "k", false, "keep memory out of swap")
-	flags.BoolVarP(&p.coreDumps, "enable-coredumps", "r", false, "dump core at a crash")
+	flags.BoolVarP(&p.coreDumps, "enable-coredumps", flags.letter("r"), false, "dump core at a crash")
 	flags.BoolVarP(&p.shutdownCommand, "enable-shutdown", "A", false, "allow the shutdown command")
-	flags.VarPF(counter{&p.verbosity}, "verbose", "v", "log clients' errors; -vv logs every command").NoOptDefVal = "+1"
+	flags.VarPF(counter{&p.verbosity}, "verbose", flags.letter("v"), "log clients' errors; -vv logs every command").NoOptDefVal = "+1"
 	flags.StringVar(&p.logFormat, "log-format", "text", "`format` of the log: text or json")
 	flags.StringVar(&p.logFile, "log-file", "", "append the log to this `file` instead of standard error")
 	return p

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"math"
 	"strings"
 	"time"
@@ -15,6 +16,9 @@ const routerUsage = `A router looks like one memcached, and passes each request 
 Usage: heatsink router --join ADDR,... [flags]
        heatsink router --servers ADDR,... [flags]
        heatsink router -f MCROUTER.json [flags]
+       heatsink mcrouter [flags]    with mcrouter's letters and defaults, as a link named mcrouter does
+
+The rest of mcrouter's flags are accepted and have no effect.
 `
 
 var keyHashes = map[string]ring.KeyHash{"md5": ring.MD5, "fnv1a_64": ring.FNV1a64}
@@ -28,12 +32,19 @@ func addRouteFlags(flags *flagSet, o *router.Options) {
 	flags.Func("hash", "key `hash` for --servers: md5 or fnv1a_64 (default md5)", setChoice(&o.Ring.Hash, keyHashes))
 	flags.StringVar(&o.Ring.HashTag, "hash-tag", "", "for --servers, hash only what is between these two `characters`")
 	flags.StringVarP(&o.ConfigFile, "config-file", "f", "", "an mcrouter config `file`, reloaded when it changes")
-	flags.Func("config", "the same, as `file:PATH`", func(text string) error {
-		o.ConfigFile = strings.TrimPrefix(text, "file:")
+	flags.Func("config", "the same, as `file:PATH`, or the config itself", func(text string) error {
+		path, isFile := strings.CutPrefix(text, "file:")
+		if isJSON := strings.Contains(text, "{") && strings.Contains(text, `"`); isJSON && !isFile {
+			o.ConfigText = text
+		} else {
+			o.ConfigFile = path
+		}
 		return nil
 	})
 	flags.StringVar(&o.ConfigText, "config-str", "", "an mcrouter config as `JSON`")
-	flags.StringVarP(&o.RoutePrefix, "route-prefix", "R", "", "the config's default route, as `/region/cluster/`")
+	flags.FuncP("route-prefix", "R", "the config's default route, as `/region/cluster/`", setRoutePrefix(&o.RoutePrefix))
+	addMcrouterRouteFlags(flags, &o.Mcrouter)
+	flags.hideUndescribed()
 	addCredentialFlags(flags, o)
 }
 
@@ -52,22 +63,26 @@ type routerCommand struct {
 	options      router.Options
 	port         *portFlags
 	process      *processFlags
+	mcrouter     mcrouterFlags
 	validateOnly bool
 }
 
-func parseRouter(args []string) (*routerCommand, error) {
+func parseRouter(args []string, asMcrouter bool) (*routerCommand, error) {
 	flags := newFlagSet(routerUsage)
 	c := &routerCommand{flags: flags}
 	options := &c.options
-	// These letters mean something else to mcrouter.
-	flags.withoutLetters("t", "a", "b")
+	flags.withoutLetters(mcrouterLetters[:3]...)
+	if asMcrouter {
+		flags.standsInFor = mcrouterName
+		flags.withoutLetters(mcrouterLetters...)
+	}
 	addRouteFlags(flags, options)
 	flags.FuncP("server-timeout", "t", "`milliseconds` that a server may make no progress (default 250; 1000 with a config)",
 		setDuration(&options.Timeout, time.Millisecond, 1))
 	options.TimeoutsUntilDown = 3
 	flags.Var(bounded{&options.TimeoutsUntilDown, 1, math.MaxInt32}, "timeouts-until-tko", "timeouts in a row that mark a server down")
 	flags.BoolVar(&options.AllowFlush, "enable-flush-cmd", false, "pass flush_all on to every server")
-	flags.BoolVar(&c.validateOnly, "validate-config", false, "check the config and exit")
+	flags.BoolFunc("validate-config", "check the config and exit", setValidation(&c.validateOnly))
 	flags.StringVar(&options.Zone, "zone", "", "the router's zone, whose `name` is as the nodes' --zone")
 	flags.Func("read-from", "which `copy` a cluster's reads go to: owner, any or zone (default owner)", setChoice(&options.ReadFrom, readers))
 	flags.Func("near-cache", "keep hot keys in the router for this `time`, such as 100ms", setPositiveDuration(&options.NearCache))
@@ -78,21 +93,28 @@ func parseRouter(args []string) (*routerCommand, error) {
 	flags.Func("cluster-secret-file", "accepted so that nodes and routers can share settings; a router needs no `secret`",
 		setSecret(new([]byte)))
 	c.port = addPortFlags(flags)
-	flags.Var(bounded{&c.port.Threads, 1, maxThreads}, "num-proxies", "the same as --threads")
 	addHTTPFlags(flags, &options.HTTP)
 	c.process = addProcessFlags(flags)
-	addIgnoredRouterFlags(flags)
+	c.addMcrouterFlags()
+	if asMcrouter {
+		c.takeMcroutersDefaults()
+		flags.allowShortenedNames(flags.names())
+		flags.tolerateUnknownFlags(args)
+	}
 	if err := flags.parse(args); err != nil {
 		return c, err
 	}
 	if flags.Changed("stampede-wait") && len(options.Stampede) == 0 {
 		return c, usagef("--stampede-wait needs --stampede")
 	}
-	return c, requireHTTP(&options.HTTP)
+	if !asMcrouter {
+		c.warnOfLetters(args)
+	}
+	return c, cmp.Or(c.applyMcrouterFlags(), requireHTTP(&options.HTTP))
 }
 
-func runRouter(args []string) error {
-	c, err := parseRouter(args)
+func runRouter(args []string, asMcrouter bool) error {
+	c, err := parseRouter(args, asMcrouter)
 	if err != nil {
 		return err
 	}
@@ -111,13 +133,4 @@ func runRouter(args []string) error {
 		}
 		return running, err
 	})
-}
-
-// addIgnoredRouterFlags accepts mcrouter's paths for its spool and statistics.
-func addIgnoredRouterFlags(flags *flagSet) {
-	flags.FuncP("async-dir", "a", "", flags.ignore("-a"))
-	flags.Func("stats-root", "", flags.ignore("--stats-root"))
-	flags.Func("debug-fifo-root", "", flags.ignore("--debug-fifo-root"))
-	flags.BoolFunc("asynclog-disable", "", flags.ignore("--asynclog-disable"))
-	flags.hideUndescribed()
 }

@@ -87,7 +87,7 @@ func (s *securityFlags) loadCertificates(flags *flagSet, config *frontend.Config
 	switch {
 	case !s.tls && (anyRequires || anyAddressHas(frontend.CertificateIgnored)):
 		return usagef("-l with btls: or mtls: needs -Z")
-	case !s.tls && s.files.Chain != "" && !flags.asMemcached:
+	case !s.tls && s.files.Chain != "" && flags.standsInFor != memcachedName:
 		return usagef("-o ssl_chain_cert needs -Z, or the port is not encrypted")
 	case !s.tls && s.files != access.TLSFiles{}:
 		flags.warnf("the port is not encrypted: the ssl_ options have no effect without -Z")

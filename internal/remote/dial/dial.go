@@ -35,6 +35,8 @@ type Dialer struct {
 	// a login. Any Login is then sent to every server.
 	SkipGreeting bool
 
+	// KeepAlive, if it is enabled, replaces the usual TCP keepalive.
+	KeepAlive net.KeepAliveConfig
 	// Resolver, if set, looks names up in place of the system's.
 	Resolver *net.Resolver
 }
@@ -45,7 +47,7 @@ type Handshake func(ctx context.Context, nc net.Conn, side func(net.Conn, *tls.C
 // Dial returns a connection that is ready for commands, and that has ctx's deadline. It
 // resolves the name anew, after trying any address from [hostport.WithRealAddress].
 func (d *Dialer) Dial(ctx context.Context, address Address) (net.Conn, error) {
-	nc, err := hostport.Dial(ctx, &net.Dialer{Resolver: d.Resolver}, address.Network, address.Address)
+	nc, err := hostport.Dial(ctx, &net.Dialer{Resolver: d.Resolver, KeepAliveConfig: d.KeepAlive}, address.Network, address.Address)
 	if err != nil {
 		return nil, err
 	}

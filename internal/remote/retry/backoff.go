@@ -1,6 +1,7 @@
 package retry
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 )
@@ -13,6 +14,10 @@ const (
 // A Backoff paces the probes of a server that is down. The zero value starts with the
 // shortest pause.
 type Backoff struct {
+	// Least and Most replace the usual limits, unless they are zero. No pause is then shorter
+	// than Least, and the pauses stop growing once none is shorter than Most.
+	Least, Most time.Duration
+
 	limit time.Duration // of the latest pause
 }
 
@@ -20,7 +25,8 @@ type Backoff struct {
 // The pause is between half of that limit and all of it, chosen at random so that those who
 // lost a server at the same moment do not all probe it together.
 func (b *Backoff) Next() time.Duration {
-	b.limit = min(max(2*b.limit, firstPause), maxPause)
+	first, last := cmp.Or(2*b.Least, firstPause), cmp.Or(2*b.Most, maxPause)
+	b.limit = max(min(2*b.limit, last), first)
 	return b.limit/2 + rand.N(b.limit/2)
 }
 

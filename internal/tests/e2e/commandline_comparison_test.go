@@ -17,10 +17,10 @@ import (
 
 // This file checks that whatever memcached starts with, Heatsink starts with, to the same settings.
 
-// linkNamedMemcached returns the path of a link to the binary.
-func linkNamedMemcached(t *testing.T) string {
+// linkNamed returns the path of a link to the binary.
+func linkNamed(t *testing.T, name string) string {
 	t.Helper()
-	link := filepath.Join(t.TempDir(), "memcached")
+	link := filepath.Join(t.TempDir(), name)
 	testrig.Must(t, os.Symlink(testrig.PlainBinary(t), link))
 	return link
 }
@@ -67,7 +67,7 @@ func TestCommandLinesFromChartsAndScriptsStart(t *testing.T) {
 		{[]string{"--napi-ids", "1", "--napi_ids", "1"}, nil},
 		{[]string{"-o", "ssl_verify_mode=1"}, map[string]string{"ssl_enabled": "no"}},
 	} {
-		for _, program := range []string{testrig.PlainBinary(t), linkNamedMemcached(t)} {
+		for _, program := range []string{testrig.PlainBinary(t), linkNamed(t, "memcached")} {
 			got, output := settingsWith(t, program, tc.args)
 			if got == nil {
 				t.Errorf("%s %q does not start: %s", program, tc.args, output)
@@ -126,7 +126,7 @@ func TestRandomCommandLinesStartAsOnMemcached(t *testing.T) {
 	needLinux(t) // for the loopback addresses beyond the first
 	t.Parallel()
 	const lines = 150
-	rng, oracle, link := testrig.Rand(t), testrig.Memcached(t), linkNamedMemcached(t)
+	rng, oracle, link := testrig.Rand(t), testrig.Memcached(t), linkNamed(t, "memcached")
 	started := 0
 	for range lines {
 		var args []string

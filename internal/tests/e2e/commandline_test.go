@@ -149,7 +149,7 @@ func TestEachAddressMayHaveItsOwnDialects(t *testing.T) {
 
 func TestUnderTheNameMemcachedADaemonKeepsItsDefaults(t *testing.T) {
 	t.Parallel()
-	link := linkNamedMemcached(t)
+	link := linkNamed(t, "memcached")
 	if version := testrig.Run(t, "", link, "-V"); !regexp.MustCompile(`^memcached 1\.6\.\d+\n$`).MatchString(version) {
 		t.Errorf("-V prints %q", version)
 	}

@@ -22,9 +22,10 @@ func TestTheNameAndTheEnvironmentDecideWhereItListens(t *testing.T) {
 		wantsEverywhere bool
 	}{
 		"heatsink":                {proc.Config{Path: binary}, false},
-		"a link":                  {proc.Config{Path: linkNamedMemcached(t)}, true},
-		"a link with -l":          {proc.Config{Path: linkNamedMemcached(t), Args: []string{"-l", "127.0.0.1"}}, false},
-		"a link with an empty -l": {proc.Config{Path: linkNamedMemcached(t), Args: []string{"-l", ""}, Env: everywhere}, false},
+		"a link":                  {proc.Config{Path: linkNamed(t, "memcached")}, true},
+		"a link with -l":          {proc.Config{Path: linkNamed(t, "memcached"), Args: []string{"-l", "127.0.0.1"}}, false},
+		"a link with an empty -l": {proc.Config{Path: linkNamed(t, "memcached"), Args: []string{"-l", ""}, Env: everywhere}, false},
+		"a link named mcrouter":   {proc.Config{Path: linkNamed(t, "mcrouter"), Args: []string{"--config", `{"route": "NullRoute"}`}}, true},
 		"the subcommand":          {proc.Config{Path: binary, Args: []string{"memcached"}}, true},
 		"an image":                {proc.Config{Path: binary, Args: []string{"-m", "32"}, Env: everywhere}, true},
 		"an image's router":       {proc.Config{Path: binary, Args: []string{"router", "--servers", "127.0.0.1:1"}, Env: everywhere}, true},

@@ -8,7 +8,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -74,7 +73,9 @@ func (s *Server) markDownLocked(cause error) {
 	s.promises.Drop()
 	// Only a new link waits for a member to catch up, so none may outlive the outage.
 	s.retireLinks(func(*link) bool { return s.inCluster() })
-	s.background.Go(s.probe)
+	// One missed write is no reason to stay away from a server for a long first pause.
+	pausesFirst := s.options.Backoff.Least != 0 && !errors.Is(cause, errMissedWrite)
+	s.background.Go(func() { s.probe(pausesFirst) })
 }
 
 // leavesOldValue reports whether a server that misses r may go on serving a value
@@ -128,19 +129,21 @@ func (s *Server) keepLocked(key string) {
 }
 
 // probe tries to bring a server that is down back, until it is up or has been retired.
-func (s *Server) probe() {
-	var backoff retry.Backoff
-	for {
+func (s *Server) probe(pausesFirst bool) {
+	backoff := s.options.Backoff
+	for pauses := pausesFirst; ; pauses = true {
+		if pauses {
+			select {
+			case <-s.ctx.Done():
+				return
+			case <-time.After(backoff.Next()):
+			}
+		}
 		err := s.tryToRestore()
 		if err == nil {
 			break
 		}
 		s.options.Log.Debug("probe failed", zap.String("server", s.Address.Address), zap.Error(err))
-		select {
-		case <-s.ctx.Done():
-			return
-		case <-time.After(backoff.Next()):
-		}
 	}
 	s.options.Log.Info("server is up", zap.String("server", s.Address.Address))
 	for i, loop := range s.options.Loops {

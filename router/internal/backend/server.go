@@ -18,6 +18,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
@@ -58,6 +59,8 @@ type Options struct {
 	Dialer dial.Dialer
 	// TimeoutsUntilDown is how many timeouts in a row mark a server down.
 	TimeoutsUntilDown int
+	// Backoff paces the probes of a server that is down.
+	Backoff retry.Backoff
 	// MayFlush allows emptying a server that missed more writes than are kept.
 	MayFlush bool
 	Log      *zap.Logger
