@@ -26,6 +26,7 @@ func (e *executor) admit() bool {
 	}
 	w.joining = access != replication.Open
 	l := e.link
+	w.onLink = l != nil
 	if l == nil {
 		return true
 	}

@@ -23,6 +23,7 @@ type worker struct {
 	scratch []byte // a value that is being made from an older one
 
 	journal      *replication.Journal // nil outside a cluster
+	onLink       bool                 // this batch is from a router, or a client that follows the cluster
 	journaled    bool                 // this batch has added to the journal
 	joining      bool                 // the whole node is in doubt, for this batch
 	inDoubt      bool                 // the key at hand may have an item that this node does not know of

@@ -96,10 +96,15 @@ func (w *worker) refuseAbsent(r *protocol.Request, status protocol.Status) {
 // changed wakes the clients that wait for r's key, and queues the key for replication.
 func (w *worker) changed(r *protocol.Request, version uint64) {
 	w.node.promises.Change(r.Key)
-	if w.journal != nil {
-		w.journal.Changed(r.Key, version)
-		w.journaled = true
+	if w.journal == nil {
+		return
 	}
+	if w.onLink {
+		w.journal.ChangedOnLink(r.Key, version)
+	} else {
+		w.journal.Changed(r.Key, version)
+	}
+	w.journaled = true
 }
 
 // quietEras is how many eras pass before a read is reported to the other copies again.

@@ -21,6 +21,7 @@ type dispatcher struct {
 	journals   []*Journal
 	log        changeLog
 	writes     ownWrites
+	strays     routedStrays
 	nextTurnAt time.Duration
 }
 
@@ -33,16 +34,26 @@ func (d *dispatcher) emptyJournals(now time.Duration) {
 				d.members.tellOfUse(next)
 				continue
 			}
-			d.logChange(next, now)
-			d.onChange(next.key)
-			if d.life.holdsRanges() && !d.holdings.held.Contains(next.position) {
-				d.items.markStray(next.key, now)
-			}
+			d.takeChange(next, now)
 		}
 		d.log.seal(now)
 		if lost != nil {
 			d.noteLostChanges(lost.Ranges(), now)
 		}
+	}
+}
+
+func (d *dispatcher) takeChange(change entry, now time.Duration) {
+	isRouted := change.kind == kindRouted
+	change.kind = kindChange
+	d.logChange(change, now)
+	d.onChange(change.key)
+	if !d.life.holdsRanges() || d.holdings.held.Contains(change.position) {
+		return
+	}
+	d.items.markStray(change.key, now)
+	if isRouted {
+		d.strays.add(change, d.log.openStamp)
 	}
 }
 
@@ -90,6 +101,7 @@ func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 		}
 	}
 	d.trimLog()
+	d.removeDeliveredStrays(now)
 }
 
 // sendReports has the new reports sent to the witnesses, and to each peer that may lack

@@ -24,6 +24,9 @@ const (
 	kindResumed                // what follows is for the request to resume whose ID is in version
 	kindPlace                  // all of the sender's log up to version has been sent
 	kindCount
+
+	// kindRouted is only in journals. It is a kindChange that a router or a Go client made on a link.
+	kindRouted
 )
 
 // An entry is something to send, less what the store knows.

@@ -173,3 +173,18 @@ func TestAFillIsWholeThoughItsSourceIsStillMeetingAnotherMember(t *testing.T) {
 		s.expectEveryHolderHasAll()
 	})
 }
+
+func TestARoutersWriteToANodeThatDoesNotHoldTheKeyDoesNotStayThere(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		outsider := nodes[0]
+		others := s.keysWhere(func(k int) bool { return !outsider.holds(k) })
+		routed, direct := others[0], others[1]
+		s.oracle.writeOnLink(outsider, routed, false)
+		s.oracle.write(outsider, direct, false)
+		s.run(time.Second)
+
+		s.expect(outsider.item(routed).place < 0, "the router's item has stayed, where it will go out of date")
+		s.expect(outsider.item(direct).place == 0, "a direct client cannot read back its own write")
+		s.expectEveryHolderHasAll()
+	})
+}

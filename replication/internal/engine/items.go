@@ -228,6 +228,15 @@ func (it *items) markStray(key []byte, now time.Duration) {
 	}
 }
 
+// removeStray removes a stray, unless it has changed since it had a version.
+func (it *items) removeStray(key []byte, version uint64, now time.Duration) {
+	locked := it.lockKey(key, now)
+	defer locked.Unlock()
+	if locked.Found() && locked.Meta().Version == version && locked.Meta().Marks&mark.Stray != 0 {
+		locked.Delete()
+	}
+}
+
 // correctVersions gives every item and tombstone the version that it would have had on a
 // true clock. It does not pause, so it is only for a store that has little.
 func (it *items) correctVersions(now time.Duration) {

@@ -35,6 +35,11 @@ func (j *Journal) Changed(key []byte, version uint64) {
 	j.add(entry{kind: kindChange, key: key, version: version})
 }
 
+// ChangedOnLink is Changed for the write of a router, or of a client that follows the cluster.
+func (j *Journal) ChangedOnLink(key []byte, version uint64) {
+	j.add(entry{kind: kindRouted, key: key, version: version})
+}
+
 // Used notes that an item is being read, which its replicas cannot see.
 func (j *Journal) Used(key []byte) { j.add(entry{kind: kindUsed, key: key}) }
 
@@ -42,7 +47,7 @@ func (j *Journal) add(e entry) {
 	j.mu.Lock()
 	if len(j.entries) < maxJournalBytes {
 		j.entries = e.appendTo(j.entries)
-	} else if e.kind == kindChange {
+	} else if e.kind != kindUsed {
 		j.loseLocked(e.key)
 	}
 	j.mu.Unlock()

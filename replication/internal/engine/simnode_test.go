@@ -157,7 +157,7 @@ func (n *simNode) access(k int) Access {
 }
 
 // write carries out a set or a delete, and returns its version.
-func (n *simNode) write(k, place int, deletes bool) uint64 {
+func (n *simNode) write(k, place int, deletes, onLink bool) uint64 {
 	var e shard.Entry
 	n.lock(&e, k)
 	defer e.Unlock()
@@ -168,7 +168,11 @@ func (n *simNode) write(k, place int, deletes bool) uint64 {
 	} else if err := e.Put(shard.Meta{Version: version}, strconv.AppendInt(nil, int64(place), 10)); err != nil {
 		panic(err)
 	}
-	n.journal.Changed(n.world.keys[k].name, version)
+	if onLink {
+		n.journal.ChangedOnLink(n.world.keys[k].name, version)
+	} else {
+		n.journal.Changed(n.world.keys[k].name, version)
+	}
 	return version
 }
 

@@ -66,11 +66,14 @@ func (o *oracle) begin(w *world) {
 	o.values = make([]trackedValue, len(w.keys))
 }
 
-// write has a node carry out a client's write.
-func (o *oracle) write(n *simNode, k int, deletes bool) {
+// write has a node carry out a direct client's write, and writeOnLink a router's.
+func (o *oracle) write(n *simNode, k int, deletes bool)       { o.carryOut(n, k, deletes, false) }
+func (o *oracle) writeOnLink(n *simNode, k int, deletes bool) { o.carryOut(n, k, deletes, true) }
+
+func (o *oracle) carryOut(n *simNode, k int, deletes, onLink bool) {
 	w, place := o.world, len(o.history[k])
 	written := &simWrite{node: n, at: w.now, deletes: deletes, unordered: !o.clocksAgree()}
-	written.version = n.write(k, place, deletes)
+	written.version = n.write(k, place, deletes, onLink)
 	o.history[k] = append(o.history[k], written)
 	o.track(n, k)
 	verb := " sets key"

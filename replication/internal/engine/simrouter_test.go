@@ -167,7 +167,7 @@ func (r *simRouter) get(k int) (place int, result outcome) {
 func (r *simRouter) write(k int, deletes bool) outcome {
 	n, result := r.route(k, false)
 	if n != nil {
-		r.world.oracle.write(n, k, deletes)
+		r.world.oracle.writeOnLink(n, k, deletes)
 	}
 	return result
 }
