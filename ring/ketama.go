@@ -110,7 +110,7 @@ func (k *Ketama) fillTable() {
 }
 
 // Pick returns the index of key's server in the list that the ring was built from.
-func (k *Ketama) Pick(key []byte) int { return k.owner(k.options.position(key)) }
+func (k *Ketama) Pick(key []byte) int { return k.owner(k.options.Position(key)) }
 
 func (k *Ketama) owner(position uint32) int {
 	at := k.table[position>>k.shift]

@@ -63,7 +63,7 @@ func TestFNVHasTwemproxysQuirks(t *testing.T) {
 		"apple": 1488911807,
 		"\xff":  (0x84222325 ^ 0xffffffff) * 0x1b3 % (1 << 32),
 	} {
-		if got := (Options{Hash: FNV1a64}).position([]byte(key)); got != want {
+		if got := (Options{Hash: FNV1a64}).Position([]byte(key)); got != want {
 			t.Errorf("%q hashes to %d, want %d", key, got, want)
 		}
 	}
@@ -86,7 +86,7 @@ func TestOnlyTheFirstFilledTagIsHashed(t *testing.T) {
 		{"$$", "a$b$c$", "b"},
 		{"", "a{b}", "a{b}"},
 	} {
-		if (Options{HashTag: c.tag}).position([]byte(c.key)) != Position([]byte(c.hashed)) {
+		if (Options{HashTag: c.tag}).Position([]byte(c.key)) != Position([]byte(c.hashed)) {
 			t.Errorf("with tag %q, %q is not hashed as %q", c.tag, c.key, c.hashed)
 		}
 	}

@@ -88,7 +88,7 @@ func TestImpossibleRingsAreRefused(t *testing.T) {
 		`named "a"`:          {servers: []Server{{Addr: "a"}, {Addr: "a:11211"}}},
 		"weight":             {servers: []Server{{Addr: "a", Weight: -1}}},
 		"hash tag":           {equalServers(1), Options{HashTag: "{"}},
-		"key hash":           {equalServers(1), Options{Hash: FNV1a64 + 1}},
+		"key hash":           {equalServers(1), Options{Hash: KeyHash(len(keyHashNames))}},
 	} {
 		if _, err := NewKetama(c.servers, c.options); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("got %v, want an error about %s", err, cause)
