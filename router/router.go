@@ -57,10 +57,12 @@ type Options struct {
 	// ServersUseTLS encrypts the connections to Servers, or to the cluster in Join.
 	ServersUseTLS bool
 
-	// ConfigFile is an mcrouter config, which is reloaded when it changes.
+	// ConfigFile is an mcrouter or twemproxy config, which is reloaded when it changes.
 	ConfigFile string
 	// ConfigText is such a config's content.
 	ConfigText string
+	// Pool names the pool to serve, if a twemproxy config has several.
+	Pool string
 	// RoutePrefix picks the config's default route, as in "/region/cluster/".
 	RoutePrefix string
 	// Mcrouter has the rest of mcrouter's settings.

@@ -15,6 +15,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/twemproxy"
 )
 
 const (
@@ -26,7 +27,8 @@ const (
 // A source is a set of routes and where it came from.
 type source struct {
 	*config.Config
-	text    string          // the mcrouter config, if any; only with one do keys have prefixes and hash stops
+	text    string          // the config, if any
+	listen  *Address        // from a twemproxy config, and otherwise nil
 	cluster *config.Cluster // the only route of a router that follows a cluster; otherwise nil
 }
 
@@ -70,13 +72,25 @@ func (o *Options) load() (source, error) {
 }
 
 func (o *Options) parse(name, text string) (source, error) {
+	if twemproxy.Recognizes(name, text) {
+		return o.parseTwemproxy(name, text)
+	}
 	host, _ := os.Hostname() // routers with no host name merely share one order for LatestRoute
-	parsed, err := config.Parse(text, config.Options{RoutePrefix: o.RoutePrefix, HostSeed: xxhash.Sum64String(host)})
+	parsed, err := config.Parse(text, config.Options{
+		RoutePrefix: o.RoutePrefix,
+		HostSeed:    xxhash.Sum64String(host),
+		Exact:       o.Mcrouter.Exact,
+		Params:      o.Mcrouter.ConfigParams,
+	})
 	if err != nil {
 		return source{}, fmt.Errorf("%s: %w", name, err)
 	}
 	return source{Config: parsed, text: text}, nil
 }
+
+// isMcrouters reports whether the routes are from an mcrouter config. Only then do keys have
+// prefixes and hash stops.
+func (s source) isMcrouters() bool { return s.text != "" && s.listen == nil }
 
 // A keyPlan is how a key is routed.
 type keyPlan struct {
@@ -89,7 +103,7 @@ type keyPlan struct {
 // key whose prefix names no route is taken for an ordinary key.
 func (s source) plan(key []byte) keyPlan {
 	plan := keyPlan{route: s.Default, hashedBytes: len(key)}
-	if s.text == "" {
+	if !s.isMcrouters() {
 		return plan
 	}
 	if rest, prefixed := bytes.CutPrefix(key, []byte("/")); prefixed {

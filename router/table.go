@@ -95,6 +95,9 @@ func (r *Router) install(s source) {
 		t.everyone = s.Default
 	}
 	r.table.Store(t)
+	for _, warning := range s.Warnings {
+		r.log.Warn(warning)
+	}
 	for _, server := range arrivals {
 		server.SyncNow()
 	}
@@ -134,6 +137,7 @@ func (r *Router) reloadConfig() error {
 	defer r.reloading.Unlock()
 	s, err := r.options.load()
 	if err == nil && s.text != r.table.Load().text {
+		r.warnIfListenChanged(s)
 		r.install(s)
 		r.log.Info("reloaded the config", zap.String("file", r.options.ConfigFile))
 	}

@@ -11,6 +11,7 @@ const locateUsage = `Prints the servers that a router would use for a key, the f
 Usage: heatsink locate KEY --join ADDR
        heatsink locate KEY --servers ADDR,...
        heatsink locate KEY -f MCROUTER.json
+       heatsink locate KEY -f NUTCRACKER.yml [--pool NAME]
 `
 
 func runLocate(args []string) error {

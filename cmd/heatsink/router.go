@@ -16,12 +16,11 @@ const routerUsage = `A router looks like one memcached, and passes each request 
 Usage: heatsink router --join ADDR,... [flags]
        heatsink router --servers ADDR,... [flags]
        heatsink router -f MCROUTER.json [flags]
+       heatsink router -f NUTCRACKER.yml [--pool NAME] [flags]
        heatsink mcrouter [flags]    with mcrouter's letters and defaults, as a link named mcrouter does
 
 The rest of mcrouter's flags are accepted and have no effect.
 `
-
-var keyHashes = map[string]ring.KeyHash{"md5": ring.MD5, "fnv1a_64": ring.FNV1a64}
 
 var readers = map[string]router.ReadFrom{"owner": router.ReadOwner, "any": router.ReadAnyCopy, "zone": router.ReadSameZone}
 
@@ -29,9 +28,12 @@ var readers = map[string]router.ReadFrom{"owner": router.ReadOwner, "any": route
 func addRouteFlags(flags *flagSet, o *router.Options) {
 	flags.StringSliceVar(&o.Join, "join", nil, "follow the cluster that has a node at any of these `addresses`")
 	flags.StringSliceVar(&o.Servers, "servers", nil, "one ketama pool of `addresses`, each host[:port[:weight]][=name] or a socket's /path")
-	flags.Func("hash", "key `hash` for --servers: md5 or fnv1a_64 (default md5)", setChoice(&o.Ring.Hash, keyHashes))
+	flags.Func("hash", "key `hash` for --servers: fnv1a_64, murmur or any other of twemproxy's (default md5)", func(name string) (err error) {
+		o.Ring.Hash, err = ring.ParseKeyHash(name)
+		return err
+	})
 	flags.StringVar(&o.Ring.HashTag, "hash-tag", "", "for --servers, hash only what is between these two `characters`")
-	flags.StringVarP(&o.ConfigFile, "config-file", "f", "", "an mcrouter config `file`, reloaded when it changes")
+	flags.StringVarP(&o.ConfigFile, "config-file", "f", "", "an mcrouter or twemproxy config `file`, reloaded when it changes")
 	flags.Func("config", "the same, as `file:PATH`, or the config itself", func(text string) error {
 		path, isFile := strings.CutPrefix(text, "file:")
 		if isJSON := strings.Contains(text, "{") && strings.Contains(text, `"`); isJSON && !isFile {
@@ -42,6 +44,7 @@ func addRouteFlags(flags *flagSet, o *router.Options) {
 		return nil
 	})
 	flags.StringVar(&o.ConfigText, "config-str", "", "an mcrouter config as `JSON`")
+	flags.StringVar(&o.Pool, "pool", "", "the `name` of the pool to serve, if a twemproxy config has several")
 	flags.FuncP("route-prefix", "R", "the config's default route, as `/region/cluster/`", setRoutePrefix(&o.RoutePrefix))
 	addMcrouterRouteFlags(flags, &o.Mcrouter)
 	flags.hideUndescribed()
@@ -119,6 +122,9 @@ func runRouter(args []string, asMcrouter bool) error {
 		return err
 	}
 	if err := c.options.Validate(); err != nil || c.validateOnly {
+		return err
+	}
+	if err := c.port.defaultToConfig(&c.options); err != nil {
 		return err
 	}
 	c.options.Port, err = c.port.config()

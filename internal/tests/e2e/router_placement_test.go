@@ -38,12 +38,17 @@ func proxyWay(c *testrig.Conn) way {
 func twemproxyWay(t *testing.T, settings string, servers []string) way {
 	addr := proc.Loopback(testrig.FreePort(t))
 	config := fmt.Sprintf("pool:\n  listen: %s\n  distribution: ketama\n  %s\n  servers:\n   - %s\n", addr, settings, strings.Join(servers, "\n   - "))
+	return proxyWay(startTwemproxy(t, testrig.TempFile(t, config), addr).Dial(t))
+}
+
+// startTwemproxy waits for twemproxy to listen on addr, which must be in its file.
+func startTwemproxy(t *testing.T, file, addr string) *testrig.Server {
 	proxy := testrig.Start(t, proc.Config{
 		Path: testrig.Program(t, "nutcracker", "nutcracker"), Addr: addr,
-		Args: []string{"-c", testrig.TempFile(t, config), "-a", "127.0.0.1", "-s", strconv.Itoa(testrig.FreePort(t))},
+		Args: []string{"-c", file, "-a", "127.0.0.1", "-s", strconv.Itoa(testrig.FreePort(t))},
 	})
 	t.Cleanup(proxy.Kill) // twemproxy has no orderly exit
-	return proxyWay(proxy.Dial(t))
+	return proxy
 }
 
 func pylibmcWay(t *testing.T, f fleet) way {

@@ -24,8 +24,9 @@ type member struct {
 // A document reads typed values out of JSON. It keeps the first mistake and from
 // then on returns harmless values, so that its callers check only at the end.
 type document struct {
-	text string
-	err  error
+	text    string
+	reading reading
+	err     error
 }
 
 func (d *document) parse() *value {
@@ -68,11 +69,9 @@ func (d *document) mismatch(v *value, want string) {
 	got := "an object"
 	if literal, ok := v.Value.(hujson.Literal); ok {
 		got = string(literal)
+		d.noticeCall(literal.String())
 	} else if isList(v) {
 		got = "a list"
-	}
-	if strings.HasPrefix(got, `"@`) {
-		d.fail(v, "macros are not supported: %s", got)
 	}
 	d.fail(v, "want %s, not %s", want, got)
 }
@@ -87,9 +86,7 @@ func (d *document) string(v *value, absent string) string {
 		return absent
 	}
 	text := literal.String()
-	if strings.HasPrefix(text, "@") && strings.HasSuffix(text, ")") {
-		d.fail(v, "macros are not supported: %q", text)
-	}
+	d.noticeCall(text)
 	return text
 }
 

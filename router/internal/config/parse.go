@@ -15,6 +15,10 @@ type Options struct {
 	RoutePrefix string
 	// HostSeed fixes the order in which a LatestRoute tries its children.
 	HostSeed uint64
+	// Exact reads the config as mcrouter does, even where that moves keys.
+	Exact bool
+	// Params are constants for macros.
+	Params map[string]string
 }
 
 type parser struct {
@@ -25,23 +29,18 @@ type parser struct {
 	budget   budget
 }
 
-// Parse reads mcrouter's JSON, which may have comments and trailing commas.
-// A mistake in text is reported as "line N: cause".
-//
-// Every use of a named handle or a pool shares its Routes. They form no cycle, and
-// are bounded in depth and number even if each use is counted by itself.
-func Parse(text string, o Options) (*Config, error) {
+func parse(text string, o Options, r reading) (*Config, error) {
 	home, err := parsePrefix(cmp.Or(o.RoutePrefix, defaultRoutePrefix))
 	if err != nil {
 		return nil, err
 	}
 	p := &parser{
-		document: document{text: text},
+		document: document{text: text, reading: r},
 		hostSeed: o.HostSeed,
 		pools:    map[string][]Route{},
 		named:    map[string]*namedHandle{},
 	}
-	config := p.config(p.parse(), home)
+	config := p.config(p.root(o, home), home)
 	if p.err != nil {
 		return nil, p.err
 	}
@@ -49,11 +48,6 @@ func Parse(text string, o Options) (*Config, error) {
 }
 
 func (p *parser) config(root *value, home Prefixed) *Config {
-	for _, m := range p.members(root) {
-		if m.name == "macros" || m.name == "consts" {
-			p.fail(m.at, "macros are not supported: remove %q and write out its uses", m.name)
-		}
-	}
 	f := p.fields(root, "the config", "pools", "named_handles", "route", "routes")
 	for _, m := range p.members(f["pools"]) {
 		p.pools[m.name] = p.poolServers(m.val)

@@ -14,6 +14,13 @@ type Config struct {
 	Default Route
 	// Prefixed is sorted by prefix. Aliases share their Route.
 	Prefixed []Prefixed
+	// Warnings say, a line each, what in the file may not do what its author expects.
+	Warnings []string
+}
+
+// Only returns a Config that has one route.
+func Only(route Route) *Config {
+	return &Config{Default: route, Prefixed: []Prefixed{{Region: ".", Cluster: ".", Route: route}}}
 }
 
 // Prefixed is the route for the keys that start with "/Region/Cluster/".

@@ -43,8 +43,7 @@ func Pool(servers []string, o PoolOptions) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	route := &Hash{Children: children, Pick: ketama.Pick}
-	return &Config{Default: route, Prefixed: []Prefixed{{Region: ".", Cluster: ".", Route: route}}}, nil
+	return Only(&Hash{Children: children, Pick: ketama.Pick}), nil
 }
 
 // readListEntry sets the server's address from one entry of a list, and returns the

@@ -1,0 +1,81 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"strconv"
+	"strings"
+
+	"github.com/heatsink-cache/heatsink/router/internal/macro"
+)
+
+// errNeedsExpansion ends the reading of a config as it is written, once it is plain that it has macros.
+var errNeedsExpansion = errors.New("the config has macros")
+
+// Parse reads mcrouter's JSON, which may have comments, trailing commas and macros.
+// A mistake in text is reported as "line N: cause".
+//
+// Every use of a named handle or a pool shares its Routes. They form no cycle, and
+// are bounded in depth and number even if each use is counted by itself.
+func Parse(text string, o Options) (*Config, error) {
+	if o.Exact || len(o.Params) > 0 {
+		return parse(text, o, withMacros)
+	}
+	// A config that is valid as it is written may have a % or an @ in a key prefix or a salt.
+	// Expanding it would refuse it, or move its keys.
+	config, plainErr := parse(text, o, asWritten)
+	if plainErr == nil {
+		return config, nil
+	}
+	config, err := parse(text, o, withMacros)
+	switch {
+	case err == nil, errors.Is(plainErr, errNeedsExpansion):
+		return config, err
+	case !strings.ContainsAny(text, "%@") || err.Error() == plainErr.Error():
+		return nil, plainErr
+	}
+	return nil, fmt.Errorf("%w; or, if it is not meant to have macros, %w", err, plainErr)
+}
+
+// A reading says whether a config's macros are expanded.
+type reading bool
+
+const (
+	asWritten  reading = false
+	withMacros reading = true
+)
+
+// root returns the config's JSON, ready to be read.
+func (d *document) root(o Options, home Prefixed) *value {
+	root := d.parse()
+	switch {
+	case d.err != nil:
+	case d.reading == withMacros:
+		root, d.err = macro.Expand(d.text, root, globalParams(o, home))
+	case d.field(root, "macros") != nil:
+		d.err = errNeedsExpansion
+	}
+	return root
+}
+
+// noticeCall ends the reading as written if text is a call of a macro.
+func (d *document) noticeCall(text string) {
+	if d.reading == asWritten && d.err == nil && strings.HasPrefix(text, "@") && strings.HasSuffix(text, ")") {
+		d.err = errNeedsExpansion
+	}
+}
+
+// globalParams returns the constants that every config has. As in mcrouter, Params cannot replace them.
+func globalParams(o Options, home Prefixed) map[string]string {
+	params := map[string]string{}
+	maps.Copy(params, o.Params)
+	params["default-route"] = home.prefix()
+	params["default-region"] = home.Region
+	params["default-cluster"] = home.Cluster
+	params["router-info-name"] = "Memcache"
+	// A parameter is expanded like any constant, so these two become numbers.
+	params["hostid"] = "@int(" + strconv.FormatUint(uint64(uint32(o.HostSeed)), 10) + ")"
+	params["service-router-capable"] = "@int(0)"
+	return params
+}
