@@ -17,6 +17,10 @@ var ErrGarbled = errors.New("protocol: garbled reply")
 // text or meta commands, and reads their Replies in the same order. Every request gets a
 // Reply, whether or not it is Quiet.
 type Pipeline struct {
+	// NarrowTTLs is for memcached, which refuses or misreads a TTL that does not fit in a signed
+	// 32 bits. A later date is then sent as the last that fits, in January 2038.
+	NarrowTTLs bool
+
 	tag uint32 // the opaque of the latest meta command
 	// If the last thing appended was a get line, joinedKeys is how many keys it has and
 	// joinedCAS says whether it is a gets. Otherwise joinedKeys is zero.
@@ -37,6 +41,10 @@ type Ticket struct {
 // written to the socket yet. Gets that follow one another share a line, which servers
 // answer faster.
 func (p *Pipeline) Append(out []byte, unsent int, r *Request) ([]byte, Ticket) {
+	if p.NarrowTTLs && r.hasWideTTL() {
+		narrowed := r.withNarrowTTLs()
+		r = &narrowed
+	}
 	keys := p.joinedKeys
 	p.joinedKeys = 0
 	plainGet := r.Op == OpGet && !r.Has(SetTTL) && !r.needsMeta()

@@ -35,3 +35,21 @@ func appendDelay(dst []byte, ttl int64) []byte {
 	}
 	return appendInt(dst, ttl)
 }
+
+// narrowTTL returns the nearest TTL that fits in the signed 32 bits that memcached reads from a line.
+func narrowTTL(ttl int64) int64 { return min(max(ttl, -math.MaxInt32), math.MaxInt32) }
+
+func (r *Request) hasWideTTL() bool {
+	isWide := func(ttl int64) bool { return ttl != narrowTTL(ttl) }
+	return isWide(r.TTL) || isWide(r.VivifyTTL) || isWide(r.RecacheTTL) || isWide(r.replacedVivifyTTL)
+}
+
+// withNarrowTTLs returns a copy, since r may yet go to a server that reads any TTL.
+func (r *Request) withNarrowTTLs() Request {
+	narrowed := *r
+	narrowed.TTL = narrowTTL(r.TTL)
+	narrowed.VivifyTTL = narrowTTL(r.VivifyTTL)
+	narrowed.RecacheTTL = narrowTTL(r.RecacheTTL)
+	narrowed.replacedVivifyTTL = narrowTTL(r.replacedVivifyTTL)
+	return narrowed
+}

@@ -55,6 +55,53 @@ func TestExpiryAfter2038IsKept(t *testing.T) {
 	})
 }
 
+func TestLateDatesReachEachServerAsLateAsItCanRead(t *testing.T) {
+	forEach(t, []target{routedNodes, routedMemcacheds, routedCluster}, func(t *testing.T, tg target) {
+		router := tg.start(t)
+		text, bin := router.Dial(t), router.Dial(t)
+		for _, date := range []uint32{1 << 31, 3_000_000_000, 4_160_749_567} {
+			want := int64(date)
+			if tg.isMemcached() {
+				want = 1<<31 - 1
+			}
+			expect := func(key, value string) {
+				t.Helper()
+				expectValue(text, key, value)
+				reply := text.Ask("mg " + key + " t\r\n")
+				var ttl int64
+				_, err := fmt.Sscanf(reply, "HD t%d", &ttl)
+				if off := time.Now().Unix() + ttl - want; err != nil || max(off, -off) > 60 {
+					t.Errorf("%s: got %q, want a TTL that ends at %d", key, reply, want)
+				}
+				text.Exchange("delete "+key+"\r\n", "DELETED\r\n")
+			}
+			for _, key := range []string{"set", "touch", "gat", "text", "text-touch", "meta"} {
+				set(text, key, "old")
+			}
+			bin.Call(packet{Opcode: opSet, Key: "set", Extras: be32(0) + be32(date), Value: "new"}, statusOK)
+			expect("set", "new")
+			bin.Call(packet{Opcode: opTouch, Key: "touch", Extras: be32(date)}, statusOK)
+			expect("touch", "old")
+			bin.Call(packet{Opcode: opGAT, Key: "gat", Extras: be32(date)}, statusOK)
+			expect("gat", "old")
+			bin.Call(packet{Opcode: opIncrement, Key: "counter", Extras: be64(1) + be64(7) + be32(date)}, statusOK)
+			expect("counter", "7")
+			text.Exchange(setCommand("text", int64(date), "new"), "STORED\r\n")
+			expect("text", "new")
+			text.Exchange(fmt.Sprintf("touch text-touch %d\r\n", date), "TOUCHED\r\n")
+			expect("text-touch", "old")
+			text.Exchange(fmt.Sprintf("ms meta 3 T%d\r\nnew\r\n", date), "HD\r\n")
+			expect("meta", "new")
+		}
+
+		set(text, "k", "old")
+		text.Exchange(setCommand("k", -1<<32, "new")+"get k\r\n", "STORED\r\nEND\r\n")
+		set(text, "k", "kept")
+		bin.Call(packet{Opcode: opFlush, Extras: be32(1 << 31)}, statusOK)
+		expectValue(text, "k", "kept")
+	})
+}
+
 func TestExpiredItemsAreReclaimedUnread(t *testing.T) {
 	t.Parallel()
 	const items = 2000

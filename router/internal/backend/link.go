@@ -61,9 +61,12 @@ func newLink(s *Server, loop int) *link {
 	s.background.Go(func() {
 		// The dial does not end with s.ctx, because calls that are already queued when
 		// the server is retired still need the connection.
-		nc, err := s.dial(context.Background())
+		nc, readsLateDates, err := s.dialLink(context.Background())
 		if err == nil {
-			err = l.loop.Adopt(nc, l.open)
+			err = l.loop.Adopt(nc, func(conn *netloop.Conn) netloop.Handler {
+				l.pipeline.NarrowTTLs = !readsLateDates
+				return l.open(conn)
+			})
 		}
 		if err != nil {
 			l.loop.Post(func() { l.Closed(err) })
