@@ -69,6 +69,7 @@ var opcodes = func() (table [256]opcode) {
 	define(0x20, 0x20, opcode{op: OpLogin})
 	define(0x21, 0x21, opcode{op: OpLogin, key: needsKey})
 	define(0x22, 0x22, opcode{op: OpLogin, key: needsKey})
+	define(0x60, 0x60, opcode{op: OpConfig, key: needsKey})
 	return table
 }()
 
@@ -131,6 +132,7 @@ func (d *Decoder) decodePacket(in []byte, r *Request) int {
 	r.Key = in[keyAt:valueAt]
 	r.Value = in[valueAt:end]
 	r.readPacketFields(in[headerBytes:keyAt], binary.BigEndian.Uint64(in[16:]))
+	r.recognizeConfig()
 	if oversize {
 		d.skip = valueBytes
 		r.refuseOversize()

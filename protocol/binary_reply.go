@@ -35,7 +35,7 @@ func appendBinaryHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue
 	switch {
 	case reply.Err != "":
 		return appendBinaryFailure(dst, r, binaryError(r, reply.Err)), false
-	case r.Op == OpGet || r.Op == OpTouch:
+	case r.Op == OpGet || r.Op == OpTouch || r.Op == OpConfig:
 		return appendBinaryItem(dst, r, reply)
 	case reply.Status != OK:
 		return appendBinaryFailure(dst, r, binaryOutcome(r, reply.Status)), false
@@ -61,11 +61,12 @@ func appendBinaryItem(dst []byte, r *Request, reply *Reply) (_ []byte, withValue
 	switch {
 	case reply.Status == OK:
 		h := binaryHeader{extrasBytes: 4, keyBytes: len(key), cas: reply.CAS}
-		if r.Op == OpGet {
+		withValue = r.Op != OpTouch
+		if withValue {
 			h.valueBytes = reply.Size
 		}
 		dst = binary.BigEndian.AppendUint32(appendBinaryHeader(dst, r, h), reply.Flags)
-		return append(dst, key...), r.Op == OpGet
+		return append(dst, key...), withValue
 	case r.Has(Quiet):
 		return dst, false
 	case key != nil:

@@ -4,6 +4,7 @@ var (
 	opCommands = [...]string{
 		OpNone: "noop", OpDelete: "delete", OpTouch: "touch", OpInspect: "me", OpFlush: "flush_all",
 		OpStats: "stats", OpVersion: "version", OpQuit: "quit", OpLogin: "login", OpAdmin: "admin",
+		OpConfig: "config",
 	}
 	modeCommands = [...]string{
 		ModeSet: "set", ModeAdd: "add", ModeReplace: "replace", ModeAppend: "append", ModePrepend: "prepend",

@@ -43,6 +43,7 @@ const (
 	OpQuit              // quit
 	OpLogin             // SASL: the mechanism in Key and its data in Value, or neither to list them
 	OpAdmin             // any other text command: its name in Key, its arguments in Value
+	OpConfig            // config get cluster, or its older form: the list of servers is answered as a value
 )
 
 // Keyed reports whether the operation acts on the item that Request.Key names.

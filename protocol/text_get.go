@@ -53,7 +53,11 @@ func (l *keyList) start(line []byte, argsEnd int, args words, options Options, r
 			options:   options,
 			ttl:       ttl,
 		}
-		return keysStart + l.next(keys, r)
+		size := keysStart + l.next(keys, r)
+		if r.Has(LastKey) {
+			r.recognizeConfig()
+		}
+		return size
 	}
 	return len(line)
 }

@@ -45,6 +45,8 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 	case "stats":
 		r.Op = OpStats
 		r.Value = args.trimLeft().trimRight()
+	case "config":
+		parseConfig(args, r)
 	case "version":
 		r.Op = OpVersion
 	case "quit":

@@ -7,7 +7,7 @@ func appendTextHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue b
 		return dst, false
 	case reply.Err != "":
 		return appendLine(dst, reply.Err), false
-	case r.Op != OpGet:
+	case r.Op != OpGet && r.Op != OpConfig:
 		return appendTextLine(dst, r, reply), false
 	case reply.Status == OK:
 		return appendValueLine(dst, r, reply), true
@@ -18,7 +18,7 @@ func appendTextHead(dst []byte, r *Request, reply *Reply) (_ []byte, withValue b
 }
 
 func appendValueLine(dst []byte, r *Request, reply *Reply) []byte {
-	dst = append(append(dst, "VALUE "...), r.Key...)
+	dst = append(append(dst, r.valueWord()...), r.Key...)
 	dst = appendUint(append(dst, ' '), uint64(reply.Flags))
 	dst = appendUint(append(dst, ' '), uint64(reply.Size))
 	if r.Has(WantCAS) {

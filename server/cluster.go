@@ -20,7 +20,12 @@ import (
 	"github.com/heatsink-cache/heatsink/replication"
 )
 
+// errAskARouter answers discovery. Such clients hash keys in their own ways, so they would
+// send a key to a node that does not hold it.
+const errAskARouter protocol.Error = "SERVER_ERROR this node holds only part of a cluster's keys; point discovery at a heatsink router"
+
 func (n *Node) joinCluster() (err error) {
+	n.port.RefuseDiscovery(errAskARouter)
 	port := n.port.Config()
 	i := slices.IndexFunc(n.Addrs(), func(addr net.Addr) bool { return addr.Network() == "tcp" })
 	if i < 0 {

@@ -23,6 +23,8 @@ func (s *Session) answer(r *protocol.Request) {
 	switch r.Op {
 	case protocol.OpVersion:
 		reply = Line(buildinfo.Memcached)
+	case protocol.OpConfig:
+		reply = s.discover()
 	case protocol.OpLogin:
 		reply = s.saslLogin(r)
 	case protocol.OpStats:

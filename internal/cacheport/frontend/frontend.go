@@ -63,6 +63,8 @@ type Frontend struct {
 	commands      map[string]Command
 	started       time.Time
 	uptimeSeconds atomic.Int64 // a coarse clock, so that sessions need not read the real one
+	maxValueBytes atomic.Int64
+	directory     atomic.Pointer[directory]
 	workers       []*Worker
 	listeners     []listener
 	uncount       func() // takes the loops out of the process's count
@@ -99,6 +101,8 @@ func Listen(config Config) (*Frontend, error) {
 	f := &Frontend{Detector: hotkey.NewDetector(), config: config.withDefaults(), started: time.Now()}
 	f.uncount = countLoops(f.config.Threads, f.config.SpareProcessor)
 	f.countsAtReset.Store(&counts{})
+	f.maxValueBytes.Store(int64(f.config.MaxValueBytes))
+	f.directory.Store(&directory{version: nextVersion(0)})
 	f.accepting, f.stopAccepting = context.WithCancel(context.Background())
 	for _, address := range f.config.Listen {
 		bound, err := listenAll(address, f.config.Backlog)
@@ -121,6 +125,12 @@ func Listen(config Config) (*Frontend, error) {
 
 // Config returns the configuration, with its defaults filled in.
 func (f *Frontend) Config() Config { return f.config }
+
+// MaxValueBytes returns the limit on values that is in force. It starts as the Config's.
+func (f *Frontend) MaxValueBytes() int { return int(f.maxValueBytes.Load()) }
+
+// SetMaxValueBytes changes the limit on values, also for the clients that are connected.
+func (f *Frontend) SetMaxValueBytes(limit int) { f.maxValueBytes.Store(int64(limit)) }
 
 // Workers returns the event loops.
 func (f *Frontend) Workers() []*Worker { return f.workers }

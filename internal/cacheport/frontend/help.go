@@ -25,6 +25,7 @@ Meta commands
   mn
 The server
   stats [group|reset]
+  config get cluster
   version
   quit`
 

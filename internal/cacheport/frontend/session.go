@@ -34,7 +34,7 @@ type Session struct {
 
 func (f *Frontend) newSession(id uint64, w *Worker, c *netloop.Conn) *Session {
 	s := &Session{Conn: c, Worker: w, ID: id, frontend: f, loggedIn: f.config.Passwords == nil}
-	s.decoder = protocol.Decoder{MaxValueBytes: f.config.MaxValueBytes, Framing: f.config.Framing}
+	s.decoder = protocol.Decoder{Framing: f.config.Framing}
 	s.heardAt = f.uptimeSeconds.Load()
 	s.executor = f.service.Open(s)
 	return s
@@ -43,6 +43,7 @@ func (f *Frontend) newSession(id uint64, w *Worker, c *netloop.Conn) *Session {
 // Receive implements netloop.Handler.
 func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 	s.idleSeconds = 0
+	s.decoder.MaxValueBytes = s.frontend.MaxValueBytes()
 	if len(in) > 0 {
 		s.heardAt = s.frontend.uptimeSeconds.Load()
 	}

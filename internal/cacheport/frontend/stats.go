@@ -143,7 +143,7 @@ func (f *Frontend) listSettings(list *stats.List) {
 	list.Int("reqs_per_event", turnRequests)
 	list.Int("tcp_backlog", f.config.Backlog)
 	list.YesNo("maxconns_fast", true)
-	list.Int("item_size_max", f.config.MaxValueBytes)
+	list.Int("item_size_max", f.MaxValueBytes())
 	list.Int("client_flags_size", 4)
 	list.Text("binding_protocol", [...]string{"auto-negotiate", "ascii", "binary"}[f.config.Framing])
 	list.Int("idle_timeout", int(f.config.IdleTimeout.Seconds()))

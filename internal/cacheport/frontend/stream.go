@@ -40,6 +40,8 @@ const (
 	Pausing
 	// Finished returns the connection to the client's next command.
 	Finished
+	// Aborted closes the connection, once what was appended has been sent.
+	Aborted
 )
 
 // Stream makes stream the answer to the Command that is running.
@@ -75,6 +77,9 @@ func (s *Session) continueStream(in []byte) (consumed int, next netloop.Want) {
 		return 0, netloop.WantWake
 	case Finished:
 		s.stream = nil
+	case Aborted:
+		s.stream = nil
+		return consumed, netloop.WantEnd
 	case Continuing:
 	}
 	return consumed, netloop.WantTurn
