@@ -256,6 +256,9 @@ func (cl *client) deliver() {
 	inLine := r.Op == protocol.OpGet && r.Dialect == protocol.Text
 	if r.Err != "" {
 		*reply = protocol.Reply{Err: r.Err}
+		if r.Err == protocol.ErrTooLarge {
+			cl.worker.router.warnOfOversize()
+		}
 	} else if r.Op == protocol.OpGet && reply.Err != "" {
 		// A failed server's keys miss, and no key's error may cut a get's reply short.
 		serverFailed := c.Failure != 0 && c.Failure&onPurpose == 0

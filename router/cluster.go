@@ -66,6 +66,7 @@ func (r *Router) follow() {
 	f.OnView = func(view *topology.View) {
 		r.backends.LiveMembers.Store(int32(view.Live()))
 		r.install(r.options.clusterSource(view))
+		r.census.request() // A new member may have another limit on values.
 		hear()
 	}
 	var lastWarning time.Time

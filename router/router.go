@@ -28,6 +28,7 @@ import (
 // Options configures a Router. Set exactly one of Join, Servers, ConfigFile and ConfigText.
 type Options struct {
 	// Port says where and how clients are served, and has the passwords and TLS for them.
+	// With Join, its MaxValueBytes defaults to the smallest of the nodes'.
 	Port PortOptions
 
 	// HTTP, if it has an address, serves metrics, the dashboard and the key API.
@@ -38,6 +39,10 @@ type Options struct {
 	// ReadFrom and Zone say which of a cluster's copies is read.
 	ReadFrom ReadFrom
 	Zone     string
+
+	// Routers are what clients that ask for the list of servers are given, in place of this
+	// router alone. Each is host[:port], and a name stands for all of its addresses.
+	Routers []string
 
 	// NearCache is how long hot keys are kept in the router. Zero is not at all.
 	NearCache time.Duration
@@ -98,6 +103,10 @@ type Router struct {
 	promises    promise.Table // keeps the waiters for keys whose servers cannot
 	keyWaits    atomic.Int64
 
+	census        *census
+	valueWarnings valueWarnings
+	dumps         atomic.Int32 // how many are under way
+
 	table     atomic.Pointer[table]
 	reloading sync.Mutex
 
@@ -112,7 +121,11 @@ func Start(options Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Router{options: options, hot: hotset.New(options.Zone, options.NearCache)}
+	routers, err := options.routerNames()
+	if err != nil {
+		return nil, err
+	}
+	r := &Router{options: options, census: newCensus(), hot: hotset.New(options.Zone, options.NearCache)}
 	if r.hot.KeepsValues() && len(options.Join) == 0 {
 		r.judge = r.hot.NewJudge(cmp.Or(options.HotRate, hotset.DefaultLocalRate))
 	}
@@ -147,7 +160,10 @@ func Start(options Options) (*Router, error) {
 	r.install(source)
 	if len(options.Join) > 0 {
 		r.follow()
+		r.takeCensus() // The first clients need the nodes' limit on values.
 	}
+	r.advertiseRouters(routers)
+	r.background.Go(r.keepCensus)
 	r.background.Go(r.watch)
 	r.port.Serve(service{r})
 	r.web.Serve(r.dialServer)
@@ -188,11 +204,13 @@ func (s service) Ready() bool {
 }
 
 func (s service) Commands() map[string]frontend.Command {
-	if len(s.options.Join) == 0 {
-		return nil
+	commands := map[string]frontend.Command{}
+	for _, format := range dumpFormats {
+		commands[format.name] = s.dumpCommand(format)
 	}
-	return map[string]frontend.Command{
-		"hotkey pin":   {Usage: "hotkey pin|unpin <key>", Run: s.relay("hotkey pin")},
-		"hotkey unpin": {Run: s.relay("hotkey unpin")},
+	if len(s.options.Join) > 0 {
+		commands["hotkey pin"] = frontend.Command{Usage: "hotkey pin|unpin <key>", Run: s.relay("hotkey pin")}
+		commands["hotkey unpin"] = frontend.Command{Run: s.relay("hotkey unpin")}
 	}
+	return commands
 }

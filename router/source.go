@@ -34,6 +34,9 @@ type source struct {
 
 // Validate reports what is wrong with the routes that o names, if anything.
 func (o *Options) Validate() error {
+	if _, err := o.routerNames(); err != nil {
+		return err
+	}
 	_, err := o.load()
 	return err
 }

@@ -19,6 +19,8 @@ func (s service) Stats(group string, list *stats.List) bool {
 		}
 		list.Int("num_servers", len(t.servers))
 		list.Int("num_servers_down", down)
+		s.census.list(list)
+		s.census.request()
 		list.Int("config_age", int(time.Since(t.loaded).Seconds()))
 		if t.cluster != nil {
 			list.Int("cluster_nodes", t.cluster.View.Live())
@@ -39,6 +41,8 @@ func (s service) Stats(group string, list *stats.List) bool {
 		}
 	case "settings":
 		list.YesNo("flush_enabled", s.options.AllowFlush)
+	case "sizes":
+		list.Text("sizes_status", "disabled")
 	case "items", "slabs": // A router has neither, but exporters need an answer.
 	default:
 		return false

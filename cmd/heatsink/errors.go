@@ -25,4 +25,5 @@ var flagOf = map[option.Name]string{
 	option.BacklogBytes: "--replication-backlog",
 	option.Zone:         "--zone",
 	option.RouterJoin:   "--join",
+	option.Routers:      "--routers",
 }

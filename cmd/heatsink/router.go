@@ -86,6 +86,7 @@ func parseRouter(args []string, asMcrouter bool) (*routerCommand, error) {
 	flags.Var(bounded{&options.TimeoutsUntilDown, 1, math.MaxInt32}, "timeouts-until-tko", "timeouts in a row that mark a server down")
 	flags.BoolVar(&options.AllowFlush, "enable-flush-cmd", false, "pass flush_all on to every server")
 	flags.BoolFunc("validate-config", "check the config and exit", setValidation(&c.validateOnly))
+	flags.StringSliceVar(&options.Routers, "routers", nil, "`addresses` of all routers, or one DNS name, for clients that use ElastiCache's discovery")
 	flags.StringVar(&options.Zone, "zone", "", "the router's zone, whose `name` is as the nodes' --zone")
 	flags.Func("read-from", "which `copy` a cluster's reads go to: owner, any or zone (default owner)", setChoice(&options.ReadFrom, readers))
 	flags.Func("near-cache", "keep hot keys in the router for this `time`, such as 100ms", setPositiveDuration(&options.NearCache))
@@ -130,6 +131,9 @@ func runRouter(args []string, asMcrouter bool) error {
 	c.options.Port, err = c.port.config()
 	if err != nil {
 		return err
+	}
+	if !asMcrouter && !c.flags.Changed("max-item-size") {
+		c.options.Port.MaxValueBytes = 0 // The default depends on what the router stands in front of.
 	}
 	return c.process.run(&c.options.Port, func() (service, error) {
 		running, err := router.Start(c.options)

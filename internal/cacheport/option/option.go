@@ -28,6 +28,7 @@ const (
 	Zone         Name = "Cluster.Zone"
 
 	RouterJoin Name = "Join"
+	Routers    Name = "Routers"
 )
 
 type mistake struct {

@@ -83,7 +83,7 @@ func isValidKey(key []byte) bool {
 
 func (s *Server) readItem(w http.ResponseWriter, r *http.Request, request *protocol.Request) *refusal {
 	const worstEscape, jsonSlack = len(`\u0000`), 1 << 10
-	limit := s.port.Config().MaxValueBytes
+	limit := s.port.MaxValueBytes()
 	tooLarge := &refusal{http.StatusRequestEntityTooLarge, fmt.Sprintf("a value has up to %d bytes", limit)}
 	isRaw := strings.HasPrefix(strings.ToLower(r.Header.Get("Content-Type")), rawType)
 	bodyLimit := int64(limit)

@@ -92,6 +92,12 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	general := c.figures("")
 	cluster := c.figures("cluster")
 	servers := c.figures("servers")
+	if isRouter := general["num_servers"] != ""; isRouter {
+		// These are its servers' figures, which a sum over all targets would count again.
+		delete(general, "curr_items")
+		delete(general, "bytes")
+		delete(general, "limit_maxbytes")
+	}
 	out.addStats(generalMetrics, general, "", nil)
 	out.addStats(clusterMetrics, cluster, "", nil)
 	out.add("build_info", "The running version.", 1, prometheus.Labels{"version": general["heatsink_version"]})

@@ -19,6 +19,7 @@ func guarded(t *testing.T, tg target) (server *testrig.Server, unharmed func()) 
 	owner := server.Dial(t)
 	logIn(owner, userName, password)
 	set(owner, "k", "31337")
+	waitForStat(t, owner, "curr_items", 1) // A router learns that from its servers a moment later.
 	state := func() string {
 		stats := owner.Stats()
 		fields := []string{owner.Stats("settings")["verbosity"]}

@@ -30,7 +30,7 @@ func startWithTwoItems(t *testing.T, tg target) *testrig.Server {
 
 func TestMemcachedToolShowsAndCopiesTheCache(t *testing.T) {
 	forEach(t, stores, func(t *testing.T, tg target) {
-		tool := testrig.Program(t, "/usr/share/memcached/scripts/memcached-tool", "memcached")
+		tool := testrig.Program(t, memcachedTool, "memcached")
 		addr := startWithTwoItems(t, tg).Addr
 		expectMatches(t, testrig.Run(t, "", tool, addr, "display"), `^ +1 +\d+B +\d+s +\d+ +1 `, `^ *\d+ +[\d.]+K +\d+s +\d+ +1 `)
 		expectMatches(t, testrig.Run(t, "", tool, addr, "stats"), `curr_items +2\s*$`)

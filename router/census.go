@@ -1,0 +1,160 @@
+package router
+
+import (
+	"context"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
+	"github.com/heatsink-cache/heatsink/router/internal/backend"
+)
+
+const (
+	// A census is taken at the longer of these intervals, or sooner if one is requested.
+	minCensusInterval = time.Second
+	maxCensusInterval = 10 * time.Second
+	// maxCensusConns is how many servers are asked at once.
+	maxCensusConns = 64
+	// errandTimeout bounds connecting to a server for a census or a dump, and each of a census's questions.
+	errandTimeout = 2 * time.Second
+)
+
+// A census is what the servers last said of themselves. It is taken in the background, so
+// that no client ever waits for it.
+type census struct {
+	reports   atomic.Pointer[[]report] // one for each server that answered
+	requested chan struct{}
+	// A config may name thousands of servers that this router never uses. It connects to
+	// those only once somebody has wanted the figures of all.
+	coversAll atomic.Bool
+}
+
+// A report is one server's part of a census.
+type report struct {
+	server                   string
+	items, bytes, limitBytes uint64
+	maxValueBytes            int // zero if the server does not say
+}
+
+func newCensus() *census {
+	c := &census{requested: make(chan struct{}, 1)}
+	c.reports.Store(new([]report))
+	return c
+}
+
+// request has a census of all servers taken soon.
+func (c *census) request() {
+	c.coversAll.Store(true)
+	select {
+	case c.requested <- struct{}{}:
+	default:
+	}
+}
+
+// list adds the servers' totals to a reply to "stats".
+func (c *census) list(list *stats.List) {
+	reports := *c.reports.Load()
+	var total report
+	for _, report := range reports {
+		total.items += report.items
+		total.bytes += report.bytes
+		total.limitBytes += report.limitBytes
+	}
+	list.Int("num_servers_counted", len(reports))
+	list.Uint("limit_maxbytes", total.limitBytes)
+	list.Uint("bytes", total.bytes)
+	list.Uint("curr_items", total.items)
+}
+
+// keepCensus takes one census after another, until the router stops.
+func (r *Router) keepCensus() {
+	for {
+		select {
+		case <-r.ctx.Done():
+			return
+		case <-r.census.requested:
+		case <-time.After(maxCensusInterval - minCensusInterval):
+		}
+		r.takeCensus()
+		select {
+		case <-r.ctx.Done():
+		case <-time.After(minCensusInterval):
+		}
+	}
+}
+
+func (r *Router) takeCensus() {
+	var (
+		asking  sync.WaitGroup
+		turns   = make(chan struct{}, maxCensusConns)
+		mu      sync.Mutex
+		reports []report
+	)
+	for _, server := range r.table.Load().servers {
+		isWanted := r.census.coversAll.Load() || server.Status().Requests > 0
+		if !isWanted || server.IsDown() {
+			continue
+		}
+		turns <- struct{}{}
+		asking.Go(func() {
+			defer func() { <-turns }()
+			report, err := r.askForReport(server)
+			if err != nil {
+				r.log.Debug("a server gave no stats", zap.String("server", server.Address.Address), zap.Error(err))
+				return
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			reports = append(reports, report)
+		})
+	}
+	asking.Wait()
+	r.reviewValueLimit(reports)
+	r.census.reports.Store(&reports)
+}
+
+func (r *Router) askForReport(server *backend.Server) (report, error) {
+	ctx, hangUp := context.WithCancel(r.ctx)
+	defer hangUp()
+	nc, err := r.dialForErrand(ctx, server)
+	if err != nil {
+		return report{}, err
+	}
+	conn := talk.New(nc, errandTimeout)
+	var general, settings stats.Figures
+	general, err = conn.Stats("")
+	if err != nil {
+		return report{}, err
+	}
+	settings, err = conn.Stats("settings")
+	if err != nil {
+		return report{}, err
+	}
+	count := func(name string) uint64 { return uint64(max(general.Number(name), 0)) }
+	return report{
+		server:        server.Address.Address,
+		items:         count("curr_items"),
+		bytes:         count("bytes"),
+		limitBytes:    count("limit_maxbytes"),
+		maxValueBytes: int(min(max(settings.Number("item_size_max"), 0), largestValueLimit)),
+	}, nil
+}
+
+// dialForErrand returns a connection that is closed when ctx ends. Unlike a link, it does not
+// make a member of a cluster catch up, and its failure says nothing about the server's health.
+func (r *Router) dialForErrand(ctx context.Context, server *backend.Server) (net.Conn, error) {
+	dialling, cancel := context.WithTimeout(ctx, errandTimeout)
+	defer cancel()
+	nc, err := r.backends.Dialer.Dial(hostport.WithRealAddress(dialling, server.At), server.Address)
+	if err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() { _ = nc.Close() })
+	return nc, nil
+}
