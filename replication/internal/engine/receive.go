@@ -115,10 +115,16 @@ func (e *Engine) receiveTestimony(p *Peer, t testimony, now time.Duration) error
 
 // introduce follows the frame that completes a peer's account of itself and of the others.
 func (e *Engine) introduce(p *Peer, heardBefore uint64, now time.Duration) {
-	if p.reach(introduced) {
-		e.holdings.changed = true
-		e.rejoinIfOutdone(heardBefore, now)
+	if !p.reach(introduced) {
+		return
 	}
+	// An answer that was left over from an earlier stream has not ended the meeting, and will not be repeated.
+	if p.in.answered >= p.meetingAsk {
+		p.meetingAsk = e.clock.stamp(now)
+		p.askAlone(p.meetingAsk)
+	}
+	e.holdings.changed = true
+	e.rejoinIfOutdone(heardBefore, now)
 }
 
 func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {

@@ -51,3 +51,26 @@ func TestANewcomerLearnsOfAMemberThatDiedAsItArrived(t *testing.T) {
 		s.expect(newcomer.Peer("a") != nil, "its ring differs from its peer's")
 	})
 }
+
+func TestAMeetingEndsThoughItsAnswerOvertookTheIntroduction(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.routers = nil // a router's sync would ask another barrier
+		a.network.isHeldUp = true
+		s.spreadFalseDeath(b, a)
+		s.runUntil("a to queue its answer", func() bool {
+			return b.believesAlive(a) && a.Peer(b.self.Addr).out.answered >= b.Peer(a.self.Addr).meetingAsk
+		})
+
+		// The answer outlives the stream, and the introduction that was ahead of it does not.
+		b.network.isHeldUp = true
+		s.spreadFalseDeath(a, b)
+		a.network.isHeldUp = false
+		s.runUntil("the answer to arrive", func() bool {
+			return b.Peer(a.self.Addr).in.answered >= b.Peer(a.self.Addr).meetingAsk
+		})
+		b.network.isHeldUp = false
+		s.run(time.Second)
+		s.expect(b.Peer(a.self.Addr).isReady(), "b goes on taking a for joining")
+	})
+}
