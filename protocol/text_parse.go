@@ -19,6 +19,8 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 	case "cas":
 		r.Options |= CompareCAS
 		return parseStore(ModeSet, args, r)
+	case "lease-set":
+		return refuseLeaseSet(args, r)
 	case "delete":
 		// Old clients send a hold time after the key. It is ignored.
 		parseKey(OpDelete, &args, r)
@@ -83,6 +85,22 @@ func parseStore(mode Mode, args words, r *Request) (valueBytes int) {
 	if !flagsOK || !ttlOK || !casOK || valueBytes < 0 {
 		r.refuse(ErrBadFormat)
 	}
+	return valueBytes
+}
+
+// refuseLeaseSet reads mcrouter's "lease-set key token flags ttl bytes". We do not carry it out,
+// but must know where its value ends, or the value would run as commands.
+func refuseLeaseSet(args words, r *Request) (valueBytes int) {
+	const wordsBeforeSize = 3
+	parseKey(OpNone, &args, r)
+	for range wordsBeforeSize {
+		args.next()
+	}
+	valueBytes = parseSize(args.next())
+	if valueBytes < 0 {
+		r.Options |= HangUp
+	}
+	r.refuse(ErrUnknownCommand)
 	return valueBytes
 }
 
