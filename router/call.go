@@ -28,6 +28,9 @@ type worker struct {
 	idleMerges  []*merge
 	large       [][]byte
 	largeBytes  int
+
+	shadows  shadowLoad
+	keySpace []byte // holds a modified key until its call has copied it
 }
 
 // A call is one request on its way through the routes. Routes do not block: one

@@ -1,8 +1,6 @@
 package router
 
 import (
-	"time"
-
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
@@ -10,6 +8,14 @@ import (
 
 // failover waits for one child of a Failover route, and tries the next if that one fails.
 type failover struct{}
+
+func (c *call) startFailover(route *config.Failover) {
+	if limit := route.Limit; limit != nil {
+		a := c.allowance(limit)
+		a.tokens = min(a.tokens+limit.Rate, limit.Burst)
+	}
+	c.tryChild(route, 0)
+}
 
 func (c *call) tryChild(route *config.Failover, child int) {
 	if child+1 < len(route.Children) {
@@ -19,41 +25,62 @@ func (c *call) tryChild(route *config.Failover, child int) {
 }
 
 func (failover) resume(c *call, f frame) {
-	route, r := f.route.(*config.Failover), &c.Request
-	failures, mayMiss := route.Updates, false
-	switch r.Op {
+	route := f.route.(*config.Failover)
+	failures, mayMiss := route.Others, false
+	switch c.Request.Op {
 	case protocol.OpGet, protocol.OpInspect:
 		failures, mayMiss = route.Gets, route.OnMiss
 	case protocol.OpDelete:
 		failures, mayMiss = route.Deletes, route.OnMiss
+	case protocol.OpStore:
+		failures = route.Updates
 	default:
 	}
-	retryFailure := c.Failure&failures != 0 && c.mayRetry()
+	retryFailure := c.Failure&failures != 0 && c.mayRetry() && c.payForFailover(route)
 	retryMiss := mayMiss && c.missed()
 	if !retryFailure && !retryMiss {
 		c.Finish()
 		return
 	}
-	if limit := route.FallbackTTL; limit != 0 {
-		r.TTL = capTTL(r.TTL, limit)
-		r.VivifyTTL = capTTL(r.VivifyTTL, limit)
-	}
 	c.tryChild(route, f.step+1)
+}
+
+// An allowance is one worker's tokens under a failover limit.
+type allowance struct {
+	tokens float64
+	_      [56]byte // keeps workers off each other's cache lines
+}
+
+// newAllowances starts each worker as mcrouter starts a thread: as if many requests had gone well.
+func newAllowances(limit *config.FailoverLimit, workers int) []allowance {
+	const imaginedRequests = 1e6
+	allowances := make([]allowance, workers)
+	for i := range allowances {
+		allowances[i].tokens = min(limit.Rate*imaginedRequests, limit.Burst)
+	}
+	return allowances
+}
+
+func (c *call) allowance(limit *config.FailoverLimit) *allowance {
+	return &c.table.allowances[limit][c.worker.Index]
+}
+
+// payForFailover reports whether the route's limit lets a failed call move on. Passing over
+// a server that is known to be down is free.
+func (c *call) payForFailover(route *config.Failover) bool {
+	if route.Limit == nil || c.Failure == config.Down {
+		return true
+	}
+	a := c.allowance(route.Limit)
+	if a.tokens < 1 {
+		return false
+	}
+	a.tokens--
+	return true
 }
 
 // mayRetry reports whether a failed call cannot have run, or may run twice.
 func (c *call) mayRetry() bool {
 	r := &c.Request
 	return retry.EffectOf(r.Op, r.Mode, r.Options).MayRetry(c.MayHaveRun)
-}
-
-func capTTL(ttl, limit int64) int64 {
-	seconds := ttl
-	if ttl > protocol.MaxRelativeTTL {
-		seconds -= time.Now().Unix()
-	}
-	if ttl == 0 || seconds > limit {
-		return limit
-	}
-	return ttl
 }

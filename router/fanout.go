@@ -11,6 +11,7 @@ type gather struct {
 	parent   *call // nil once it is answered
 	waiting  int
 	hasReply bool
+	votes    [severities]int32 // how many children gave each kind of reply, for a Majority
 }
 
 func (c *call) fanOut(route *config.Fanout) {
@@ -43,16 +44,25 @@ func (g *gather) resume(child *call, f frame) {
 	parent, last := g.parent, g.waiting == 0
 	// take says that this child's reply becomes the parent's, and finish that the parent is answered now.
 	var take, finish bool
-	switch f.route.(*config.Fanout).Answer {
+	route := f.route.(*config.Fanout)
+	switch route.Answer {
 	case config.FirstChild:
 		finish = f.step == 0
 		take = finish
 	case config.FirstToWork:
-		finish = child.Failure == 0 || last
+		finish = child.Failure&config.AnyFailure == 0 || last
 		take = finish
+	case config.Majority:
+		kind := severityOf(child)
+		g.votes[kind]++
+		finish = last || int(g.votes[kind]) > len(route.Children)/2
+		take = kind == g.leader()
+	case config.AnyHit:
+		finish = last
+		take = parent != nil && (!g.hasReply || outranksWithHitsFirst(severityOf(child), severityOf(parent)))
 	default:
 		finish = last
-		take = parent != nil && (!g.hasReply || severity(child) > severity(parent))
+		take = parent != nil && (!g.hasReply || severityOf(child) > severityOf(parent))
 	}
 	g.hasReply = true
 	if finish {
@@ -76,13 +86,66 @@ func (g *gather) resume(child *call, f frame) {
 	}
 }
 
-// severity ranks replies, so that the worst can be given: an error, then a miss, then a success.
-func severity(c *call) int {
+// leader returns the most common kind of reply so far, and the worst of them in a tie.
+func (g *gather) leader() (leader severity) {
+	for kind := range severities {
+		if g.votes[kind] >= g.votes[leader] {
+			leader = kind
+		}
+	}
+	return leader
+}
+
+func outranksWithHitsFirst(a, b severity) bool {
+	if a <= missed && b <= missed {
+		return a < b
+	}
+	return a > b
+}
+
+// A severity is a kind of reply. They run from best to worst, in mcrouter's order.
+type severity uint8
+
+const (
+	succeeded severity = iota
+	conflicted
+	missed
+	timedOut
+	timedOutConnecting
+	unreachable
+	knownDown
+	busy
+	failedRemotely
+	failedLocally
+	refused
+	severities
+)
+
+func severityOf(c *call) severity {
+	switch c.Failure &^ onPurpose {
+	case config.Timeout:
+		return timedOut
+	case config.ConnectTimeout:
+		return timedOutConnecting
+	case config.Unreachable:
+		return unreachable
+	case config.Down:
+		return knownDown
+	case config.Busy:
+		return busy
+	case config.Broken, config.ServerError:
+		return failedRemotely
+	case config.Overloaded, config.Unroutable:
+		return failedLocally
+	default:
+	}
 	switch {
 	case c.Reply.Err != "":
-		return 2
+		return refused
+	case c.Reply.Status == protocol.Exists:
+		return conflicted
 	case c.Reply.Status != protocol.OK:
-		return 1
+		return missed
 	}
-	return 0
+	return succeeded
 }

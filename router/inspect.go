@@ -71,9 +71,9 @@ func (s source) destinations(command, key string) (servers []string, err error) 
 		return nil, err
 	}
 	r.Key = []byte(key)
-	plan := s.plan(r.Key)
-	var visit func(config.Route)
-	visit = func(route config.Route) {
+	var visit func(config.Route, *protocol.Request, keyPlan)
+	visit = func(route config.Route, r *protocol.Request, plan keyPlan) {
+		var next []config.Route
 		switch route := choose(route, r, plan).(type) {
 		case *config.Server:
 			if !slices.Contains(servers, route.Address) {
@@ -81,20 +81,33 @@ func (s source) destinations(command, key string) (servers []string, err error) 
 			}
 		case *config.Cluster:
 			for _, member := range route.View.Servers(nil, ring.Position(r.Key)) {
-				visit(route.Members[member])
+				next = append(next, route.Members[member])
 			}
 		case *config.WarmUp:
-			visit(route.Cold)
-			if r.Op == protocol.OpGet {
-				visit(route.Warm)
+			next = append(next, route.Cold)
+			if readsWarm(r) {
+				next = append(next, route.Warm)
+			}
+		case *config.Shadowed:
+			next = append(next, route.Normal)
+			for _, shadow := range route.Shadows {
+				if shadow.Covers(plan.hashed(r.Key)) {
+					next = append(next, shadow.Target)
+				}
+			}
+		case *config.ModifyKey:
+			if modified, plan, ok := withModifiedKey(route, r, plan, nil); ok {
+				visit(route.Target, &modified, plan)
 			}
 		default:
-			for _, child := range config.Children(route) {
-				visit(child)
-			}
+			next = config.Children(route)
+		}
+		for _, child := range next {
+			visit(child, r, plan)
 		}
 	}
-	visit(plan.route)
+	plan := s.plan(r.Key)
+	visit(plan.route, r, plan)
 	return servers, nil
 }
 

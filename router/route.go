@@ -23,19 +23,29 @@ func (c *call) send(route config.Route) {
 	case *config.Random:
 		c.send(route.Children[rand.IntN(len(route.Children))])
 	case *config.Failover:
-		c.tryChild(route, 0)
+		c.startFailover(route)
 	case *config.Fanout:
 		c.fanOut(route)
 	case *config.WarmUp:
-		if c.Request.Op == protocol.OpGet {
+		if readsWarm(&c.Request) {
 			c.await(frame{waiter: warmUp{}, route: route})
 		}
 		c.send(route.Cold)
+	case *config.Shadowed:
+		c.sendShadows(route)
+		c.send(route.Normal)
+	case *config.ModifyTTL:
+		c.sendWithTTL(route)
+	case *config.ModifyKey:
+		c.sendWithKey(route)
 	case *config.Null:
 		c.answer(nullReply(&c.Request))
 	case *config.Error:
 		c.Reply = protocol.Reply{Err: protocol.Error("SERVER_ERROR " + route.Message)}
-		c.Failure = config.ServerError | onPurpose
+		c.Failure = onPurpose
+		if !route.Final {
+			c.Failure |= config.Unroutable
+		}
 		c.Finish()
 	default:
 		panic(fmt.Sprintf("router: no way to send on a %T", route))
@@ -43,7 +53,7 @@ func (c *call) send(route config.Route) {
 }
 
 // onPurpose marks the failure of an ErrorRoute, which a get reports and does not hide.
-const onPurpose config.Failures = 1 << 7
+const onPurpose config.Failures = 1 << 15
 
 // choose follows the routes that pick one child by the request alone.
 func choose(route config.Route, r *protocol.Request, plan keyPlan) config.Route {
@@ -53,13 +63,17 @@ func choose(route config.Route, r *protocol.Request, plan keyPlan) config.Route 
 		case *config.Hash:
 			route = selector.Children[selector.Pick(key[:plan.hashedBytes])]
 		case *config.ByPrefix:
-			route = firstMatch(selector.Policies, selector.Default, func(prefix string) bool { return hasPrefix(key, prefix) })
+			route = policyFor(selector, key)
 		case *config.ByOperation:
 			route = firstMatch(selector.Policies, selector.Default, func(name string) bool { return name == r.Command() })
 		default:
 			return route
 		}
 	}
+}
+
+func policyFor(selector *config.ByPrefix, key []byte) config.Route {
+	return firstMatch(selector.Policies, selector.Default, func(prefix string) bool { return hasPrefix(key, prefix) })
 }
 
 func hasPrefix(key []byte, prefix string) bool {

@@ -91,17 +91,18 @@ type Options struct {
 
 // A Router is a running router.
 type Router struct {
-	options     Options
-	log         *zap.Logger
-	port        *frontend.Frontend
-	web         *web.Server
-	workers     []*worker
-	credentials *credentials
-	backends    backend.Options
-	hot         *hotset.Set
-	judge       *hotset.Judge // nil unless the router finds hot keys itself
-	promises    promise.Table // keeps the waiters for keys whose servers cannot
-	keyWaits    atomic.Int64
+	options        Options
+	log            *zap.Logger
+	port           *frontend.Frontend
+	web            *web.Server
+	workers        []*worker
+	credentials    *credentials
+	backends       backend.Options
+	hot            *hotset.Set
+	judge          *hotset.Judge // nil unless the router finds hot keys itself
+	promises       promise.Table // keeps the waiters for keys whose servers cannot
+	keyWaits       atomic.Int64
+	droppedShadows atomic.Uint64
 
 	census        *census
 	valueWarnings valueWarnings
@@ -198,9 +199,9 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 // Ready is true of a router whose routes need no server, or that has one to ask.
 func (s service) Ready() bool {
 	t := s.table.Load()
-	needsNoServer := t.cluster == nil && len(t.servers) == 0
+	needsNoServer := t.cluster == nil && len(t.answering) == 0
 	isUp := func(server *backend.Server) bool { return !server.IsDown() }
-	return needsNoServer || slices.ContainsFunc(t.servers, isUp)
+	return needsNoServer || slices.ContainsFunc(t.answering, isUp)
 }
 
 func (s service) Commands() map[string]frontend.Command {

@@ -1,11 +1,9 @@
 package router
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -30,6 +28,8 @@ type source struct {
 	text    string          // the config, if any
 	listen  *Address        // from a twemproxy config, and otherwise nil
 	cluster *config.Cluster // the only route of a router that follows a cluster; otherwise nil
+	// defaultsUnknownPrefixes gives the default route the keys whose prefix names no route.
+	defaultsUnknownPrefixes bool
 }
 
 // Validate reports what is wrong with the routes that o names, if anything.
@@ -80,69 +80,20 @@ func (o *Options) parse(name, text string) (source, error) {
 	}
 	host, _ := os.Hostname() // routers with no host name merely share one order for LatestRoute
 	parsed, err := config.Parse(text, config.Options{
-		RoutePrefix: o.RoutePrefix,
-		HostSeed:    xxhash.Sum64String(host),
-		Exact:       o.Mcrouter.Exact,
-		Params:      o.Mcrouter.ConfigParams,
+		RoutePrefix:          o.RoutePrefix,
+		HostSeed:             xxhash.Sum64String(host),
+		Exact:                o.Mcrouter.Exact,
+		CrossRegionTimeout:   o.Mcrouter.CrossRegionTimeout,
+		CrossClusterTimeout:  o.Mcrouter.CrossClusterTimeout,
+		WithinClusterTimeout: o.Mcrouter.WithinClusterTimeout,
+		Params:               o.Mcrouter.ConfigParams,
 	})
 	if err != nil {
 		return source{}, fmt.Errorf("%s: %w", name, err)
 	}
-	return source{Config: parsed, text: text}, nil
+	return source{Config: parsed, text: text, defaultsUnknownPrefixes: o.Mcrouter.SendInvalidRouteToDefault}, nil
 }
 
 // isMcrouters reports whether the routes are from an mcrouter config. Only then do keys have
 // prefixes and hash stops.
 func (s source) isMcrouters() bool { return s.text != "" && s.listen == nil }
-
-// A keyPlan is how a key is routed.
-type keyPlan struct {
-	route       config.Route
-	prefixBytes int // the length of the key's routing prefix, if it has one
-	hashedBytes int // how many bytes after the prefix are hashed
-}
-
-// plan applies mcrouter's "/region/cluster/" prefix and its "|#|" hash stop. A
-// key whose prefix names no route is taken for an ordinary key.
-func (s source) plan(key []byte) keyPlan {
-	plan := keyPlan{route: s.Default, hashedBytes: len(key)}
-	if !s.isMcrouters() {
-		return plan
-	}
-	if rest, prefixed := bytes.CutPrefix(key, []byte("/")); prefixed {
-		region, rest, _ := bytes.Cut(rest, []byte("/"))
-		cluster, rest, _ := bytes.Cut(rest, []byte("/"))
-		if route := s.prefixed(region, cluster); route != nil && len(rest) > 0 {
-			plan = keyPlan{route: route, prefixBytes: len(key) - len(rest), hashedBytes: len(rest)}
-		}
-	}
-	if stop := bytes.Index(key[plan.prefixBytes:], []byte("|#|")); stop >= 0 {
-		plan.hashedBytes = stop
-	}
-	return plan
-}
-
-// prefixed returns the route for a prefix, or nil. A * goes to every route that
-// fits, and the default route answers if it is among them.
-func (s source) prefixed(region, cluster []byte) config.Route {
-	anyRegion, anyCluster := string(region) == "*", string(cluster) == "*"
-	var routes []config.Route
-	for _, p := range s.Prefixed {
-		regionFits := anyRegion || p.Region == string(region)
-		clusterFits := anyCluster || p.Cluster == string(cluster)
-		switch {
-		case !regionFits || !clusterFits:
-		case !anyRegion && !anyCluster:
-			return p.Route
-		case slices.Contains(routes, p.Route):
-		case p.Route == s.Default:
-			routes = slices.Insert(routes, 0, p.Route)
-		default:
-			routes = append(routes, p.Route)
-		}
-	}
-	if len(routes) == 0 {
-		return nil
-	}
-	return &config.Fanout{Children: routes, Answer: config.FirstChild}
-}

@@ -25,6 +25,7 @@ func (s service) Stats(group string, list *stats.List) bool {
 		if t.cluster != nil {
 			list.Int("cluster_nodes", t.cluster.View.Live())
 		}
+		list.Uint("shadows_dropped", s.droppedShadows.Load())
 		list.Int("curr_waiters", int(s.keyWaits.Load()))
 		list.Int("hot_keys", len(s.hot.All()))
 		listHotCounts(list, "hot_", s.hot.Counts())

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"slices"
 	"time"
 
@@ -20,14 +21,16 @@ const (
 	resolveInterval    = 30 * time.Second
 )
 
-// A table is the routes in force, with their servers. It never changes: a reload or a new
+// A table is the routes in force, with their servers. They never change: a reload or a new
 // view makes another. A call keeps its table, except that sendToCluster moves it to the latest.
 type table struct {
 	source
-	loaded   time.Time
-	backends map[*config.Server]*backend.Server
-	servers  []*backend.Server // each once, in the order first named
-	everyone config.Route      // for flush_all
+	loaded     time.Time
+	backends   map[*config.Server]*backend.Server
+	servers    []*backend.Server                     // each once, in the order first named
+	answering  []*backend.Server                     // those of servers that are more than shadows
+	everyone   config.Route                          // for flush_all
+	allowances map[*config.FailoverLimit][]allowance // by worker, each of which alone changes its own
 	// inOrder means that requests for a key take one way, and so cannot overtake.
 	inOrder bool
 }
@@ -67,7 +70,7 @@ func (r *Router) install(s source) {
 	}
 
 	t := &table{source: s, loaded: time.Now(), backends: map[*config.Server]*backend.Server{}, inOrder: !r.hot.KeepsValues()}
-	everyone := &config.Fanout{Answer: config.WorstOfAll}
+	t.allowances = map[*config.FailoverLimit][]allowance{}
 	for route := range s.Routes() {
 		switch route := route.(type) {
 		case *config.Server:
@@ -82,17 +85,23 @@ func (r *Router) install(s source) {
 			server := known[identity]
 			t.backends[route] = server
 			if !slices.Contains(t.servers, server) {
-				server.SetTimeout(cmp.Or(route.Timeout, r.options.Timeout, timeout))
+				poolTimeout := cmp.Or(route.Timeout, r.options.Timeout, timeout)
+				server.SetTimeout(cmp.Or(route.ReplyTimeout, poolTimeout))
+				server.SetConnectTimeout(cmp.Or(route.ConnectTimeout, poolTimeout))
 				t.servers = append(t.servers, server)
-				everyone.Children = append(everyone.Children, route)
 			}
-		case *config.Random, *config.Failover, *config.WarmUp, *config.ByOperation, *config.Fanout, *config.Cluster:
+		case *config.Failover:
+			t.inOrder = false
+			if route.Limit != nil {
+				t.allowances[route.Limit] = newAllowances(route.Limit, len(r.workers))
+			}
+		case *config.Random, *config.WarmUp, *config.ByOperation, *config.Fanout, *config.Cluster:
 			t.inOrder = false
 		}
 	}
-	t.everyone = everyone
-	if len(t.servers) == 0 {
-		t.everyone = s.Default
+	t.listEveryone()
+	for _, warning := range s.Warnings {
+		r.log.Warn("check the config", zap.String("because", warning))
 	}
 	r.table.Store(t)
 	for _, warning := range s.Warnings {
@@ -108,6 +117,33 @@ func (r *Router) install(s source) {
 			server.Retire()
 		}
 	}
+}
+
+// listEveryone finds the servers that answer, and makes the route that reaches each server once.
+// The servers that are only shadows have no say in its reply.
+func (t *table) listEveryone() {
+	listed := map[*backend.Server]bool{}
+	unlisted := func(routes iter.Seq[config.Route]) (found []config.Route) {
+		for route := range routes {
+			if server, ok := route.(*config.Server); ok && !listed[t.backends[server]] {
+				listed[t.backends[server]] = true
+				found = append(found, server)
+			}
+		}
+		return found
+	}
+	everyone := &config.Shadowed{Normal: t.Default}
+	answering := unlisted(t.AnsweringRoutes())
+	if len(answering) > 0 {
+		everyone.Normal = &config.Fanout{Children: answering, Answer: config.WorstOfAll}
+	}
+	for _, server := range answering {
+		t.answering = append(t.answering, t.backends[server.(*config.Server)])
+	}
+	for _, server := range unlisted(t.Routes()) {
+		everyone.Shadows = append(everyone.Shadows, &config.Shadow{Target: server})
+	}
+	t.everyone = everyone
 }
 
 func identityOf(route *config.Server) backend.Identity {

@@ -5,19 +5,34 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
-// warmUp waits for a get from the cold route.
+// readsWarm reports whether r goes on to the warm route if the cold one lacks its item.
+func readsWarm(r *protocol.Request) bool { return r.Op == protocol.OpGet || r.Op == protocol.OpInspect }
+
+// warmUp waits for a read from the cold route.
 type warmUp struct{}
 
 func (warmUp) resume(c *call, f frame) {
-	if !c.missed() {
+	route, r := f.route.(*config.WarmUp), &c.Request
+	// A binary get always gets a token, whether or not its client has a use for one.
+	needsCold := r.Changes() || r.Has(protocol.WantCAS) && r.Dialect != protocol.Binary
+	switch {
+	case c.Failure != 0 && !needsCold:
+		c.send(route.Warm) // A route that has just failed is not worth filling.
+	case !c.missed():
 		c.Finish()
-		return
+	case r.Op == protocol.OpInspect:
+		c.send(route.Warm)
+	default:
+		c.copyFromWarm(route)
 	}
+}
+
+func (c *call) copyFromWarm(route *config.WarmUp) {
 	read := protocol.Request{Op: protocol.OpGet, Key: c.Request.Key, Options: protocol.WantValue | protocol.Base64Key}
 	read.AskFor("ft")
 	child := c.child(&read)
-	child.await(frame{waiter: (*warming)(c), route: f.route})
-	child.send(f.route.(*config.WarmUp).Warm)
+	child.await(frame{waiter: (*warming)(c), route: route})
+	child.send(route.Warm)
 }
 
 // warming is a call that missed in the cold route, and waits for the warm one.

@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"time"
@@ -13,7 +14,7 @@ import (
 const resolveTimeout = 5 * time.Second
 
 func (s *Server) dial(ctx context.Context) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.currentTimeout())
+	ctx, cancel := context.WithTimeout(ctx, cmp.Or(time.Duration(s.connectTimeout.Load()), s.currentTimeout()))
 	defer cancel()
 	ctx = hostport.WithRealAddress(ctx, s.At)
 	dialer := s.options.Dialer

@@ -21,6 +21,9 @@ const (
 	maxPendingBytes = 64 << 20
 )
 
+// busyPrefix has the code with which a server tells mcrouter that it is busy.
+const busyPrefix = "SERVER_ERROR 307 "
+
 var (
 	errTimeout  = errors.New("no progress within the timeout")
 	errLinkFull = errors.New("too many requests are waiting for it")
@@ -170,6 +173,9 @@ func (l *link) finish(c *Call) {
 	}
 	if err := c.Reply.Err; err != protocol.ErrTooLarge && strings.HasPrefix(string(err), "SERVER_ERROR") {
 		c.Failure = config.ServerError
+		if strings.HasPrefix(string(err), busyPrefix) {
+			c.Failure = config.Busy
+		}
 		l.lane.failures.Add(1)
 		if c.Request.Op == protocol.OpDelete {
 			// Only a delete needs replaying: a server that fails a set drops the old value itself.
@@ -223,13 +229,17 @@ func (l *link) Closed(err error) {
 	if l.timer != nil {
 		l.timer.Stop()
 	}
-	failure := config.Unreachable
+	failure := config.Broken
 	switch {
 	case errors.Is(err, errTimeout) || os.IsTimeout(err):
 		failure = config.Timeout
+		if l.conn == nil {
+			failure = config.ConnectTimeout
+		}
 		l.lane.timeouts.Add(1)
 		l.server.noteStrike(err)
 	case l.conn == nil:
+		failure = config.Unreachable
 		l.server.markDown(err)
 	case l.pending.Len() > 0 || errors.Is(err, protocol.ErrGarbled):
 		l.server.noteStrike(err)

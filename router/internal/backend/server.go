@@ -40,10 +40,12 @@ type Call struct {
 }
 
 var failureErrors = map[config.Failures]protocol.Error{
-	config.Timeout:     "SERVER_ERROR backend timed out",
-	config.Unreachable: "SERVER_ERROR backend connection failed",
-	config.Down:        "SERVER_ERROR backend is down",
-	config.Overloaded:  "SERVER_ERROR backend is overloaded",
+	config.Timeout:        "SERVER_ERROR backend timed out",
+	config.ConnectTimeout: "SERVER_ERROR backend timed out",
+	config.Unreachable:    "SERVER_ERROR backend connection failed",
+	config.Broken:         "SERVER_ERROR backend connection failed",
+	config.Down:           "SERVER_ERROR backend is down",
+	config.Overloaded:     "SERVER_ERROR backend is overloaded",
 }
 
 // Fail finishes the call without a server's reply.
@@ -83,11 +85,11 @@ type Identity struct {
 // A Server is a backend. Its methods are safe on any goroutine unless they say otherwise.
 type Server struct {
 	Identity
-	options  *Options
-	timeout  atomic.Int64
-	lanes    []lane // one for each loop
-	health   health
-	promises promise.Remote
+	options                 *Options
+	timeout, connectTimeout atomic.Int64
+	lanes                   []lane // one for each loop
+	health                  health
+	promises                promise.Remote
 
 	ctx        context.Context // ends when the server is retired
 	cancel     context.CancelFunc
@@ -115,6 +117,9 @@ func NewServer(ctx context.Context, background *sync.WaitGroup, identity Identit
 
 // SetTimeout sets how long the server may make no progress on what it was sent.
 func (s *Server) SetTimeout(timeout time.Duration) { s.timeout.Store(int64(timeout)) }
+
+// SetConnectTimeout sets how long a new connection may take, with its handshake and login.
+func (s *Server) SetConnectTimeout(timeout time.Duration) { s.connectTimeout.Store(int64(timeout)) }
 
 func (s *Server) currentTimeout() time.Duration { return time.Duration(s.timeout.Load()) }
 

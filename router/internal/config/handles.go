@@ -14,26 +14,31 @@ type handleForm struct{ required, optional, short string }
 
 var handleForms = map[string]handleForm{
 	"Pool":                     {required: "name", short: "name"},
-	"PoolRoute":                {optional: "pool children hash hash_func salt", short: "pool"},
-	"HashRoute":                {optional: "pool children hash hash_func salt", short: "children"},
+	"PoolRoute":                {optional: "pool children hash hash_func salt shadows shadow_policy", short: "pool"},
+	"HashRoute":                {optional: "pool children hash hash_func salt weights error_on_empty", short: "children"},
+	"ShadowRoute":              {required: "children", optional: "shadows shadow_policy"},
 	"PrefixSelectorRoute":      {optional: "policies wildcard"},
 	"OperationSelectorRoute":   {optional: "operation_policies default_policy"},
-	"FailoverRoute":            {required: "children", optional: "failover_errors", short: "children"},
-	"FailoverWithExptimeRoute": {required: "normal", optional: "failover failover_exptime failover_errors"},
+	"FailoverRoute":            {required: "children", optional: "failover_errors failover_limit", short: "children"},
+	"FailoverWithExptimeRoute": {required: "normal", optional: "failover failover_exptime failover_errors failover_limit"},
 	"MissFailoverRoute":        {required: "children", short: "children"},
-	"LatestRoute":              {required: "children", optional: "failover_count failover_errors", short: "children"},
+	"LatestRoute":              {required: "children", optional: "failover_count failover_errors failover_limit", short: "children"},
 	"RandomRoute":              {required: "children", short: "children"},
-	"AllSyncRoute":             {required: "children", short: "children"},
+	"AllSyncRoute":             {required: "children", optional: "prefer_hit", short: "children"},
+	"AllMajorityRoute":         {required: "children", short: "children"},
 	"AllFastestRoute":          {required: "children", short: "children"},
 	"AllInitialRoute":          {required: "children", short: "children"},
 	"AllAsyncRoute":            {required: "children", short: "children"},
-	"WarmUpRoute":              {required: "cold warm", optional: "exptime"},
+	"WarmUpRoute":              {required: "cold warm", optional: "exptime enable_metaget"},
+	"ModifyExptimeRoute":       {required: "target exptime", optional: "action"},
+	"ModifyKeyRoute":           {required: "target", optional: "set_routing_prefix ensure_key_prefix replace_key_prefix modify_inplace set_key_suffix"},
 	"NullRoute":                {},
 	"ErrorRoute":               {optional: "response", short: "response"},
 }
 
 var fanoutAnswers = map[string]Answer{
 	"AllSyncRoute": WorstOfAll, "AllFastestRoute": FirstToWork, "AllInitialRoute": FirstChild, "AllAsyncRoute": NoneOfThem,
+	"AllMajorityRoute": Majority,
 }
 
 var (
@@ -55,8 +60,11 @@ func (p *parser) handle(at *value, kind string, f fields) []Route {
 	if p.err != nil {
 		return nil
 	}
-	if kind == "Pool" {
-		return p.pool(f["name"])
+	switch kind {
+	case "Pool":
+		return p.pool(f["name"]).servers
+	case "ShadowRoute":
+		return p.shadowRoute(f)
 	}
 	return []Route{p.build(at, kind, f)}
 }
@@ -80,14 +88,53 @@ func (p *parser) build(at *value, kind string, f fields) Route {
 	case "RandomRoute":
 		return &Random{Children: p.children(f)}
 	case "WarmUpRoute":
-		ttl := f["exptime"]
-		return &WarmUp{Cold: p.route(f["cold"]), Warm: p.route(f["warm"]), TTL: p.integer(ttl, 0, maxTTL, 0), HasTTL: ttl != nil}
+		return p.warmUp(at, f)
+	case "ModifyExptimeRoute":
+		return p.modifyTTL(f)
+	case "ModifyKeyRoute":
+		return p.modifyKey(f)
 	case "NullRoute":
 		return &Null{}
 	case "ErrorRoute":
 		return p.errorRoute(f["response"])
 	}
-	return &Fanout{Children: p.children(f), Answer: fanoutAnswers[kind]}
+	answer := fanoutAnswers[kind]
+	if p.bool(f["prefer_hit"]) {
+		answer = AnyHit
+	}
+	return &Fanout{Children: p.children(f), Answer: answer}
+}
+
+func (p *parser) warmUp(at *value, f fields) Route {
+	route := &WarmUp{Cold: p.route(f["cold"]), Warm: p.route(f["warm"])}
+	route.TTL = p.integer(f["exptime"], 0, maxTTL, 0)
+	keepsTTL := p.bool(f["enable_metaget"])
+	if f["exptime"] == nil && f["enable_metaget"] == nil {
+		keepsTTL = p.differs(at, `without "exptime" or "enable_metaget", a copy keeps its TTL; in mcrouter it never expires`)
+	}
+	route.HasTTL = f["exptime"] != nil || !keepsTTL
+	return route
+}
+
+// topRoute reads the route of a routing prefix.
+func (p *parser) topRoute(v *value) Route {
+	route := p.route(v)
+	selector, isSelector := route.(*ByPrefix)
+	if !isSelector || !isObject(v) || p.field(v, "wildcard") != nil {
+		return route
+	}
+	if p.differs(v, `without "wildcard", a key that fits no policy misses; in mcrouter it has no route`) {
+		return route
+	}
+	return &ByPrefix{Policies: selector.Policies, Default: NoRoute}
+}
+
+// policies returns a selector's policies in the order in which mcrouter builds them, which
+// decides where a name that one of them defines can be used.
+func (p *parser) policies(v *value) []member {
+	members := p.members(v)
+	slices.SortFunc(members, func(a, b member) int { return cmp.Compare(a.name, b.name) })
+	return members
 }
 
 func (p *parser) children(f fields) []Route { return orNull(p.routes(f["children"])) }
@@ -105,7 +152,7 @@ func (p *parser) prefixSelector(at *value, f fields) Route {
 		p.fail(at, `PrefixSelectorRoute needs "policies" or "wildcard"`)
 	}
 	var policies []Policy
-	for _, m := range p.members(f["policies"]) {
+	for _, m := range p.policies(f["policies"]) {
 		policies = append(policies, Policy{Match: m.name, Route: p.route(m.val)})
 	}
 	slices.SortStableFunc(policies, func(a, b Policy) int { return cmp.Compare(len(b.Match), len(a.Match)) })
@@ -116,8 +163,13 @@ func (p *parser) operationSelector(at *value, f fields) Route {
 	if f["operation_policies"] == nil && f["default_policy"] == nil {
 		p.fail(at, `OperationSelectorRoute needs "operation_policies" or "default_policy"`)
 	}
+	otherwise := p.route(f["default_policy"])
+	const difference = `without "default_policy", a command that has no policy misses; in mcrouter it fails`
+	if f["default_policy"] == nil && !p.differs(at, difference) {
+		otherwise = &Error{Message: "no route for this command", Final: true}
+	}
 	var policies []Policy
-	for _, m := range p.members(f["operation_policies"]) {
+	for _, m := range p.policies(f["operation_policies"]) {
 		route := p.route(m.val)
 		if slices.Contains(operations, m.name) {
 			policies = append(policies, Policy{Match: m.name, Route: route})
@@ -125,7 +177,7 @@ func (p *parser) operationSelector(at *value, f fields) Route {
 			p.fail(m.at, "unknown operation %q; use one of %s", m.name, strings.Join(operations, ", "))
 		}
 	}
-	return &ByOperation{Policies: policies, Default: p.route(f["default_policy"])}
+	return &ByOperation{Policies: policies, Default: otherwise}
 }
 
 func (p *parser) errorRoute(response *value) Route {

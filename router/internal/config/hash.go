@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"math"
 	"sync"
 
@@ -13,50 +14,91 @@ var (
 )
 
 func (p *parser) hash(at *value, kind string, f fields) Route {
-	var children []Route
+	members := p.hashMembers(at, kind, f)
+	settings := p.hashSettings(kind, f)
+	pick := p.picker(members, settings)
+	children := p.withShadows(members.servers, f)
+	missesIfEmpty := members.missesIfEmpty || f["error_on_empty"] != nil && !p.bool(f["error_on_empty"])
+	switch {
+	case len(children) > 0:
+		return &Hash{Children: children, Pick: salted(pick, p.string(settings["salt"], ""))}
+	case missesIfEmpty:
+		return &Null{}
+	}
+	return &Error{Message: "the pool has no servers"}
+}
+
+// hashMembers returns what a PoolRoute or a HashRoute chooses among.
+func (p *parser) hashMembers(at *value, kind string, f fields) *pool {
 	switch source := p.either(f, "pool", "children"); source {
 	case nil:
 		p.fail(at, `%s needs "pool" or "children"`, kind)
+		return &pool{}
 	case f["pool"]:
-		children = p.pool(source)
+		if kind == "HashRoute" {
+			p.tolerate(source, `mcrouter does not read "pool" in a HashRoute; use a PoolRoute`)
+		}
+		return p.pool(source)
 	default:
-		children = p.routes(source)
+		if kind == "PoolRoute" {
+			p.tolerate(source, `mcrouter does not read "children" in a PoolRoute; use a HashRoute`)
+		}
+		return &pool{servers: p.routes(source)}
 	}
+}
 
+// hashSettings gathers the hash function and its settings. mcrouter looks for those of a
+// PoolRoute only under "hash", and for those of a HashRoute only in the handle itself.
+func (p *parser) hashSettings(kind string, f fields) fields {
+	misplaced := []string{"hash"}
+	if kind == "PoolRoute" {
+		misplaced = []string{"hash_func", "salt"}
+	}
+	for _, name := range misplaced {
+		if f[name] != nil && !p.differs(f[name], "%q decides where keys go; mcrouter ignores it in a %s", name, kind) {
+			delete(f, name)
+		}
+	}
 	function := p.either(f, "hash", "hash_func")
 	settings := fields{"hash_func": function}
 	if isObject(function) {
 		settings = p.fields(function, "a hash", append([]string{"hash_func", "salt"}, ketamaFields...)...)
 	}
-	if f["salt"] != nil && settings["salt"] != nil {
-		p.fail(settings["salt"], `"salt" is given twice`)
+	for _, name := range []string{"salt", "weights"} {
+		if f[name] != nil && settings[name] != nil {
+			p.fail(settings[name], "%q is given twice", name)
+		}
+		settings[name] = cmp.Or(settings[name], f[name])
 	}
-	salt := p.string(settings["salt"], p.string(f["salt"], ""))
-	pick := p.picker(children, settings)
-	if len(children) == 0 {
-		return &Null{}
-	}
-	return &Hash{Children: children, Pick: salted(pick, salt)}
+	return settings
 }
 
-func (p *parser) picker(children []Route, settings fields) func(key []byte) int {
-	n, function := len(children), settings["hash_func"]
-	name := p.string(function, "Ch3")
-	if name == "Ketama" {
-		return p.ketama(function, children, settings).Pick
+func (p *parser) picker(members *pool, settings fields) func(key []byte) int {
+	n, function := len(members.servers), settings["hash_func"]
+	name := "Ch3"
+	if members.weights != nil {
+		name = "WeightedCh3"
 	}
-	if name != "Ch3" && name != "Crc32" {
-		p.fail(function, "hash %q is not supported; use Ch3, Crc32 or Ketama", name)
+	name = p.string(function, name)
+	if name == "Ketama" {
+		return p.ketama(function, members.servers, settings).Pick
 	}
 	for _, field := range ketamaFields {
-		if settings[field] != nil {
+		isUsed := field == "weights" && name == "WeightedCh3"
+		if settings[field] != nil && !isUsed {
 			p.fail(settings[field], "%q is for Ketama, not %s", field, name)
 		}
 	}
-	if name == "Crc32" {
+	switch name {
+	case "Ch3":
+		return func(key []byte) int { return ring.Ch3(key, n) }
+	case "Crc32":
 		return func(key []byte) int { return ring.CRC32(key, n) }
+	case "WeightedCh3":
+		return p.weightedCh3(function, cmp.Or(settings["weights"], members.weights), n).pick
 	}
-	return func(key []byte) int { return ring.Ch3(key, n) }
+	p.fail(function, "hash %q is not supported; use Ch3, WeightedCh3, Crc32 or Ketama", name)
+	return nil
 }
 
 // ketama returns nil after a mistake, or if there are no children.

@@ -114,6 +114,26 @@ func (d *document) integer(v *value, least, most, absent int64) int64 {
 	return n
 }
 
+func (d *document) number(v *value, absent float64) float64 {
+	if v == nil {
+		return absent
+	}
+	if v.Value.Kind() != '0' {
+		d.mismatch(v, "a number")
+		return absent
+	}
+	return v.Value.(hujson.Literal).Float()
+}
+
+func (d *document) fraction(v *value, absent float64) float64 {
+	n := d.number(v, absent)
+	if n < 0 || n > 1 {
+		d.mismatch(v, "a number from 0 to 1")
+		return absent
+	}
+	return n
+}
+
 func (d *document) list(v *value) []*value {
 	if v == nil {
 		return nil

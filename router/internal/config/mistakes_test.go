@@ -15,6 +15,10 @@ func withHash(hash string) string {
 	return withRoute(`{"type": "PoolRoute", "pool": "AB", "hash": ` + hash + `}`)
 }
 
+func withShadow(settings string) string {
+	return withRoute(`{"type": "PoolRoute", "pool": "A", "shadows": [{"target": "NullRoute", ` + settings + `}]}`)
+}
+
 // chain returns handles h1 to hN, each with the last one as its children, fanout times.
 func chain(n, fanout int) string {
 	handles := `"h0": "NullRoute"`
@@ -36,8 +40,8 @@ var mistakes = []struct{ text, want string }{
 	{withRoute(`null`), `line 2: want a route, not null`},
 	{withRoute(`{}`), `line 2: a route needs a "type"`},
 	{withRoute("{\n\"type\": \"ShardSplitRoute\"}"), `line 3: handle "ShardSplitRoute" is not supported`},
-	{withRoute(`"AllMajorityRoute|Pool|A"`), `line 2: "AllMajorityRoute" is neither`},
-	{withRoute("{\"type\": \"PoolRoute\",\n\"shadows\": []}"), `line 3: field "shadows" is not supported in PoolRoute`},
+	{withRoute(`"SRRoute|A"`), `line 2: "SRRoute" is neither`},
+	{withRoute("{\"type\": \"PoolRoute\",\n\"shard_splits\": []}"), `line 3: field "shard_splits" is not supported in PoolRoute`},
 	{withRoute(`"PoolRoute|B"`), `line 2: no pool is named "B"`},
 	{withRoute(`"PoolRoute"`), `line 2: PoolRoute needs "pool" or "children"`},
 	{withRoute(`"Pool|AB"`), `line 2: want one route, not a list of 2`},
@@ -48,7 +52,18 @@ var mistakes = []struct{ text, want string }{
 	{withRoute(`{"type": "FailoverRoute", "children": [], "failover_errors": ["notfound"]}`), `line 2: "notfound" is not an error`},
 	{withRoute(`{"type": "OperationSelectorRoute", "operation_policies": {"put": []}}`), `line 2: unknown operation "put"`},
 	{withRoute(`{"type": "HashRoute", "children": ["NullRoute"], "hash_func": "Ketama"}`), `line 2: Ketama needs "names"`},
-	{withHash(`"WeightedCh3"`), `line 2: hash "WeightedCh3" is not supported`},
+	{withHash(`"Rendezvous"`), `line 2: hash "Rendezvous" is not supported`},
+	{withHash(`"WeightedCh3"`), `line 2: WeightedCh3 needs "weights"`},
+	{withHash(`{"hash_func": "WeightedCh3", "weights": [1, 2]}`), `line 2: want a number from 0 to 1, not 2`},
+	{withShadow(`"key_fraction_range_rv": "v"`), `line 2: field "key_fraction_range_rv" is not supported in a shadow`},
+	{withShadow(`"index_range": [1]`), `line 2: a range is a list of two numbers`},
+	{withShadow(`"index_range": [2, 1]`), `line 2: a shadow's range ends before it starts`},
+	{withShadow(`"index_range": [0, 1], "keys_to_shadow": ["k"]`), `line 2: give "keys_to_shadow" or the ranges`},
+	{withRoute(`{"type": "FailoverRoute", "children": [], "failover_limit": {}}`), `line 2: "failover_limit" needs "rate"`},
+	{withRoute(`{"type": "ModifyExptimeRoute", "target": [], "exptime": 1, "action": "max"}`), `line 2: action "max" is not`},
+	{withRoute(`{"type": "ModifyKeyRoute", "target": [], "set_key_suffix": "\r\nflush_all"}`), `line 2: want text that can be part of a key`},
+	{withRoute(`{"type": "ModifyKeyRoute", "target": [], "set_routing_prefix": "/a/"}`), `line 2: routing prefix "/a/" is not`},
+	{withRoute(`{"type": "RandomRoute", "name": "r", "children": "r"}`), `line 2: handle "r" refers to itself`},
 	{withHash(`{"weights": [1, 2]}`), `line 2: "weights" is for Ketama, not Ch3`},
 	{withHash(`{"hash_func": "Ketama", "weights": [1]}`), `line 2: "weights" has 1 entries for 2 servers`},
 	{withHash(`{"hash_func": "Ketama", "names": ["x", "x"]}`), `line 2: two servers are named "x"`},
@@ -125,6 +140,14 @@ func checkUsable(t *testing.T, route Route, depth int) {
 		children = r.Children
 	case *WarmUp:
 		children = []Route{r.Cold, r.Warm}
+	case *ModifyKey:
+		children = []Route{r.Target}
+	case *ModifyTTL, *Shadowed:
+		// These can wrap a handle's child without being a level of the config.
+		for _, child := range Children(r) {
+			checkUsable(t, child, depth)
+		}
+		return
 	case *ByPrefix:
 		children, policies = []Route{r.Default}, r.Policies
 	case *ByOperation:

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
 
 const defaultRoutePrefix = "/././"
@@ -15,16 +16,20 @@ type Options struct {
 	RoutePrefix string
 	// HostSeed fixes the order in which a LatestRoute tries its children.
 	HostSeed uint64
-	// Exact reads the config as mcrouter does, even where that moves keys.
+	// Exact follows mcrouter where Heatsink has a reading of its own. See differences.go.
 	Exact bool
+	// These replace a pool's timeout for replies, by how its region and cluster compare with RoutePrefix.
+	CrossRegionTimeout, CrossClusterTimeout, WithinClusterTimeout time.Duration
 	// Params are constants for macros.
 	Params map[string]string
 }
 
 type parser struct {
 	document
-	hostSeed uint64
-	pools    map[string][]Route
+	options  Options
+	home     Prefixed
+	warnings []string
+	pools    map[string]*pool
 	named    map[string]*namedHandle
 	budget   budget
 }
@@ -36,30 +41,31 @@ func parse(text string, o Options, r reading) (*Config, error) {
 	}
 	p := &parser{
 		document: document{text: text, reading: r},
-		hostSeed: o.HostSeed,
-		pools:    map[string][]Route{},
+		options:  o,
+		home:     home,
+		pools:    map[string]*pool{},
 		named:    map[string]*namedHandle{},
 	}
-	config := p.config(p.root(o, home), home)
+	config := p.config(p.root(o, home))
 	if p.err != nil {
 		return nil, p.err
 	}
 	return config, nil
 }
 
-func (p *parser) config(root *value, home Prefixed) *Config {
+func (p *parser) config(root *value) *Config {
 	f := p.fields(root, "the config", "pools", "named_handles", "route", "routes")
 	for _, m := range p.members(f["pools"]) {
-		p.pools[m.name] = p.poolServers(m.val)
+		p.pools[m.name] = p.definePool(m.val)
 	}
 	handles := p.declareHandles(f["named_handles"])
 
-	config := &Config{}
+	config, home := &Config{}, p.home
 	switch routes := p.either(f, "route", "routes"); routes {
 	case nil:
 		p.fail(root, `the config needs "route" or "routes"`)
 	case f["route"]:
-		home.Route = p.route(routes)
+		home.Route = p.topRoute(routes)
 		config.Default = home.Route
 		config.Prefixed = []Prefixed{home}
 	default:
@@ -71,11 +77,8 @@ func (p *parser) config(root *value, home Prefixed) *Config {
 		}
 	}
 	// A mistake in an unused handle should not wait for the day it is needed.
-	for _, h := range handles {
-		if !h.built {
-			p.useHandle(h, h.definition)
-		}
-	}
+	p.buildHandles(handles)
+	config.Warnings = p.warnings
 	return config
 }
 
@@ -83,7 +86,7 @@ func (p *parser) prefixedRoutes(v *value) []Prefixed {
 	var all []Prefixed
 	seen := map[Prefixed]bool{}
 	add := func(aliases []*value, definition *value) {
-		route := p.route(definition)
+		route := p.topRoute(definition)
 		for _, alias := range aliases {
 			prefixed, err := parsePrefix(p.string(alias, ""))
 			if err != nil {

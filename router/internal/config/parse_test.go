@@ -30,7 +30,8 @@ func mustParse(t *testing.T, text string, o Options) *Config {
 
 var handleCases = map[string]Route{
 	`"NullRoute" /* a comment */,`:                 &Null{},
-	`"PoolRoute|none"`:                             &Null{},
+	`"PoolRoute|none"`:                             &Error{Message: "the pool has no servers"},
+	`"AllMajorityRoute|Pool|AB"`:                   &Fanout{Children: both, Answer: Majority},
 	`"RandomRoute|Pool|none"`:                      &Random{Children: []Route{&Null{}}},
 	`"ErrorRoute"`:                                 &Error{Message: "error route"},
 	`"ErrorRoute|go | away"`:                       &Error{Message: "go | away"},
@@ -45,12 +46,29 @@ var handleCases = map[string]Route{
 	`{"type": "RandomRoute", "children": ["Pool|AB", ["Pool|A"]]}`: &Random{Children: []Route{serverA, serverB, serverA}},
 
 	`{"type": "FailoverRoute", "children": "Pool|AB", "failover_errors": ["tko", "busy"]}`: &Failover{
-		Children: both, Gets: Down | Overloaded, Updates: Down | Overloaded, Deletes: Down | Overloaded,
+		Children: both, Others: AnyFailure,
+		Gets: Down | Busy | Overloaded, Updates: Down | Busy | Overloaded, Deletes: Down | Busy | Overloaded,
 	},
 	`{"type": "FailoverWithExptimeRoute", "normal": "Pool|A", "failover": ["Pool|AB"],
 	  "failover_errors": {"gets": ["timeout"], "updates": []}}`: &Failover{
-		Children: []Route{serverA, serverA, serverB}, Gets: Timeout, Deletes: AnyFailure, FallbackTTL: 60,
+		Children: []Route{serverA, &ModifyTTL{serverA, 60, true}, &ModifyTTL{serverB, 60, true}},
+		Gets:     Timeout | ConnectTimeout, Deletes: AnyFailure, Others: AnyFailure,
 	},
+	`{"type": "FailoverRoute", "children": "Pool|AB", "failover_limit": {"rate": 7}}`: &Failover{
+		Children: both, Gets: AnyFailure, Updates: AnyFailure, Deletes: AnyFailure, Others: AnyFailure,
+		Limit: &FailoverLimit{Rate: 1, Burst: 1000},
+	},
+	`{"type": "PoolRoute", "pool": {"servers": [], "error_on_empty": false}}`:           &Null{},
+	`{"type": "HashRoute", "children": [], "error_on_empty": false}`:                    &Null{},
+	`{"type": "ModifyExptimeRoute", "target": "Pool|A", "exptime": -1}`:                 &ModifyTTL{Target: serverA, TTL: -1},
+	`{"type": "ModifyExptimeRoute", "target": "Pool|A", "exptime": 0, "action": "min"}`: serverA,
+	`{"type": "RandomRoute", "children": {"type": "ShadowRoute", "children": "Pool|AB",
+	  "shadows": [{"target": "NullRoute", "index_range": [1, 2], "key_fraction_range": [0, 1]}]}}`: &Random{Children: []Route{
+		serverA,
+		&Shadowed{Normal: serverB, Shadows: []*Shadow{
+			{Target: &Null{}, keys: map[string]bool{}, lastHash: 1<<32 - 1, share: 1, firstChild: 1, endChild: 2},
+		}},
+	}},
 	`{"type": "WarmUpRoute", "cold": "Pool|A", "warm": "NullRoute"}`: &WarmUp{Cold: serverA, Warm: &Null{}},
 	`{"type": "WarmUpRoute", "cold": "Pool|A", "warm": "NullRoute", "exptime": 0}`: &WarmUp{
 		Cold: serverA, Warm: &Null{}, HasTTL: true,
@@ -64,9 +82,9 @@ var handleCases = map[string]Route{
 	},
 	`{"type": "RandomRoute", "children": {"type": "Pool", "region": "r", "server_timeout": 50, "keep_routing_prefix": true,
 	  "servers": ["a:1:ascii", "[::1]:2:ascii:ssl", "unix:/run/c.sock:ascii:plain"]}}`: &Random{Children: []Route{
-		&Server{"tcp", "a:1", false, 50 * time.Millisecond, true, 0, ""},
-		&Server{"tcp", "[::1]:2", true, 50 * time.Millisecond, true, 0, ""},
-		&Server{"unix", "/run/c.sock", false, 50 * time.Millisecond, true, 0, ""},
+		&Server{"tcp", "a:1", false, 50 * time.Millisecond, true, 0, "", 0, 0},
+		&Server{"tcp", "[::1]:2", true, 50 * time.Millisecond, true, 0, "", 0, 0},
+		&Server{"unix", "/run/c.sock", false, 50 * time.Millisecond, true, 0, "", 0, 0},
 	}},
 }
 
@@ -128,7 +146,7 @@ func TestLatestRouteHasOneOrderForEachHost(t *testing.T) {
 }
 
 func TestTheManualsExamplesParse(t *testing.T) {
-	for _, name := range []string{"sharded", "replicated", "gutter", "warmup"} {
+	for _, name := range []string{"sharded", "replicated", "gutter", "warmup", "shadow"} {
 		text, err := os.ReadFile("../../../docs/examples/" + name + ".json")
 		if err != nil {
 			t.Fatal(err)

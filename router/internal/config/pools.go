@@ -13,41 +13,65 @@ import (
 const maxTimeoutMillis = 60 * 60 * 1000
 
 var poolFields = []string{
-	"servers", "server_timeout", "keep_routing_prefix", "protocol", "use_ssl", "name", "type",
-	// These label a pool or tune mcrouter's connections, and move no key.
-	"region", "cluster", "hostnames", "tags", "qos", "connect_timeout",
+	"servers", "server_timeout", "connect_timeout", "keep_routing_prefix", "protocol", "use_ssl", "name", "type",
+	"region", "cluster", "weights", "error_on_empty",
+	// mcrouter uses these only as labels, for hashes that we refuse, or to mark its packets.
+	"hostnames", "tags", "qos",
+}
+
+// A pool is a list of servers, with what it says about hashing over them.
+type pool struct {
+	origin
+	servers       []Route
+	weights       *value // for WeightedCh3, or nil
+	missesIfEmpty bool
 }
 
 // pool reads a pool's name, or an object that names a pool or defines one in place.
-func (p *parser) pool(v *value) []Route {
-	var servers []Route
+func (p *parser) pool(v *value) *pool {
+	var found *pool
 	switch {
 	case isObject(v) && p.field(v, "servers") != nil:
-		servers = p.poolServers(v)
+		found = p.inlinePool(v)
 	case isObject(v):
 		name := p.fields(v, `a pool without "servers"`, "type", "name")["name"]
 		if name == nil {
 			p.fail(v, `a pool needs "servers" or "name"`)
-			return nil
+			return &pool{}
 		}
-		servers = p.namedPool(name)
+		found = p.namedPool(name)
 	default:
-		servers = p.namedPool(v)
+		found = p.namedPool(v)
 	}
-	p.spend(v, len(servers), 1)
-	return servers
+	p.spend(v, len(found.servers), 1)
+	return found
 }
 
-func (p *parser) namedPool(v *value) []Route {
+func (p *parser) namedPool(v *value) *pool {
 	name := p.string(v, "")
-	servers, found := p.pools[name]
-	if !found {
+	if p.pools[name] == nil {
 		p.fail(v, "no pool is named %q", name)
+		return &pool{}
 	}
-	return servers
+	return p.pools[name]
 }
 
-func (p *parser) poolServers(v *value) []Route {
+// inlinePool reads a pool that is defined in place. If it has a name, what comes later may refer to it.
+func (p *parser) inlinePool(v *value) *pool {
+	nameField := p.field(v, "name")
+	if !isString(nameField) {
+		return p.definePool(v)
+	}
+	name := p.string(nameField, "")
+	if first := p.pools[name]; first == nil {
+		p.pools[name] = p.definePool(v)
+	} else if !p.standsFor(v, &first.origin, name) {
+		return p.definePool(v)
+	}
+	return p.pools[name]
+}
+
+func (p *parser) definePool(v *value) *pool {
 	f := p.fields(v, "a pool", poolFields...)
 	if f["servers"] == nil {
 		p.fail(v, `a pool needs "servers"`)
@@ -59,6 +83,8 @@ func (p *parser) poolServers(v *value) []Route {
 		TLS:               p.bool(f["use_ssl"]),
 		Timeout:           time.Duration(p.integer(f["server_timeout"], 1, maxTimeoutMillis, 0)) * time.Millisecond,
 		KeepRoutingPrefix: p.bool(f["keep_routing_prefix"]),
+		ConnectTimeout:    p.connectTimeout(f["connect_timeout"]),
+		ReplyTimeout:      p.timeoutByDistance(f["region"], f["cluster"]),
 	}
 	var servers []Route
 	for _, entry := range p.list(f["servers"]) {
@@ -68,7 +94,42 @@ func (p *parser) poolServers(v *value) []Route {
 		}
 		servers = append(servers, &server)
 	}
-	return servers
+	weights := f["weights"]
+	if weights != nil && (!isList(weights) || len(p.list(weights)) != len(servers)) {
+		p.warn(weights, `"weights" is ignored, as in mcrouter, because it does not have one entry for each server`)
+		weights = nil
+	}
+	return &pool{
+		origin:        origin{definition: v},
+		servers:       servers,
+		weights:       weights,
+		missesIfEmpty: f["error_on_empty"] != nil && !p.bool(f["error_on_empty"]),
+	}
+}
+
+func (p *parser) connectTimeout(v *value) time.Duration {
+	trial := p.scratch()
+	millis := trial.integer(v, 1, maxTimeoutMillis, 0)
+	if trial.err != nil {
+		p.tolerate(v, `"connect_timeout" is not a whole number from 1 to %d`, maxTimeoutMillis)
+	}
+	return time.Duration(millis) * time.Millisecond
+}
+
+// timeoutByDistance returns the timeout that the options have for a pool's place, or zero.
+// As in mcrouter, a pool has a place only if it gives both parts as strings.
+func (p *parser) timeoutByDistance(regionField, clusterField *value) time.Duration {
+	trial := p.scratch()
+	region, cluster := trial.string(regionField, ""), trial.string(clusterField, "")
+	switch {
+	case region == "" || cluster == "":
+		return 0
+	case region != p.home.Region:
+		return p.options.CrossRegionTimeout
+	case cluster != p.home.Cluster:
+		return p.options.CrossClusterTimeout
+	}
+	return p.options.WithinClusterTimeout
 }
 
 // readAccessPoint reads mcrouter's "address[:ascii[:plain|ssl]]".

@@ -22,8 +22,9 @@ type budget struct {
 
 // A namedHandle is built at its first use, so handles may come in any order.
 type namedHandle struct {
+	origin
 	name            string
-	definition      *value
+	build           func() []Route
 	building, built bool
 	routes          []Route
 	size, height    int // what each use costs
@@ -37,8 +38,7 @@ func (p *parser) declareHandles(v *value) []*namedHandle {
 		} else if p.named[name] != nil {
 			p.fail(definition, "two handles are named %q", name)
 		}
-		p.named[name] = &namedHandle{name: name, definition: definition}
-		handles = append(handles, p.named[name])
+		handles = append(handles, p.declare(name, definition, p.routes))
 	}
 	if isObject(v) {
 		for _, m := range p.members(v) {
@@ -49,7 +49,26 @@ func (p *parser) declareHandles(v *value) []*namedHandle {
 	for _, definition := range p.list(v) {
 		declare(p.string(p.field(definition, "name"), ""), definition)
 	}
+	// mcrouter builds a list before the routes, which may so use names from inside its entries.
+	// Each use is paid for, so this one is free.
+	p.buildHandles(handles)
+	p.budget.routes = 0
 	return handles
+}
+
+func (p *parser) declare(name string, definition *value, read func(*value) []Route) *namedHandle {
+	h := &namedHandle{origin: origin{definition: definition}, name: name}
+	h.build = func() []Route { return read(definition) }
+	p.named[name] = h
+	return h
+}
+
+func (p *parser) buildHandles(handles []*namedHandle) {
+	for _, h := range handles {
+		if !h.built {
+			p.useHandle(h, h.definition)
+		}
+	}
 }
 
 func (p *parser) useHandle(h *namedHandle, at *value) []Route {
@@ -62,7 +81,7 @@ func (p *parser) useHandle(h *namedHandle, at *value) []Route {
 		before := p.budget
 		p.budget.deepest = before.depth
 		h.building = true
-		h.routes = p.routes(h.definition)
+		h.routes = h.build()
 		h.size = p.budget.routes - before.routes
 		h.height = p.budget.deepest - before.depth
 		h.built = true
@@ -124,13 +143,20 @@ func (p *parser) routes(v *value) []Route {
 	return nil
 }
 
-// stringHandle reads a name, or "Type|argument", which is short for an object with one field.
+// stringHandle reads a name or a short form. Equal short forms share one route, so that
+// a broadcast to two aliases of "PoolRoute|A" reaches A once.
 func (p *parser) stringHandle(v *value) []Route {
 	text := p.string(v, "")
-	if h := p.named[text]; h != nil {
-		return p.useHandle(h, v)
+	h := p.named[text]
+	if h == nil {
+		h = p.declare(text, v, p.shortForm)
 	}
-	kind, argument, hasArgument := strings.Cut(text, "|")
+	return p.useHandle(h, v)
+}
+
+// shortForm reads "Type", or "Type|argument", which stands for an object with one field.
+func (p *parser) shortForm(v *value) []Route {
+	kind, argument, hasArgument := strings.Cut(p.string(v, ""), "|")
 	f := fields{}
 	if form, known := handleForms[kind]; known && hasArgument {
 		if form.short == "" {
@@ -141,7 +167,27 @@ func (p *parser) stringHandle(v *value) []Route {
 	return p.handle(v, kind, f)
 }
 
+// objectHandle reads an object. If that has a name, what comes later may refer to it.
 func (p *parser) objectHandle(v *value) []Route {
+	nameField := p.field(v, "name")
+	if !isString(nameField) {
+		return p.longForm(v)
+	}
+	name := p.string(nameField, "")
+	h := p.named[name]
+	switch {
+	case h == nil:
+		return p.useHandle(p.declare(name, v, p.longForm), v)
+	case h.building && !h.built:
+		// This is the handle's own definition, or a part of it, such as a pool of the same name.
+		return p.longForm(v)
+	case p.field(v, "type") == nil || p.standsFor(v, &h.origin, name):
+		return p.useHandle(h, v)
+	}
+	return p.longForm(v)
+}
+
+func (p *parser) longForm(v *value) []Route {
 	kindField := p.field(v, "type")
 	if kindField == nil {
 		p.fail(v, `a route needs a "type"`)
@@ -149,7 +195,7 @@ func (p *parser) objectHandle(v *value) []Route {
 	}
 	kind := p.string(kindField, "")
 	if kind == "Pool" {
-		return p.pool(v)
+		return p.pool(v).servers
 	}
 	form, known := handleForms[kind]
 	if !known {

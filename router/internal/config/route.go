@@ -42,6 +42,9 @@ type Server struct {
 	KeepRoutingPrefix bool
 	Boot              uint64 // of a node in a cluster, and otherwise zero
 	At                string // such a node's real address, if Address is a name
+
+	// These replace Timeout, for connecting and for replies, if they are not zero.
+	ConnectTimeout, ReplyTimeout time.Duration
 }
 
 // Cluster sends to the holders of the key in a Heatsink cluster, in turn.
@@ -82,25 +85,34 @@ type Policy struct {
 // Failover tries its children in order until one does not fail.
 type Failover struct {
 	Children []Route
-	// Gets, Updates and Deletes say which failures move each kind of command on.
-	Gets, Updates, Deletes Failures
+	// These say which failures move each kind of command on. Updates are the commands
+	// that carry a value, so incr, decr and touch are among the Others.
+	Gets, Updates, Deletes, Others Failures
 	// OnMiss moves gets and deletes on after a miss as well.
 	OnMiss bool
-	// FallbackTTL, if not zero, caps the TTL at every child but the first, in seconds.
-	FallbackTTL int64
+	// Limit, if it is not nil, bounds the share of requests that move on.
+	Limit *FailoverLimit
 }
 
+// A FailoverLimit is a token bucket. Each request adds Rate tokens, up to Burst, and each
+// failover takes one.
+type FailoverLimit struct{ Rate, Burst float64 }
+
 // Failures is a set of ways in which a request can fail.
-type Failures uint8
+type Failures uint16
 
 // The failures, with mcrouter's names for them.
 const (
-	Timeout     Failures = 1 << iota // timeout
-	Unreachable                      // connect_error, connect_timeout
-	Down                             // tko
-	ServerError                      // remote_error
-	Overloaded                       // local_error, busy, try_again
-	AnyFailure  = Timeout | Unreachable | Down | ServerError | Overloaded
+	Timeout        Failures = 1 << iota // timeout
+	ConnectTimeout                      // connect_timeout
+	Unreachable                         // connect_error
+	Down                                // tko
+	Busy                                // busy
+	Broken                              // remote_error: the connection ended before the reply
+	ServerError                         // remote_error
+	Overloaded                          // local_error: too many requests wait for the server
+	Unroutable                          // local_error: the routes gave the request to no server
+	AnyFailure     = Timeout | ConnectTimeout | Unreachable | Down | Busy | Broken | ServerError | Overloaded | Unroutable
 )
 
 // Fanout sends to all its children.
@@ -118,6 +130,8 @@ const (
 	FirstToWork               // AllFastestRoute
 	FirstChild                // AllInitialRoute
 	NoneOfThem                // AllAsyncRoute
+	Majority                  // AllMajorityRoute
+	AnyHit                    // AllSyncRoute with "prefer_hit"
 )
 
 // WarmUp sends to Cold, and fills Cold's misses from Warm.
@@ -128,11 +142,39 @@ type WarmUp struct {
 	HasTTL bool
 }
 
+// Shadowed sends to Normal, which answers, and sends a copy to each Shadow that wants it.
+type Shadowed struct {
+	Normal  Route
+	Shadows []*Shadow
+}
+
+// ModifyTTL sends to Target with another TTL, if the command sets one.
+type ModifyTTL struct {
+	Target Route
+	TTL    int64
+	// OnlyShorten leaves alone a TTL that ends sooner.
+	OnlyShorten bool
+}
+
+// ModifyKey sends to Target under another key.
+type ModifyKey struct {
+	Target Route
+	// AppendKey appends the new key, given the old one's routing prefix and the rest of it.
+	AppendKey func(dst, routingPrefix, rest []byte) []byte
+}
+
 // Null misses, and stores nothing.
 type Null struct{}
 
 // Error fails. Message is one line of printable ASCII.
-type Error struct{ Message string }
+type Error struct {
+	Message string
+	// Final keeps a Failover from trying its next child.
+	Final bool
+}
+
+// NoRoute takes the keys that a config has no route for.
+var NoRoute Route = &Error{Message: "no route for this key"}
 
 func (*Server) route()      {}
 func (*Cluster) route()     {}
@@ -143,5 +185,8 @@ func (*ByOperation) route() {}
 func (*Failover) route()    {}
 func (*Fanout) route()      {}
 func (*WarmUp) route()      {}
+func (*Shadowed) route()    {}
+func (*ModifyTTL) route()   {}
+func (*ModifyKey) route()   {}
 func (*Null) route()        {}
 func (*Error) route()       {}

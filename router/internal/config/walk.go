@@ -25,6 +25,16 @@ func Children(route Route) []Route {
 		return route.Children
 	case *WarmUp:
 		return []Route{route.Cold, route.Warm}
+	case *Shadowed:
+		children := []Route{route.Normal}
+		for _, shadow := range route.Shadows {
+			children = append(children, shadow.Target)
+		}
+		return children
+	case *ModifyTTL:
+		return []Route{route.Target}
+	case *ModifyKey:
+		return []Route{route.Target}
 	case *ByPrefix:
 		return policyRoutes(route.Policies, route.Default)
 	case *ByOperation:
@@ -41,7 +51,19 @@ func policyRoutes(policies []Policy, otherwise Route) (routes []Route) {
 }
 
 // Routes yields every route in the config once.
-func (c *Config) Routes() iter.Seq[Route] {
+func (c *Config) Routes() iter.Seq[Route] { return c.walk(Children) }
+
+// AnsweringRoutes is Routes without those that only shadows reach.
+func (c *Config) AnsweringRoutes() iter.Seq[Route] {
+	return c.walk(func(route Route) []Route {
+		if shadowed, ok := route.(*Shadowed); ok {
+			return []Route{shadowed.Normal}
+		}
+		return Children(route)
+	})
+}
+
+func (c *Config) walk(children func(Route) []Route) iter.Seq[Route] {
 	return func(yield func(Route) bool) {
 		queue, seen := []Route{c.Default}, map[Route]bool{}
 		for _, p := range c.Prefixed {
@@ -53,7 +75,7 @@ func (c *Config) Routes() iter.Seq[Route] {
 				if !yield(route) {
 					return
 				}
-				queue = append(queue, Children(route)...)
+				queue = append(queue, children(route)...)
 			}
 		}
 	}
