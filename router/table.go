@@ -100,9 +100,6 @@ func (r *Router) install(s source) {
 		}
 	}
 	t.listEveryone()
-	for _, warning := range s.Warnings {
-		r.log.Warn("check the config", zap.String("because", warning))
-	}
 	r.table.Store(t)
 	for _, warning := range s.Warnings {
 		r.log.Warn(warning)

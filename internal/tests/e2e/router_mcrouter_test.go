@@ -33,11 +33,6 @@ func failoverTo(first, errors string) string {
 	return `{"type": "FailoverRoute", "children": ["` + first + `", "PoolRoute|a"], "failover_errors": ` + errors + `}`
 }
 
-// startSilent starts a server that takes connections and never answers.
-func startSilent(t *testing.T) string {
-	return serveEach(t, func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
-}
-
 func TestWarmUpReadsTheWarmRouteWhenTheColdOneIsDown(t *testing.T) {
 	underBothNames(t, func(t *testing.T, name routerName) {
 		f := startFleet(t, 1)
@@ -53,9 +48,20 @@ func TestAPoolsConnectTimeoutEndsADialAndFailsOverByThatName(t *testing.T) {
 	underBothNames(t, func(t *testing.T, name routerName) {
 		f := startFleet(t, 1)
 		// The TLS handshake never ends, and the server's timeout is longer than a test waits.
-		mute := fmt.Sprintf(`"mute": {"servers": ["%s:ascii:ssl"], "connect_timeout": 50, "server_timeout": 600000}`, startSilent(t))
+		addr := serveEach(t, func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
+		mute := fmt.Sprintf(`"mute": {"servers": ["%s:ascii:ssl"], "connect_timeout": 50, "server_timeout": 600000}`, addr)
 		set(name.start(t, f.config(failoverTo("PoolRoute|mute", `["connect_timeout"]`), mute)).Dial(t), "k", "v")
 		f.expectHolders(t, "k", "0")
+	})
+}
+
+func TestAHungServerThatAcceptsAConnectionIsATimeout(t *testing.T) {
+	underBothNames(t, func(t *testing.T, name routerName) {
+		f := startFleet(t, 2)
+		f[1].Freeze(t)
+		config := f.config(failoverTo("PoolRoute|hung", `["timeout"]`), `"hung": {"servers": ["$1"], "server_timeout": 200}`)
+		set(name.start(t, config).Dial(t), "k", "v")
+		expectValue(f[0].Dial(t), "k", "v")
 	})
 }
 
@@ -149,9 +155,10 @@ func TestAnUnknownRoutingPrefixFailsOrIsStripped(t *testing.T) {
 
 func TestAPoolInAnotherRegionGetsThatTimeout(t *testing.T) {
 	underBothNames(t, func(t *testing.T, name routerName) {
-		config := fmt.Sprintf(`{"route": {"type": "Pool", "servers": [%q], "region": "us", "cluster": "a", "server_timeout": 600000}}`, startSilent(t))
+		slow := startScripted(t, func(string) (string, bool) { return "", false })
+		config := fmt.Sprintf(`{"route": {"type": "Pool", "servers": [%q], "region": "us", "cluster": "a", "server_timeout": 600000}}`, slow)
 		c := name.start(t, config, "-R", "/eu/a/", "--cross-region-timeout-ms=50").Dial(t)
-		c.Exchange("delete k\r\n", "SERVER_ERROR backend timed out\r\n")
+		c.Exchange("touch k 0\r\n", "SERVER_ERROR backend timed out\r\n")
 	})
 }
 

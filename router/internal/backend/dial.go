@@ -3,6 +3,7 @@ package backend
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net"
 	"time"
 
@@ -28,6 +29,14 @@ func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 		return nil, err
 	}
 	return nc, nil
+}
+
+// wasConnecting reports whether a dial that timed out had no connection yet. A hung server's
+// kernel still accepts one, and its silence after that is an ordinary timeout, unless it holds
+// up a TLS handshake.
+func (s *Server) wasConnecting(err error) bool {
+	var failed *net.OpError
+	return s.TLS || errors.As(err, &failed) && failed.Op == "dial"
 }
 
 // Ask sends one command on a connection of its own, and returns its one line of reply.

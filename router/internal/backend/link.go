@@ -233,7 +233,7 @@ func (l *link) Closed(err error) {
 	switch {
 	case errors.Is(err, errTimeout) || os.IsTimeout(err):
 		failure = config.Timeout
-		if l.conn == nil {
+		if l.conn == nil && l.server.wasConnecting(err) {
 			failure = config.ConnectTimeout
 		}
 		l.lane.timeouts.Add(1)
