@@ -8,10 +8,7 @@ import (
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
-var (
-	ketamaFields = []string{"weights", "names", "key_hash", "hash_tag"}
-	keyHashes    = map[string]ring.KeyHash{"md5": ring.MD5, "fnv1a_64": ring.FNV1a64}
-)
+var ketamaFields = []string{"weights", "names", "key_hash", "hash_tag"}
 
 func (p *parser) hash(at *value, kind string, f fields) Route {
 	members := p.hashMembers(at, kind, f)
@@ -103,10 +100,9 @@ func (p *parser) picker(members *pool, settings fields) func(key []byte) int {
 
 // ketama returns nil after a mistake, or if there are no children.
 func (p *parser) ketama(at *value, children []Route, settings fields) *ring.Ketama {
-	hashName := p.string(settings["key_hash"], "md5")
-	keyHash, known := keyHashes[hashName]
-	if !known {
-		p.fail(settings["key_hash"], "key hash %q is not supported; use md5 or fnv1a_64", hashName)
+	keyHash, err := ring.ParseKeyHash(p.string(settings["key_hash"], "md5"))
+	if err != nil {
+		p.fail(settings["key_hash"], "%v", err)
 	}
 	tag := p.string(settings["hash_tag"], "")
 	if tag != "" && len(tag) != 2 {

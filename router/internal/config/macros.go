@@ -1,11 +1,15 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/tailscale/hujson"
 
 	"github.com/heatsink-cache/heatsink/router/internal/macro"
 )
@@ -47,16 +51,31 @@ const (
 )
 
 // root returns the config's JSON, ready to be read.
-func (d *document) root(o Options, home Prefixed) *value {
-	root := d.parse()
+func (p *parser) root() *value {
+	root := p.parse()
 	switch {
-	case d.err != nil:
-	case d.reading == withMacros:
-		root, d.err = macro.Expand(d.text, root, globalParams(o, home))
-	case d.field(root, "macros") != nil:
-		d.err = errNeedsExpansion
+	case p.err != nil:
+	case p.reading == withMacros:
+		root, p.err = macro.Expand(p.text, root, globalParams(p.options, p.home))
+	case p.field(root, "macros") != nil:
+		p.err = errNeedsExpansion
+	default:
+		p.warnOfUnexpandedParams(root)
 	}
 	return root
+}
+
+// warnOfUnexpandedParams points out the strings that mcrouter would expand even without "macros".
+func (p *parser) warnOfUnexpandedParams(root *value) {
+	names := slices.Sorted(maps.Keys(globalParams(p.options, p.home)))
+	for v := range root.All() {
+		literal, _ := v.Value.(hujson.Literal)
+		for _, name := range names {
+			if bytes.Contains(literal, []byte("%"+name+"%")) {
+				p.warn(v, `%%%s%% is taken as it is written; mcrouter would expand it, and so would the router with "macros": {}`, name)
+			}
+		}
+	}
 }
 
 // noticeCall ends the reading as written if text is a call of a macro.

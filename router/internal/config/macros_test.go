@@ -22,6 +22,13 @@ func TestAConfigThatIsValidAsWrittenIsNotExpanded(t *testing.T) {
 	}
 }
 
+func TestAGlobalParameterThatIsLeftAsWrittenIsWarnedOf(t *testing.T) {
+	warnings := mustParse(t, withRoute(`"ErrorRoute|%default-region%"`), Options{}).Warnings
+	if len(warnings) != 1 || !strings.HasPrefix(warnings[0], "line 2: %default-region% is taken as it is written") {
+		t.Errorf("got %q", warnings)
+	}
+}
+
 func TestEachSignOfMacrosHasAConfigExpanded(t *testing.T) {
 	const route = `"route": "ErrorRoute|%default-region%"`
 	for _, c := range []struct {

@@ -67,7 +67,7 @@ var mistakes = []struct{ text, want string }{
 	{withHash(`{"weights": [1, 2]}`), `line 2: "weights" is for Ketama, not Ch3`},
 	{withHash(`{"hash_func": "Ketama", "weights": [1]}`), `line 2: "weights" has 1 entries for 2 servers`},
 	{withHash(`{"hash_func": "Ketama", "names": ["x", "x"]}`), `line 2: two servers are named "x"`},
-	{withHash(`{"hash_func": "Ketama", "key_hash": "murmur"}`), `line 2: key hash "murmur" is not supported`},
+	{withHash(`{"hash_func": "Ketama", "key_hash": "sha1"}`), `line 2: key hash "sha1" is not supported`},
 	{withHash(`{"hash_func": "Ketama", "hash_tag": "{"}`), `line 2: want a hash tag of two bytes`},
 	{withServer("a"), `line 2: server "a": the port is missing`},
 	{withServer("a:65536"), `line 2: server "a:65536": "65536" is not a port`},

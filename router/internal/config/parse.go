@@ -46,7 +46,7 @@ func parse(text string, o Options, r reading) (*Config, error) {
 		pools:    map[string]*pool{},
 		named:    map[string]*namedHandle{},
 	}
-	config := p.config(p.root(o, home))
+	config := p.config(p.root())
 	if p.err != nil {
 		return nil, p.err
 	}

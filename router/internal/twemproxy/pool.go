@@ -98,7 +98,8 @@ func (p *Pool) read(setting entry) (err error) {
 // ignore checks a setting that has no effect, and warns if it asks for anything.
 func (p *Pool) ignore(setting entry) (err error) {
 	name := setting.key.Value
-	instead, asks := "", true
+	var instead string
+	asks := true
 	switch {
 	case ignoredSwitches[name] != "":
 		instead = ignoredSwitches[name]
