@@ -96,7 +96,7 @@ func (r *Router) takeCensus() {
 		mu      sync.Mutex
 		reports []report
 	)
-	for _, server := range r.table.Load().servers {
+	for _, server := range r.table.Load().answering {
 		isWanted := r.census.coversAll.Load() || server.Status().Requests > 0
 		if !isWanted || server.IsDown() {
 			continue

@@ -111,7 +111,7 @@ func (d *dump) copyAll(ctx context.Context) error {
 	if d.table.cluster != nil && len(d.table.servers) == 0 {
 		return errNoNodes
 	}
-	for _, server := range d.table.servers {
+	for _, server := range d.table.answering {
 		if err := d.copyFrom(ctx, server); err != nil {
 			return fmt.Errorf("%s: %w", server.Address.Address, err)
 		}

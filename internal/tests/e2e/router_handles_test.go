@@ -43,11 +43,15 @@ func TestAShadowGetsCopiesAndHasNoSayInReplies(t *testing.T) {
 	testrig.WaitFor(t, "the copy", func() bool { return holds(trial, "k") })
 	set(trial, "k", "other")
 	expectValue(c, "k", "v")
+	testrig.WaitFor(t, "a count of the live servers alone", func() bool {
+		return c.Counter("num_servers_counted") == 2 && c.Counter("curr_items") == 1
+	})
 	c.Exchange("flush_all\r\n", "OK\r\n")
 	testrig.WaitFor(t, "the shadow to be flushed", func() bool { return !holds(trial, "k") })
 	f[2].Kill()
 	set(c, "k", "v")
 	c.Exchange("delete k\r\nflush_all\r\n", "DELETED\r\nOK\r\n")
+	c.Exchange("lru_crawler metadump all\r\n", "END\r\n")
 }
 
 func TestAFrozenShadowDelaysNobodyAndItsCopiesAreBounded(t *testing.T) {
