@@ -92,6 +92,10 @@ func (w *world) runEpisode(t *testing.T, chosen []int) {
 		time.Sleep(w.anyLength() / 4)
 	}
 	w.AwaitReady()
+	front := w.front.Dial(t)
+	defer front.Close()
+	testrig.WaitFor(t, "the front router to replay what its servers missed", func() bool { return front.Counter("num_servers_down") == 0 })
+	w.history.noteReplay()
 	if mayLose {
 		t.Log("those faults may have taken all the replicas of a key")
 		w.history.excuseLoss()

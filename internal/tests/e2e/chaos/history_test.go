@@ -24,7 +24,11 @@ type history struct {
 	hazards []span
 	// lostUntil is the end of the last faults that may have taken all the replicas of a key.
 	lostUntil time.Time
-	tally     tally
+	// missed has the keys of which a write has failed at the front router. That deletes such a key when
+	// its server is back, whatever has been written through other routers meanwhile.
+	missed       map[string]bool
+	deletedUntil map[string]time.Time // by when each of those deletes had been carried out
+	tally        tally
 }
 
 type tally struct{ Writes, FailedWrites, Reads, Forgotten, Behind int }
@@ -44,7 +48,9 @@ type read struct {
 // A span is a time in which acknowledged writes may be lost.
 type span struct{ from, to time.Time }
 
-func newHistory() *history { return &history{writes: map[string][]write{}} }
+func newHistory() *history {
+	return &history{writes: map[string][]write{}, missed: map[string]bool{}, deletedUntil: map[string]time.Time{}}
+}
 
 // valueOf is unlike any other value throughout. One in 64 takes many packets.
 func valueOf(key string, number int) string {
@@ -116,6 +122,22 @@ func (h *history) excuseLoss() {
 	h.lostUntil = time.Now()
 }
 
+func (h *history) noteMissed(key string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.missed[key] = true
+}
+
+// noteReplay follows the front router's deletes of all the keys that were missed so far.
+func (h *history) noteReplay() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for key := range h.missed {
+		h.deletedUntil[key] = time.Now()
+	}
+	clear(h.missed)
+}
+
 // A fate is what must have become of a key, once the cluster is at rest.
 type fate uint8
 
@@ -135,7 +157,7 @@ func (h *history) fateOf(key string) fate {
 	switch last := writes[len(writes)-1]; {
 	case last.acked.IsZero() || h.isEndangeredLocked(last):
 		return mayDiffer
-	case last.deletes || last.began.Before(h.lostUntil):
+	case last.deletes || last.began.Before(h.lostUntil) || last.began.Before(h.deletedUntil[key]):
 		return mayBeMissing
 	}
 	return mustBeKept
@@ -209,5 +231,22 @@ func TestOnlyAnAcknowledgedSetThatNoFaultExcusesMustBeKept(t *testing.T) {
 	h.endanger(time.Now(), time.Now())
 	if h.fateOf("set") != mayDiffer {
 		t.Error("a write just before a death must be kept")
+	}
+}
+
+func TestAMissedWriteExcusesOnlyItsKeyAndOnlyUntilTheReplay(t *testing.T) {
+	h := newHistory()
+	set := func(key string) { h.write(key, false, func(string) bool { return true }) }
+	h.noteMissed("before")
+	h.noteMissed("after")
+	set("before")
+	set("other")
+	time.Sleep(time.Millisecond) // so that a coarse clock tells the steps apart
+	h.noteReplay()
+	set("after")
+	for key, want := range map[string]fate{"before": mayBeMissing, "after": mustBeKept, "other": mustBeKept} {
+		if got := h.fateOf(key); got != want {
+			t.Errorf("%s has the fate %d, want %d", key, got, want)
+		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 const (
 	writers, keysPerWriter = 6, 300
 	keysPerGet             = 10
+	dialects               = 3
 	crowdSize, waiters     = 3, 12
 	// The crowd moves on, so that keys are promoted and demoted throughout.
 	crowdStay = 6 * time.Second
@@ -29,7 +30,7 @@ func crowdKey() string {
 	return keyOf(0, int(time.Now().UnixNano()/int64(crowdStay)%5))
 }
 
-// An actor is a client that has a connection of each dialect to each router.
+// An actor is a client that has a connection of each dialect to each router, the front one first.
 type actor struct {
 	*world
 	t       *testing.T
@@ -74,11 +75,18 @@ func (a actor) writeAndRead(writer int) {
 	if writer == 0 && a.random.IntN(10) == 0 {
 		key = crowdKey()
 	}
-	if a.random.IntN(6) == 0 {
-		a.history.write(key, true, func(string) bool { return c.remove(key) })
-	} else {
-		a.history.write(key, false, func(value string) bool { return c.set(key, value) })
-	}
+	deletes := a.random.IntN(6) == 0
+	a.history.write(key, deletes, func(value string) (acked bool) {
+		if deletes {
+			acked = c.remove(key)
+		} else {
+			acked = c.set(key, value)
+		}
+		if isAtFront := slices.Contains(a.clients[:dialects], c); isAtFront && !acked {
+			a.history.noteMissed(key)
+		}
+		return acked
+	})
 	keys := make([]string, keysPerGet)
 	for i := range keys {
 		keys[i] = keyOf(a.random.IntN(writers), skewed(a.random))
