@@ -34,6 +34,7 @@ const (
 	errLineTooLong Error = "CLIENT_ERROR line too long"
 	errBadChunk    Error = "CLIENT_ERROR bad data chunk"
 	errBadTTL      Error = "CLIENT_ERROR invalid exptime argument"
+	errDeleteUsage Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
 	errBadDelta    Error = "CLIENT_ERROR invalid numeric delta argument"
 )
 

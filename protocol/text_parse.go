@@ -22,8 +22,7 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 	case "lease-set":
 		return refuseLeaseSet(args, r)
 	case "delete":
-		// Old clients send a hold time after the key. It is ignored.
-		parseKey(OpDelete, &args, r)
+		parseDelete(args, r)
 	case "incr":
 		parseCount(ModeIncrement, args, r)
 	case "decr":
@@ -102,6 +101,17 @@ func refuseLeaseSet(args words, r *Request) (valueBytes int) {
 	}
 	r.refuse(ErrUnknownCommand)
 	return valueBytes
+}
+
+// parseDelete ignores the hold time that old clients send after the key, and one word more.
+// A longer line is surely a list of keys, and deleting only its first would hide the mistake.
+func parseDelete(args words, r *Request) {
+	parseKey(OpDelete, &args, r)
+	args.next()
+	args.next()
+	if r.Err == "" && len(args.next()) > 0 {
+		r.refuse(errDeleteUsage)
+	}
 }
 
 // parseKeyAndWord reads a command that has one argument after its key.

@@ -54,11 +54,38 @@ func (w *warming) resume(read *call, f frame) {
 	if !route.HasTTL {
 		add.TTL = min(max(found.TTL, 0), protocol.MaxRelativeTTL)
 	}
-	c.child(&add).send(route.Cold)
+	copying := c.child(&add)
+	copying.await(frame{waiter: warmCopy{}, route: route})
+	copying.send(route.Cold)
 	if c.Request.Dialect == protocol.Text && !c.Request.Has(protocol.WantCAS|protocol.SetTTL) {
 		c.answer(*found)
 	} else {
 		c.send(route.Cold) // A CAS token must come from the cold server, and a touch must reach it.
+	}
+}
+
+// warmCopy waits for the add of a copy. A delete may have passed both routes while the item was
+// on its way from one to the other, so the warm route is then asked whether it still has it.
+type warmCopy struct{}
+
+func (warmCopy) resume(add *call, f frame) {
+	defer add.release()
+	if add.Reply.Err == "" && add.Reply.Status != protocol.OK {
+		return // The cold route had a newer value, and keeps it.
+	}
+	check := add.child(&protocol.Request{Op: protocol.OpGet, Key: add.Request.Key, Options: protocol.Base64Key})
+	check.await(frame{waiter: warmCheck{}, route: f.route})
+	check.send(f.route.(*config.WarmUp).Warm)
+}
+
+// warmCheck waits for that answer, and withdraws the copy unless the item is still there.
+type warmCheck struct{}
+
+func (warmCheck) resume(check *call, f frame) {
+	defer check.release()
+	if isThere := check.Reply.Err == "" && check.Reply.Status == protocol.OK; !isThere {
+		withdrawal := protocol.Request{Op: protocol.OpDelete, Dialect: protocol.Meta, Key: check.Request.Key, Options: protocol.Base64Key}
+		check.child(&withdrawal).send(f.route.(*config.WarmUp).Cold)
 	}
 }
 

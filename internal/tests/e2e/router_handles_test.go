@@ -1,8 +1,12 @@
 package e2e
 
 import (
+	"bufio"
 	"fmt"
+	"io"
+	"net"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -166,4 +170,49 @@ func TestFailoverLimitAllowsABurstAndThenAShareOfRequests(t *testing.T) {
 	for range 12 {
 		set(c, "k", "v")
 	}
+}
+
+func TestAWarmUpWithdrawsItsCopyOfAKeyThatWasDeletedMeanwhile(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 2)
+	c := f.route(t, `{"type": "WarmUpRoute", "cold": "PoolRoute|b", "warm": "PoolRoute|vanishing", "exptime": 300}`,
+		fmt.Sprintf(`"vanishing": {"servers": [%q]}`, serveEach(t, deleteAfterFirstRead(t, f[0]))))
+	set(f[0].Dial(t), "k", "v")
+	cold := f[1].Dial(t)
+
+	expectValue(c, "k", "v")
+	testrig.WaitFor(t, "the copy to be made and withdrawn", func() bool { return cold.Counter("cmd_set") == 1 && !holds(cold, "k") })
+}
+
+// deleteAfterFirstRead relays to a server, and has it delete the key k right after a read of its value.
+func deleteAfterFirstRead(t *testing.T, server *testrig.Server) func(net.Conn) {
+	return func(client net.Conn) {
+		conn, err := net.Dial("tcp", server.Addr)
+		if err != nil {
+			t.Error(err)
+			return
+		}
+		defer conn.Close()
+		go func() { _, _ = io.Copy(client, conn) }()
+		for lines := bufio.NewScanner(client); lines.Scan(); {
+			request := lines.Text() + "\r\n"
+			if strings.HasPrefix(request, "mg ") && slices.Contains(strings.Fields(request), "v") {
+				request += "delete k noreply\r\n"
+			}
+			_, _ = io.WriteString(conn, request) // a failure shows at the router
+		}
+	}
+}
+
+func TestAFailedReadThatWouldExpireItsItemIsAMissedWrite(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 1)
+	c := testrig.StartRouter(t, "--servers", f[0].Addr, "-t", "500").Dial(t)
+	set(c, "k", "old")
+	thaw := f[0].Freeze(t)
+	expectServerError(t, c, "delete other\r\n")
+	c.Exchange("gat -1 k\r\n", "END\r\n")
+	thaw()
+	testrig.WaitFor(t, "the server to be up", func() bool { return c.Counter("num_servers_down") == 0 })
+	f.expectHolders(t, "k", "")
 }

@@ -82,12 +82,12 @@ func (s *Server) markDownLocked(cause error) {
 // that r would have replaced or removed.
 func leavesOldValue(r *protocol.Request) bool {
 	switch r.Op {
-	case protocol.OpGet, protocol.OpInspect:
+	case protocol.OpInspect:
 		return false
 	case protocol.OpStore:
 		return r.Mode != protocol.ModeAdd // An add never replaces a value.
-	case protocol.OpTouch:
-		return r.TTL < 0 // A negative TTL removes the item.
+	case protocol.OpTouch, protocol.OpGet:
+		return r.Has(protocol.SetTTL) && r.TTL < 0 // A negative TTL removes the item.
 	default:
 		return true
 	}

@@ -167,6 +167,10 @@ func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
 func (s *Server) Retire() {
 	s.cancel()
 	s.retireLinks(func(*link) bool { return true })
+	if missed := s.Status().MissedWrites; missed > 0 {
+		s.options.Log.Error("no route leads to a server that has missed writes: empty it before it is used again",
+			zap.String("server", s.Address.Address), zap.Int("missed_writes", missed))
+	}
 }
 
 // Reresolve moves off any address that the server's name has stopped having.
