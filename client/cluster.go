@@ -101,6 +101,10 @@ func (c *cluster) install(view *topology.View) {
 	l := &layout{view: view, servers: make([]*server, len(view.Members))}
 	c.liveMembers.Store(int32(view.Live()))
 	members := map[identity]member{}
+	var gainers map[string]bool
+	if earlier := c.layout.Load(); earlier != nil {
+		gainers = view.Gainers(earlier.view)
+	}
 	for i, m := range view.Members {
 		if !m.State.Serves() {
 			continue
@@ -108,7 +112,7 @@ func (c *cluster) install(view *topology.View) {
 		id := identity{m.Addr, m.Boot}
 		known, ok := c.members[id]
 		// A member that has gained keys starts anew, so that it is made to catch up before it is used.
-		if ok && !view.Gained(i, c.layout.Load().view) {
+		if ok && !gainers[m.Addr] {
 			delete(c.members, id)
 		} else {
 			known = c.add(m)

@@ -41,14 +41,13 @@ func (t *table) isUp(member int) bool {
 	return server != nil && !t.backends[server].IsDown()
 }
 
-// hasGainedKeys reports whether requests that went to others under an old table may now go
-// to a member. It then counts as a new server, which is made to catch up before it is used.
-func (s source) hasGainedKeys(server *backend.Server, old *table) bool {
-	if s.cluster == nil {
-		return false
+// gainers returns the addresses of the members to which requests that went to others under an
+// old table may now go. Each counts as a new server, which is made to catch up before it is used.
+func (s source) gainers(old *table) map[string]bool {
+	if s.cluster == nil || old == nil {
+		return nil
 	}
-	member := s.cluster.View.Index(server.Address.Address)
-	return member >= 0 && s.cluster.View.Gained(member, old.cluster.View)
+	return s.cluster.View.Gainers(old.cluster.View)
 }
 
 // install puts routes in force. A server that stays keeps its links and its health.
@@ -59,8 +58,9 @@ func (r *Router) install(s source) {
 	if old != nil {
 		before = old.servers
 	}
+	gainers := s.gainers(old)
 	for _, server := range before {
-		if !s.hasGainedKeys(server, old) {
+		if !gainers[server.Address.Address] {
 			known[server.Identity] = server
 		}
 	}

@@ -97,6 +97,31 @@ func TestWhoeverIsAskedHoldsTheKey(t *testing.T) {
 	})
 }
 
+func TestWhoeverTakesOverFromAServingMemberIsAGainer(t *testing.T) {
+	stretch := rapid.Custom(func(t *rapid.T) Ranges {
+		from := rapid.Uint64Range(0, ringSize).Draw(t, "from")
+		return Ranges{}.extend(from, rapid.Uint64Range(from, ringSize).Draw(t, "to"))
+	})
+	rapid.Check(t, func(t *rapid.T) {
+		size, copies := rapid.IntRange(2, 5).Draw(t, "members"), rapid.IntRange(2, 3).Draw(t, "copies")
+		earlier := NewView(copies, readyMembers(size, 0), nil)
+		members := readyMembers(size, 0)
+		members[0].Lacks = stretch.Draw(t, "lacks")
+		view := NewView(copies, members, earlier)
+
+		gainers := view.Gainers(earlier)
+		if gainers[members[0].Addr] || members[0].Lacks.Empty() && len(gainers) > 0 {
+			t.Fatalf("%v would be synced for nothing", gainers)
+		}
+		for range 100 {
+			position := rapid.Uint32().Draw(t, "position")
+			if first := view.firstChoice(position); first != earlier.firstChoice(position) && !gainers[members[first].Addr] {
+				t.Fatalf("position %d moves to member %d, which is not among %v", position, first, gainers)
+			}
+		}
+	})
+}
+
 func TestRangesBehaveAsSets(t *testing.T) {
 	ranges := rapid.Custom(func(t *rapid.T) Ranges {
 		bounds := rapid.SliceOfDistinct(rapid.Uint64Range(0, 20), rapid.ID).Draw(t, "bounds")

@@ -156,19 +156,6 @@ func (v *View) Assigned() []Ranges {
 	return assigned
 }
 
-// Gained reports whether a member now serves in full some range that it lacked in an
-// earlier view. Requests for that range went to other members meanwhile, and may now move
-// to this one.
-func (v *View) Gained(member int, earlier *View) bool {
-	now := &v.Members[member]
-	before := earlier.Index(now.Addr)
-	if before == nobody {
-		return false
-	}
-	noLongerLacked := earlier.Members[before].Lacks.Without(now.Lacks)
-	return !noLongerLacked.Empty() && !noLongerLacked.And(v.Assigned()[member]).Empty()
-}
-
 // Shares returns the fraction of all keys that each member has a copy of.
 func (v *View) Shares() []float64 {
 	shares, positions := make([]float64, len(v.Members)), v.placement.positions

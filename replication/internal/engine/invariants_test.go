@@ -18,10 +18,6 @@ func (n *simNode) decideAsALargeClusterDoes() {
 	n.members.assumedSize = 40
 }
 
-func gained(view *topology.View, member int, earlier *topology.View) bool {
-	return view.Gained(member, earlier)
-}
-
 // readersAmong returns how many of a key's first servers a router may choose to read from.
 func readersAmong(view *topology.View, servers []int, position uint32) (count int) {
 	// The choice is random, and the simulation must be repeatable, so this finds its extent.

@@ -1,8 +1,11 @@
 package engine
 
 import (
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
 // These scripts are about nodes that were running apart, and meet.
@@ -289,6 +292,28 @@ func TestAFillDoesNotOutdateARequestToSkipAWritersLog(t *testing.T) {
 		s.run(3 * time.Second)
 
 		s.readFrom(restarted)
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+// After a short partition, the link from an owner to its replica can stay silent while TCP
+// waits to resend. If the owner must then stop serving a range, the replica is not yet safe.
+func TestARouterSyncsAReplicaBeforeMovingToItFromAnOwnerThatLacksTheRange(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.breakLink(a, b)
+		for k := range s.keys {
+			s.change(k, k%2 == 1)
+		}
+
+		members := slices.Clone(s.router.view.Members)
+		members[s.router.view.Index("a")].Lacks = topology.WholeRing()
+		s.router.install(topology.NewView(s.copies, members, s.router.view))
+		s.readAll(s.router)
+		s.check()
+
 		s.heal()
 		s.expectEveryHolderHasAll()
 	})

@@ -80,13 +80,18 @@ func (r *simRouter) chooseFeed() {
 }
 
 func (r *simRouter) install(view *topology.View) {
-	for i, m := range view.Members {
-		if r.view == nil || !m.State.Serves() {
+	if r.view == nil {
+		r.view = view
+		return
+	}
+	gainers := view.Gainers(r.view)
+	for _, m := range view.Members {
+		if !m.State.Serves() {
 			continue
 		}
 		before := r.view.Index(m.Addr)
 		isNew := before < 0 || r.view.Members[before].Boot != m.Boot || !r.view.Members[before].State.Serves()
-		if isNew || gained(view, i, r.view) {
+		if isNew || gainers[m.Addr] {
 			r.doubts[m.Boot] = &doubt{askedAt: r.world.now}
 		}
 	}
