@@ -188,3 +188,23 @@ func TestARoutersWriteToANodeThatDoesNotHoldTheKeyDoesNotStayThere(t *testing.T)
 		s.expectEveryHolderHasAll()
 	})
 }
+
+// A successor may have to refuse changes that reach it late. It takes a moment to say so, and
+// must then still find their values on the node that wrote them.
+func TestARangeIsNotReleasedJustAsItsSuccessorGetsLateChanges(t *testing.T) {
+	play(t, usualSettings.withCopies(1), 1, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.seeds = []string{"a", "b"}
+		b := s.awaitReady(s.add("b"))
+		s.runUntil("a release to be planned", func() bool { return !a.holdings.releasing.Empty() })
+		s.breakLink(a, b)
+		for k := range s.keys {
+			s.oracle.write(a, k, false)
+		}
+		s.run(5 * time.Second)
+		b.forgetOtherKeys(3 * time.Second)
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}

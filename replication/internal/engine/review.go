@@ -141,7 +141,15 @@ func (v *reviewer) safeToRelease(view *topology.View) topology.Ranges {
 func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
 	h := v.holdings
 	ranges := h.releasing
-	if ranges.Empty() || now < h.releaseAt || h.changed {
+	if ranges.Empty() {
+		return
+	}
+	if v.hasUnreachedSuccessor(view, ranges) {
+		// Changes will reach it late, and it may refuse some. It needs time to say so.
+		h.releaseAt = max(h.releaseAt, now+releaseDelay)
+		h.releaseAsk = 0
+	}
+	if now < h.releaseAt || h.changed {
 		return
 	}
 	if h.releaseAsk == 0 {
@@ -150,7 +158,7 @@ func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
 	haveAllAnswered := true
 	for _, p := range v.members.peers {
 		isSilent := p.Alive() && p.in.answered < h.releaseAsk
-		if isSilent && !v.members.assigned[view.Index(p.member.Addr)].And(ranges).Empty() {
+		if isSilent && v.isSuccessor(p, view, ranges) {
 			p.askAlone(h.releaseAsk)
 			haveAllAnswered = false
 		}
@@ -161,6 +169,16 @@ func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
 	h.release(ranges)
 	v.purger.condemn(uniform(ranges, v.clock.stamp(now)))
 	v.filler.cancel(ranges)
+}
+
+func (v *reviewer) isSuccessor(p *Peer, view *topology.View, ranges topology.Ranges) bool {
+	return !v.members.assigned[view.Index(p.member.Addr)].And(ranges).Empty()
+}
+
+func (v *reviewer) hasUnreachedSuccessor(view *topology.View, ranges topology.Ranges) bool {
+	return v.members.anyLive(func(p *Peer) bool {
+		return slices.Contains(v.members.unreached, p.member.Boot) && v.isSuccessor(p, view, ranges)
+	})
 }
 
 // writeOffOverdue gives up on the runs that have changes for this node, and have been out of touch too long.
