@@ -96,6 +96,12 @@ func (c *cluster) currentLayout() (*layout, error) {
 	return nil, *c.failure.Load()
 }
 
+// isDown reports whether the member with an address is being passed over.
+func (l *layout) isDown(addr string) bool {
+	member := l.view.Index(addr)
+	return member >= 0 && (l.servers[member] == nil || l.servers[member].health.isDown())
+}
+
 // install puts a new view in force, and retires the members that are not kept in it.
 func (c *cluster) install(view *topology.View) {
 	l := &layout{view: view, servers: make([]*server, len(view.Members))}
@@ -103,7 +109,7 @@ func (c *cluster) install(view *topology.View) {
 	members := map[identity]member{}
 	var gainers map[string]bool
 	if earlier := c.layout.Load(); earlier != nil {
-		gainers = view.Gainers(earlier.view)
+		gainers = view.Gainers(earlier.view, earlier.isDown)
 	}
 	for i, m := range view.Members {
 		if !m.State.Serves() {

@@ -47,6 +47,11 @@ func (h *health) admit() error {
 	}
 }
 
+func (h *health) isDown() bool {
+	d := h.doubt.Load()
+	return d != nil && d.down != nil
+}
+
 func downFor(cause error) *doubt {
 	return &doubt{down: unsentError{fmt.Errorf("heatsink: the node is down: %w", cause)}}
 }

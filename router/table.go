@@ -47,7 +47,10 @@ func (s source) gainers(old *table) map[string]bool {
 	if s.cluster == nil || old == nil {
 		return nil
 	}
-	return s.cluster.View.Gainers(old.cluster.View)
+	return s.cluster.View.Gainers(old.cluster.View, func(addr string) bool {
+		member := old.cluster.View.Index(addr)
+		return member >= 0 && !old.isUp(member)
+	})
 }
 
 // install puts routes in force. A server that stays keeps its links and its health.

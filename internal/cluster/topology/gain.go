@@ -5,8 +5,9 @@ import "slices"
 // Gainers returns the addresses of the members to which requests may now move that went to
 // other members under an earlier view. That happens when a member has been filled, and when
 // another can no longer serve a range. A gainer must catch up before it is used, since it
-// may not have heard of those requests yet.
-func (v *View) Gainers(earlier *View) map[string]bool {
+// may not have heard of those requests yet. isDown names the members that the caller was
+// passing over, whose requests had moved already.
+func (v *View) Gainers(earlier *View, isDown func(addr string) bool) map[string]bool {
 	gainers := map[string]bool{}
 	var assigned []Ranges
 	var newlyLacked Ranges
@@ -31,23 +32,20 @@ func (v *View) Gainers(earlier *View) map[string]bool {
 		}
 	}
 	if !newlyLacked.Empty() {
-		v.markSuccessors(gainers, earlier, newlyLacked)
+		v.markSuccessors(gainers, earlier, newlyLacked, isDown)
 	}
 	return gainers
 }
 
 // markSuccessors marks the members that have become the first choice somewhere in ranges.
-func (v *View) markSuccessors(marks map[string]bool, earlier *View, ranges Ranges) {
+func (v *View) markSuccessors(marks map[string]bool, earlier *View, ranges Ranges, isDown func(addr string) bool) {
 	for _, position := range slices.Concat(v.turningPoints(), earlier.turningPoints()) {
 		if !ranges.Contains(position) {
 			continue
 		}
-		first, firstBefore := v.firstChoice(position), earlier.firstChoice(position)
-		if first == nobody || firstBefore == nobody {
-			continue
-		}
-		if addr := v.Members[first].Addr; addr != earlier.Members[firstBefore].Addr {
-			marks[addr] = true
+		first, firstBefore := v.firstChoice(position, isDown), earlier.firstChoice(position, isDown)
+		if first != firstBefore && first != "" {
+			marks[first] = true
 		}
 	}
 }
@@ -66,11 +64,13 @@ func (v *View) turningPoints() []uint32 {
 	return points
 }
 
-func (v *View) firstChoice(position uint32) int {
+// firstChoice returns the address of the member that gets the requests for a position, or "".
+func (v *View) firstChoice(position uint32, isDown func(addr string) bool) string {
 	var space [MaxServers]int
-	servers := v.Servers(space[:0], position)
-	if len(servers) == 0 {
-		return nobody
+	for _, member := range v.Servers(space[:0], position) {
+		if addr := v.Members[member].Addr; !isDown(addr) {
+			return addr
+		}
 	}
-	return servers[0]
+	return ""
 }

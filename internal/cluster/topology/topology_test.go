@@ -109,14 +109,18 @@ func TestWhoeverTakesOverFromAServingMemberIsAGainer(t *testing.T) {
 		members[0].Lacks = stretch.Draw(t, "lacks")
 		view := NewView(copies, members, earlier)
 
-		gainers := view.Gainers(earlier)
+		if gainers := view.Gainers(earlier, func(addr string) bool { return addr == members[0].Addr }); len(gainers) > 0 {
+			t.Fatalf("%v would be synced, though they had the requests already", gainers)
+		}
+		noneIsDown := func(string) bool { return false }
+		gainers := view.Gainers(earlier, noneIsDown)
 		if gainers[members[0].Addr] || members[0].Lacks.Empty() && len(gainers) > 0 {
 			t.Fatalf("%v would be synced for nothing", gainers)
 		}
 		for range 100 {
 			position := rapid.Uint32().Draw(t, "position")
-			if first := view.firstChoice(position); first != earlier.firstChoice(position) && !gainers[members[first].Addr] {
-				t.Fatalf("position %d moves to member %d, which is not among %v", position, first, gainers)
+			if first := view.firstChoice(position, noneIsDown); first != earlier.firstChoice(position, noneIsDown) && !gainers[first] {
+				t.Fatalf("position %d moves to %s, which is not among %v", position, first, gainers)
 			}
 		}
 	})

@@ -155,8 +155,7 @@ func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 		return nil
 	}
 	b.Ranges = b.Ranges.And(current.request.Ranges)
-	sourceCanWait := source.member.State != topology.Leaving || len(source.in.unreached) == 0
-	if current.basis == nil && sourceCanWait && f.tellOfMissedWrites(source, &b) {
+	if current.basis == nil && !b.CannotWait && f.tellOfMissedWrites(source, &b) {
 		f.cancel(current.request.Ranges)
 		f.changed = true
 		return nil

@@ -89,6 +89,9 @@ type basis struct {
 	Current []uint64 `json:"current,omitempty"`
 	// Heard has the source's place in the log of each other run that it knows of.
 	Heard map[uint64]uint64 `json:"heard,omitempty"`
+	// CannotWait means that the source may know of writes that it has not heard, and cannot
+	// get them. The receiver must then get those itself.
+	CannotWait bool `json:"cannot_wait,omitempty"`
 }
 
 // A pulse is a node's state. It is sent when that changes, not periodically.

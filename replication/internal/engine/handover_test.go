@@ -208,3 +208,32 @@ func TestARangeIsNotReleasedJustAsItsSuccessorGetsLateChanges(t *testing.T) {
 		s.expectEveryHolderHasAll()
 	})
 }
+
+// With the link broken, each holder is behind on the other's writes for good, and neither can
+// vouch for a fill. Whoever asks for one must get both halves.
+func TestALeaverHandsOverThoughItAndItsPartnerAreBehindEachOther(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a, c := nodes[0], nodes[2]
+		s.setAll()
+		s.breakLink(a, c)
+		s.changeAll()
+
+		s.stopAndWait(c)
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestANodeJoinsThoughItsSourcesAreBehindEachOther(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.breakLink(nodes[0], nodes[1])
+		s.changeAll()
+		s.run(3 * time.Second)
+
+		c := s.add("c")
+		s.runUntil("the newcomer to be ready", func() bool { return c.State() == "ready" })
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}

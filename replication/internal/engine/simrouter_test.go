@@ -84,7 +84,7 @@ func (r *simRouter) install(view *topology.View) {
 		r.view = view
 		return
 	}
-	gainers := view.Gainers(r.view)
+	gainers := view.Gainers(r.view, r.isPassingOver)
 	for _, m := range view.Members {
 		if !m.State.Serves() {
 			continue
@@ -96,6 +96,15 @@ func (r *simRouter) install(view *topology.View) {
 		}
 	}
 	r.view = view
+}
+
+func (r *simRouter) isPassingOver(addr string) bool {
+	member := r.view.Index(addr)
+	if member < 0 {
+		return false
+	}
+	d := r.doubts[r.view.Members[member].Boot]
+	return d != nil && r.world.now-d.askedAt >= simRouterTimeout
 }
 
 func (r *simRouter) sync(m topology.Member, d *doubt) {

@@ -89,7 +89,7 @@ func (s *fillSource) step(p *Peer, now time.Duration) (more bool) {
 	}
 	if job.stage == awaitingChanges && s.canVouchFor(p, job, now) {
 		job.stage = scanning
-		job.basis = basis{ID: request.ID, Ranges: request.Ranges}
+		job.basis = basis{ID: request.ID, Ranges: request.Ranges, CannotWait: s.cannotWait(p, request.Ranges, now)}
 		s.updateBasis(p, job)
 	}
 	if job.stage != scanning || p.out.outbox.size() > fillWindowBytes {
@@ -121,11 +121,31 @@ func (s *fillSource) canVouchFor(p *Peer, job *fillJob, now time.Duration) bool 
 	if p.in.answered < job.barrier || !s.barriers.passed(job.barrier, workingPatience, now) {
 		return false
 	}
-	// A leaver cannot wait for a member that it cannot reach. Its basis says what it has not heard.
+	return s.holdings.blocked.And(job.request.Ranges).Empty() || s.cannotWait(p, job.request.Ranges, now)
+}
+
+// cannotWait reports whether a fill must go without changes that this node is owed, because a
+// link is broken. Its basis then says what it has not heard.
+func (s *fillSource) cannotWait(receiver *Peer, ranges topology.Ranges, now time.Duration) bool {
 	if s.life.departure != staying && len(s.members.unreached) > 0 {
 		return true
 	}
-	return s.holdings.blocked.And(job.request.Ranges).Empty()
+	if receiver.legacy { // it gets no basis
+		return false
+	}
+	isBehindOnSilentPeer := false
+	for _, r := range s.ledger.runs {
+		switch {
+		case r.absence != nil:
+			return false // a basis cannot pass on a doubt about writes that nobody has reported
+		case r.behind.And(ranges).Empty():
+		case r.isLive() && r.peer.in.isQuietFor(joiningPatience, now):
+			isBehindOnSilentPeer = true
+		default:
+			return false
+		}
+	}
+	return isBehindOnSilentPeer
 }
 
 func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) {
