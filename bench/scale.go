@@ -29,10 +29,22 @@ const (
 var webMix = load.Workload{Connections: 16, KeysPerGet: 50, SetPercent: 67}
 
 func runScale(ctx context.Context, b *bench) error {
-	if err := b.measureRoutedLatency(ctx); err != nil || !b.selects(fiftyRow) {
+	if err := b.measureRoutedLatency(ctx); err != nil {
 		return err
 	}
-	return b.withDeployment(ctx, plan{times(fiftyNodes), times(1)}, b.measureFifty)
+	// Fifty nodes can overload a small machine, so that healthy ones miss the router's usual timeout.
+	// The first row leaves that out, and the second does not.
+	for _, timeoutMillis := range []string{"2000", "250"} {
+		row := fmt.Sprintf("%s, behind a router timeout of %s ms", fiftyRow, timeoutMillis)
+		if !b.selects(row) {
+			continue
+		}
+		measure := func(d *deployment) error { return b.measureFifty(row, d) }
+		if err := b.withDeployment(ctx, plan{times(fiftyNodes), times(1, "-t", timeoutMillis)}, measure); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (b *bench) measureRoutedLatency(ctx context.Context) error {
@@ -95,8 +107,8 @@ func (b *bench) paceDeployment(ctx context.Context, d *deployment, fault func(*p
 	return generator.Pace(ctx, load.Schedule{PerSecond: 100 * offeredKeysPerSecond / keysPerHundred, Duration: b.duration})
 }
 
-func (b *bench) measureFifty(d *deployment) error {
-	table := report.NewTable("Fifty nodes", "On two cores, with 100,000 keys. Any miss fails the run.", "Figure", "Measured")
+func (b *bench) measureFifty(row string, d *deployment) error {
+	table := report.NewTable(row, "On two cores, with 100,000 keys. Any miss fails the run.", "Figure", "Measured")
 	add := func(figure, format string, value float64) {
 		table.Add(figure, fmt.Sprintf(format, value))
 		b.note(figure, fmt.Sprintf(format, value))
