@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -161,6 +162,7 @@ func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 		return nil
 	}
 	current.basis = &b
+	f.skipWhatCannotMatter(&b)
 	f.holdings.beginFill(b.Ranges, b.Oldest)
 	f.inheritDoubts(source, &b, now)
 	return nil
@@ -180,6 +182,22 @@ func (f *filler) tellOfMissedWrites(source *Peer, b *basis) (found bool) {
 		}
 	}
 	return found
+}
+
+// skipWhatCannotMatter counts as heard what absent runs wrote before the oldest item here. The
+// source's place in their logs then stands, even for writes that have not been reported yet.
+func (f *filler) skipWhatCannotMatter(b *basis) {
+	for _, boot := range slices.Sorted(maps.Keys(b.Heard)) {
+		if boot != f.members.self.Boot {
+			f.ledger.enter(boot)
+		}
+	}
+	oldest := f.holdings.oldest.earliestIn(f.holdings.held)
+	for _, r := range f.ledger.runs {
+		if !r.isLive() {
+			r.heard = max(r.heard, min(oldest, b.Heard[r.boot]))
+		}
+	}
 }
 
 // inheritDoubts makes this node as unsure as a fill's source is. The items may have been replaced

@@ -318,3 +318,26 @@ func TestARouterSyncsAReplicaBeforeMovingToItFromAnOwnerThatLacksTheRange(t *tes
 		s.expectEveryHolderHasAll()
 	})
 }
+
+// The majority has a's last writes, but no report of them. When the report comes at last, the
+// nodes that have been filled from the majority must know that they have those writes too.
+func TestALateReportOfWritesThatCameWithAFillDropsNothing(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a, b, c := nodes[0], nodes[1], nodes[2]
+		s.setAll()
+		for k := range s.keys {
+			if a.holds(k) && c.holds(k) {
+				s.oracle.write(a, k, false)
+			}
+		}
+		s.run(reportDelay / 2)
+		s.cutOff(1, a, b)
+		s.run(5 * time.Second)
+		s.kill(a)
+		newcomer := s.awaitReady(s.add("a"))
+
+		s.heal()
+		s.traffic = func() { s.expect(newcomer.holdings.blocked.Empty(), "the newcomer doubts writes that it has") }
+		s.expectEveryHolderHasAll()
+	})
+}

@@ -155,10 +155,24 @@ func (o *oracle) followValue(k int) {
 			holders |= n.bit()
 		}
 	}
-	if holders == 0 && value.holders&^o.exposed != 0 {
+	if holders == 0 && value.holders&^o.exposed != 0 && !o.hasInheritedDoubt(value) {
 		o.world.fail(fmt.Errorf("lost: the last holder of key%d has let it go", k))
 	}
 	value.noteHolders(holders, o.exposed)
+}
+
+// hasInheritedDoubt reports whether a value has come through a node that missed writes of a run
+// that has ended. Whoever was filled from that node lacks those writes too.
+func (o *oracle) hasInheritedDoubt(value *trackedValue) bool {
+	var haveEnded runSet
+	for _, run := range o.world.runs {
+		if run.process == ended {
+			haveEnded |= run.bit()
+		}
+	}
+	return slices.ContainsFunc(o.world.runs, func(n *simNode) bool {
+		return value.reliesOn&n.bit() != 0 && o.missed[n.id]&haveEnded != 0
+	})
 }
 
 func (v *trackedValue) noteHolders(holders, exposed runSet) {
