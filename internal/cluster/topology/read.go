@@ -14,10 +14,11 @@ const (
 
 // ChooseReader picks the server for a read, and returns its index in servers, which must
 // be what Servers returned for position. It picks a server other than the first only if
-// that one does not lack the position.
+// that one has the position's items and means to keep them. A former holder lets them go
+// without warning, a moment before its readers hear of that.
 func (v *View) ChooseReader(servers []int, position uint32, from ReadFrom, zone string) int {
 	filled := 0
-	for filled < len(servers) && !v.Members[servers[filled]].Lacks.Contains(position) {
+	for filled < len(servers) && v.Members[servers[filled]].isSettledAt(position) {
 		if from == ReadSameZone && v.Members[servers[filled]].Zone == zone {
 			return filled
 		}
@@ -27,4 +28,8 @@ func (v *View) ChooseReader(servers []int, position uint32, from ReadFrom, zone 
 		return rand.IntN(filled)
 	}
 	return 0
+}
+
+func (m *Member) isSettledAt(position uint32) bool {
+	return !m.Lacks.Contains(position) && !m.Keeps.Contains(position)
 }

@@ -126,6 +126,19 @@ func TestWhoeverTakesOverFromAServingMemberIsAGainer(t *testing.T) {
 	})
 }
 
+func TestReadsAreNotSpreadToAFormerHolder(t *testing.T) {
+	members := readyMembers(3, 0)
+	members[0].Keeps = WholeRing().Without(NewView(2, members, nil).Assigned()[0])
+	view := NewView(2, members, nil)
+	eachKey(func(_ []byte, position uint32) {
+		servers := view.Servers(nil, position)
+		reader := servers[view.ChooseReader(servers, position, ReadAnyCopy, "")]
+		if members[reader].Keeps.Contains(position) {
+			t.Fatalf("position %d is read from a member that is about to let it go", position)
+		}
+	})
+}
+
 func TestRangesBehaveAsSets(t *testing.T) {
 	ranges := rapid.Custom(func(t *rapid.T) Ranges {
 		bounds := rapid.SliceOfDistinct(rapid.Uint64Range(0, 20), rapid.ID).Draw(t, "bounds")
