@@ -70,6 +70,10 @@ func (e *Entry) Band() int { return bandOf(e.item.Bytes()) }
 // AppendValue appends a copy of the item's value to dst.
 func (e *Entry) AppendValue(dst []byte) []byte { return e.item.AppendValue(&e.stripe.arena, dst) }
 
+// AppendPieces appends the stretches of the store's own memory that hold the item's value, in
+// order. They are read-only, and valid until the entry is changed or unlocked.
+func (e *Entry) AppendPieces(dst [][]byte) [][]byte { return e.item.AppendPieces(&e.stripe.arena, dst) }
+
 // Bump records a read, which sets Fetched and Accessed and delays eviction.
 func (e *Entry) Bump() {
 	e.item.MarkRead(uint32(e.stripe.now))

@@ -3,6 +3,7 @@ package shard
 import (
 	"bytes"
 	"errors"
+	"io"
 	"math/rand/v2"
 	"strconv"
 	"testing"
@@ -34,6 +35,7 @@ func TestStoreAgreesWithAMap(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"put":     m.burst(m.put),
 			"putMore": m.burst(m.put),
+			"putFrom": m.burst(m.putFrom),
 			"read":    m.burst(m.read),
 			"setMeta": m.burst(m.setMeta),
 			"delete":  m.burst(m.delete),
@@ -127,10 +129,34 @@ func (m *model) randomMeta(r *rand.Rand) Meta {
 
 func (m *model) put(e *Entry, r *rand.Rand, size int) {
 	meta, value := m.randomMeta(r), valueOf(r.IntN(mib), size)
-	err := e.Put(meta, value)
-	if size > m.options.MaxValueBytes {
+	m.notePut(e, meta, value, e.Put(meta, value))
+}
+
+// putFrom sometimes fails after it has written the value, which must then leave no trace.
+func (m *model) putFrom(e *Entry, r *rand.Rand, size int) {
+	meta, value := m.randomMeta(r), valueOf(r.IntN(mib), size)
+	var fault error
+	if r.IntN(4) == 0 {
+		fault = io.ErrUnexpectedEOF
+	}
+	err := e.PutFrom(meta, size, nil, func(pieces [][]byte) error {
+		rest := value
+		for _, piece := range pieces {
+			rest = rest[copy(piece, rest):]
+		}
+		return fault
+	})
+	if fault == nil || !errors.Is(err, fault) {
+		m.notePut(e, meta, value, err)
+	} else if isCrowded := !e.stripe.couldHold(size + len(m.items[string(e.key)].value) + 1024); isCrowded && !e.Found() {
+		delete(m.items, string(e.key))
+	}
+}
+
+func (m *model) notePut(e *Entry, meta Meta, value []byte, err error) {
+	if len(value) > m.options.MaxValueBytes {
 		if !errors.Is(err, ErrTooLarge) {
-			m.t.Fatalf("a put of %d bytes gave %v", size, err)
+			m.t.Fatalf("a put of %d bytes gave %v", len(value), err)
 		}
 	} else if m.succeeded(err) {
 		meta.Accessed, meta.Fetched = m.now, false
@@ -217,6 +243,8 @@ func (m *model) compare(e *Entry) {
 		m.t.Fatalf("%q has %+v, want %+v", e.key, e.Meta(), want.meta)
 	case e.ValueBytes() != len(want.value) || !bytes.Equal(e.AppendValue([]byte("x"))[1:], want.value):
 		m.t.Fatalf("%q has the wrong value", e.key)
+	case !bytes.Equal(bytes.Join(e.AppendPieces(nil), nil), want.value):
+		m.t.Fatalf("%q has the wrong pieces", e.key)
 	}
 }
 

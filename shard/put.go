@@ -18,30 +18,77 @@ func (e *Entry) Put(m Meta, value []byte) error {
 
 func (e *Entry) put(fields *item.Fields, value []byte) error {
 	s := e.stripe
-	if len(e.key) == 0 || len(e.key) > item.MaxKeyBytes {
-		panic("shard: key is not 1 to 250 bytes")
-	}
-	if len(value) > s.options.MaxValueBytes {
-		return ErrTooLarge
-	}
-	classes := s.arena.Classes()
 	var p plan
-	p.extents.Divide(classes.PageBytes(), len(value))
-	p.head = classes.ForItem(item.HeadBytes(len(e.key), fields, len(value), p.extents.Bytes))
-
+	if err := e.plan(&p, fields, len(value)); err != nil {
+		return err
+	}
 	// If the new item needs exactly the cells that the old one has, overwrite it in place.
-	if e.held() && s.arena.ClassOf(e.ref) == p.head && e.item.ExtentBytes() == p.extents.Bytes {
+	// The old item's size tells its class without a cache miss in the page table.
+	if e.held() && s.arena.Classes().ForItem(e.item.HeadBytes()) == p.head && e.item.ExtentBytes() == p.extents.Bytes {
 		s.discount(e.item)
-		e.write(fields, value, e.item.Chain())
+		e.item.Write(&s.arena, e.key, value, e.item.Chain(), uint32(s.now))
+		e.finishWrite(fields)
 		s.promote(e.ref, e.item)
 		return nil
 	}
-	err := e.putInNewCells(&p, fields, value)
-	if err != nil && !fields.Tombstone && s.keepUsedSince == 0 {
-		itemBytes := item.HeadBytes(len(e.key), fields, len(value), p.extents.Bytes) + p.extents.Bytes
-		s.bands[bandOf(itemBytes)].outOfMemory++
+	if !s.options.NoEviction {
+		// With eviction allowed the write cannot fail, so we can free the old item first
+		// and reuse its memory.
+		e.Delete()
 	}
-	return err
+	r, chain, err := e.allocate(&p, fields)
+	if err != nil {
+		return err
+	}
+	s.item(r).Write(&s.arena, e.key, value, chain, uint32(s.now))
+	e.install(r, fields)
+	return nil
+}
+
+// PutFrom is Put for a value that fill writes straight into the store's memory. fill is given
+// the pieces of that, in order, appended to space. It runs under the lock, and so must not
+// wait. If it fails, PutFrom returns its error. Any old item is then as it was, unless the
+// stripe is too small for two such values.
+func (e *Entry) PutFrom(m Meta, valueBytes int, space [][]byte, fill func(pieces [][]byte) error) error {
+	s, fields := e.stripe, m.fields()
+	var p plan
+	if err := e.plan(&p, &fields, valueBytes); err != nil {
+		return err
+	}
+	if !s.options.NoEviction && e.held() && !s.couldHold(e.item.Bytes()+p.itemBytes) {
+		e.Delete()
+	}
+	r, chain, err := e.allocate(&p, &fields)
+	if err != nil {
+		return err
+	}
+	it := s.item(r)
+	it.Lay(e.key, valueBytes, chain, uint32(s.now))
+	if err := fill(it.AppendPieces(&s.arena, space)); err != nil {
+		chain.Free(&s.arena)
+		s.arena.Free(r)
+		return err
+	}
+	e.install(r, &fields)
+	s.bands[e.Band()].puts++
+	return nil
+}
+
+// plan works out the cells for a new item.
+func (e *Entry) plan(p *plan, fields *item.Fields, valueBytes int) error {
+	s := e.stripe
+	if len(e.key) == 0 || len(e.key) > item.MaxKeyBytes {
+		panic("shard: key is not 1 to 250 bytes")
+	}
+	if valueBytes > s.options.MaxValueBytes {
+		return ErrTooLarge
+	}
+	classes := s.arena.Classes()
+	p.extents.Divide(classes.PageBytes(), valueBytes)
+	headBytes := item.HeadBytes(len(e.key), fields, valueBytes, p.extents.Bytes)
+	p.head = classes.ForItem(headBytes)
+	p.itemBytes = headBytes + p.extents.Bytes
+	return nil
 }
 
 // Rewrite is Put for a new value of the same item, such as a counter's. The item
@@ -57,33 +104,36 @@ func (e *Entry) Rewrite(m Meta, value []byte) error {
 	return nil
 }
 
-func (e *Entry) putInNewCells(p *plan, fields *item.Fields, value []byte) error {
+// allocate makes room for a plan, and returns its cells.
+func (e *Entry) allocate(p *plan, fields *item.Fields) (arena.Ref, item.Chain, error) {
 	s := e.stripe
-	if !s.options.NoEviction {
-		// With eviction allowed the write cannot fail, so we can free the old item first
-		// and reuse its memory.
-		e.Delete()
-	}
 	p.newKey = !e.held()
 	if err := e.makeRoom(p); err != nil {
-		return err
+		if !fields.Tombstone && s.keepUsedSince == 0 {
+			s.bands[bandOf(p.itemBytes)].outOfMemory++
+		}
+		return arena.Nil, item.Chain{}, err
 	}
-	old := e.ref
-	e.pointAt(s.arena.Alloc(p.head))
-	e.write(fields, value, p.extents.Alloc(&s.arena, e.ref))
+	r := s.arena.Alloc(p.head)
+	return r, p.extents.Alloc(&s.arena, r), nil
+}
+
+// install makes the newly written cells at r the key's item, and frees any old one.
+func (e *Entry) install(r arena.Ref, fields *item.Fields) {
+	s, old := e.stripe, e.ref
+	e.pointAt(r)
+	e.finishWrite(fields)
 	s.pushHead(e.ref, e.item)
-	if p.newKey {
+	if old == arena.Nil {
 		s.index.Insert(uint64(e.hash), e.ref)
 	} else {
 		s.index.Replace(uint64(e.hash), old, e.ref)
 		s.release(old)
 	}
-	return nil
 }
 
-func (e *Entry) write(fields *item.Fields, value []byte, chain item.Chain) {
+func (e *Entry) finishWrite(fields *item.Fields) {
 	s := e.stripe
-	e.item.Write(&s.arena, e.key, value, chain, uint32(s.now))
 	e.item.SetFields(fields)
 	s.writtenBytes += uint64(e.item.Bytes())
 	s.admit(e.ref, e.item)

@@ -21,9 +21,10 @@ const (
 // plan is all the memory that a write needs. Room is made for the whole of it
 // first, so nothing moves or goes while an item is half built.
 type plan struct {
-	head    arena.Class
-	extents item.Shape
-	newKey  bool
+	head      arena.Class
+	extents   item.Shape
+	itemBytes int
+	newKey    bool
 }
 
 func (s *stripe) fits(p *plan) bool {
@@ -32,6 +33,11 @@ func (s *stripe) fits(p *plan) bool {
 		pages += s.index.InsertPages()
 	}
 	return pages <= s.arena.FreePages()
+}
+
+// couldHold reports whether items of this size in all are sure to fit once all others have gone.
+func (s *stripe) couldHold(bytes int) bool {
+	return 2*bytes <= s.arena.Limit()*s.arena.Classes().PageBytes()
 }
 
 // makeRoom frees memory until p fits. The entry's item survives, but may move.

@@ -24,20 +24,37 @@ func MaxHeadBytes(pageBytes int) int { return MaxOverheadBytes + smallestPayload
 // of its value. It leaves the LRU links and epoch as they are.
 func (it Item) Write(a *arena.Arena, key, value []byte, chain Chain, now uint32) {
 	inline := len(value) - chain.Bytes
-	b := it.bits()&(0xff<<epochShift) | uint64(len(key)) | uint64(inline)<<inlineShift | uint64(now)<<accessedShift
-	copy(it[HeaderBytes:], key)
+	it.Lay(key, len(value), chain, now)
 	copy(it[HeaderBytes+len(key):], value[:inline])
 	if chain.Bytes > 0 {
-		b |= chainedBit
-		trailer := it[trailersAt(b):]
-		arena.StoreRef(trailer, chain.First)
-		binary.LittleEndian.PutUint32(trailer[4:], uint32(chain.Bytes))
 		rest := value[inline:]
 		for _, payload := range chain.Extents(a) {
 			rest = rest[copy(payload, rest):]
 		}
 	}
+}
+
+// Lay is Write for a caller that fills the value's pieces itself.
+func (it Item) Lay(key []byte, valueBytes int, chain Chain, now uint32) {
+	inline := valueBytes - chain.Bytes
+	b := it.bits()&(0xff<<epochShift) | uint64(len(key)) | uint64(inline)<<inlineShift | uint64(now)<<accessedShift
+	copy(it[HeaderBytes:], key)
+	if chain.Bytes > 0 {
+		b |= chainedBit
+		trailer := it[trailersAt(b):]
+		arena.StoreRef(trailer, chain.First)
+		binary.LittleEndian.PutUint32(trailer[4:], uint32(chain.Bytes))
+	}
 	it.setBits(b)
+}
+
+// AppendPieces appends the stretches of memory that hold the value, in order.
+func (it Item) AppendPieces(a *arena.Arena, dst [][]byte) [][]byte {
+	dst = append(dst, it.inline())
+	for _, payload := range it.Chain().Extents(a) {
+		dst = append(dst, payload)
+	}
+	return dst
 }
 
 // AppendValue appends the value to dst.

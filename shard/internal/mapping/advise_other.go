@@ -8,3 +8,5 @@ const releaseAdvice = unix.MADV_FREE
 
 // UseHugePages does nothing on this system.
 func (m *Mapping) UseHugePages(bool) {}
+
+func populate([]byte) {}
