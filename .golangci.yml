@@ -70,6 +70,13 @@ linters:
           allow:
             - github.com/heatsink-cache/heatsink/internal/fifo
           deny: *project
+        internal-inflight:
+          list-mode: lax
+          files: ["**/internal/inflight/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/inflight
+            - github.com/heatsink-cache/heatsink/internal/fifo
+          deny: *project
         internal-textfile:
           list-mode: lax
           files: ["**/internal/textfile/**", "!$test"]
@@ -121,6 +128,7 @@ linters:
             - github.com/heatsink-cache/heatsink/hotkey
             - github.com/heatsink-cache/heatsink/internal/cluster/topology
             - github.com/heatsink-cache/heatsink/internal/fifo
+            - github.com/heatsink-cache/heatsink/internal/inflight
             - github.com/heatsink-cache/heatsink/internal/observe
             - github.com/heatsink-cache/heatsink/internal/remote
             - github.com/heatsink-cache/heatsink/internal/textfile
@@ -150,6 +158,7 @@ linters:
             - github.com/heatsink-cache/heatsink/internal/cacheport/option
             - github.com/heatsink-cache/heatsink/internal/cluster
             - github.com/heatsink-cache/heatsink/internal/fifo
+            - github.com/heatsink-cache/heatsink/internal/inflight
             - github.com/heatsink-cache/heatsink/internal/observe
             - github.com/heatsink-cache/heatsink/internal/remote
           deny: *project
@@ -164,6 +173,7 @@ linters:
             - github.com/heatsink-cache/heatsink/replication
             - github.com/heatsink-cache/heatsink/internal/cacheport
             - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/internal/inflight
             - github.com/heatsink-cache/heatsink/internal/observe
             - github.com/heatsink-cache/heatsink/internal/remote
           deny: *project
@@ -177,6 +187,7 @@ linters:
             - github.com/heatsink-cache/heatsink/internal/cacheport
             - github.com/heatsink-cache/heatsink/internal/cluster
             - github.com/heatsink-cache/heatsink/internal/fifo
+            - github.com/heatsink-cache/heatsink/internal/inflight
             - github.com/heatsink-cache/heatsink/internal/observe
             - github.com/heatsink-cache/heatsink/internal/remote
             - github.com/heatsink-cache/heatsink/internal/textfile

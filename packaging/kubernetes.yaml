@@ -70,8 +70,8 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
           resources:
-            requests: {cpu: "1", memory: 1280Mi} # -m, the replication backlog and buffers
-            limits: {memory: 1280Mi}
+            requests: {cpu: "1", memory: 1536Mi} # docs/memory.md has the formula
+            limits: {memory: 1536Mi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -141,7 +141,8 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
           resources:
-            requests: {cpu: "1", memory: 256Mi}
+            requests: {cpu: "1", memory: 384Mi} # docs/memory.md has the formula
+            limits: {memory: 384Mi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -118,12 +118,19 @@ func (d *Decoder) decodePacket(in []byte, r *Request) int {
 		return headerBytes
 	}
 
-	// A value that is too large is skipped as it arrives, so we wait only for the key.
-	oversize := r.Op == OpStore && valueBytes > d.MaxValueBytes
+	// A value that is refused is skipped as it arrives, so we wait only for the key.
+	var refusal Error
+	if r.Op == OpStore {
+		refusal = d.refusal(valueBytes)
+	}
 	keyAt := headerBytes + extrasBytes
 	valueAt, end := keyAt+keyBytes, headerBytes+bodyBytes
-	if oversize {
+	if refusal != "" {
 		end = valueAt
+	}
+	if d.takesStart && valueAt <= len(in) && len(in) < end {
+		d.skip = end - len(in)
+		end = len(in)
 	}
 	if len(in) < end {
 		d.need = end
@@ -133,9 +140,9 @@ func (d *Decoder) decodePacket(in []byte, r *Request) int {
 	r.Value = in[valueAt:end]
 	r.readPacketFields(in[headerBytes:keyAt], binary.BigEndian.Uint64(in[16:]))
 	r.recognizeConfig()
-	if oversize {
+	if refusal != "" {
 		d.skip = valueBytes
-		r.refuseOversize()
+		r.refuseValue(refusal)
 	}
 	return end
 }

@@ -92,6 +92,54 @@ func FuzzDecodingIgnoresWhereInputIsSplit(f *testing.F) {
 	})
 }
 
+// FuzzACommandThatIsCutShort checks both ways of ending a command early against reading it whole.
+func FuzzACommandThatIsCutShort(f *testing.F) {
+	value := strings.Repeat("v", 40)
+	for _, seed := range []string{
+		"set k 1 2 40\r\n" + value + "\r\n",
+		"append k 0 0 40 noreply\r\n" + value + "\r\n",
+		"ms AAEC 40 b T5 O1\r\n" + value + "\r\n",
+		packet(0x01, "\x00\x00\x00\x07\x00\x00\x00\x09", "key", value),
+	} {
+		for _, missing := range []uint8{1, 2, 3, 30} {
+			f.Add([]byte(seed), missing)
+		}
+	}
+	f.Fuzz(func(t *testing.T, input []byte, missing uint8) {
+		fresh := Decoder{MaxValueBytes: testMaxValue}
+		var whole, cut Request
+		wholeDecoder := fresh
+		size, ok := wholeDecoder.Decode(input, &whole)
+		if !ok || whole.Op != OpStore || missing == 0 || int(missing) > len(whole.Value) {
+			return
+		}
+		start, rest := input[:size-int(missing)], input[size-int(missing):size]
+		expectRestSkipped := func(d *Decoder, offered []byte) {
+			if n, ok := d.Decode(offered, new(Request)); ok || n != len(offered) || d.skip != 0 {
+				t.Fatalf("of the last %d bytes it skipped %d, and would skip %d more", len(offered), n, d.skip)
+			}
+		}
+
+		refusing := fresh
+		refusing.RefuseNext()
+		n, ok := refusing.Decode(start, &cut)
+		if !ok || cut.Err != ErrNoMemory || cut.Op == OpStore {
+			t.Fatalf("it was refused as %s", describe(&cut))
+		}
+		expectRestSkipped(&refusing, input[n:size])
+
+		starting := fresh
+		if endBytes, ok := starting.DecodeStart(start, &cut); ok {
+			valueEnd := len(rest) - endBytes
+			cut.Value = slices.Concat(cut.Value, rest[:valueEnd])
+			if describe(&cut) != describe(&whole) || CheckEnd(rest[valueEnd:]) != "" {
+				t.Fatalf("whole: %s\nstarted: %s", describe(&whole), describe(&cut))
+			}
+			expectRestSkipped(&starting, rest)
+		}
+	})
+}
+
 func TestOverlongLinesAreRefusedBeforeTheyEnd(t *testing.T) {
 	for name, c := range map[string]struct {
 		line    string

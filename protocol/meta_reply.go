@@ -105,7 +105,7 @@ func (r *Request) appendKey(dst []byte) []byte {
 	return append(dst, r.Key...)
 }
 
-func either(condition bool, yes, no string) string {
+func either[T ~string](condition bool, yes, no T) T {
 	if condition {
 		return yes
 	}

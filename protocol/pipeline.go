@@ -96,9 +96,13 @@ func (r *Request) CanPipeline() bool {
 
 // Decode reads the reply to r, which is the oldest unanswered request, and reports whether
 // it was all there. Either way the caller drops n bytes. The reply's Value points into in.
+// If the reply is not all there, its Size is that of the value which is arriving, or zero.
 // With a nil r, Decode checks that the server has sent nothing that was not asked for.
 func (p *Pipeline) Decode(in []byte, r *Request, t Ticket, reply *Reply) (n int, done bool, err error) {
 	const end = "END\r\n"
+	if r != nil {
+		*reply = Reply{}
+	}
 	// All the keys of the previous get line are answered, so its END comes first.
 	if p.inGet && !t.joined {
 		if !bytes.HasPrefix(in, []byte(end)) {
@@ -111,7 +115,6 @@ func (p *Pipeline) Decode(in []byte, r *Request, t Ticket, reply *Reply) (n int,
 	if r == nil {
 		return n, false, garbledIf(len(in) > 0)
 	}
-	*reply = Reply{}
 	// The reply to this key's line has already ended, so the key missed or failed with it.
 	if t.joined && !p.inGet {
 		reply.Status = NotFound

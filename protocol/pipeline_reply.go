@@ -57,9 +57,9 @@ func (rr *replyReader) readData(sizeWord []byte) {
 	size, ok := parseUint(sizeWord, maxReplyValueBytes)
 	rr.check(ok)
 	rr.partial = len(rr.rest) < int(size)
+	rr.reply.Size = int(size)
 	if ok && !rr.partial {
 		rr.reply.Value = rr.rest[:size]
-		rr.reply.Size = int(size)
 		rr.rest = rr.rest[size:]
 		rr.size += int(size)
 		rr.expect("\r\n")
@@ -87,11 +87,12 @@ func (rr *replyReader) readValue(r *Request) {
 		rr.reply.CAS = rr.number(fields.next())
 	}
 	// If the server announced the wrong size, this value could hold replies that are meant
-	// for other clients. The only sign would be that neither END nor VALUE follows it, so
-	// the value is not complete until we have seen one of them.
+	// for other clients. The only sign would be that no END, VALUE or SERVER_ERROR follows
+	// it, so the value is not complete until we have seen the start of one of them.
 	rr.partial = rr.partial || len(rr.rest) < 5
 	if !rr.partial {
-		rr.check(string(rr.rest[:5]) == "END\r\n" || string(rr.rest[:5]) == "VALUE")
+		next := rr.rest[:5]
+		rr.check(string(next) == "END\r\n" || string(next) == "VALUE" || string(next) == "SERVE")
 	}
 }
 

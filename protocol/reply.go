@@ -31,11 +31,12 @@ const (
 )
 
 const (
-	errLineTooLong Error = "CLIENT_ERROR line too long"
-	errBadChunk    Error = "CLIENT_ERROR bad data chunk"
-	errBadTTL      Error = "CLIENT_ERROR invalid exptime argument"
-	errDeleteUsage Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
-	errBadDelta    Error = "CLIENT_ERROR invalid numeric delta argument"
+	errLineTooLong     Error = "CLIENT_ERROR line too long"
+	errNoMemoryForLine Error = "SERVER_ERROR out of memory reading request"
+	errBadChunk        Error = "CLIENT_ERROR bad data chunk"
+	errBadTTL          Error = "CLIENT_ERROR invalid exptime argument"
+	errDeleteUsage     Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
+	errBadDelta        Error = "CLIENT_ERROR invalid numeric delta argument"
 )
 
 // A Reply is the answer to a Request, and is the same for every dialect. It may hold more

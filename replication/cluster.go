@@ -26,6 +26,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -47,6 +48,7 @@ type Host struct {
 	// Guarded means that cache ports want TLS or a login, so cannot be asked for their cluster port.
 	Guarded bool
 	Loops   int
+	Budget  *inflight.Pair // for the streams' frames
 	Log     *zap.Logger
 	// These are called under the cluster's lock.
 	OnFlush  func(hlc.Flushes)

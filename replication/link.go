@@ -25,8 +25,6 @@ const (
 	// Dials take turns, since a handshake with every member at once would keep gossip's
 	// probes waiting, and pass for a death. A slow one is not waited for past maxDialTurn.
 	maxDialTurn = 250 * time.Millisecond
-	// maxWriteBytes of frames are gathered under one hold of the lock.
-	maxWriteBytes = 128 << 10
 )
 
 // A streamPair is the two streams between this node and a live peer. Its fields are
@@ -153,7 +151,8 @@ func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *streamPair, conn 
 	defer reading.Wait()
 	reading.Go(func() { fail(c.readAcks(p, conn)) })
 
-	var frames []byte
+	out := outgoing{share: &c.host.Budget.Out}
+	defer out.release()
 	for connected := false; ctx.Err() == nil; {
 		c.mu.Lock()
 		now := c.host.Elapsed()
@@ -166,20 +165,16 @@ func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *streamPair, conn 
 			}
 		}
 		// A link that has been replaced must not take frames from its successor.
-		for frames = frames[:0]; c.links[p] == l && p.HasFrame(now) && len(frames) < maxWriteBytes; {
-			frames = stream.AppendFrame(frames, func(dst []byte) []byte { return c.engine.NextFrame(p, dst, now) })
+		for c.links[p] == l && p.HasFrame(now) && !out.isFull() {
+			out.add(func(dst []byte) []byte { return c.engine.NextFrame(p, dst, out.hasRoom, now) })
 		}
 		c.mu.Unlock()
-		if len(frames) > 0 {
-			if err := conn.Write(frames); err != nil {
-				fail(err)
-			}
+		mayHaveMore := out.isFull()
+		if err := out.write(ctx, conn); err != nil {
+			fail(err)
 		}
-		if len(frames) >= maxWriteBytes {
+		if mayHaveMore {
 			continue
-		}
-		if cap(frames) > stream.MaxIdleBytes {
-			frames = nil
 		}
 		select {
 		case <-ctx.Done():

@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -59,12 +60,16 @@ func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
 	return err
 }
 
-func (c *Cluster) receiveFrame(p *engine.Peer, conn *stream.Conn) error {
-	frame, err := conn.Read()
-	if err != nil {
+func (c *Cluster) receiveFrame(p *engine.Peer, conn *stream.Conn) (err error) {
+	var ack uint64
+	readErr := c.readFrame(conn, func(frame []byte) { ack, err = c.takeFrame(p, conn, frame) })
+	if err := cmp.Or(readErr, err); err != nil || ack == 0 {
 		return err
 	}
-	var ack uint64
+	return conn.Ack(ack)
+}
+
+func (c *Cluster) takeFrame(p *engine.Peer, conn *stream.Conn, frame []byte) (ack uint64, err error) {
 	c.hear(p, func(now time.Duration) {
 		// What an older stream still holds must not undo what a newer one has said.
 		if l := c.links[p]; l == nil || l.in != conn {
@@ -76,10 +81,7 @@ func (c *Cluster) receiveFrame(p *engine.Peer, conn *stream.Conn) error {
 			c.host.Log.Error("bad frame from a peer", zap.String("peer", p.Member().Addr), zap.Error(err))
 		}
 	})
-	if err != nil || ack == 0 {
-		return err
-	}
-	return conn.Ack(ack)
+	return ack, err
 }
 
 // admit returns nil for a sender that gossip has not introduced, and sees to that.

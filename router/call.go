@@ -11,10 +11,9 @@ import (
 
 // These bound what a worker keeps for reuse.
 const (
-	maxIdleMerges     = 1 << 10
-	maxIdleCalls      = 16 << 10
-	maxIdleCallBytes  = 1 << 10 // a larger buffer is pooled apart from its call
-	maxIdleLargeBytes = 16 << 20
+	maxIdleMerges    = 1 << 10
+	maxIdleCalls     = 16 << 10
+	maxIdleCallBytes = 1 << 10 // a larger value has a buffer from the loop's pool
 )
 
 // A worker is one event loop's share of the router.
@@ -26,11 +25,13 @@ type worker struct {
 	idleCalls   []*call
 	idleGathers []*gather
 	idleMerges  []*merge
-	large       [][]byte
-	largeBytes  int
 
-	shadows  shadowLoad
-	keySpace []byte // holds a modified key until its call has copied it
+	shadows shadowLoad
+	// firstWindow is the window of a client that has had no reply yet. It follows all replies, as a
+	// client's own follows those to that client.
+	firstWindow  int
+	untriedCalls int    // the sum over its clients
+	keySpace     []byte // holds a modified key until its call has copied it
 }
 
 // A call is one request on its way through the routes. Routes do not block: one
@@ -47,14 +48,16 @@ type call struct {
 	server    *backend.Server // the latest that it was sent to, if any
 
 	requestSpace, valueSpace []byte
+	chargedBytes             int // what requestSpace counts for in the budget
 	// A plain get fits in these, and so misses the processor's cache in one place only.
 	firstFrames       [1]frame
 	firstRequestSpace [40]byte
 
 	// These belong to the client, on a call that it started.
-	keyHash  uint64
-	progress progress
-	merged   bool // the call has had to queue in a merge
+	keyHash     uint64
+	progress    progress
+	wantedBytes int  // the room that it waits for, under toFetch and toRefetch
+	merged      bool // the call has had to queue in a merge
 	waiting
 	// Only some calls are timed. standsFor is how many requests this call's latency is
 	// counted for, and is zero if it is not timed.
@@ -82,7 +85,7 @@ func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
 		c.stack = c.firstFrames[:0]
 		c.requestSpace = c.firstRequestSpace[:0]
 	}
-	c.requestSpace = r.CopyTo(&c.Request, w.spaceFor(len(r.Value), c.requestSpace))
+	c.takeRequest(r)
 	c.table = t
 	c.plan = plan
 	c.forgetLastUse()
@@ -105,7 +108,7 @@ func (c *call) child(r *protocol.Request) *call { return c.worker.newCall(r, c.t
 
 func (c *call) release() {
 	w := c.worker
-	c.requestSpace = w.keepSmall(c.requestSpace)
+	c.freeRequestSpace()
 	c.valueSpace = w.keepSmall(c.valueSpace)
 	// An idle call must not keep buffers, old routes or retired servers alive.
 	c.Request.Key = nil
@@ -116,29 +119,6 @@ func (c *call) release() {
 	if len(w.idleCalls) < maxIdleCalls {
 		w.idleCalls = append(w.idleCalls, c)
 	}
-}
-
-// spaceFor returns a pooled buffer for a large value, if there is one, and otherwise small.
-func (w *worker) spaceFor(size int, small []byte) []byte {
-	if size <= maxIdleCallBytes || len(w.large) == 0 {
-		return small
-	}
-	space := pop(&w.large)
-	w.largeBytes -= cap(space)
-	return space
-}
-
-// keepSmall returns space if it is small enough to stay with an idle call. Otherwise it
-// pools the buffer, if there is room, and returns nil.
-func (w *worker) keepSmall(space []byte) []byte {
-	if cap(space) <= maxIdleCallBytes+maxIdleCallBytes/2 {
-		return space
-	}
-	if w.largeBytes+cap(space) <= maxIdleLargeBytes {
-		w.large = append(w.large, space)
-		w.largeBytes += cap(space)
-	}
-	return nil
 }
 
 func pop[T any](stack *[]T) (top T) {
@@ -174,15 +154,6 @@ func (c *call) takeOutcome(other *call) {
 	c.Reply = other.Reply
 	c.Failure = other.Failure
 	c.MayHaveRun = c.MayHaveRun || other.MayHaveRun
-}
-
-// keepValue copies the reply's borrowed value into the call's own space.
-func (c *call) keepValue() {
-	if len(c.Reply.Value) > 0 {
-		c.valueSpace = c.worker.spaceFor(len(c.Reply.Value), c.valueSpace)
-		c.valueSpace = append(c.valueSpace[:0], c.Reply.Value...)
-		c.Reply.Value = c.valueSpace
-	}
 }
 
 func (c *call) missed() bool { return c.Reply.Err == "" && c.Reply.Status == protocol.NotFound }

@@ -10,21 +10,12 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// A client's window is how many of its requests may be under way. It grows while
-// replies are small and shrinks when they are large, so that one client's values
-// neither fill the router nor hog the links that it shares with others.
-const (
-	firstWindow = 64
-	maxWindow   = 1024
-	// maxHeldBytes bounds a client's values in each direction, beyond one of any size.
-	maxHeldBytes = 1 << 20
-)
-
 type progress uint8
 
 const (
 	underWay progress = iota
 	answered
+	toFetch   // the value is likely to be large, and is not asked for until there is room
 	toRefetch // the value came when there was no room to hold it
 )
 
@@ -38,7 +29,9 @@ type client struct {
 	mustLoad bool // the client has won a promise since calls was last empty
 
 	untimed                   int // requests that no timed call stands for yet
-	window                    int
+	window                    int // zero until the first reply
+	lastValueBytes            int
+	untriedCalls              int // calls that were started before the first reply
 	requestBytes, replyBytes  int
 	gets, changes, increments int  // how many of each are in calls
 	flushing                  bool // calls holds a flush_all, and nothing else
@@ -68,8 +61,10 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 			cl.untimed = 0
 		}
 		cl.calls.Push(c)
+		cl.conn.Keep(callBytes)
 		cl.tally(r, 1)
-		cl.start(c)
+		cl.countUntried()
+		cl.startOrQueue(c)
 	}
 	return taken
 }
@@ -96,8 +91,7 @@ func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 	if cl.calls.Len() == 0 {
 		return false
 	}
-	atLimit := cl.calls.Len() >= cl.window || cl.requestBytes > maxHeldBytes
-	if atLimit || cl.flushing || r.Op == protocol.OpFlush {
+	if cl.isAtLimit() || cl.flushing || r.Op == protocol.OpFlush {
 		return true
 	}
 	oldest := cl.calls.At(0)
@@ -169,37 +163,20 @@ func (cl *client) resume(c *call, _ frame) {
 		return
 	}
 	size := len(c.Reply.Value)
-	cl.window = min(cl.window+1, maxWindow, max(4*maxHeldBytes/(size+1), 2))
+	cl.adjustWindow(size)
 	isNext := c == cl.calls.At(0)
-	switch {
-	case isNext && !cl.conn.Backlogged():
+	if isNext && !cl.conn.Backlogged() && cl.conn.RoomFor(size) == netloop.Granted {
 		cl.deliver()
 		cl.Settle()
-	case !isNext && cl.shouldRefetch(c):
-		c.progress = toRefetch
-		c.Reply = protocol.Reply{}
-	default:
-		c.progress = answered
-		c.keepValue()
-		cl.replyBytes += size
-	}
-	if !isNext {
-		return
-	}
-	if cl.conn.Backlogged() {
-		cl.conn.Poke() // so that Settle is called when the output has drained
 	} else {
-		cl.conn.Wake()
+		cl.hold(c, isNext)
 	}
-}
-
-// shouldRefetch reports whether to drop a value that has come ahead of its turn, and ask for it
-// again later. A link cannot wait for a slow client, so that is the only way to bound what is
-// held. A get that won a lease cannot be asked again, since it would not win a second time.
-func (cl *client) shouldRefetch(c *call) bool {
-	size := len(c.Reply.Value)
-	noRoom := size > 0 && cl.replyBytes+size > maxHeldBytes
-	return noRoom && c.Request.Op == protocol.OpGet && !c.Reply.Won
+	switch {
+	case isNext && cl.calls.Len() > 0 && cl.calls.At(0).progress != underWay:
+		cl.conn.Poke() // so that Settle is called when the output has drained
+	case isNext || size > 0:
+		cl.conn.Wake() // which sends what was delivered, and counts what is held
+	}
 }
 
 // noteWrite keeps the client from reading what it has just replaced, and wakes those who
@@ -226,7 +203,7 @@ func (cl *client) noteWrite(c *call) {
 // Settle implements frontend.Executor.
 func (cl *client) Settle() (owing bool) {
 	if cl.settling {
-		// A refetch that fails at once calls Settle again, and would recurse through all the others.
+		// A fetch that fails at once calls Settle again, and would recurse through all the others.
 		return true
 	}
 	if len(cl.keyWaits) > 0 && cl.conn.HungUp() {
@@ -234,11 +211,12 @@ func (cl *client) Settle() (owing bool) {
 	}
 	cl.settling = true
 	for cl.calls.Len() > 0 && cl.calls.At(0).progress != underWay && !cl.conn.Backlogged() {
-		if c := cl.calls.At(0); c.progress == toRefetch {
-			cl.start(c)
-		} else {
-			cl.replyBytes -= len(c.Reply.Value)
+		c := cl.calls.At(0)
+		if c.progress == answered {
+			cl.countReply(-len(c.Reply.Value))
 			cl.deliver()
+		} else if waits := cl.fetch(c); waits {
+			break
 		}
 	}
 	cl.settling = false
@@ -252,6 +230,7 @@ func (cl *client) Settle() (owing bool) {
 func (cl *client) deliver() {
 	c := cl.calls.Pop()
 	r, reply := &c.Request, &c.Reply
+	cl.conn.Keep(-callBytes)
 	cl.tally(r, -1)
 	inLine := r.Op == protocol.OpGet && r.Dialect == protocol.Text
 	if r.Err != "" {
@@ -268,8 +247,10 @@ func (cl *client) deliver() {
 		}
 	}
 	cl.midGet = inLine && !r.Has(protocol.LastKey)
+	cl.conn.Grow(len(reply.Value))
 	out := cl.conn.Output()
 	*out = protocol.AppendReply(*out, r, reply)
+	cl.conn.DoneWithRoom()
 	cl.worker.Count(r, reply)
 	// A get that waited for a fill is not timed, because the client chose to wait.
 	if c.standsFor > 0 && c.deadline.IsZero() {
@@ -281,6 +262,7 @@ func (cl *client) deliver() {
 // Close implements frontend.Executor. Calls that are under way run to their end.
 func (cl *client) Close() {
 	cl.closed = true
+	cl.forgetUntried()
 	cl.endKeyWaits()
 	for cl.calls.Len() > 0 {
 		c := cl.calls.Pop()

@@ -13,6 +13,7 @@ import (
 //	Backlog, MaxConns, MaxValueBytes int
 //	Framing                          protocol.Framing
 //	IdleTimeout                      time.Duration
+//	InFlightBytes                    int64
 //	Threads                          int
 //	SpareProcessor                   bool
 //	PasswordFile                     string

@@ -30,8 +30,8 @@ func (e *executor) admit() bool {
 	if l == nil {
 		return true
 	}
-	isLate := l.hasDeadline && w.now.elapsed > l.deadline
-	if w.joining || isLate || gate.SteppedAside() {
+	l.isLate = l.hasDeadline && w.now.elapsed > l.deadline
+	if w.joining || gate.SteppedAside() {
 		l.refused = true
 	} else if l.hasDeadline {
 		w.versionLimit = w.node.versions.At(l.deadline)

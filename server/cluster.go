@@ -36,6 +36,7 @@ func (n *Node) joinCluster() (err error) {
 		Clock:   n.versions,
 		Elapsed: n.clock.elapsed,
 		Loops:   len(n.workers),
+		Budget:  &n.port.Budget.Peers,
 		Log:     port.Log,
 		Listen:  n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded: port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
@@ -20,7 +21,8 @@ type worker struct {
 	entry   shard.Entry  // the key at hand, locked
 	found   bool         // the entry has an item that may be served
 	reply   protocol.Reply
-	scratch []byte // a value that is being made from an older one
+	scratch []byte   // a value that is being made from an older one
+	pieces  [][]byte // space for the pieces of a large value
 
 	journal      *replication.Journal // nil outside a cluster
 	onLink       bool                 // this batch is from a router, or a client that follows the cluster
@@ -86,26 +88,16 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 	w := e.worker
 	w.reply = protocol.Reply{Err: r.Err}
 	switch {
-	case e.link != nil && e.link.refused:
+	case e.link != nil && e.link.refuses(r):
 		w.reply.Err = protocol.ErrNotReady
 		*out = protocol.AppendReply(*out, r, &w.reply)
 	case r.Op.Keyed():
 		w.lock(r, hash)
-		mustWait := w.journal != nil && !e.checkKey(r, hash)
-		if !mustWait && r.WaitMillis > 0 {
-			mustWait = e.sleeps(r)
-		}
-		if mustWait {
-			w.entry.Unlock()
+		done = e.executeKeyed(out, r, hash)
+		w.entry.Unlock()
+		if !done {
 			return false
 		}
-		if w.inDoubt && needsItem(r) {
-			w.reply.Err = e.doubtError()
-			*out = protocol.AppendReply(*out, r, &w.reply)
-		} else {
-			*out = w.executeLocked(*out, r)
-		}
-		w.entry.Unlock()
 	case r.Op == protocol.OpFlush:
 		w.flush(r)
 		fallthrough
@@ -115,20 +107,50 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 	if e.link != nil {
 		e.link.refused = w.reply.Err == protocol.ErrNotReady
 	}
+	e.session.Conn.DoneWithRoom()
 	w.Count(r, &w.reply)
+	return true
+}
+
+// executeKeyed is execute for a request whose key is locked.
+func (e *executor) executeKeyed(out *[]byte, r *protocol.Request, hash shard.Hash) (done bool) {
+	w, conn := e.worker, e.session.Conn
+	if w.journal != nil && !e.checkKey(r, hash) {
+		return false
+	}
+	if r.WaitMillis > 0 && e.sleeps(r) {
+		return false
+	}
+	room := netloop.Granted
+	if w.found && r.Op == protocol.OpGet && r.Has(protocol.WantValue) {
+		room = conn.RoomFor(w.entry.ValueBytes())
+	}
+	switch {
+	case room == netloop.Awaited:
+		return false
+	case room == netloop.Refused:
+		w.reply = frontend.NoRoomReply(r)
+		*out = protocol.AppendReply(*out, r, &w.reply)
+	case w.inDoubt && needsItem(r):
+		w.reply.Err = e.doubtError()
+		*out = protocol.AppendReply(*out, r, &w.reply)
+	default:
+		w.carryOut(r)
+		e.appendReply(out, r)
+	}
 	return true
 }
 
 // lock looks r's key up, and leaves it locked in w.entry.
 func (w *worker) lock(r *protocol.Request, hash shard.Hash) {
 	if r.Op == protocol.OpStore {
-		w.node.store.Reserve(hash, len(r.Value), w.now.seconds)
+		w.node.store.Reserve(hash, len(r.Value)+w.Rest.Bytes, w.now.seconds)
 	}
 	w.node.store.Lock(&w.entry, r.Key, hash, w.now.seconds)
 	w.found = w.entry.Found()
 }
 
-func (w *worker) executeLocked(out []byte, r *protocol.Request) []byte {
+func (w *worker) carryOut(r *protocol.Request) {
 	switch r.Op {
 	case protocol.OpGet, protocol.OpTouch:
 		w.get(r)
@@ -141,12 +163,4 @@ func (w *worker) executeLocked(out []byte, r *protocol.Request) []byte {
 	default:
 		w.inspect(r)
 	}
-	// The value goes from the store to the output in one copy.
-	out, withValue := protocol.AppendHead(out, r, &w.reply)
-	if withValue && r.Op == protocol.OpGet {
-		out = protocol.AppendTail(w.entry.AppendValue(out), r)
-	} else if withValue {
-		out = protocol.AppendTail(append(out, w.reply.Value...), r)
-	}
-	return out
 }

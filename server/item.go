@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
@@ -47,19 +48,25 @@ func (w *worker) renew(meta *shard.Meta, r *protocol.Request) (ok bool) {
 
 // put makes the entry a new item, and reports whether it could.
 func (w *worker) put(r *protocol.Request, meta *shard.Meta, value []byte) bool {
-	write := w.entry.Put
-	if r.Op == protocol.OpCount && w.found {
-		write = w.entry.Rewrite
-	}
 	if w.journal != nil {
 		meta.Marks = meta.Marks&^mark.Era | w.era()
 	}
-	if !w.renew(meta, r) || !w.succeeded(write(*meta, value)) {
+	if !w.renew(meta, r) || !w.succeeded(w.write(r, meta, value)) {
 		return false
 	}
 	w.changed(r, meta.Version)
 	w.describe(meta)
 	return true
+}
+
+func (w *worker) write(r *protocol.Request, meta *shard.Meta, value []byte) error {
+	switch {
+	case w.Rest.Bytes > 0:
+		return w.putWithRest(*meta, value)
+	case r.Op == protocol.OpCount && w.found:
+		return w.entry.Rewrite(*meta, value)
+	}
+	return w.entry.Put(*meta, value)
 }
 
 // amend changes the metadata of the entry's item, and keeps its value.
@@ -132,12 +139,18 @@ func (w *worker) bump(r *protocol.Request, meta *shard.Meta) {
 func (w *worker) era() shard.Marks { return shard.Marks(w.entry.Era() << mark.EraShift) }
 
 func (w *worker) succeeded(err error) bool {
-	if errors.Is(err, shard.ErrTooLarge) {
+	switch {
+	case err == nil:
+		return true
+	case errors.Is(err, shard.ErrTooLarge):
 		w.reply.Err = protocol.ErrTooLarge
-	} else if err != nil {
+	case errors.Is(err, shard.ErrNoMemory):
 		w.reply.Err = protocol.ErrNoMemory
+	default: // The value could not be read.
+		refusal, _ := errors.AsType[protocol.Error](err)
+		w.reply.Err = cmp.Or(refusal, protocol.ErrBadFormat)
 	}
-	return err == nil
+	return false
 }
 
 // describe puts the entry's item in the reply.

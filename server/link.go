@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -14,6 +15,7 @@ import (
 // refuses every later request on the link too, so the router knows that none of them ran.
 type link struct {
 	refused bool
+	isLate  bool // the batch at hand is past the deadline
 
 	// The router promises not to give up on the link before a deadline, which is kept
 	// here in this node's time.
@@ -23,6 +25,12 @@ type link struct {
 	// seen between the two, because that came from the message with the least delay.
 	offset   time.Duration
 	offsetAt time.Duration // when offset was last worked out
+}
+
+// refuses reports whether r must not be carried out. A read that is late does no harm, and is
+// usual behind many large replies.
+func (l *link) refuses(r *protocol.Request) bool {
+	return l.refused || l.isLate && (r.Changes() || r.Op == protocol.OpFlush)
 }
 
 // maxDrift bounds how fast two machines' clocks drift apart: by one part in this many.
@@ -65,6 +73,8 @@ func (n *Node) extendDeadline(s *frontend.Session, args []string) protocol.Reply
 	if sentErr != nil || untilErr != nil {
 		return protocol.Reply{Err: protocol.ErrBadFormat}
 	}
+	// Only routers send deadlines. Go clients open links too, but may be as many as any other clients.
+	s.Conn.SetRole(netloop.Router)
 	l.extend(time.Duration(sent)*time.Microsecond, time.Duration(until)*time.Microsecond, n.clock.elapsed())
 	return frontend.Line("OK")
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -50,6 +51,7 @@ type Node struct {
 // Start listens, and serves until Shutdown.
 func Start(options Options) (_ *Node, err error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
+	options.Port.InFlightBytes = cmp.Or(options.Port.InFlightBytes, max(inflight.DefaultBytes, options.MemoryBytes/16))
 	n := &Node{options: options, clock: newClock(time.Now())}
 	n.versions = hlc.New(n.clock.origin)
 	n.flusher.node = n
@@ -79,7 +81,7 @@ func Start(options Options) (_ *Node, err error) {
 		return nil, option.About("MemoryBytes, Port.MaxValueBytes", err)
 	}
 	for _, w := range n.port.Workers() {
-		n.workers = append(n.workers, &worker{node: n, Worker: w})
+		n.workers = append(n.workers, &worker{node: n, Worker: w, pieces: make([][]byte, 0, piecesAtFirst)})
 	}
 	if len(options.Cluster.Join) > 0 {
 		if err := n.joinCluster(); err != nil {
@@ -125,6 +127,7 @@ func (n *Node) Shutdown(ctx context.Context) error {
 type service struct{ *Node }
 
 func (s service) Open(session *frontend.Session) frontend.Executor {
+	session.TakeRests()
 	return &executor{worker: s.workers[session.Worker.Index], session: session}
 }
 

@@ -42,6 +42,8 @@ type Options struct {
 //	MaxValueBytes  int              // the largest value; by default 1 MiB
 //	Framing        protocol.Framing // which dialects are accepted; by default all
 //	IdleTimeout    time.Duration    // drops a client that is idle this long; by default never
+//	InFlightBytes  int64            // bounds half-received values and unsent replies; by default 64 MiB,
+//	                                // or on a node a sixteenth of MemoryBytes if that is more
 //
 //	Threads        int              // event loops; by default 4, or the processors if fewer
 //	SpareProcessor bool             // raises GOMAXPROCS, as described below

@@ -1,6 +1,8 @@
 package server
 
 import (
+	"strings"
+
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -11,7 +13,7 @@ const maxScratchBytes = 2 << 20
 
 // store carries out set, add, replace, append, prepend and cas.
 func (w *worker) store(r *protocol.Request) {
-	w.reply.Size = len(r.Value)
+	w.reply.Size = len(r.Value) + w.Rest.Bytes
 	meta := shard.Meta{Flags: r.Flags, Expiry: w.now.expiry(r.TTL)}
 	switch {
 	case r.Mode == protocol.ModeAppend || r.Mode == protocol.ModePrepend:
@@ -26,7 +28,8 @@ func (w *worker) store(r *protocol.Request) {
 	default:
 		stored := w.put(r, &meta, r.Value)
 		// The client meant to replace the old value, so a failed set must not leave it there.
-		if !stored && r.Mode == protocol.ModeSet {
+		// A malformed one is no set at all.
+		if !stored && r.Mode == protocol.ModeSet && !strings.HasPrefix(string(w.reply.Err), "CLIENT_ERROR") {
 			w.remove(r)
 		}
 	}

@@ -38,6 +38,7 @@ type portFlags struct {
 	socket      string
 	socketMode  string
 	maxValue    size
+	inFlight    size
 	security    *securityFlags
 }
 
@@ -52,6 +53,8 @@ func addPortFlags(flags *flagSet) *portFlags {
 	flags.VarP(bounded{&p.MaxConns, 1, math.MaxInt32}, "conn-limit", "c", "most clients at once")
 	flags.VarP(bounded{&p.Backlog, 0, math.MaxInt32}, "listen-backlog", flags.letter("b"), "most clients waiting to be accepted")
 	flags.VarP(&p.maxValue, "max-item-size", flags.letter("I"), "largest value, from 1k to 1g")
+	p.inFlight.unit = 1 << 20
+	flags.Var(&p.inFlight, "in-flight-memory", "budget for half-received values and unsent replies (default 64m, or on a node a sixteenth of -m if that is more)")
 	flags.VarP(bounded{&p.Threads, 1, maxThreads}, "threads", flags.letter("t"), "event loops (default 4, or the processors at hand if fewer)")
 	flags.FuncP("protocol", "B", "`dialects` to accept: ascii, binary or auto (default auto)", setChoice(&p.Framing, framings))
 	flags.extend("idle_timeout", "seconds after which an idle client is dropped", setDuration(&p.IdleTimeout, time.Second, 0))
@@ -66,6 +69,10 @@ func (p *portFlags) config() (config frontend.Config, err error) {
 		return config, usagef("-I must be from 1k to 1g")
 	}
 	config.MaxValueBytes = int(p.maxValue.bytes)
+	if p.inFlight.bytes != 0 && p.inFlight.bytes < frontend.MinInFlightBytes {
+		return config, usagef("--in-flight-memory must be at least 4m")
+	}
+	config.InFlightBytes = p.inFlight.bytes
 	config.Listen, err = p.addresses()
 	if err != nil {
 		return config, err

@@ -12,6 +12,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/bench/internal/item"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 )
 
 // ValueBytes is the size of every value that it is sent or returns.
@@ -23,7 +24,7 @@ var hitSuffix = " 0 " + strconv.Itoa(ValueBytes) + "\r\n"
 
 // Serve answers the listener's connections on one loop, until accepting fails.
 func Serve(listener net.Listener) error {
-	loop, err := netloop.Start()
+	loop, err := netloop.Start(inflight.New(inflight.DefaultBytes), inflight.DefaultBytes/4)
 	if err != nil {
 		return err
 	}

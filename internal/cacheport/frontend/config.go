@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -33,6 +34,7 @@ type Config struct {
 	MaxValueBytes int       // 1 MiB
 	Framing       protocol.Framing
 	IdleTimeout   time.Duration // none
+	InFlightBytes int64         // 64 MiB
 
 	// SpareProcessor raises GOMAXPROCS above the number of event loops in the process.
 	SpareProcessor bool
@@ -84,6 +86,7 @@ func (c Config) withDefaults() Config {
 	c.MaxConns = cmp.Or(c.MaxConns, DefaultMaxConns)
 	c.Threads = cmp.Or(c.Threads, DefaultThreads())
 	c.MaxValueBytes = cmp.Or(c.MaxValueBytes, DefaultMaxValueBytes)
+	c.InFlightBytes = cmp.Or(c.InFlightBytes, inflight.DefaultBytes)
 	c.Log = cmp.Or(c.Log, zap.NewNop())
 	c.Verbosity = cmp.Or(c.Verbosity, new(logging.Verbosity))
 	return c

@@ -17,6 +17,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -57,6 +58,8 @@ type Executor interface {
 type Frontend struct {
 	// Detector sees the clients' requests.
 	Detector *hotkey.Detector
+	// Budget bounds the bytes in flight, on this port and to the process's peers.
+	Budget *inflight.Budget
 
 	config        Config
 	service       Service
@@ -88,6 +91,7 @@ type Worker struct {
 	Loop     *netloop.Loop
 	Counters stats.Counters
 	Latency  stats.Latency
+	Rest     Rest // of the request that is being executed
 
 	sampler *hotkey.Sampler
 	batch   [batchRequests]protocol.Request
@@ -99,6 +103,10 @@ func Listen(config Config) (*Frontend, error) {
 		return nil, err
 	}
 	f := &Frontend{Detector: hotkey.NewDetector(), config: config.withDefaults(), started: time.Now()}
+	if f.config.InFlightBytes < MinInFlightBytes {
+		return nil, fmt.Errorf("Port.InFlightBytes must be at least %d", MinInFlightBytes)
+	}
+	f.Budget = inflight.New(f.config.InFlightBytes)
 	f.uncount = countLoops(f.config.Threads, f.config.SpareProcessor)
 	f.countsAtReset.Store(&counts{})
 	f.maxValueBytes.Store(int64(f.config.MaxValueBytes))
@@ -113,7 +121,7 @@ func Listen(config Config) (*Frontend, error) {
 		f.listeners = append(f.listeners, bound...)
 	}
 	for i := range f.config.Threads {
-		loop, err := netloop.Start()
+		loop, err := netloop.Start(f.Budget, f.idleBytesPerLoop())
 		if err != nil {
 			f.Close()
 			return nil, fmt.Errorf("starting an event loop: %w", err)
@@ -159,7 +167,7 @@ func (f *Frontend) Serve(service Service) {
 		}
 		f.acceptors.Go(func() { f.accept(l) })
 	}
-	f.acceptors.Go(f.tickDetector)
+	f.acceptors.Go(f.tick)
 	if f.config.IdleTimeout > 0 {
 		f.acceptors.Go(f.dropIdleClients)
 	}
@@ -180,11 +188,16 @@ func (f *Frontend) Drain(ctx context.Context) error {
 		f.sessions.Wait()
 		close(drained)
 	}()
-	select {
-	case <-drained:
-		return nil
-	case <-ctx.Done():
-		return fmt.Errorf("%d clients had not taken their replies: %w", f.open.Load(), ctx.Err())
+	// The tick has ended with the listeners, and clients may still be waiting for memory.
+	for patrols := time.Tick(hotkey.TickInterval); ; {
+		select {
+		case <-drained:
+			return nil
+		case <-patrols:
+			f.patrol()
+		case <-ctx.Done():
+			return fmt.Errorf("%d clients had not taken their replies: %w", f.open.Load(), ctx.Err())
+		}
 	}
 }
 

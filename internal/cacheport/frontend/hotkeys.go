@@ -4,10 +4,8 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -22,23 +20,6 @@ func (w *Worker) Count(r *protocol.Request, reply *protocol.Reply) {
 		w.sampler.Write(r.Key)
 	} else if r.Op == protocol.OpGet {
 		w.sampler.Read(r.Key, reply.Size)
-	}
-}
-
-func (f *Frontend) tickDetector() {
-	tick := time.NewTimer(netloop.UntilNext(hotkey.TickInterval))
-	defer tick.Stop()
-	for {
-		select {
-		case <-f.accepting.Done():
-			return
-		case <-tick.C:
-			tick.Reset(netloop.UntilNext(hotkey.TickInterval))
-			uptime := time.Since(f.started)
-			f.uptimeSeconds.Store(int64(uptime / time.Second))
-			f.Detector.Tick(uptime)
-			f.service.Tick()
-		}
 	}
 }
 

@@ -32,6 +32,7 @@ func (f *Frontend) Connect() (net.Conn, error) {
 	err = w.Loop.Adopt(far, func(c *netloop.Conn) netloop.Handler {
 		s := f.newSession(id, w, c)
 		s.loggedIn = true
+		c.SetRole(netloop.Local)
 		s.decoder.Framing = protocol.LineFraming
 		return s
 	})

@@ -28,6 +28,7 @@ type Session struct {
 	stream      Stream // while set, it has the connection to itself
 	loggedIn    bool
 	ending      bool
+	takesRests  bool
 	idleSeconds int
 	heardAt     int64 // the port's uptimeSeconds when the client last had input to be served
 }
@@ -53,8 +54,14 @@ func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 	if s.stream != nil {
 		return s.continueStream(in)
 	}
+	if s.Conn.InputRefused() {
+		s.decoder.RefuseNext()
+	}
 	s.executor.Settle()
-	for budget := turnRequests; budget > 0; {
+	if s.Conn.Unread() > 0 && !s.Conn.Backlogged() {
+		return s.receiveWithRest(in)
+	}
+	for left := turnRequests; left > 0; {
 		if s.Conn.Backlogged() {
 			return consumed, netloop.WantTurn
 		}
@@ -67,7 +74,7 @@ func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 			_, size = s.decode(in[consumed:], taken)
 		}
 		consumed += size
-		budget -= taken
+		left -= taken
 		switch {
 		case s.ending:
 			return consumed, netloop.WantEnd
@@ -81,7 +88,7 @@ func (s *Session) Receive(in []byte) (consumed int, next netloop.Want) {
 			if s.Conn.InputEnded() && s.executor.Settle() {
 				return consumed, netloop.WantWake
 			}
-			s.Conn.Expect(s.decoder.Needs())
+			s.expectMore(in[consumed:])
 			return consumed, netloop.WantInput
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/observe/buildinfo"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -20,18 +21,17 @@ import (
 // counts are the port's counters, which only ever rise. "stats reset" saves a copy of
 // them, and "stats" shows how far they have risen since.
 type counts struct {
-	commands                stats.Totals
-	accepted, rejected      uint64
-	bytesRead, bytesWritten uint64
+	commands           stats.Totals
+	accepted, rejected uint64
+	loops              netloop.Counts
+	roomWaits          uint64
 }
 
 func (f *Frontend) counts() *counts {
-	c := &counts{accepted: f.accepted.Load(), rejected: f.rejected.Load()}
+	c := &counts{accepted: f.accepted.Load(), rejected: f.rejected.Load(), roomWaits: f.Budget.Usage().Waits}
 	for _, w := range f.workers {
 		c.commands.Add(&w.Counters)
-		read, written := w.Loop.Traffic()
-		c.bytesRead += read
-		c.bytesWritten += written
+		c.loops.Add(w.Loop)
 	}
 	return c
 }
@@ -113,8 +113,9 @@ func (f *Frontend) listTraffic(list *stats.List) {
 	list.Int("accepting_conns", 1)
 	list.Int("listen_disabled_num", 0)
 	list.Int("time_in_listen_disabled_us", 0)
-	list.Uint("bytes_read", now.bytesRead-atReset.bytesRead)
-	list.Uint("bytes_written", now.bytesWritten-atReset.bytesWritten)
+	list.Uint("bytes_read", now.loops.BytesRead-atReset.loops.BytesRead)
+	list.Uint("bytes_written", now.loops.BytesWritten-atReset.loops.BytesWritten)
+	f.listBudget(list, now, atReset)
 	now.commands.Since(atReset.commands).List(list)
 }
 

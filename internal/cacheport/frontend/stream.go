@@ -57,6 +57,9 @@ func (s *Session) continueStream(in []byte) (consumed int, next netloop.Want) {
 	if s.Conn.Backlogged() {
 		return 0, netloop.WantTurn
 	}
+	if s.Conn.InputRefused() {
+		return 0, netloop.WantEnd
+	}
 	discarded := len(in)
 	if listener, ok := s.stream.(Listener); ok {
 		var err error

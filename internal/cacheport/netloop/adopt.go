@@ -23,6 +23,7 @@ const descriptorWait, descriptorPause = 5 * time.Second, 50 * time.Millisecond
 // and that Handler's Closed is called once in the end.
 func (l *Loop) Adopt(nc net.Conn, open func(*Conn) Handler) error {
 	c := &Conn{loop: l, local: nc.LocalAddr(), remote: nc.RemoteAddr()}
+	c.useGauges()
 	if stream, secure := nc.(*tlsStream); secure {
 		nc = stream.moveTo(c)
 	}

@@ -1,15 +1,5 @@
 package netloop
 
-import "slices"
-
-const (
-	readBytes        = 64 << 10
-	minReadBytes     = 16 << 10
-	firstOutputBytes = 4 << 10
-	// maxPooledBytes caps the idle buffers in each of a loop's two pools.
-	maxPooledBytes = 16 << 20
-)
-
 // A buffer is a queue of bytes: appended at the end, consumed from the front.
 type buffer struct {
 	bytes    []byte
@@ -18,51 +8,43 @@ type buffer struct {
 
 func (b *buffer) pending() []byte { return b.bytes[b.consumed:] }
 
-// spare returns room to read into. Growth follows what has really arrived, never
-// a length that the peer announced.
-func (b *buffer) spare() []byte {
-	if cap(b.bytes)-len(b.bytes) < minReadBytes {
-		b.bytes = slices.Grow(b.bytes, max(minReadBytes, len(b.bytes)))
+// makeRoom sees to it that the pending bytes can grow to size without a further move.
+func (b *buffer) makeRoom(size int, pool *Pool) {
+	switch {
+	case cap(b.bytes)-b.consumed >= size:
+	case cap(b.bytes) >= size:
+		b.moveToFront()
+	default:
+		b.moveTo(pool.Get(size), pool)
 	}
-	return b.bytes[len(b.bytes):cap(b.bytes)]
+}
+
+// shrink moves to a smaller buffer if size, which is at least what is pending, is under half of this one.
+func (b *buffer) shrink(size int, pool *Pool) {
+	if cap(b.bytes) > 2*max(size, classBytes(0)) {
+		b.moveTo(pool.Get(size), pool)
+	}
+}
+
+func (b *buffer) moveTo(space []byte, pool *Pool) {
+	space = append(space, b.pending()...)
+	pool.Put(b.bytes)
+	*b = buffer{bytes: space}
+}
+
+func (b *buffer) moveToFront() {
+	b.bytes = b.bytes[:copy(b.bytes, b.pending())]
+	b.consumed = 0
 }
 
 // consume drops n bytes, and gives the memory to pool if none are left.
-func (b *buffer) consume(n int, pool *bufferPool) {
+func (b *buffer) consume(n int, pool *Pool) {
 	b.consumed += n
 	switch left := len(b.bytes) - b.consumed; {
 	case left == 0:
-		pool.put(b.bytes)
+		pool.Put(b.bytes)
 		*b = buffer{}
-	case left <= b.consumed: // moving the rest to the front then copies no more than was consumed
-		b.bytes = b.bytes[:copy(b.bytes, b.pending())]
-		b.consumed = 0
-	}
-}
-
-// A bufferPool is a stack, so that the buffer lent next is the one that is still
-// in the processor's cache.
-type bufferPool struct {
-	initialBytes int
-	idle         [][]byte
-	idleBytes    int
-}
-
-func (p *bufferPool) get() []byte {
-	last := len(p.idle) - 1
-	if last < 0 {
-		return make([]byte, 0, p.initialBytes)
-	}
-	b := p.idle[last]
-	p.idle[last] = nil
-	p.idle = p.idle[:last]
-	p.idleBytes -= cap(b)
-	return b
-}
-
-func (p *bufferPool) put(b []byte) {
-	if b != nil && p.idleBytes+cap(b) <= maxPooledBytes {
-		p.idle = append(p.idle, b[:0])
-		p.idleBytes += cap(b)
+	case left <= b.consumed: // moving the rest then copies no more than was consumed
+		b.moveToFront()
 	}
 }

@@ -27,9 +27,9 @@ func (c *Conn) finish() {
 		_ = unix.Shutdown(c.socket.FD, unix.SHUT_WR) // a failure shows in the read below
 		c.loop.After(lingerQuiet, c.checkLinger)
 	}
-	scratch := c.loop.inputs.get()
+	scratch := c.loop.inputs.Get(readBytes)
 	n, err := c.socket.read(scratch[:cap(scratch)])
-	c.loop.inputs.put(scratch)
+	c.loop.inputs.Put(scratch)
 	c.lingerHeard = c.lingerHeard || n > 0
 	if err != nil {
 		c.Close(nil)
@@ -61,5 +61,7 @@ func (c *Conn) Close(cause error) {
 	// The buffers are not pooled: a Receive further up the stack may hold them.
 	c.in = buffer{}
 	c.out = buffer{}
+	c.inAccount.close()
+	c.outAccount.close()
 	c.handler.Closed(cause)
 }

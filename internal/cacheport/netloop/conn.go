@@ -1,14 +1,9 @@
 package netloop
 
 import (
-	"errors"
-	"io"
 	"net"
 	"time"
 )
-
-// BacklogBytes is how much unsent output makes a connection Backlogged.
-const BacklogBytes = 256 << 10
 
 // A Handler gives meaning to one connection's bytes.
 type Handler interface {
@@ -46,12 +41,23 @@ type Conn struct {
 
 	in, out buffer // each is borrowed from the loop only while it holds bytes
 
-	want       Want
-	expected   int
-	scheduled  bool
-	draining   bool // a pause in the input counts as its end
-	inputEnded bool
-	closed     bool
+	role                  Role
+	inAccount, outAccount account
+	keptBytes             int // by the Handler
+	movedBytes            int // since progressAt
+	progressAt            time.Time
+
+	want         Want
+	expected     int
+	wantsDirect  bool
+	sentDirect   int  // bytes that Send has written in this turn
+	lastWasLarge bool // the latest request was one for ExpectDirect
+	unread       int
+	scheduled    bool
+	poked        bool
+	draining     bool // a pause in the input counts as its end
+	inputEnded   bool
+	closed       bool
 
 	lingerUntil time.Time // set once all output is sent and the write side is shut
 	lingerHeard bool      // input has arrived since the last look
@@ -69,40 +75,13 @@ func (c *Conn) LocalAddr() net.Addr { return c.local }
 // RemoteAddr returns the peer's address.
 func (c *Conn) RemoteAddr() net.Addr { return c.remote }
 
-// Output returns the bytes to send, for the caller to append to. Outside
-// Receive, follow it with Wake. On a closed Conn the bytes go nowhere.
-func (c *Conn) Output() *[]byte {
-	if c.out.bytes == nil {
-		c.out.bytes = c.loop.outputs.get()
-	}
-	return &c.out.bytes
-}
-
-// Unsent returns how many bytes at the end of Output have not gone yet.
-func (c *Conn) Unsent() int { return len(c.out.pending()) }
-
-// Backlogged reports whether the Handler should stop producing output.
-func (c *Conn) Backlogged() bool { return c.Unsent() >= BacklogBytes }
-
-// InputEnded reports whether Receive has been offered the last of the input.
-func (c *Conn) InputEnded() bool { return c.inputEnded }
-
-// HungUp reports whether the peer has stopped sending, or the connection is being
-// drained. It is known before the rest of the input has been read.
-func (c *Conn) HungUp() bool { return c.socket.hungUp || c.draining }
-
-// Expect says, in Receive, that the Handler can do nothing until the input that it
-// leaves has grown to size bytes. A large value is then read in one piece.
-func (c *Conn) Expect(size int) { c.expected = size }
-
 // Wake schedules the connection for the next turn, which sends its output and ends a WantWake.
 func (c *Conn) Wake() { c.loop.schedule(c) }
 
 // Poke is like Wake, but has Receive called even if the Handler is waiting for input.
+// That happens once the output is not Backlogged.
 func (c *Conn) Poke() {
-	if c.want == WantInput {
-		c.want = WantTurn
-	}
+	c.poked = true
 	c.Wake()
 }
 
@@ -113,19 +92,29 @@ func (c *Conn) Drain() {
 	c.Wake()
 }
 
-// serve gives the connection one turn: at most one read and one Receive.
+// serve gives the connection one turn: at most one read into the buffer, and one large value.
 func (c *Conn) serve() {
+	c.loop.clients.read()
+	c.loop.peers.read()
 	if !c.closed && c.awaitedHasCome() {
 		c.receive()
 	}
+	// A large value has often arrived whole, and waiting for the next turn would cost system calls.
+	if !c.closed && c.want == WantInput && c.socket.readable && c.findUnread() {
+		c.receive()
+	}
 	c.flush()
+	if c.closed {
+		return
+	}
+	c.settle()
+	c.awaitInput()
 	switch {
-	case c.closed:
 	case c.want == WantEnd:
 		c.finish()
 	case c.want == WantTurn && !c.Backlogged():
 		c.loop.schedule(c)
-	case c.want == WantInput && c.worthReading():
+	case c.want == WantInput && (c.worthReading() || c.isPokeDue()):
 		c.loop.schedule(c)
 	}
 }
@@ -133,7 +122,7 @@ func (c *Conn) serve() {
 func (c *Conn) awaitedHasCome() bool {
 	switch c.want {
 	case WantInput:
-		return c.fill()
+		return c.fill() || c.isPokeDue()
 	case WantTurn:
 		return !c.Backlogged()
 	default:
@@ -141,77 +130,4 @@ func (c *Conn) awaitedHasCome() bool {
 	}
 }
 
-func (c *Conn) worthReading() bool {
-	return c.socket.readable || c.draining || c.tls != nil && c.tls.holdsInput
-}
-
-func (c *Conn) read(p []byte) (int, error) {
-	if c.tls != nil {
-		return c.tls.read(p)
-	}
-	return c.socket.read(p)
-}
-
-func (c *Conn) write(p []byte) (int, error) {
-	if c.tls != nil {
-		return c.tls.write(p)
-	}
-	return c.socket.write(p)
-}
-
-// fill reads once, and reports whether there is news for the Handler.
-func (c *Conn) fill() bool {
-	if !c.worthReading() {
-		return false
-	}
-	if c.in.bytes == nil {
-		c.in.bytes = c.loop.inputs.get()
-	}
-	n, err := c.read(c.in.spare())
-	c.in.bytes = c.in.bytes[:len(c.in.bytes)+n]
-	c.loop.bytesRead.Add(uint64(n))
-	switch {
-	case n > 0:
-		return true
-	case err == nil && !c.draining:
-		c.in.consume(0, &c.loop.inputs)
-		return false
-	case err == nil || errors.Is(err, io.EOF):
-		c.inputEnded = true
-		return true
-	default:
-		c.Close(err)
-		return false
-	}
-}
-
-func (c *Conn) receive() {
-	c.expected = 0
-	consumed, next := c.handler.Receive(c.in.pending())
-	if c.closed {
-		return
-	}
-	if next == WantInput && c.inputEnded {
-		next = WantEnd
-	}
-	if next == WantEnd {
-		consumed = len(c.in.pending())
-	}
-	c.in.consume(consumed, &c.loop.inputs)
-	c.want = next
-	if c.tls == nil { // TLS may already hold some of what is missing
-		c.socket.await(c.expected - len(c.in.pending()))
-	}
-}
-
-func (c *Conn) flush() {
-	if c.closed || c.out.bytes == nil && c.tls == nil {
-		return
-	}
-	n, err := c.write(c.out.pending())
-	c.loop.bytesWritten.Add(uint64(n))
-	c.out.consume(n, &c.loop.outputs)
-	if err != nil {
-		c.Close(err)
-	}
-}
+func (c *Conn) isPokeDue() bool { return c.poked && !c.closed && !c.Backlogged() }

@@ -22,6 +22,8 @@ import (
 	gneterrors "github.com/panjf2000/gnet/v2/pkg/errors"
 	"github.com/panjf2000/gnet/v2/pkg/netpoll"
 	"github.com/panjf2000/gnet/v2/pkg/queue"
+
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 )
 
 // A Loop is one goroutine that serves many connections. A turn is one pass over
@@ -40,20 +42,26 @@ type Loop struct {
 	rung      bool
 	trickle   trickle
 
-	inputs, outputs bufferPool
+	inputs, outputs Pool
+	vector          vector
+	clients, peers  gaugePair
 
 	bytesRead, bytesWritten atomic.Uint64
+	refusals, stallsEnded   atomic.Uint64
 
 	mu      sync.RWMutex // held for reading while the poller is being woken
 	stopped bool
 	done    chan struct{}
 }
 
-// Start runs a new loop until Stop.
-func Start() (*Loop, error) {
+// Start runs a new loop until Stop. Its connections count against budget, and it keeps up to
+// idleBytes of buffers for reuse.
+func Start(budget *inflight.Budget, idleBytes int) (*Loop, error) {
 	l := &Loop{
-		inputs:  bufferPool{initialBytes: readBytes},
-		outputs: bufferPool{initialBytes: firstOutputBytes},
+		inputs:  Pool{maxIdleBytes: idleBytes / 2},
+		outputs: Pool{maxIdleBytes: idleBytes / 2},
+		clients: newGaugePair(&budget.Clients),
+		peers:   newGaugePair(&budget.Peers),
 		done:    make(chan struct{}),
 	}
 	var err error
@@ -172,9 +180,22 @@ func (l *Loop) Each(visit func(*Conn)) {
 	}
 }
 
-// Traffic returns the bytes that the loop's handlers have received and sent.
-func (l *Loop) Traffic() (read, written uint64) {
-	return l.bytesRead.Load(), l.bytesWritten.Load()
+// Buffers returns the pool that input is read into, for Handlers that keep copies of it. Use it on the loop.
+func (l *Loop) Buffers() *Pool { return &l.inputs }
+
+// Counts are what has happened on loops.
+type Counts struct {
+	BytesRead, BytesWritten uint64
+	Refusals                uint64 // transfers that were refused room
+	StallsEnded             uint64 // connections that were closed for holding room
+}
+
+// Add adds a loop's counts since its start.
+func (c *Counts) Add(l *Loop) {
+	c.BytesRead += l.bytesRead.Load()
+	c.BytesWritten += l.bytesWritten.Load()
+	c.Refusals += l.refusals.Load()
+	c.StallsEnded += l.stallsEnded.Load()
 }
 
 // Stop closes every connection and waits for the loop to end. It must not be

@@ -10,6 +10,8 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/heatsink-cache/heatsink/internal/inflight"
+
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
@@ -36,7 +38,7 @@ func (e *echo) Closed(err error) { e.closed <- err }
 
 func startEcho(t *testing.T) (*Loop, *echo, *net.TCPConn) {
 	t.Helper()
-	loop, err := Start()
+	loop, err := Start(inflight.New(inflight.DefaultBytes), 1<<20)
 	testrig.Must(t, err)
 	t.Cleanup(loop.Stop)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")

@@ -26,3 +26,28 @@ func sysWrite(fd int, p []byte) (int, unix.Errno) {
 func setLowWater(fd, bytes int) {
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) // a broken socket shows in the next read
 }
+
+// sysArrived returns how many bytes a read would get, or 0 if that is not known.
+func sysArrived(fd int) int {
+	var n int32
+	_, _, _ = unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCINQ, uintptr(unsafe.Pointer(&n)))
+	return int(n)
+}
+
+func (v *vector) read(fd int) (int, unix.Errno) { return v.call(unix.SYS_RECVMSG, fd, 0) }
+func (v *vector) write(fd int) (int, unix.Errno) {
+	return v.call(unix.SYS_SENDMSG, fd, unix.MSG_NOSIGNAL)
+}
+
+func (v *vector) call(trap uintptr, fd int, flags uintptr) (int, unix.Errno) {
+	defer v.reset()
+	for _, piece := range v.pieces {
+		iovec := unix.Iovec{Base: &piece[0]}
+		iovec.SetLen(len(piece))
+		v.iovecs = append(v.iovecs, iovec)
+	}
+	message := unix.Msghdr{Iov: unsafe.SliceData(v.iovecs)}
+	message.SetIovlen(len(v.iovecs))
+	n, _, errno := unix.RawSyscall(trap, uintptr(fd), uintptr(unsafe.Pointer(&message)), flags)
+	return int(n), errno
+}

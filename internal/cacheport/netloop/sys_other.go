@@ -21,3 +21,15 @@ func withErrno(n int, err error) (int, unix.Errno) {
 }
 
 func setLowWater(_, _ int) {}
+
+func sysArrived(int) int { return 0 }
+
+func (v *vector) read(fd int) (int, unix.Errno) {
+	defer v.reset()
+	return withErrno(unix.Readv(fd, v.pieces))
+}
+
+func (v *vector) write(fd int) (int, unix.Errno) {
+	defer v.reset()
+	return withErrno(unix.Writev(fd, v.pieces))
+}

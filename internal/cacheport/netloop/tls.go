@@ -61,13 +61,17 @@ func (t *tlsStream) read(p []byte) (n int, err error) {
 
 // write returns how much of p it has encrypted. The stream keeps those bytes until the socket takes them.
 func (t *tlsStream) write(p []byte) (taken int, err error) {
+	step := sealBytes
+	if t.link.owner.OutputIsTight() {
+		step = SmallBytes
+	}
 	for {
 		err := t.link.flush()
 		socketIsFull := t.link.sealed.bytes != nil
 		if err != nil || socketIsFull || taken == len(p) {
 			return taken, err
 		}
-		n, err := t.Write(p[taken:min(taken+sealBytes, len(p))])
+		n, err := t.Write(p[taken:min(taken+step, len(p))])
 		taken += n
 		if err != nil {
 			return taken, err
@@ -115,7 +119,7 @@ func (l *link) Write(p []byte) (int, error) {
 		return 0, errAlertFlood
 	}
 	if l.sealed.bytes == nil {
-		l.sealed.bytes = l.owner.loop.outputs.get()
+		l.sealed.bytes = l.owner.loop.outputs.getLargest(2 * sealBytes)
 	}
 	l.sealed.bytes = append(l.sealed.bytes, p...)
 	return len(p), nil
@@ -127,6 +131,8 @@ func (l *link) SetWriteDeadline(t time.Time) error {
 	}
 	return nil
 }
+
+func (l *link) shrink() { l.sealed.shrink(len(l.sealed.pending()), &l.owner.loop.outputs) }
 
 func (l *link) flush() error {
 	n, err := l.owner.socket.write(l.sealed.pending())

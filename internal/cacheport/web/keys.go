@@ -34,10 +34,15 @@ type refusal struct {
 func badRequest(cause string) *refusal { return &refusal{http.StatusBadRequest, cause} }
 
 func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
-	request, refused := s.readRequest(w, r)
+	room := room{budget: &s.port.Budget.Clients, w: w}
+	defer room.release()
+	request, refused := s.readRequest(w, r, &room)
 	var reply protocol.Reply
 	if refused == nil {
 		reply, refused = s.carryOut(request)
+	}
+	if refused == nil {
+		refused = room.forReply(len(reply.Value))
 	}
 	switch {
 	case refused != nil:
@@ -54,7 +59,7 @@ func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (s *Server) readRequest(w http.ResponseWriter, r *http.Request) (request protocol.Request, _ *refusal) {
+func (s *Server) readRequest(w http.ResponseWriter, r *http.Request, room *room) (request protocol.Request, _ *refusal) {
 	request.Key = []byte(strings.TrimPrefix(r.URL.Path, keysPath))
 	if !isValidKey(request.Key) {
 		return request, badRequest(fmt.Sprintf("a key has 1 to %d bytes, with no space or control character", protocol.MaxKeyBytes))
@@ -67,7 +72,7 @@ func (s *Server) readRequest(w http.ResponseWriter, r *http.Request) (request pr
 		request.Op = protocol.OpDelete
 	case http.MethodPut, http.MethodPost:
 		request.Op = protocol.OpStore
-		refused := s.readItem(w, r, &request)
+		refused := s.readItem(w, r, room, &request)
 		return request, refused
 	default:
 		w.Header().Set("Allow", "GET, HEAD, PUT, POST, DELETE")
@@ -81,7 +86,7 @@ func isValidKey(key []byte) bool {
 	return len(key) > 0 && len(key) <= protocol.MaxKeyBytes && !slices.ContainsFunc(key, isSpaceOrControl)
 }
 
-func (s *Server) readItem(w http.ResponseWriter, r *http.Request, request *protocol.Request) *refusal {
+func (s *Server) readItem(w http.ResponseWriter, r *http.Request, room *room, request *protocol.Request) *refusal {
 	const worstEscape, jsonSlack = len(`\u0000`), 1 << 10
 	limit := s.port.MaxValueBytes()
 	tooLarge := &refusal{http.StatusRequestEntityTooLarge, fmt.Sprintf("a value has up to %d bytes", limit)}
@@ -92,6 +97,13 @@ func (s *Server) readItem(w http.ResponseWriter, r *http.Request, request *proto
 	}
 	if r.ContentLength > bodyLimit {
 		return tooLarge
+	}
+	bodyBytes := r.ContentLength
+	if bodyBytes < 0 {
+		bodyBytes = bodyLimit
+	}
+	if refused := room.forBody(r.Context(), int(bodyBytes)); refused != nil {
+		return refused
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, bodyLimit))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {

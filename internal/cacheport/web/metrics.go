@@ -38,6 +38,10 @@ var generalMetrics = []metric{
 	{"connections", "Clients connected.", "curr_connections"},
 	{"connections_limit", "Most clients at once.", "max_connections"},
 	{"connections_total", "Clients that came.", "result=accepted:total_connections result=rejected:rejected_connections"},
+	{"in_flight_bytes", "Memory that half-received requests and unsent replies hold.", "in_flight_bytes"},
+	{"in_flight_limit_bytes", "The budget for those.", "in_flight_limit_bytes"},
+	{"in_flight_shortages_total", "Transfers that met a spent budget.", "result=waited:in_flight_waits result=refused:in_flight_refusals " +
+		"result=disconnected:stalled_kicks"},
 	{"failed_logins_total", "Logins refused on the cache port.", "auth_errors"},
 	{"items", "Items, with replicas and hot copies.", "curr_items"},
 	{"memory_bytes", "Memory that items take.", "bytes"},

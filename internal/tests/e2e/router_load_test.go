@@ -135,7 +135,8 @@ func TestRepliesStayWholeWhileAServerIsGarbled(t *testing.T) {
 		}
 		faults.Add(1)
 		if rng.IntN(2) == 0 {
-			_, _ = io.Copy(router, io.MultiReader(strings.NewReader("?junk?"), server))
+			// Junk inside the stats that start a link does no harm, so that link must end too.
+			_, _ = io.CopyN(router, io.MultiReader(strings.NewReader("?junk?"), server), 1_000_000)
 		}
 	})
 	router := testrig.StartRouter(t, "--servers", garbler+","+f[1].Addr, "--threads", "1")

@@ -56,6 +56,14 @@ func (c *Conn) Write(p []byte) (int, error) {
 // Close closes the connection. It may be called more than once.
 func (c *Conn) Close() { _ = c.socket.Close() }
 
+// ShrinkBuffers keeps a client that stalls from filling the kernel's memory for sockets, which all tests share.
+func (c *Conn) ShrinkBuffers() {
+	c.tb.Helper()
+	const bufferBytes = 64 << 10
+	tcp := c.socket.(*net.TCPConn)
+	Must(c.tb, errors.Join(tcp.SetReadBuffer(bufferBytes), tcp.SetWriteBuffer(bufferBytes)))
+}
+
 // CloseWrite half-closes the connection.
 func (c *Conn) CloseWrite() {
 	c.tb.Helper()

@@ -151,18 +151,23 @@ func (it *items) apply(r *record, locked *shard.Entry, now time.Duration) {
 	}
 }
 
-// sentStates is what a batch has lately carried. The first entry for a key sends
-// its latest state, so a key that changed many times is sent once.
-type sentStates [128]struct {
-	hash    shard.Hash
-	version uint64
+// An outgoingBatch is a batch that is being made.
+type outgoingBatch struct {
+	hasRoom func(valueBytes int) bool
+	// sent is what the batch has lately carried. The first entry for a key sends
+	// its latest state, so a key that changed many times is sent once.
+	sent [128]struct {
+		hash    shard.Hash
+		version uint64
+	}
 }
 
-// appendRecord appends an entry with its key's present state, if it needs one.
-func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, sent *sentStates, now time.Duration) []byte {
+// appendRecord appends an entry with its key's present state, if it needs one. It reports
+// false if there is no room for the value, and the entry must then wait for another batch.
+func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *outgoingBatch, now time.Duration) (_ []byte, taken bool) {
 	r := record{entry: next}
 	if !r.hasState() {
-		return r.appendTo(dst)
+		return r.appendTo(dst), true
 	}
 	locked := it.lock(r.key, hash, now)
 	defer locked.Unlock()
@@ -173,18 +178,18 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, sent *sen
 		r.version = version
 	}
 
-	slot := &sent[hash%shard.Hash(len(sent))]
+	slot := &batch.sent[hash%shard.Hash(len(batch.sent))]
 	alreadySent := slot.hash == hash && slot.version == r.version
 	switch r.kind {
 	case kindHot:
 		known = known && !it.gate.doubts(r.key, version)
 	case kindFill:
 		if alreadySent || !known || it.gate.Hides(r.key, version) {
-			return dst
+			return dst, true
 		}
 	default:
 		if alreadySent {
-			return dst
+			return dst, true
 		}
 		slot.hash, slot.version = hash, r.version
 		if !known && hlc.Token(r.version) == r.version {
@@ -192,16 +197,20 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, sent *sen
 			r.version--
 		}
 	}
+	hasValue := known && locked.Found()
+	if hasValue && !batch.hasRoom(locked.ValueBytes()) {
+		return dst, false
+	}
 	it.counts.Sent++
-	if !known || !locked.Found() {
+	if !hasValue {
 		r.bits = bitDeleted
 		if !known && r.kind == kindChange && it.holdings.hasDropped(r.position, next.version) {
 			r.bits |= bitDropped
 		}
-		return r.appendHead(dst, 0)
+		return r.appendHead(dst, 0), true
 	}
 	it.describe(&r, locked.Meta(), now)
-	return locked.AppendValue(r.appendHead(dst, locked.ValueBytes()))
+	return locked.AppendValue(r.appendHead(dst, locked.ValueBytes())), true
 }
 
 func (it *items) describe(r *record, meta shard.Meta, now time.Duration) {

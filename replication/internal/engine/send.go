@@ -59,7 +59,9 @@ func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) error {
 // NextFrame appends the next frame for a peer that HasFrame. State goes ahead of batches, and
 // the pulse with its barrier last of that. So whoever answers a barrier has seen this
 // node's claim and digest, and an answer vouches for the claim and evidence of its sender.
-func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
+//
+// A batch ends before a value for which hasRoom reports false, and the next one starts with it.
+func (e *Engine) NextFrame(p *Peer, dst []byte, hasRoom func(valueBytes int) bool, now time.Duration) []byte {
 	e.noticeStall(now)
 	if p.out.due != 0 {
 		p.out.hurry() // a batch costs little more, when a frame is going anyway
@@ -89,7 +91,7 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, now time.Duration) []byte {
 	case out.take(dueCrowds):
 		return appendJSON(dst, frameCrowds, p.hot.crowdsDue)
 	}
-	return e.appendBatch(append(dst, frameBatch), p, now)
+	return e.appendBatch(append(dst, frameBatch), p, hasRoom, now)
 }
 
 func (e *Engine) claimFor(p *Peer) claim {
@@ -128,18 +130,21 @@ func (e *Engine) testimonyFor(p *Peer, now time.Duration) (t testimony) {
 	return t
 }
 
-func (e *Engine) appendBatch(dst []byte, p *Peer, now time.Duration) []byte {
+func (e *Engine) appendBatch(dst []byte, p *Peer, hasRoom func(valueBytes int) bool, now time.Duration) []byte {
 	header := len(dst)
 	dst = append(dst, make([]byte, batchHeaderBytes)...)
-	isFull := func() bool { return len(dst)-header >= maxBatchBytes }
 	outbox := &p.out.outbox
-	var sent sentStates
-	for len(outbox.unsent()) > 0 && !isFull() {
+	batch := outgoingBatch{hasRoom: hasRoom}
+	for isOpen := true; isOpen && len(outbox.unsent()) > 0; {
 		for _, hash := range e.prefetchEntries(outbox.unsent()) {
 			next := readEntry(outbox.unsent())
-			outbox.sent += uint64(next.size())
-			dst = e.items.appendRecord(dst, next, hash, &sent, now)
-			if isFull() {
+			var taken bool
+			dst, taken = e.items.appendRecord(dst, next, hash, &batch, now)
+			if taken {
+				outbox.sent += uint64(next.size())
+			}
+			isOpen = taken && len(dst)-header < maxBatchBytes
+			if !isOpen {
 				break
 			}
 		}

@@ -230,7 +230,7 @@ func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
 		window = simSocketFrames
 	}
 	for len(s.frames) < window && p.HasFrame(n.now()) {
-		s.frames = append(s.frames, n.NextFrame(p, nil, n.now()))
+		s.frames = append(s.frames, n.NextFrame(p, nil, n.hasRoomForValue, n.now()))
 	}
 	for s.to.runs() && len(s.frames) > 0 && !n.world.chance(10) {
 		ack, err := s.to.Receive(s.sender, s.frames[0], s.to.now())
@@ -249,6 +249,9 @@ func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
 	}
 	return moved || len(s.frames) > 0 && s.to.runs()
 }
+
+// hasRoomForValue is the budget for bytes in flight, which now and then cuts a batch short.
+func (n *simNode) hasRoomForValue(int) bool { return !n.world.chance(20) }
 
 // spreadFalseDeath has one node believe for a moment that another, which is well, has died.
 func (w *world) spreadFalseDeath(n, of *simNode) {

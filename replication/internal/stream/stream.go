@@ -81,9 +81,14 @@ type Conn struct {
 	// Version is that of the format which the two ends have agreed on.
 	Version int
 
-	raw   net.Conn
-	tls   *tls.Conn
-	frame []byte
+	raw  *corkedConn
+	tls  *tls.Conn
+	size [4]byte
+}
+
+func newConn(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, key *Key) *Conn {
+	corked := &corkedConn{Conn: raw}
+	return &Conn{raw: corked, tls: side(corked, key.config)}
 }
 
 // Dial opens a stream.
@@ -94,7 +99,7 @@ func Dial(ctx context.Context, addr string, key *Key, preface Preface) (*Conn, e
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{raw: raw, tls: tls.Client(raw, key.config)}
+	c := newConn(raw, tls.Client, key)
 	stop := context.AfterFunc(ctx, c.Close)
 	var verdict Verdict
 	preface.Versions = Versions
@@ -121,7 +126,7 @@ func Dial(ctx context.Context, addr string, key *Key, preface Preface) (*Conn, e
 
 // Accept reads the preface from a connection, for the caller to Answer.
 func Accept(raw net.Conn, key *Key) (*Conn, Preface, error) {
-	c := &Conn{raw: raw, tls: tls.Server(raw, key.config)}
+	c := newConn(raw, tls.Server, key)
 	var preface Preface
 	err := raw.SetDeadline(time.Now().Add(HandshakeTimeout))
 	if err == nil {
@@ -147,7 +152,11 @@ func writeJSON[T Preface | Verdict](c *Conn, body T) error {
 }
 
 func readJSON[T Preface | Verdict](c *Conn, body *T) error {
-	frame, err := ReadFrame(c.tls, nil, maxPrefaceBytes)
+	size, err := readSize(c.tls, &c.size, maxPrefaceBytes)
+	if err != nil {
+		return err
+	}
+	frame, err := c.Read(nil, size)
 	if err != nil {
 		return err
 	}
@@ -162,17 +171,20 @@ func AppendFrame(dst []byte, fill func([]byte) []byte) []byte {
 	return dst
 }
 
-// ReadFrame reads a frame's content into space, which grows only as bytes arrive.
-func ReadFrame(r io.Reader, space []byte, limit int) ([]byte, error) {
-	const step = 1 << 20
-	space = slices.Grow(space[:0], 4)[:4]
-	if _, err := io.ReadFull(r, space); err != nil {
-		return nil, err
+func readSize(r io.Reader, space *[4]byte, limit int) (int, error) {
+	if _, err := io.ReadFull(r, space[:]); err != nil {
+		return 0, err
 	}
-	size := int(binary.LittleEndian.Uint32(space))
+	size := int(binary.LittleEndian.Uint32(space[:]))
 	if size > limit {
-		return nil, fmt.Errorf("a frame of %d bytes is too large", size)
+		return 0, fmt.Errorf("a frame of %d bytes is too large", size)
 	}
+	return size, nil
+}
+
+// readContent reads a frame's content into space, which grows only as bytes arrive.
+func readContent(r io.Reader, space []byte, size int) ([]byte, error) {
+	const step = 2 << 20
 	for space = space[:0]; len(space) < size; {
 		from, more := len(space), min(size-len(space), step)
 		space = slices.Grow(space, more)[:from+more]
@@ -185,21 +197,23 @@ func ReadFrame(r io.Reader, space []byte, limit int) ([]byte, error) {
 
 // Write sends whole frames.
 func (c *Conn) Write(frames []byte) error {
-	_, err := c.tls.Write(frames)
-	return err
-}
-
-// MaxIdleBytes is the largest buffer that is worth keeping between frames.
-const MaxIdleBytes = 512 << 10
-
-// Read returns the next frame, which lasts until the next Read.
-func (c *Conn) Read() (frame []byte, err error) {
-	frame, err = ReadFrame(c.tls, c.frame, maxFrameBytes)
-	if cap(frame) <= MaxIdleBytes {
-		c.frame = frame
+	const recordBytes = 16 << 10
+	write := func() error {
+		_, err := c.tls.Write(frames)
+		return err
 	}
-	return frame, err
+	// A handshake waits for answers, so its records must not be held back.
+	if len(frames) <= recordBytes || c.Version == 0 {
+		return write()
+	}
+	return c.raw.corked(write)
 }
+
+// NextSize waits for the next frame, and returns the size for the Read that must follow.
+func (c *Conn) NextSize() (int, error) { return readSize(c.tls, &c.size, maxFrameBytes) }
+
+// Read returns a frame's content, in space if that is large enough.
+func (c *Conn) Read(space []byte, size int) ([]byte, error) { return readContent(c.tls, space, size) }
 
 // Ack acknowledges the batches up to an offset.
 func (c *Conn) Ack(offset uint64) error {

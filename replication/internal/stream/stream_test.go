@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net"
 	"slices"
 	"testing"
@@ -21,6 +22,14 @@ func framed(content string) []byte {
 }
 
 // Whole frames within the limit are read exactly, and all else is an error.
+func readFrame(r io.Reader, space []byte, limit int) ([]byte, error) {
+	size, err := readSize(r, new([4]byte), limit)
+	if err != nil {
+		return nil, err
+	}
+	return readContent(r, space, size)
+}
+
 func FuzzReadFrame(f *testing.F) {
 	f.Add(slices.Concat(framed("first"), framed(""), framed("2nd")), uint16(5))
 	f.Add(framed("one over"), uint16(7))
@@ -30,7 +39,7 @@ func FuzzReadFrame(f *testing.F) {
 		r := iotest.HalfReader(bytes.NewReader(data))
 		var space []byte
 		for {
-			frame, err := ReadFrame(r, space, int(limit))
+			frame, err := readFrame(r, space, int(limit))
 			whole := len(data) >= 4 && int64(binary.LittleEndian.Uint32(data)) <= int64(min(len(data)-4, int(limit)))
 			if whole != (err == nil) {
 				t.Fatalf("%q with a limit of %d gave error %v", data, limit, err)
@@ -50,7 +59,7 @@ func FuzzReadFrame(f *testing.F) {
 
 func TestALengthAloneClaimsLittleMemory(t *testing.T) {
 	r := &largestRead{Reader: bytes.NewReader(binary.LittleEndian.AppendUint32(nil, maxFrameBytes))}
-	if _, err := ReadFrame(r, nil, maxFrameBytes); err == nil || r.bytes > 4<<20 {
+	if _, err := readFrame(r, nil, maxFrameBytes); err == nil || r.bytes > 4<<20 {
 		t.Fatalf("made room for %d bytes, with error %v", r.bytes, err)
 	}
 }

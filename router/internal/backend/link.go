@@ -21,6 +21,19 @@ const (
 	maxPendingBytes = 64 << 20
 )
 
+// maxUnansweredBytes of values may be sent or asked for ahead of the server's replies, and then one
+// more value. The others wait their turn here. In the socket they would only grow old, and a member
+// of a cluster refuses what it reads after the deadline that it was given.
+const maxUnansweredBytes = 1 << 20
+
+// readsPerWrite is how many bytes of replies count as one byte of values that are sent. A read that
+// waits in the socket is not refused, and only delays the writes behind it.
+const readsPerWrite = 4
+
+// timePerValueByte is added to the timeout for each byte of a value, since a server can say nothing
+// until it has the whole of it. It allows for 100 MB a second.
+const timePerValueByte = 10 * time.Nanosecond
+
 // busyPrefix has the code with which a server tells mcrouter that it is busy.
 const busyPrefix = "SERVER_ERROR 307 "
 
@@ -31,16 +44,23 @@ var (
 
 // A link is one loop's connection to a server, from dialling to its first failure.
 type link struct {
-	server *Server
-	lane   *lane
-	loop   *netloop.Loop
-	conn   *netloop.Conn // nil while dialling
+	server    *Server
+	lane      *lane
+	loop      *netloop.Loop
+	loopIndex int
+	conn      *netloop.Conn // nil while dialling
 
 	pipeline     protocol.Pipeline
 	pending      fifo.Queue[*Call]
 	pendingBytes int
+	// The first written of the pending calls have gone to conn, and their values take writtenBytes.
+	written, writtenBytes int
+	// replyBytes is the size that the value in a reply is expected to have.
+	replyBytes int
 
-	progress time.Time // when the server last sent anything, or the wait for it began
+	// progress is when the server last sent anything, or the wait for it began, plus the time
+	// allowed for values. It never goes back, because deadlines have been given from it.
+	progress time.Time
 	timer    *time.Timer
 	timing   bool      // whether the timer is running
 	deadline time.Time // the latest deadline that the node was given; see member.go
@@ -60,7 +80,7 @@ type watcher struct {
 }
 
 func newLink(s *Server, loop int) *link {
-	l := &link{server: s, lane: &s.lanes[loop], loop: s.options.Loops[loop], retired: s.ctx.Err() != nil}
+	l := &link{server: s, lane: &s.lanes[loop], loop: s.options.Loops[loop], loopIndex: loop, retired: s.ctx.Err() != nil}
 	s.background.Go(func() {
 		// The dial does not end with s.ctx, because calls that are already queued when
 		// the server is retired still need the connection.
@@ -80,10 +100,9 @@ func newLink(s *Server, loop int) *link {
 
 func (l *link) open(conn *netloop.Conn) netloop.Handler {
 	l.conn = conn
+	conn.SetRole(netloop.Server)
 	l.startTiming()
-	for i := range l.pending.Len() {
-		l.write(l.pending.At(i))
-	}
+	l.writeWaiting()
 	return l
 }
 
@@ -98,19 +117,38 @@ func (l *link) hasIdledTooLong() bool {
 func (l *link) send(c *Call) {
 	l.pending.Push(c)
 	l.pendingBytes += len(c.Request.Value)
-	if l.conn == nil {
-		return
+	if l.conn != nil {
+		l.writeWaiting()
 	}
-	if l.pending.Len() == 1 {
-		l.startTiming()
+}
+
+// writeWaiting writes the pending calls whose turn has come.
+func (l *link) writeWaiting() {
+	for l.written < l.pending.Len() && l.writtenBytes+l.written*l.replyBytes/readsPerWrite < maxUnansweredBytes {
+		c := l.pending.At(l.written)
+		size := len(c.Request.Value)
+		if l.conn.RoomFor(size) == netloop.Awaited {
+			return
+		}
+		if l.written == 0 {
+			l.startTiming()
+		}
+		if size > netloop.SmallBytes {
+			l.progress = l.progress.Add(time.Duration(size) * timePerValueByte)
+			l.conn.Grow(size)
+		}
+		l.write(c)
+		l.written++
+		l.writtenBytes += size
+		l.conn.DoneWithRoom()
 	}
-	l.write(c)
 }
 
 // write leaves the request for the next turn, when all of this turn's go in one write.
 func (l *link) write(c *Call) {
 	if l.server.inCluster() {
 		l.extendDeadline()
+		c.deadline = l.deadline.Sub(deadlineEpoch)
 	}
 	key, out := c.Request.Key, l.conn.Output()
 	c.Request.Key = key[c.KeyStart:]
@@ -123,23 +161,27 @@ func (l *link) write(c *Call) {
 
 // Receive implements netloop.Handler.
 func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
-	l.progress = time.Now()
+	l.noteProgress()
 	for !l.closed {
 		c, n, done, err := l.decode(in[consumed:])
 		consumed += n
 		if done && c.Reply.Err == protocol.ErrNotReady && l.server.inCluster() {
-			// The member refuses everything on this link from now on.
-			l.server.noteRefusal()
-			l.conn.Close(protocol.ErrNotReady)
+			l.conn.Close(l.explainRefusal(c)) // The member refuses everything on this link from now on.
 			break
 		}
 		if err != nil {
 			l.conn.Close(err)
 		}
 		if !done {
+			if c != nil {
+				l.conn.Expect(c.Reply.Size)
+			}
 			break
 		}
 		l.finish(c)
+	}
+	if !l.closed {
+		l.writeWaiting()
 	}
 	if l.conn.InputEnded() || l.retired && l.pending.Len() == 0 {
 		l.conn.Close(io.EOF)
@@ -148,7 +190,7 @@ func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
 }
 
 func (l *link) decode(in []byte) (c *Call, n int, done bool, err error) {
-	if l.pending.Len() == 0 {
+	if l.written == 0 {
 		n, done, err = l.pipeline.Decode(in, nil, protocol.Ticket{}, nil)
 		return nil, n, done, err
 	}
@@ -163,6 +205,9 @@ func (l *link) decode(in []byte) (c *Call, n int, done bool, err error) {
 func (l *link) finish(c *Call) {
 	l.pending.Pop()
 	l.pendingBytes -= len(c.Request.Value)
+	l.written--
+	l.writtenBytes -= len(c.Request.Value)
+	l.replyBytes = (7*l.replyBytes + len(c.Reply.Value)) / 8
 	l.server.noteAnswer()
 	l.finished++
 	for l.watchers.Len() > 0 && l.watchers.At(0).finished <= l.finished {
@@ -185,8 +230,14 @@ func (l *link) finish(c *Call) {
 	c.Owner.Finish()
 }
 
+func (l *link) noteProgress() {
+	if now := time.Now(); now.After(l.progress) {
+		l.progress = now
+	}
+}
+
 func (l *link) startTiming() {
-	l.progress = time.Now()
+	l.noteProgress()
 	switch {
 	case l.timer == nil:
 		l.timer = l.loop.After(l.server.currentTimeout(), l.checkProgress)
@@ -197,9 +248,15 @@ func (l *link) startTiming() {
 }
 
 func (l *link) checkProgress() {
-	l.timing = !l.closed && l.pending.Len() > 0
+	l.timing = !l.closed && l.written > 0
 	if !l.timing {
 		return
+	}
+	if l.conn.AwaitsInputRoom() {
+		l.noteProgress() // It is the router that is not reading.
+	}
+	if moved := l.conn.MovedAt(); moved.After(l.progress) {
+		l.progress = moved // The server is still taking a large value.
 	}
 	if left := l.server.currentTimeout() - time.Since(l.progress); left > 0 {
 		l.timer.Reset(left)
@@ -229,6 +286,20 @@ func (l *link) Closed(err error) {
 	if l.timer != nil {
 		l.timer.Stop()
 	}
+	for l.watchers.Len() > 0 {
+		l.watchers.Pop().then()
+	}
+	if errors.Is(err, protocol.ErrNotReady) || errors.Is(err, errLate) {
+		// Once a member has refused a call, it runs none of those behind it.
+		for i := range l.written {
+			c := l.pending.At(i)
+			c.MayHaveRun = c.ranBefore
+		}
+	}
+	if errors.Is(err, errLate) {
+		l.sendAgain()
+		return
+	}
 	failure := config.Broken
 	switch {
 	case errors.Is(err, errTimeout) || os.IsTimeout(err):
@@ -244,15 +315,7 @@ func (l *link) Closed(err error) {
 	case l.pending.Len() > 0 || errors.Is(err, protocol.ErrGarbled):
 		l.server.noteStrike(err)
 	}
-	for l.watchers.Len() > 0 {
-		l.watchers.Pop().then()
-	}
 	for l.pending.Len() > 0 {
-		c := l.pending.Pop()
-		if errors.Is(err, protocol.ErrNotReady) {
-			// Once a member has refused a call, it runs none of those behind it.
-			c.MayHaveRun = c.ranBefore
-		}
-		l.server.fail(l.lane, c, failure)
+		l.server.fail(l.lane, l.pending.Pop(), failure)
 	}
 }

@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"net"
 	"strconv"
 	"sync"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/remote/clusterlink"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
+	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 // This file has what is particular to a member of a Heatsink cluster.
@@ -155,8 +157,26 @@ func (s *Server) Doubt() { s.health.doubts.Add(1) }
 // busyFor is how long a member that has refused a link's requests is expected back at any moment.
 const busyFor = 2 * time.Second
 
-func (s *Server) noteRefusal() {
-	s.health.busyUntil.Store(int64(time.Since(deadlineEpoch) + busyFor))
+var errLate = errors.New("it got to a request after its deadline")
+
+// explainRefusal returns the error with which a link ends when its member has refused a call. One
+// that was merely late has answered within the timeout, so it is busy and not dead. Going to a
+// replica, which may be just as busy, would only risk reading an older value there.
+func (l *link) explainRefusal(c *Call) error {
+	now := time.Since(deadlineEpoch)
+	if now > c.deadline && !c.wasLate {
+		c.wasLate = true
+		return errLate
+	}
+	l.server.health.busyUntil.Store(int64(now + busyFor))
+	return protocol.ErrNotReady
+}
+
+// sendAgain moves the calls of a link that has ended to a new one, in order.
+func (l *link) sendAgain() {
+	for l.pending.Len() > 0 {
+		l.server.send(l.loopIndex, l.pending.Pop())
+	}
 }
 
 // IsBusy reports whether the member has just refused requests, as one does that gets to them

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/internal/proc"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
@@ -63,7 +64,7 @@ func TestServerFollowsItsName(t *testing.T) {
 		})
 		hosts[host].Dial(t).Exchange("set host 0 0 1\r\n"+host+"\r\n", "STORED\r\n")
 	}
-	loop, err := netloop.Start()
+	loop, err := netloop.Start(inflight.New(inflight.DefaultBytes), 1<<20)
 	if err != nil {
 		t.Fatal(err)
 	}

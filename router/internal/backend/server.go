@@ -36,7 +36,9 @@ type Call struct {
 	Owner    interface{ Finish() }
 
 	ticket    protocol.Ticket
-	ranBefore bool // what MayHaveRun was before the call was last sent
+	deadline  time.Duration // under which it was last sent to a member, as a time since deadlineEpoch
+	wasLate   bool          // it is being sent again, after a member got to it too late
+	ranBefore bool          // what MayHaveRun was before the call was last sent
 }
 
 var failureErrors = map[config.Failures]protocol.Error{
@@ -126,6 +128,11 @@ func (s *Server) currentTimeout() time.Duration { return time.Duration(s.timeout
 // Send starts a call. It must be called on the loop with this index, and may
 // finish the call before it returns.
 func (s *Server) Send(loop int, c *Call) {
+	c.wasLate = false
+	s.send(loop, c)
+}
+
+func (s *Server) send(loop int, c *Call) {
 	lane := &s.lanes[loop]
 	lane.requests.Add(1)
 	c.Failure = 0

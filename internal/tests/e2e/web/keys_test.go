@@ -119,3 +119,21 @@ func TestNeitherAJoiningNodeNorARouterWithoutServersIsReady(t *testing.T) {
 		return status == 503 && ready == 503
 	})
 }
+
+// On a router, these replies once held the room that the set needed in order to let them through.
+func TestVisitorsWhoDoNotReadCannotWedgeARouter(t *testing.T) {
+	testrig.Long(t)
+	s, node := newSite(t), testrig.StartNode(t)
+	router := testrig.StartRouter(t, s.flag(), "--servers", node.Addr, "--threads=1", "--server-timeout=20000", "--in-flight-memory=8m")
+	c, set := router.Dial(t), "set big 0 0 1000000\r\n"+strings.Repeat("v", 1_000_000)+"\r\n"
+	c.Exchange(set, "STORED\r\n")
+	s.expect("GET /healthz", "", 200, "ok")
+	for range 5 {
+		for range 10 {
+			visitor := testrig.Dial(t, "tcp", s.addr)
+			visitor.ShrinkBuffers()
+			visitor.Send(strings.Repeat("GET /keys/big HTTP/1.1\r\nHost: localhost\r\n\r\n", 8))
+		}
+		c.Exchange(set, "STORED\r\n")
+	}
+}

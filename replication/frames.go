@@ -1,0 +1,116 @@
+package replication
+
+import (
+	"context"
+	"sync"
+
+	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
+	"github.com/heatsink-cache/heatsink/replication/internal/stream"
+)
+
+// This file has the memory of frames, which counts against the budget for bytes in flight.
+// A stream has none between frames.
+
+const (
+	// maxWriteBytes of frames are gathered under one hold of the lock.
+	maxWriteBytes = 128 << 10
+	// maxReusedBytes is the largest buffer that is worth keeping for another frame.
+	maxReusedBytes = 2 << 20
+)
+
+var frameBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+func borrowBuffer() *[]byte { return frameBuffers.Get().(*[]byte) }
+
+func returnBuffer(buffer *[]byte) {
+	if cap(*buffer) <= maxReusedBytes {
+		*buffer = (*buffer)[:0]
+		frameBuffers.Put(buffer)
+	}
+}
+
+// outgoing is the frames that a stream will write next.
+type outgoing struct {
+	share  *inflight.Share
+	frames *[]byte // nil while there are none
+
+	chargedBytes int // what the share has been told
+	wantedBytes  int // the size of a value that there was no room for
+	grantedBytes int // room that has been waited for, and not yet used
+}
+
+func (o *outgoing) isFull() bool {
+	return o.wantedBytes > 0 || o.frames != nil && len(*o.frames) >= maxWriteBytes
+}
+
+func (o *outgoing) hasRoom(valueBytes int) bool {
+	switch {
+	case valueBytes <= netloop.SmallBytes:
+	case valueBytes <= o.grantedBytes:
+		o.grantedBytes -= valueBytes
+	case !o.share.Admits(valueBytes):
+		o.wantedBytes = valueBytes
+		return false
+	}
+	return true
+}
+
+func (o *outgoing) add(fill func([]byte) []byte) {
+	if o.frames == nil {
+		o.frames = borrowBuffer()
+	}
+	*o.frames = stream.AppendFrame(*o.frames, fill)
+	if more := len(*o.frames) - o.chargedBytes; more > 0 {
+		o.share.Add(more)
+		o.chargedBytes += more
+	}
+}
+
+// write sends the frames, and then waits for any room that they were short of.
+func (o *outgoing) write(ctx context.Context, conn *stream.Conn) (err error) {
+	if o.frames != nil {
+		err = conn.Write(*o.frames)
+	}
+	wanted := o.wantedBytes
+	o.release()
+	if err != nil || wanted == 0 {
+		return err
+	}
+	if err := o.share.Take(ctx, wanted); err != nil {
+		return err
+	}
+	o.chargedBytes = wanted
+	o.grantedBytes = wanted
+	return nil
+}
+
+func (o *outgoing) release() {
+	if o.frames != nil {
+		returnBuffer(o.frames)
+	}
+	o.share.Add(-o.chargedBytes)
+	*o = outgoing{share: o.share}
+}
+
+// readFrame waits for a stream's next frame, and for room for it. The frame lasts until use returns.
+func (c *Cluster) readFrame(conn *stream.Conn, use func(frame []byte)) error {
+	size, err := conn.NextSize()
+	if err != nil {
+		return err
+	}
+	if size > netloop.SmallBytes {
+		share := &c.host.Budget.In
+		if err := share.Take(c.ctx, size); err != nil {
+			return err
+		}
+		defer share.Add(-size)
+	}
+	frame := borrowBuffer()
+	defer returnBuffer(frame)
+	*frame, err = conn.Read(*frame, size)
+	if err == nil {
+		use(*frame)
+	}
+	return err
+}
