@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"strconv"
 	"strings"
 
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
@@ -18,17 +17,17 @@ import (
 type bench struct {
 	options
 	heatsink, memcached, ceiling target.Program
-	memcachedVersion             string
-	cores                        target.Cores
-	tables, progress             io.Writer
-	rowsRun                      int
+	// peers are memcached, and then pogocache if it was given. Their names have their versions.
+	peers            []target.Program
+	cores            target.Cores
+	tables, progress io.Writer
+	rowsRun          int
 }
 
 func newBench(opts options, buildDir string) (*bench, error) {
 	b := &bench{options: opts, tables: os.Stdout, progress: os.Stderr}
-	version, err := exec.Command(opts.memcachedPath, "-V").Output()
-	if err != nil {
-		return nil, fmt.Errorf("%w (apt-get install memcached)", err)
+	if err := b.findPeers(); err != nil {
+		return nil, err
 	}
 	self, err := os.Executable()
 	if err != nil {
@@ -42,15 +41,42 @@ func newBench(opts options, buildDir string) (*bench, error) {
 		}
 	}
 	b.heatsink = target.Program{Name: "Heatsink", Path: b.heatsinkPath}
-	b.memcached = memcachedAt(b.memcachedPath)
 	b.ceiling = target.Program{Name: "ceiling", Path: self, Args: []string{ceilingCommand}}
 	b.cores, err = target.ClaimCores()
 	if err != nil {
 		return nil, err
 	}
-	b.memcachedVersion = strings.TrimSpace(string(version))
-	fmt.Fprintf(b.tables, "Against %s.\n\n", b.memcachedVersion)
+	fmt.Fprintf(b.tables, "Against %s.\n\n", strings.Join(namesOf(b.peers), " and "))
 	return b, nil
+}
+
+func (b *bench) findPeers() error {
+	b.memcached = memcachedAt(b.memcachedPath)
+	if err := b.addPeer(b.memcached, "-V"); err != nil {
+		return fmt.Errorf("%w (apt-get install memcached, or see --memcached)", err)
+	}
+	if b.pogocachePath == "" {
+		return nil
+	}
+	// CAS tokens are off by default, and the others always have them.
+	return b.addPeer(target.Program{Path: b.pogocachePath, Args: []string{"--cas", "yes"}, IsPogocache: true}, "--version")
+}
+
+func (b *bench) addPeer(p target.Program, versionFlag string) error {
+	version, err := exec.Command(p.Path, versionFlag).Output()
+	if err != nil {
+		return err
+	}
+	p.Name, _, _ = strings.Cut(strings.TrimSpace(string(version)), "-")
+	b.peers = append(b.peers, p)
+	return nil
+}
+
+func namesOf(programs []target.Program) (names []string) {
+	for _, p := range programs {
+		names = append(names, p.Name)
+	}
+	return names
 }
 
 func memcachedAt(path string) target.Program {
@@ -86,11 +112,13 @@ func (b *bench) selects(row string) bool {
 
 // note reports one result of the current row as progress.
 func (b *bench) note(subject, result string) {
-	fmt.Fprintf(b.progress, "  %-10s %s\n", subject, result)
+	fmt.Fprintf(b.progress, "  %-16s %s\n", subject, result)
 }
 
 // rivals returns Heatsink, then memcached.
 func (b *bench) rivals() []target.Program { return []target.Program{b.heatsink, b.memcached} }
+
+const maxClients = 8192
 
 // setup is how a server is started.
 type setup struct {
@@ -101,11 +129,11 @@ type setup struct {
 
 // withServer calls use with a fresh server.
 func (b *bench) withServer(ctx context.Context, p target.Program, s setup, use func(*target.Server) error) error {
-	cores, threads := b.cores.Server, "1"
+	cores, threads := b.cores.Server, 1
 	if s.twoThreads {
-		cores, threads = b.cores.Both, "2"
+		cores, threads = b.cores.Both, 2
 	}
-	return p.Run(ctx, cores, []string{"-t", threads, "-m", strconv.Itoa(s.limitMB), "-c", "8192"}, use)
+	return p.Run(ctx, cores, p.Sizing(threads, s.limitMB, maxClients), use)
 }
 
 // alternate calls run with each index below n, once a round. Every other round

@@ -45,7 +45,7 @@ func saturateMemcached(t *testing.T, s scenario) (throughput, error) {
 }
 
 func TestMemcachedPassesEveryKindOfTraffic(t *testing.T) {
-	for _, scenarios := range [][]scenario{speedScenarios, workloadScenarios} {
+	for _, scenarios := range [][]scenario{speedScenarios, sizeScenarios, workloadScenarios} {
 		for _, s := range scenarios {
 			if result, err := saturateMemcached(t, shrunk(s)); err != nil || result.keysPerSecond[0] <= 0 {
 				t.Errorf("%s: %v keys a second, error %v", s.name, result.keysPerSecond, err)

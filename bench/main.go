@@ -30,8 +30,8 @@ type suite struct {
 }
 
 var suites = []suite{
-	{"speed", "keys a second on one core, against memcached and the ceiling", runSpeed, 5, 2 * time.Second},
-	{"workloads", "large values, eviction, meta gets, many connections", runWorkloads, 3, 2 * time.Second},
+	{"speed", "keys a second on one core at each size of value, against the peers and the ceiling", runSpeed, 5, 2 * time.Second},
+	{"workloads", "eviction, meta gets, many connections", runWorkloads, 3, 2 * time.Second},
 	{"tls", "the speed rows over TLS", runTLS, 3, 2 * time.Second},
 	{"skew", "hot and Zipf keys against uniform ones, on two threads", runSkew, 3, 2 * time.Second},
 	{"latency", "percentiles at a fixed rate, while the server does chores", runLatency, 5, 2 * time.Second},
@@ -41,6 +41,7 @@ var suites = []suite{
 	{"waiters", "10,000 waiters on one key, and what others see meanwhile", runWaiters, 3, 0},
 	{"scale", "latency through a cluster as a node fails, and fifty nodes", runScale, 3, 5 * time.Second},
 	{"memory", "resident bytes per item in a full cache", runMemory, 0, 0},
+	{"stalled", "resident memory while clients stall in the middle of large values", runStalled, 0, 0},
 	{"shift", "what a full cache keeps when the size of values changes", runShift, 0, 0},
 	{"hitratio", "misses on each --trace, against memcached and an exact LRU", runHitRatio, 0, 0},
 	{"large", "heap, memory and speed at 1 GB and 10 GB (needs 11 GB free)", runLarge, 5, 2 * time.Second},

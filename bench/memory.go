@@ -29,7 +29,7 @@ func fillUp(server *target.Server, limitMB, valueBytes int) (footprint, error) {
 	if err != nil {
 		return footprint{}, err
 	}
-	if hits < newest {
+	if hits+server.Refusals() < newest {
 		return footprint{}, fmt.Errorf("%d of the newest %d items are missing", newest-hits, newest)
 	}
 	residentBytes, err := server.ResidentBytes()
@@ -48,6 +48,10 @@ func runMemory(ctx context.Context, b *bench) error {
 		var results [2]footprint
 		for i, program := range b.rivals() {
 			err := b.withServer(ctx, program, setup{limitMB: standardLimitMB}, func(server *target.Server) (err error) {
+				// memcached refuses sets when its LRU thread, which shares the core, falls behind.
+				if program.Name == b.memcached.Name {
+					server.AllowRefusals()
+				}
 				results[i], err = fillUp(server, standardLimitMB, valueBytes)
 				return err
 			})

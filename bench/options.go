@@ -24,9 +24,9 @@ type options struct {
 	duration time.Duration
 	rows     *regexp.Regexp
 
-	heatsinkPath, memcachedPath string
-	tracePaths                  []string
-	chartDir                    string
+	heatsinkPath, memcachedPath, pogocachePath string
+	tracePaths                                 []string
+	chartDir                                   string
 }
 
 func parseOptions(args []string) (options, error) {
@@ -40,6 +40,7 @@ func parseOptions(args []string) (options, error) {
 	flags.StringVar(&o.chartDir, "charts", "", "write the SVG charts of speed and hotkeys into this `directory`")
 	flags.StringVar(&o.heatsinkPath, "heatsink", "", "the heatsink `binary` (default: build it)")
 	flags.StringVar(&o.memcachedPath, "memcached", "memcached", "the memcached `binary`")
+	flags.StringVar(&o.pogocachePath, "pogocache", "", "a pogocache `binary`, as a further rival in speed and stalled")
 	flags.Usage = func() { printUsage(flags) }
 	err := flags.Parse(args)
 	if err != nil {

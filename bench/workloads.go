@@ -9,23 +9,10 @@ import (
 )
 
 var workloadScenarios = []scenario{
-	largeValues("64 KB gets", 64<<10, 0),
-	largeValues("64 KB sets", 64<<10, 100),
-	largeValues("512 KB gets", 512<<10, 0),
-	largeValues("512 KB sets", 512<<10, 100),
 	evictingSets("sets that evict, 32 deep"),
 	standard("meta gets, no pipelining", load.Workload{Connections: 64, Meta: true}),
 	standard("meta gets, 32 deep", load.Workload{Connections: 16, Depth: 32, Meta: true}),
 	standard("5,000 connections, 10% sets", load.Workload{Connections: 5000, SetPercent: 10}),
-}
-
-func largeValues(name string, valueBytes, setPercent int) scenario {
-	const dataBytes = 256 << 20 // more than a CPU caches, and far from eviction
-	s := standard(name, load.Workload{Connections: 16, SetPercent: setPercent})
-	s.ValueBytes = valueBytes
-	s.preloadKeys = dataBytes / valueBytes
-	s.Reads, s.Writes = load.Uniform(0, s.preloadKeys), load.Uniform(0, s.preloadKeys)
-	return s
 }
 
 // evictingSets sends new keys to a cache that the preload has already overfilled.

@@ -22,6 +22,7 @@ type Client struct {
 	conn     net.Conn
 	pipeline *pipeline.Pipeline
 	missed   []item.Key
+	refusals int
 	unwatch  func() bool
 }
 

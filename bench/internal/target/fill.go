@@ -13,7 +13,10 @@ const (
 )
 
 // AllowRefusals lets the server refuse sets for lack of memory.
-func (c *Client) AllowRefusals() { c.pipeline.OnRefusal = func() {} }
+func (c *Client) AllowRefusals() { c.pipeline.OnRefusal = func() { c.refusals++ } }
+
+// Refusals is how many sets the server has refused since AllowRefusals.
+func (c *Client) Refusals() int { return c.refusals }
 
 // Fill sets count keys, numbered from first.
 func (c *Client) Fill(first, count int, size *pipeline.Size) error {

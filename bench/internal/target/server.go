@@ -13,15 +13,32 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/proc"
 )
 
-// Program is a server that takes memcached's -l and -p.
+// Program is a server that speaks memcached's protocol.
 type Program struct {
 	Name string
 	Path string
 	Args []string
+	// IsPogocache means that it takes pogocache's flags, and not memcached's.
+	IsPogocache bool
 	// Certificate, if set, is a PEM file with which to serve TLS on a second port.
 	Certificate string
 	// Port is the port to listen on. Zero picks a free one.
 	Port int
+}
+
+// Sizing returns the flags for so many threads, megabytes and clients.
+func (p Program) Sizing(threads, limitMB, clients int) []string {
+	if p.IsPogocache {
+		return []string{"--threads", strconv.Itoa(threads), "--maxmemory", fmt.Sprint(limitMB, "mb"), "--maxconns", strconv.Itoa(clients)}
+	}
+	return []string{"-t", strconv.Itoa(threads), "-m", strconv.Itoa(limitMB), "-c", strconv.Itoa(clients)}
+}
+
+func (p Program) hostFlag() string {
+	if p.IsPogocache {
+		return "-h"
+	}
+	return "-l"
 }
 
 // Server is a running Program, with one connection open to it.
@@ -55,7 +72,7 @@ func (p Program) Start(ctx context.Context, cores string, args []string) (*Serve
 	}
 	port = cmp.Or(p.Port, port)
 	addr := proc.Loopback(port)
-	listen, loadAddr := []string{"-l", "127.0.0.1", "-p", strconv.Itoa(port)}, addr
+	listen, loadAddr := []string{p.hostFlag(), "127.0.0.1", "-p", strconv.Itoa(port)}, addr
 	if p.Certificate != "" {
 		port, err = proc.FreePort()
 		if err != nil {
