@@ -89,6 +89,7 @@ func (cl *client) startOrQueue(c *call) {
 	}
 	c.progress = toFetch
 	c.wantedBytes = cl.lastValueBytes
+	cl.conn.Poke() // so that Settle asks for the room
 }
 
 // hold keeps the reply to a call that cannot be delivered yet. If there is no room for its value,
