@@ -250,6 +250,7 @@ func (f *filler) finish(source *Peer, id uint64, now time.Duration) {
 	default:
 		f.inheritDoubts(source, current.basis, now)
 		f.holdings.endFill(current.basis.Ranges, current.basis.CompleteFrom)
+		f.holdings.outdoSource(current.basis)
 	}
 	source.in.fill = nil
 }

@@ -94,6 +94,15 @@ func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline) {
 	h.changed = true
 }
 
+// outdoSource follows a fill from a peer that never had this node's oldest items. That happens where this
+// node had refused a change, and so counted as the shallower. Counting as the deeper by the
+// least amount has the peer ask for those items in turn.
+func (h *holdings) outdoSource(b *basis) {
+	hasOlderItems := b.Oldest.after(h.oldest).And(b.Ranges)
+	justBefore := b.CompleteFrom.mapped(func(reading uint64) uint64 { return reading - 1 })
+	h.endFill(hasOlderItems.Without(h.completeFrom.after(b.CompleteFrom)), justBefore)
+}
+
 // lose records that some ranges lack items from before their readings.
 func (h *holdings) lose(before timeline) {
 	h.completeFrom = h.completeFrom.laterOf(before.within(h.held))

@@ -341,3 +341,32 @@ func TestALateReportOfWritesThatCameWithAFillDropsNothing(t *testing.T) {
 		s.expectEveryHolderHasAll()
 	})
 }
+
+func TestANodeThatRefusedLateChangesStillPassesOnItsOlderItems(t *testing.T) {
+	crowded := usualSettings
+	crowded.keys = 400 // so that old and new keys share ranges
+	play(t, crowded, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		for k := 1; k < len(s.keys); k += 2 {
+			s.change(k, false)
+		}
+		s.run(2 * time.Second)
+		s.cutOff(1, a)
+		s.kill(b)
+		b = s.awaitReady(s.add(b.self.Addr))
+		s.run(time.Second)
+		for k := 0; k < len(s.keys); k += 2 {
+			s.oracle.write(b, k, false)
+		}
+		s.run(2 * time.Second)
+		a.forgetOtherKeys(0)
+
+		// A third node, which hangs, keeps b from asking for its fill at once.
+		c := s.awaitReady(s.add("c"))
+		s.freeze(c)
+		s.heal()
+		s.run(3 * time.Second)
+		s.thaw(c)
+		s.expectEveryHolderHasAll()
+	})
+}
