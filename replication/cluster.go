@@ -27,6 +27,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -50,6 +51,7 @@ type Host struct {
 	Loops   int
 	Budget  *inflight.Pair // for the streams' frames
 	Log     *zap.Logger
+	History *history.Recorder
 	// These are called under the cluster's lock.
 	OnFlush  func(hlc.Flushes)
 	OnView   func(*topology.View)
@@ -83,6 +85,7 @@ type Cluster struct {
 	// joinedSeeds has the seeds that have been joined since a member last left or restarted. Gossip
 	// gives one address for each member, so only this tells a second address from a stranger's.
 	joinedSeeds   map[netip.AddrPort]bool
+	seeds         map[string]*seedRecord // by the name in --join
 	hasTriedSeeds bool
 	lastArrival   time.Duration
 	waiters       []*waiter
@@ -125,6 +128,7 @@ func Start(options Options, host Host) (*Cluster, error) {
 		links:       map[*engine.Peer]*streamPair{},
 		gossiped:    map[string]rumour{},
 		joining:     map[string]bool{},
+		seeds:       map[string]*seedRecord{},
 		joinedSeeds: map[netip.AddrPort]bool{},
 	}
 	c.ctx, c.stop = context.WithCancel(context.Background())
@@ -173,8 +177,10 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 }
 
 func (c *Cluster) logDrop(drop engine.Drop) {
+	share := fmt.Sprintf("%.1f%%", 100*drop.Share)
 	c.host.Log.Warn("dropping older items that may have been replaced; any other holder will refill them",
-		zap.String("ranges", fmt.Sprintf("%.1f%%", 100*drop.Share)), zap.String("because", drop.Reason))
+		zap.String("ranges", share), zap.String("because", drop.Reason))
+	c.host.History.Timeline.Add(history.Loss, "this node dropped its older items in %s of its ranges, because %s", share, drop.Reason)
 }
 
 // with runs an input to the engine, and has a round follow.

@@ -3,6 +3,7 @@ package replication
 import (
 	"context"
 	"fmt"
+	"iter"
 	"maps"
 	"math/rand/v2"
 	"net"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
@@ -105,13 +107,15 @@ func (c *Cluster) joinSeeds() bool {
 	c.mu.Lock()
 	joined := c.joinedSeeds
 	c.mu.Unlock()
-	for _, seed := range c.unknownSeeds(ctx) {
+	for name, seed := range c.unknownSeeds(ctx) {
 		tries.Go(func() {
 			port, err := c.askForClusterPort(ctx, seed)
 			if err != nil {
 				c.noteFailure(seed.String(), err)
+				c.noteSeedFailure(ctx, name, seed, err)
 				return
 			}
+			c.noteSeedAnswer(name)
 			turn.Lock()
 			defer turn.Unlock()
 			if ctx.Err() != nil || c.isMembersPort(port) {
@@ -143,7 +147,8 @@ func (c *Cluster) isMembersPort(port string) bool {
 	return port == c.address.gossip.String()
 }
 
-func (c *Cluster) unknownSeeds(ctx context.Context) (seeds []netip.AddrPort) {
+// unknownSeeds yields the addresses that are not members', each with the seed that leads to it.
+func (c *Cluster) unknownSeeds(ctx context.Context) iter.Seq2[string, netip.AddrPort] {
 	members := map[netip.AddrPort]bool{}
 	note := func(name, clusterPort string) {
 		_, port, _ := hostport.Split(name, hostport.Memcached)
@@ -160,19 +165,24 @@ func (c *Cluster) unknownSeeds(ctx context.Context) (seeds []netip.AddrPort) {
 		maps.Copy(members, c.joinedSeeds)
 	}
 	c.mu.Unlock()
-	for _, seed := range c.options.Join {
-		host, port, _ := hostport.Split(seed, hostport.Memcached)
-		ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-		if err != nil {
-			c.noteFailure(seed, err)
-		}
-		for _, ip := range ips {
-			if seed := netip.AddrPortFrom(ip.Unmap(), uint16(port)); !members[seed] {
-				seeds = append(seeds, seed)
+	return func(yield func(string, netip.AddrPort) bool) {
+		for _, name := range c.options.Join {
+			host, port, _ := hostport.Split(name, hostport.Memcached)
+			ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+			if err != nil {
+				c.noteFailure(name, err)
+				c.noteSilentSeed(history.SilentSeed, name, err)
+			}
+			for _, ip := range ips {
+				seed := netip.AddrPortFrom(ip.Unmap(), uint16(port))
+				if members[seed] {
+					c.noteSeedAnswer(name)
+				} else if !yield(name, seed) {
+					return
+				}
 			}
 		}
 	}
-	return seeds
 }
 
 // askForClusterPort also finds out whether the seed is up. One that is guarded

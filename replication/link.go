@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 )
@@ -30,13 +31,11 @@ const (
 // A streamPair is the two streams between this node and a live peer. Its fields are
 // under the cluster's lock.
 type streamPair struct {
-	stop     context.CancelFunc
-	wake     chan struct{}
-	in, out  *stream.Conn
-	acked    uint64
-	progress time.Duration
-	// warned means that the log has said that the peer cannot be reached.
-	warned    bool
+	stop      context.CancelFunc
+	wake      chan struct{}
+	in, out   *stream.Conn
+	acked     uint64
+	progress  time.Duration
 	reachedAt time.Duration
 	downAt    time.Duration // zero unless the peer is taken for dead
 }
@@ -89,12 +88,16 @@ func (c *Cluster) warnOfBrokenLinkLocked(p *engine.Peer, l *streamPair, now time
 	const patience = 6 * time.Second
 	if !c.engine.IsUnreached(p, now) {
 		l.reachedAt = now
-		l.warned = false
-	} else if !l.warned && now-l.reachedAt > patience {
-		l.warned = true
-		addr := p.Member().Addr
+		return
+	}
+	if now-l.reachedAt <= patience {
+		return
+	}
+	addr := p.Member().Addr
+	port := c.gossiped[addr].port
+	if c.host.History.Troubles.RaiseFor(time.Second, history.Trouble{Kind: history.BrokenLink, Subject: addr, Detail: port}) {
 		c.host.Log.Warn("a member is up, but this node's changes do not reach it; check the way to its cluster port",
-			zap.String("member", addr), zap.String("port", c.gossiped[addr].port))
+			zap.String("member", addr), zap.String("port", port))
 	}
 }
 

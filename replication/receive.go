@@ -24,7 +24,7 @@ func (c *Cluster) serveStream(raw net.Conn, trusted func()) {
 		err = c.receive(conn, preface)
 	}
 	if isRefusal(err) {
-		c.with(func(time.Duration) { c.logRefusalLocked(raw.RemoteAddr().String(), err) })
+		c.noteRefusing(raw.RemoteAddr(), preface.Name, err)
 	}
 }
 

@@ -3,6 +3,7 @@ package replication
 import (
 	"context"
 	"errors"
+	"net"
 	"net/netip"
 	"slices"
 	"time"
@@ -10,12 +11,16 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 )
 
 // This file is about nodes that cannot be in the cluster: those that are set up differently,
 // and those whose name another has.
+
+// refusalLingers is long enough for a node that is refused to have tried again.
+const refusalLingers = 3 * seedInterval
 
 // refusals is why peers have refused this node. It is under the cluster's lock.
 type refusals struct {
@@ -36,10 +41,21 @@ func (c *Cluster) noteFailure(peer string, err error) {
 	c.with(func(now time.Duration) {
 		c.refusals.latest = peer + ": " + err.Error()
 		c.logRefusalLocked(peer, err)
+		c.host.History.Troubles.RaiseFor(refusalLingers, history.Trouble{Kind: history.Refused, Subject: peer, Detail: err.Error()})
 		if errors.Is(err, stream.ErrNameTaken) {
 			c.retireIfReplacedLocked(now)
 		}
 	})
+}
+
+// noteRefusing is for a caller that this node has refused. One with another secret cannot give its name.
+func (c *Cluster) noteRefusing(caller net.Addr, name string, err error) {
+	c.with(func(time.Duration) { c.logRefusalLocked(caller.String(), err) })
+	if name == "" {
+		host, _, _ := net.SplitHostPort(caller.String())
+		name = "a node at " + host
+	}
+	c.host.History.Troubles.RaiseFor(refusalLingers, history.Trouble{Kind: history.Refusing, Subject: name, Detail: err.Error()})
 }
 
 func (c *Cluster) logRefusalLocked(peer string, err error) {
@@ -81,6 +97,7 @@ func (c *Cluster) retireIfReplacedLocked(now time.Duration) {
 	}
 	c.isRetired = true
 	c.host.Log.Error("another node took this one's name while it was away, so it has stopped serving; stop it")
+	c.host.History.Troubles.Raise(history.Trouble{Kind: history.Refused, Subject: "the cluster", Detail: stream.ErrNameTaken.Error()})
 	c.engine.Retire(now)
 	c.running.Go(func() { _ = c.endGossip(false) })
 }

@@ -44,16 +44,29 @@ func (c *Cluster) List(list *stats.List) {
 	if c.refusals.latest != "" {
 		list.Text("last_refusal", c.refusals.latest)
 	}
-	var worst time.Duration
 	c.engine.View().List(list, func(addr, prefix string) {
 		if p := c.engine.Peer(addr); p != nil {
 			bytes, lag := c.engine.Backlog(p, now)
 			list.Int(prefix+"backlog_bytes", bytes)
 			list.Int(prefix+"lag_us", int(lag.Microseconds()))
-			if p.Alive() {
-				worst = max(worst, lag)
-			}
 		}
 	})
-	list.Int("lag_us", int(worst.Microseconds()))
+	list.Int("lag_us", int(c.lagLocked().Microseconds()))
+}
+
+// Lag returns the age of the oldest change that a live peer has not acknowledged.
+func (c *Cluster) Lag() time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.lagLocked()
+}
+
+func (c *Cluster) lagLocked() (worst time.Duration) {
+	now := c.host.Elapsed()
+	for _, p := range c.engine.Peers() {
+		if _, lag := c.engine.Backlog(p, now); p.Alive() {
+			worst = max(worst, lag)
+		}
+	}
+	return worst
 }

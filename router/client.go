@@ -7,6 +7,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -184,6 +186,9 @@ func (cl *client) resume(c *call, _ frame) {
 func (cl *client) noteWrite(c *call) {
 	r, router := &c.Request, cl.worker.router
 	if r.Op == protocol.OpFlush {
+		if c.Reply.Err == "" {
+			router.port.History.Timeline.Add(history.Flush, "a client sent flush_all")
+		}
 		router.hot.InvalidateAll()
 		router.promises.ChangeAll()
 	}
@@ -243,6 +248,8 @@ func (cl *client) deliver() {
 		serverFailed := c.Failure != 0 && c.Failure&onPurpose == 0
 		oneOfManyKeys := inLine && (cl.midGet || !r.Has(protocol.LastKey))
 		if serverFailed || oneOfManyKeys {
+			cl.worker.Counters.Inc(stats.FailedReads)
+			cl.worker.NoteError(reply.Err)
 			*reply = protocol.Reply{Status: protocol.NotFound}
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/ring"
@@ -66,11 +67,16 @@ func (r *Router) follow() {
 	f.OnView = func(view *topology.View) {
 		r.backends.LiveMembers.Store(int32(view.Live()))
 		r.install(r.options.clusterSource(view))
+		r.port.History.SeeView(view)
+		r.port.History.Troubles.Clear(history.NoFeed, "")
 		r.census.request() // A new member may have another limit on values.
 		hear()
 	}
 	var lastWarning time.Time
+	var lastError string
+	f.OnNobody = func() { r.port.History.Troubles.Raise(history.Trouble{Kind: history.NoFeed, Detail: lastError}) }
 	f.OnError = func(addr string, err error) {
+		lastError = addr + ": " + err.Error()
 		if time.Since(lastWarning) > 10*time.Second {
 			lastWarning = time.Now()
 			r.log.Warn("cannot follow the cluster through a node", zap.String("node", addr), zap.Error(err))

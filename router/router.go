@@ -150,6 +150,7 @@ func Start(options Options) (*Router, error) {
 		Backoff:           retry.Backoff{Least: options.Mcrouter.FirstProbePause, Most: options.Mcrouter.MaxProbePause},
 		MayFlush:          options.AllowFlush,
 		Log:               r.log,
+		History:           &r.port.History,
 		InUse:             func() []*backend.Server { return r.table.Load().servers },
 	}
 	r.backends.Dialer.KeepAlive = options.Mcrouter.KeepAlive
@@ -161,10 +162,9 @@ func Start(options Options) (*Router, error) {
 	r.install(source)
 	if len(options.Join) > 0 {
 		r.follow()
-		r.takeCensus() // The first clients need the nodes' limit on values.
 	}
 	r.advertiseRouters(routers)
-	r.background.Go(r.keepCensus)
+	r.startCensus()
 	r.background.Go(r.watch)
 	r.port.Serve(service{r})
 	r.web.Serve(r.dialServer)
@@ -175,7 +175,7 @@ func Start(options Options) (*Router, error) {
 func (r *Router) Addrs() []net.Addr { return r.port.Addrs() }
 
 // Ready reports whether clients should be sent to the router, as /readyz does. It is
-// false while the router needs servers and knows of none that is up.
+// false while the router needs servers and knows of none that answers.
 func (r *Router) Ready() bool { return r.port.Ready() }
 
 // Shutdown answers what clients have already sent, and then releases everything.
@@ -196,12 +196,11 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 	return &client{worker: s.workers[session.Worker.Index], conn: session.Conn}
 }
 
-// Ready is true of a router whose routes need no server, or that has one to ask.
+// Ready is true of a router whose routes need no server, or that has one which answers.
 func (s service) Ready() bool {
 	t := s.table.Load()
 	needsNoServer := t.cluster == nil && len(t.answering) == 0
-	isUp := func(server *backend.Server) bool { return !server.IsDown() }
-	return needsNoServer || slices.ContainsFunc(t.answering, isUp)
+	return needsNoServer || slices.ContainsFunc(t.answering, (*backend.Server).IsAnswering)
 }
 
 func (s service) Commands() map[string]frontend.Command {

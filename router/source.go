@@ -49,7 +49,10 @@ func (o *Options) load() (source, error) {
 		}
 	}
 	switch {
-	case sources != 1:
+	case sources == 0:
+		return source{}, option.Errorf("a router needs routes: give %s for a cluster, %s for a pool of servers, or %s for a config",
+			option.RouterJoin, option.Servers, option.ConfigFile)
+	case sources > 1:
 		return source{}, option.About("Join, Servers, ConfigFile, ConfigText",
 			errors.New("a router needs exactly one of: a cluster to join, a list of servers, a config"))
 	case o.ReadFrom == ReadSameZone && o.Zone == "":

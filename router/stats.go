@@ -13,7 +13,7 @@ func (s service) Stats(group string, list *stats.List) bool {
 	case "":
 		down := 0
 		for _, server := range t.servers {
-			if server.IsDown() {
+			if server.Status().Down {
 				down++
 			}
 		}

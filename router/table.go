@@ -172,9 +172,11 @@ func (r *Router) reloadConfig() error {
 	r.reloading.Lock()
 	defer r.reloading.Unlock()
 	s, err := r.options.load()
+	r.port.NoteReload("the config", err)
 	if err == nil && s.text != r.table.Load().text {
 		r.warnIfListenChanged(s)
 		r.install(s)
+		r.census.request()
 		r.log.Info("reloaded the config", zap.String("file", r.options.ConfigFile))
 	}
 	return err

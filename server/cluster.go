@@ -37,12 +37,14 @@ func (n *Node) joinCluster() (err error) {
 		Elapsed: n.clock.elapsed,
 		Loops:   len(n.workers),
 		Budget:  &n.port.Budget.Peers,
+		History: &n.port.History,
 		Log:     port.Log,
 		Listen:  n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded: port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
 		OnFlush: func(news hlc.Flushes) { n.flusher.merge(news) },
 		OnView: func(view *topology.View) {
 			n.feed.setView(view)
+			n.port.History.SeeView(view)
 			n.promises.ChangeAll() // a key may now be filled elsewhere
 		},
 		OnChange: n.promises.Change,
@@ -94,6 +96,7 @@ func (n *Node) listCluster(list *stats.List) {
 		s, members = n.cluster.Summary()
 		state = string(s)
 		n.cluster.ListHeat(list)
+		list.Int("replication_lag_us", int(n.cluster.Lag().Microseconds()))
 	} else {
 		list.Int("hot_keys", 0)
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
@@ -108,7 +109,11 @@ func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (d
 		e.link.refused = w.reply.Err == protocol.ErrNotReady
 	}
 	e.session.Conn.DoneWithRoom()
-	w.Count(r, &w.reply)
+	// A router takes these requests to another node, so its clients see no error.
+	isPassedOn := e.link != nil && (e.link.refused || w.reply.Err == feed.ErrCatchingUp)
+	if !isPassedOn {
+		w.Count(r, &w.reply)
+	}
 	return true
 }
 

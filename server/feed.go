@@ -1,6 +1,8 @@
 package server
 
 import (
+	"maps"
+	"slices"
 	"sync"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
@@ -62,6 +64,12 @@ func (p *publisher) setHot(promotion topology.Promotion) {
 		}
 		s.wakeLocked()
 	}
+}
+
+func (p *publisher) hotKeys() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Collect(maps.Keys(p.hot))
 }
 
 func (s *subscriber) wakeLocked() {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -46,7 +47,12 @@ func (f *flusher) merge(news hlc.Flushes) hlc.Flushes {
 		return f.flushes
 	}
 	now := f.node.versions.Next(f.node.clock.elapsed(), 0)
+	floorBefore := f.flushes.Floor
 	f.flushes = f.flushes.Merge(hlc.Flushes{}, now).Merge(news, now)
+	// A node that joins is told of the last flush, however long ago that was.
+	if floor := f.flushes.Floor; floor > floorBefore && hlc.Between(floor, now) < f.node.clock.elapsed() {
+		f.node.port.History.Timeline.Add(history.Flush, "flush_all emptied the cache")
+	}
 	f.node.store.DropBefore(f.flushes.Floor)
 	f.node.promises.ChangeAll()
 	if f.pending != nil {

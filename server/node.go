@@ -37,6 +37,7 @@ type Node struct {
 	versions  *hlc.Clock
 	workers   []*worker
 	flusher   flusher
+	lastItems lastItems
 	watchers  watch.Hub
 	promises  promise.Table
 	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }

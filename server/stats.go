@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/shard"
 )
 
 func (s service) Stats(group string, list *stats.List) bool {
@@ -25,7 +26,8 @@ func (s service) Stats(group string, list *stats.List) bool {
 		}
 		s.listHotKeys(list)
 	case "items":
-		s.listItems(list)
+		store := s.store.Stats()
+		s.listItems(list, &store)
 	case "slabs":
 		s.listSlabs(list)
 	case "sizes":
@@ -80,8 +82,7 @@ func (n *Node) listSettings(list *stats.List) {
 
 // The store has no slabs. Each of its size bands stands for a slab class.
 
-func (n *Node) listItems(list *stats.List) {
-	store := n.store.Stats()
+func (n *Node) listItems(list *stats.List, store *shard.Stats) {
 	for i, band := range store.Bands {
 		if band.Items == 0 && band.Evictions == 0 && band.OutOfMemory == 0 {
 			continue

@@ -2,10 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
+	"io"
 	"math"
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/heatsink-cache/heatsink/cmd/heatsink/internal/demo"
 )
@@ -27,5 +30,20 @@ func runDemo(args []string) error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
-	return demo.Run(ctx, options, os.Stdin, os.Stdout)
+	signal.Ignore(syscall.SIGTTIN)
+	return demo.Run(ctx, options, patientInput{os.Stdin}, os.Stdout)
+}
+
+// patientInput is standard input for a job that may be in the background. Reading the terminal
+// there would stop the job. With SIGTTIN ignored the read fails instead, and is tried again later.
+type patientInput struct{ io.Reader }
+
+func (in patientInput) Read(p []byte) (int, error) {
+	for {
+		n, err := in.Reader.Read(p)
+		if !errors.Is(err, syscall.EIO) {
+			return n, err
+		}
+		time.Sleep(500 * time.Millisecond)
+	}
 }

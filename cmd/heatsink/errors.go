@@ -25,5 +25,7 @@ var flagOf = map[option.Name]string{
 	option.BacklogBytes: "--replication-backlog",
 	option.Zone:         "--zone",
 	option.RouterJoin:   "--join",
+	option.Servers:      "--servers",
+	option.ConfigFile:   "-f",
 	option.Routers:      "--routers",
 }

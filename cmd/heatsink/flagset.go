@@ -180,14 +180,3 @@ func (f *flagSet) report(log *zap.Logger) {
 		log.Warn(warning)
 	}
 }
-
-func (f *flagSet) printHelp() {
-	fmt.Printf("%s\nFlags:\n%s", f.usage, f.FlagUsages())
-	heading := "\nOptions for -o:\n"
-	for _, name := range slices.Sorted(maps.Keys(f.extended)) {
-		if usage := f.extended[name].usage; usage != "" {
-			fmt.Printf("%s  %-18s %s\n", heading, name, usage)
-			heading = ""
-		}
-	}
-}

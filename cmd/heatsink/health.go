@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/tls"
 	"errors"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -94,7 +96,7 @@ func parsePort(name string, args []string) (*portFlags, error) {
 	return command.port, err
 }
 
-// run takes any reply as an answer, since even a refusal shows that the server is at work.
+// run takes nearly any reply as an answer, since even a refusal shows that the server is at work.
 func (p probe) run() error {
 	conn, err := net.DialTimeout(p.Network, p.Address.Address, healthTimeout)
 	if err != nil {
@@ -112,8 +114,12 @@ func (p probe) run() error {
 		const headerBytes, requestMagic, versionOpcode = 24, 0x80, 0x0b
 		request = append([]byte{requestMagic, versionOpcode}, make([]byte, headerBytes-2)...)
 	}
+	reply := make([]byte, 256)
 	if _, err = conn.Write(request); err == nil {
-		_, err = conn.Read(make([]byte, 256))
+		_, err = conn.Read(reply)
+	}
+	if bytes.HasPrefix(reply, []byte(talk.WantsTLS)) {
+		return errors.New("it serves TLS, so give --server-tls")
 	}
 	if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == "remote error" {
 		return nil // it wants a client certificate

@@ -4,9 +4,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -62,11 +64,24 @@ func commandOf(argv []string) (name string, args []string) {
 }
 
 func run(name string, args []string) error {
-	if name == "" {
+	switch {
+	case name == "":
 		return runNode(args, false)
+	case subcommands[name] != nil:
+		return subcommands[name](args)
+	case name == "version":
+		return runNode([]string{"--version"}, false)
+	case name == "help" && (len(args) == 0 || args[0] == "help" || strings.HasPrefix(args[0], "-")):
+		return runNode([]string{"--help"}, false)
+	case name == "help":
+		return run(args[0], []string{"--help"})
 	}
-	if subcommands[name] == nil {
-		return usagef("unknown command %+q (see -h)", name)
+	if _, err := strconv.ParseUint(name, 10, 16); err == nil {
+		return usagef("unknown command %q; did you mean -p %s?", name, name)
 	}
-	return subcommands[name](args)
+	names := append(slices.Sorted(maps.Keys(subcommands)), "help", "version")
+	if meant := nearest(name, names); meant != "" {
+		return usagef("unknown command %+q; did you mean %q?", name, meant)
+	}
+	return usagef("unknown command %+q (see -h)", name)
 }

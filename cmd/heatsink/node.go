@@ -14,11 +14,13 @@ Usage: heatsink [flags]             run a cache node
        heatsink memcached [flags]   run one with memcached's defaults, as a link named memcached does
        heatsink router [flags]      run a router in front of many servers
        heatsink mcrouter [flags]    run one with mcrouter's flags and defaults, as a link named mcrouter does
-       heatsink status [ADDR]       show a cluster's members
+       heatsink status [ADDR]       show what is wrong, and a cluster's members
        heatsink top [ADDR]          show the hottest keys and the load, live
        heatsink health [ADDR]       succeed if a node or router answers
        heatsink demo                run a whole cluster on this machine, and stage a crowd
        heatsink locate KEY          print the servers that hold a key
+       heatsink help [COMMAND]      print a command's flags
+       heatsink version             print the version
 
 Flags that tune memcached's internals (-f, -n, -R, -L, -U...) are accepted and have no effect.
 `

@@ -22,6 +22,9 @@ Usage: heatsink router --join ADDR,... [flags]
 The rest of mcrouter's flags are accepted and have no effect.
 `
 
+// mostLikelyThreads is the largest -t that is more likely to be meant as threads, as it is for a node.
+const mostLikelyThreads = 32
+
 var readers = map[string]router.ReadFrom{"owner": router.ReadOwner, "any": router.ReadAnyCopy, "zone": router.ReadSameZone}
 
 // addRouteFlags adds the flags that say where keys go.
@@ -113,6 +116,9 @@ func parseRouter(args []string, asMcrouter bool) (*routerCommand, error) {
 	}
 	if !asMcrouter {
 		c.warnOfLetters(args)
+	}
+	if timeout := options.Timeout; timeout > 0 && timeout <= mostLikelyThreads*time.Millisecond {
+		flags.warnf("-t is a router's timeout, so servers will have %s to answer; for threads, give --threads", timeout)
 	}
 	return c, cmp.Or(c.applyMcrouterFlags(), requireHTTP(&options.HTTP))
 }

@@ -4,14 +4,15 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"fmt"
+	"errors"
 	"os"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/survey"
 	"github.com/heatsink-cache/heatsink/router"
 )
 
-const statusUsage = `Shows the members of the cluster that a node or router is in.
+const statusUsage = `Shows what is wrong, and then a cluster's members or a router's servers.
+Its exit status is 1 if the cache cannot serve.
 
 Usage: heatsink status [ADDR] [flags]    (ADDR is 127.0.0.1:11211 by default)
 `
@@ -27,13 +28,15 @@ func runStatus(args []string) error {
 	if err != nil {
 		return err
 	}
-	if cluster.Copies == 0 {
-		return fmt.Errorf("%s is not in a cluster", fleet.Addr)
-	}
 	if *asJSON {
-		return json.NewEncoder(os.Stdout).Encode(cluster)
+		err = json.NewEncoder(os.Stdout).Encode(cluster)
+	} else {
+		err = cluster.WriteStatus(os.Stdout)
 	}
-	return cluster.WriteStatus(os.Stdout)
+	if err == nil && !cluster.CanServe {
+		err = errors.New("the cache cannot serve")
+	}
+	return err
 }
 
 // parseFleet reads the command line of a command that looks at a running cluster.

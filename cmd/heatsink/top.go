@@ -8,7 +8,8 @@ import (
 	"time"
 )
 
-const topUsage = `Shows the hottest keys and each node's load, until Ctrl-C. Into a pipe, it prints them once.
+const topUsage = `Shows what is wrong, what clients get, the hottest keys and each node's load, until you press q.
+Into a pipe, it prints them once.
 
 Usage: heatsink top [ADDR] [flags]    (ADDR is a node or a router, by default 127.0.0.1:11211)
 `
@@ -24,5 +25,5 @@ func runTop(args []string) error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	return fleet.Top(ctx, os.Stdout, interval, *asJSON)
+	return fleet.Top(ctx, os.Stdin, os.Stdout, interval, *asJSON)
 }

@@ -115,7 +115,7 @@ func setDuration(duration *time.Duration, unit time.Duration, least int) func(st
 
 // withHost puts a bare port on loopback, and leaves any other address as it is.
 func withHost(address string) string {
-	if _, err := strconv.ParseUint(address, 10, 16); err == nil {
+	if _, err := strconv.ParseUint(address, 10, 64); err == nil {
 		return defaultHost + ":" + address
 	}
 	return address

@@ -12,6 +12,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
 const (
@@ -82,13 +83,13 @@ func (f *Frontend) acceptOne(l listener, spare *spareDescriptor) error {
 
 func (f *Frontend) refuse(l listener, conn net.Conn) {
 	if !f.isSecure(l) {
-		_, _ = conn.Write([]byte("ERROR Too many open connections\r\n")) // a new socket has room for it
+		_, _ = conn.Write([]byte(talk.TooManyClients + "\r\n")) // a new socket has room for it
 	}
 	_ = conn.Close()
 }
 
 func (f *Frontend) admit(l listener, conn net.Conn) error {
-	id, admitted := f.reserve()
+	id, admitted := f.reserve(f.config.MaxConns)
 	if !admitted {
 		f.refuse(l, conn)
 		return nil
@@ -108,7 +109,7 @@ func (f *Frontend) admit(l listener, conn net.Conn) error {
 func (f *Frontend) handshake(id uint64, l listener, conn net.Conn) error {
 	ctx, cancel := context.WithTimeout(f.accepting, handshakeTimeout)
 	defer cancel()
-	secured, err := netloop.Handshake(ctx, conn, tls.Server, f.tlsConfig(l))
+	secured, err := netloop.AcceptTLS(ctx, conn, f.tlsConfig(l), talk.WantsTLS+"\r\n")
 	if err != nil {
 		f.release()
 		return err
@@ -132,8 +133,8 @@ func (f *Frontend) adopt(id uint64, l listener, conn net.Conn) error {
 }
 
 // reserve takes a place for a client, if there is one.
-func (f *Frontend) reserve() (id uint64, ok bool) {
-	if f.open.Add(1) > int64(f.config.MaxConns) {
+func (f *Frontend) reserve(places int) (id uint64, ok bool) {
+	if f.open.Add(1) > int64(places) {
 		f.open.Add(-1)
 		f.rejected.Add(1)
 		return 0, false

@@ -130,6 +130,9 @@ func (f *Frontend) Reload() error {
 		errs = append(errs, c.Certificates.Reload())
 	}
 	err := errors.Join(errs...)
+	if len(errs) > 0 {
+		f.NoteReload("the passwords and certificates", err)
+	}
 	if err != nil {
 		c.Log.Error("reload failed, so the old credentials stay in force", zap.Error(err))
 	} else if len(errs) > 0 {

@@ -18,6 +18,8 @@ import (
 	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
+	"github.com/heatsink-cache/heatsink/internal/observe/buildinfo"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -38,6 +40,8 @@ type Service interface {
 	Tick()
 	// Ready reports whether clients should be sent here.
 	Ready() bool
+	// Check fills in what only the service knows of a checkup.
+	Check(*history.Checkup)
 }
 
 // An Executor carries out one client's requests, and appends their replies to
@@ -60,6 +64,8 @@ type Frontend struct {
 	Detector *hotkey.Detector
 	// Budget bounds the bytes in flight, on this port and to the process's peers.
 	Budget *inflight.Budget
+	// History is what the process remembers for whoever is on call.
+	History history.Recorder
 
 	config        Config
 	service       Service
@@ -93,8 +99,9 @@ type Worker struct {
 	Latency  stats.Latency
 	Rest     Rest // of the request that is being executed
 
-	sampler *hotkey.Sampler
-	batch   [batchRequests]protocol.Request
+	lastError atomic.Pointer[timedError]
+	sampler   *hotkey.Sampler
+	batch     [batchRequests]protocol.Request
 }
 
 // Listen binds the addresses and starts the loops. Clients wait until Serve.
@@ -167,6 +174,7 @@ func (f *Frontend) Serve(service Service) {
 		}
 		f.acceptors.Go(func() { f.accept(l) })
 	}
+	f.History.Timeline.Add(history.Started, "this process started, in version %s", buildinfo.Version())
 	f.acceptors.Go(f.tick)
 	if f.config.IdleTimeout > 0 {
 		f.acceptors.Go(f.dropIdleClients)
@@ -196,7 +204,10 @@ func (f *Frontend) Drain(ctx context.Context) error {
 		case <-patrols:
 			f.patrol()
 		case <-ctx.Done():
-			return fmt.Errorf("%d clients had not taken their replies: %w", f.open.Load(), ctx.Err())
+			if left := f.open.Load(); left > 0 {
+				return fmt.Errorf("%d clients had not taken their replies: %w", left, ctx.Err())
+			}
+			return nil
 		}
 	}
 }

@@ -16,6 +16,9 @@ const listedKeys = 32
 // Count records a client's request and its outcome.
 func (w *Worker) Count(r *protocol.Request, reply *protocol.Reply) {
 	w.Counters.Count(r, reply)
+	if reply.Err != "" {
+		w.NoteError(reply.Err)
+	}
 	if r.Changes() {
 		w.sampler.Write(r.Key)
 	} else if r.Op == protocol.OpGet {

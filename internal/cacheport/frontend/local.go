@@ -2,6 +2,7 @@ package frontend
 
 import (
 	"errors"
+	"math"
 	"net"
 	"os"
 
@@ -13,13 +14,19 @@ import (
 
 // Connect returns a connection for a client inside the process, which speaks text and
 // meta and has already been let in. In all else it is like any other.
-func (f *Frontend) Connect() (net.Conn, error) {
+func (f *Frontend) Connect() (net.Conn, error) { return f.connect(f.config.MaxConns) }
+
+// ConnectToWatch is Connect for the dashboard, which is needed most when clients have taken every
+// place. It is never refused, so the caller must bound how many it holds.
+func (f *Frontend) ConnectToWatch() (net.Conn, error) { return f.connect(math.MaxInt) }
+
+func (f *Frontend) connect(places int) (net.Conn, error) {
 	f.connecting.RLock()
 	defer f.connecting.RUnlock()
 	if f.accepting.Err() != nil {
 		return nil, errors.New("the server is stopping")
 	}
-	id, admitted := f.reserve()
+	id, admitted := f.reserve(places)
 	if !admitted {
 		return nil, errors.New("too many open connections")
 	}

@@ -70,7 +70,7 @@ func (f *Frontend) Stats(group string) (list stats.List, known bool) {
 	case "settings":
 		f.listSettings(&list)
 	}
-	known = f.service.Stats(group, &list)
+	known = f.History.List(group, &list) || f.service.Stats(group, &list)
 	return list, known || len(list) > 0
 }
 

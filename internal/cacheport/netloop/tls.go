@@ -17,10 +17,29 @@ const sealBytes = 128 << 10
 // that can be used as it is and then given to Adopt. It blocks, so it runs off
 // the loops. After an error nc is closed.
 func Handshake(ctx context.Context, nc net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, config *tls.Config) (net.Conn, error) {
+	secured, err := shakeHands(ctx, nc, side, config)
+	if err != nil {
+		_ = nc.Close()
+	}
+	return secured, err
+}
+
+// AcceptTLS is Handshake for a server. A client that sends plain text instead is sent refusal.
+func AcceptTLS(ctx context.Context, nc net.Conn, config *tls.Config, refusal string) (net.Conn, error) {
+	secured, err := shakeHands(ctx, nc, tls.Server, config)
+	if garbled, ok := errors.AsType[tls.RecordHeaderError](err); ok && garbled.Conn != nil {
+		_, _ = io.WriteString(nc, refusal) // a new socket has room for it
+	}
+	if err != nil {
+		_ = nc.Close()
+	}
+	return secured, err
+}
+
+func shakeHands(ctx context.Context, nc net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, config *tls.Config) (net.Conn, error) {
 	stream := &tlsStream{link: link{Conn: nc}}
 	stream.Conn = side(&stream.link, config)
 	if err := stream.HandshakeContext(ctx); err != nil {
-		_ = nc.Close()
 		return nil, err
 	}
 	return stream, nil

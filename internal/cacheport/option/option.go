@@ -29,6 +29,8 @@ const (
 
 	RouterJoin Name = "Join"
 	Routers    Name = "Routers"
+	Servers    Name = "Servers"
+	ConfigFile Name = "ConfigFile"
 )
 
 type mistake struct {

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 )
 
@@ -33,6 +35,7 @@ var generalMetrics = []metric{
 	{"cas_total", "Compare-and-swaps.", "result=hit:cas_hits result=miss:cas_misses result=mismatch:cas_badval"},
 	{"flushes_total", "Commands to flush all.", "cmd_flush"},
 	{"refused_sets_total", "Values that were not stored.", "reason=too_large:store_too_large reason=no_memory:store_no_memory"},
+	{"errors_total", "Requests that failed. A router answers a read that failed with a miss.", "answer=error:cmd_errors answer=miss:get_failures"},
 	{"merged_increments_total", "Increments that shared another's command to a server.", "incr_merged"},
 	{"network_bytes_total", "Traffic on the event loops.", "direction=in:bytes_read direction=out:bytes_written"},
 	{"connections", "Clients connected.", "curr_connections"},
@@ -81,8 +84,11 @@ func metricsHandler(port *frontend.Frontend) http.Handler {
 	const maxScrapes = 4
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector{port})
-	prometheus.WrapRegistererWithPrefix(metricPrefix, registry).MustRegister(
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	// Stock dashboards want the standard names, and the prefixed ones have been released.
+	for _, prefix := range []string{"", metricPrefix} {
+		prometheus.WrapRegistererWithPrefix(prefix, registry).MustRegister(
+			collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	}
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
 }
 
@@ -96,7 +102,8 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	general := c.figures("")
 	cluster := c.figures("cluster")
 	servers := c.figures("servers")
-	if isRouter := general["num_servers"] != ""; isRouter {
+	isRouter := general["num_servers"] != ""
+	if isRouter {
 		// These are its servers' figures, which a sum over all targets would count again.
 		delete(general, "curr_items")
 		delete(general, "bytes")
@@ -121,7 +128,19 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 			out.add("cluster_members", "Members, as this process sees them.", float64(count), prometheus.Labels{"state": string(state)})
 		}
 	}
+	if !isRouter {
+		out.add("evicted_age_seconds", "How long the items that are being evicted had gone unused, or NaN.", c.evictedAge(), nil)
+	}
+	out.add("troubles", "Things that this process knows to be wrong; heatsink status words them.",
+		float64(len(c.figures(history.GroupTroubles).Subjects("", ":kind"))), nil)
 	out.addLatency(c.port.Latency())
+}
+
+func (c collector) evictedAge() float64 {
+	if latest := c.port.History.Latest(); latest[history.Evictions] > 0 {
+		return latest[history.EvictedAge]
+	}
+	return math.NaN()
 }
 
 func (c collector) figures(group string) stats.Figures {

@@ -80,6 +80,7 @@ func (s *Server) Serve(dial Dial) {
 	config := s.port.Config()
 	s.surveyor.port = s.port
 	s.surveyor.dial = dial
+	s.surveyor.charts = map[time.Duration]keptCharts{}
 	s.http = http.Server{
 		Handler: s.routes(), ConnState: s.limitConns, MaxHeaderBytes: maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: exchangeTimeout, WriteTimeout: exchangeTimeout,
@@ -120,6 +121,7 @@ func (s *Server) routes() http.Handler {
 	mux.HandleFunc("GET /readyz", s.serveReadiness)
 	mux.Handle("GET /metrics", metricsHandler(s.port))
 	mux.Handle("GET /overview", s.guard(s.surveyor.serve))
+	mux.Handle("GET /history", s.guard(s.surveyor.serveHistory))
 	mux.Handle("GET /{$}", s.guard(serveDashboard))
 	mux.HandleFunc("GET /assets/", serveDashboard)
 	if s.options.Pprof {
@@ -155,7 +157,7 @@ func refuse(w http.ResponseWriter, status int, cause string) {
 	writeJSON(w, status, map[string]string{"error": cause})
 }
 
-func writeJSON[T map[string]string | *survey.Overview](w http.ResponseWriter, status int, body T) {
+func writeJSON[T map[string]string | *survey.Overview | *survey.Charts](w http.ResponseWriter, status int, body T) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // an error means that the client has gone

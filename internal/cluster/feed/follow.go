@@ -33,6 +33,8 @@ type Follower struct {
 	// OnView is given each new view. OnError is told why a node was given up on.
 	OnView  func(*topology.View)
 	OnError func(addr string, err error)
+	// OnNobody, if set, is called each time that no node has answered. OnView follows when one does.
+	OnNobody func()
 	// Hot is kept up with the promotions, and is empty while no node answers.
 	Hot *hotset.Set
 
@@ -49,6 +51,9 @@ func (f *Follower) Run(ctx context.Context) {
 				f.OnError(s.addr, err)
 			}
 			continue
+		}
+		if f.OnNobody != nil {
+			f.OnNobody()
 		}
 		select {
 		case <-ctx.Done():

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"testing"
 
@@ -137,6 +138,25 @@ func TestReadsAreNotSpreadToAFormerHolder(t *testing.T) {
 			t.Fatalf("position %d is read from a member that is about to let it go", position)
 		}
 	})
+}
+
+func TestSharesShortOfCopiesAreThoseOfTheKeys(t *testing.T) {
+	for down := range 3 {
+		members := readyMembers(4, 0)
+		whole := NewView(2, slices.Clone(members), nil)
+		for i := range down {
+			members[i].State = Down
+		}
+		var keysByCopies [3]float64
+		eachKey(func(_ []byte, position uint32) {
+			left := slices.DeleteFunc(whole.Servers(nil, position), func(member int) bool { return member < down })
+			keysByCopies[len(left)] += 1.0 / 5000
+		})
+		none, one := NewView(2, members, nil).SharesShortOfCopies()
+		if math.Abs(none-keysByCopies[0]) > 0.03 || math.Abs(one-keysByCopies[1]) > 0.03 || down == 0 && none+one != 0 {
+			t.Errorf("with %d down, %.2f have no copy and %.2f one; of some keys, %.2f", down, none, one, keysByCopies[:2])
+		}
+	}
 }
 
 func TestRangesBehaveAsSets(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -49,4 +50,12 @@ func New(w io.Writer, format string, verbosity *Verbosity) (*zap.Logger, error) 
 func Printable[T ~string | ~[]byte](data T) string {
 	quoted := strconv.QuoteToASCII(string(data))
 	return quoted[1 : len(quoted)-1]
+}
+
+// Text is Printable for a message that may have been through it already. It leaves printable ASCII as it is.
+func Text(text string) string {
+	if strings.ContainsFunc(text, func(c rune) bool { return c < ' ' || c > '~' }) {
+		return Printable(text)
+	}
+	return text
 }

@@ -40,6 +40,8 @@ const (
 	Waits
 	WaitTimeouts
 	MergedIncrements
+	Errors      // requests that were answered with an error
+	FailedReads // reads that a router answered with a miss, because their server had failed
 	counterCount
 )
 
@@ -54,6 +56,7 @@ var names = [counterCount]string{
 	TooLarge: "store_too_large", NoMemory: "store_no_memory",
 	Yields: "conn_yields", IdleKicks: "idle_kicks",
 	PromisesWon: "promises_won", Waits: "promise_waits", WaitTimeouts: "promise_timeouts", MergedIncrements: "incr_merged",
+	Errors: "cmd_errors", FailedReads: "get_failures",
 	Logins: "auth_cmds", FailedLogins: "auth_errors", FailedHandshakes: "ssl_handshake_errors",
 }
 
@@ -124,6 +127,7 @@ func (c *Counters) countStore(r *protocol.Request, reply *protocol.Reply) {
 }
 
 func (c *Counters) countError(r *protocol.Request, err protocol.Error) {
+	c.Inc(Errors)
 	switch {
 	case err == protocol.ErrTooLarge:
 		c.Inc(TooLarge)
@@ -150,6 +154,16 @@ func (t Totals) Since(earlier Totals) Totals {
 		t[i] -= earlier[i]
 	}
 	return t
+}
+
+// Requests returns how many requests there were about items, with those that failed. Each key of a get is one.
+func (t Totals) Requests() (sum uint64) {
+	for _, counter := range []Counter{
+		GetHits, GetMisses, TouchHits, TouchMisses, DeleteHits, DeleteMisses, IncrHits, IncrMisses, DecrHits, DecrMisses, Sets, Errors,
+	} {
+		sum += t[counter]
+	}
+	return sum
 }
 
 // List adds the totals to a list under memcached's names.

@@ -8,7 +8,11 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 )
 
-const listedKeys = 20
+const (
+	listedKeys = 20
+	// A key that is not promoted is listed from this many requests a second. Some key is always the busiest.
+	leastBusyRate = 10
+)
 
 // A HotKey is one of the busiest keys, with its rates on all members together.
 type HotKey struct {
@@ -52,7 +56,9 @@ func (o *Overview) gatherHotKeys(first answers) {
 	}
 	o.HotKeys = []HotKey{}
 	for _, hot := range byKey {
-		o.HotKeys = append(o.HotKeys, *hot)
+		if hot.Owner != "" || hot.Reads+hot.Writes >= leastBusyRate {
+			o.HotKeys = append(o.HotKeys, *hot)
+		}
 	}
 	slices.SortFunc(o.HotKeys, func(a, b HotKey) int {
 		promotedFirst := cmp.Compare(min(len(b.Owner), 1), min(len(a.Owner), 1))

@@ -4,12 +4,16 @@ package survey
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
@@ -25,17 +29,25 @@ type Fleet struct {
 
 // An Overview is what a survey found.
 type Overview struct {
+	// Problems are in order of gravity. CanServe is false if no client's request could succeed.
+	Problems []Problem `json:"problems"`
+	CanServe bool      `json:"can_serve"`
+
 	Time    time.Time `json:"time"`
+	Started time.Time `json:"started"` // when the server at Fleet.Addr did
 	Version string    `json:"version"`
 	Router  bool      `json:"router"` // the server at Fleet.Addr is a router
 	Copies  int       `json:"copies"` // zero outside a cluster
-	// Traffic is the sum over all members. If a router was asked, the latency is the
-	// router's own.
-	Traffic *Traffic `json:"traffic,omitempty"`
-	Members []Member `json:"members"`
-	HotKeys []HotKey `json:"hot_keys"`
+	// Traffic and Connections are what clients get: a router's own, or else the sum over all members.
+	// Evictions are always the members'.
+	Traffic     *Traffic `json:"traffic,omitempty"`
+	Connections int      `json:"connections"`
+	Members     []Member `json:"members"`
+	HotKeys     []HotKey `json:"hot_keys"`
+	// Events are those that the server at Fleet.Addr has seen, the latest first.
+	Events []history.Event `json:"events"`
 
-	routerLatency stats.Histogram
+	first answers // of the server at Fleet.Addr
 }
 
 // A Member is one server. The first group of fields comes from the server at Fleet.Addr,
@@ -60,36 +72,82 @@ type Member struct {
 }
 
 // answers are a server's groups of stats.
-type answers struct{ general, cluster, servers, latency, hotKeys stats.Figures }
+type answers struct {
+	general, settings, items, cluster, servers, latency, hotKeys, troubles, events stats.Figures
+
+	at time.Time // when general came
+}
+
+func (a *answers) isRouter() bool { return a.general["num_servers"] != "" }
+
+func (a *answers) started() time.Time {
+	return a.at.Add(-time.Duration(a.general.Number("uptime")) * time.Second).Round(time.Second)
+}
+
+// clients leaves out the survey's own connection.
+func (a *answers) clients() int { return max(int(a.general.Number("curr_connections"))-1, 0) }
 
 // Survey asks the first server for the members, and then all of them at once.
 func (f *Fleet) Survey(ctx context.Context) (*Overview, error) {
-	first, err := f.ask(ctx, f.Addr)
+	first, err := f.askAll(ctx, f.Addr)
+	if err != nil && strings.Contains(err.Error(), talk.TooManyClients) {
+		return nil, errors.New(f.Addr + isRefusingClients + " " + cureForCrowding + " Its dashboard still works.")
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.Addr, err)
 	}
 	o := &Overview{
-		Time: time.Now(), Version: first.general["heatsink_version"], Router: first.general["num_servers"] != "",
-		Copies: int(first.cluster.Number("copies")), Members: first.members(), routerLatency: stats.ReadHistogram(first.latency),
+		Time:    first.at,
+		Started: first.started(),
+		Version: first.general["heatsink_version"],
+		Router:  first.isRouter(),
+		Copies:  int(first.cluster.Number("copies")),
+		Members: first.members(),
+		Events:  history.ReadEvents(first.events, first.at),
+		first:   first,
 	}
 	self := first.cluster["self"]
 	if len(o.Members) == 0 && !o.Router {
 		self = f.Addr
 		o.Members = []Member{{Addr: f.Addr, State: "standalone"}}
 	}
+	o.askMembers(ctx, self, func(m *Member) { m.fill(first, nil) }, func(ctx context.Context, m *Member) { m.fill(f.askAll(ctx, m.Addr)) })
+	o.countConnections()
+	o.gatherHotKeys(first)
+	o.diagnose()
+	return o, nil
+}
+
+// askMembers calls askSelf for the member at the address self, and askOther for all others that
+// may be running. It waits for them together.
+func (o *Overview) askMembers(ctx context.Context, self string, askSelf func(*Member), askOther func(context.Context, *Member)) {
 	var asking sync.WaitGroup
 	for i := range o.Members {
 		switch m := &o.Members[i]; {
 		case m.Addr == self:
-			m.fill(first, nil)
-		case m.State != string(topology.Down) && m.State != string(topology.Gone):
-			dialling := hostport.WithRealAddress(ctx, first.cluster["member:"+m.Addr+":at"])
-			asking.Go(func() { m.fill(f.ask(dialling, m.Addr)) })
+			askSelf(m)
+		case !m.isAway():
+			dialling := hostport.WithRealAddress(ctx, o.first.cluster["member:"+m.Addr+":at"])
+			asking.Go(func() { askOther(dialling, m) })
 		}
 	}
 	asking.Wait()
-	o.gatherHotKeys(first)
-	return o, nil
+}
+
+func (m *Member) isAway() bool {
+	return m.State == string(topology.Down) || m.State == string(topology.Gone)
+}
+
+func (m *Member) hasAnswered() bool { return m.answers.general != nil }
+
+func (o *Overview) countConnections() {
+	if o.Router {
+		o.Connections = o.first.clients()
+		return
+	}
+	for _, m := range o.Members {
+		o.Connections += m.answers.clients()
+	}
 }
 
 func (a answers) members() []Member {
@@ -111,7 +169,7 @@ func (a answers) members() []Member {
 
 func (m *Member) fill(a answers, err error) {
 	if err != nil {
-		m.Error = err.Error()
+		m.Error = logging.Text(err.Error())
 		return
 	}
 	m.answers = a
@@ -123,24 +181,39 @@ func (m *Member) fill(a answers, err error) {
 	m.LimitBytes = uint64(a.general.Number("limit_maxbytes"))
 	m.LagSeconds = a.cluster.Number("lag_us") / 1e6
 	m.CaughtUp = a.cluster.Number("caught_up")
+	if isUnplaced := m.State == string(topology.Joining) && a.cluster["last_refusal"] != "" && a.general["cluster_nodes"] == "1"; isUnplaced {
+		m.CaughtUp = 0 // It has no ranges yet, and counts all of those as filled.
+	}
 }
 
-func (f *Fleet) ask(ctx context.Context, addr string) (a answers, err error) {
+func (f *Fleet) askAll(ctx context.Context, addr string) (a answers, err error) {
+	err = f.talk(ctx, addr, func(conn *talk.Conn) (err error) {
+		a.general, err = conn.Stats("")
+		a.at = time.Now()
+		groups := map[string]*stats.Figures{
+			"settings": &a.settings, "items": &a.items, "cluster": &a.cluster, "servers": &a.servers,
+			"latency": &a.latency, "hotkeys": &a.hotKeys, history.GroupTroubles: &a.troubles,
+		}
+		if addr == f.Addr {
+			groups[history.GroupEvents] = &a.events
+		}
+		for group, figures := range groups {
+			if err == nil {
+				*figures, err = conn.Stats(group)
+			}
+		}
+		return err
+	})
+	return a, err
+}
+
+func (f *Fleet) talk(ctx context.Context, addr string, use func(*talk.Conn) error) error {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	nc, err := f.Dial(ctx, addr)
 	if err != nil {
-		return a, err
+		return err
 	}
 	defer nc.Close()
-	conn := talk.New(nc, askTimeout)
-	for group, figures := range map[string]*stats.Figures{
-		"": &a.general, "cluster": &a.cluster, "servers": &a.servers, "latency": &a.latency, "hotkeys": &a.hotKeys,
-	} {
-		*figures, err = conn.Stats(group)
-		if err != nil {
-			return a, err
-		}
-	}
-	return a, nil
+	return use(talk.New(nc, askTimeout))
 }

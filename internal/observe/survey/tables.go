@@ -22,19 +22,14 @@ func newTable(w io.Writer) table { return table{tabwriter.NewWriter(w, 0, 0, 2, 
 
 func (t table) row(cells ...string) {
 	for i, cell := range cells {
-		if strings.ContainsFunc(cell, func(c rune) bool { return c < ' ' || c > '~' }) {
-			cell = logging.Printable(cell)
-		}
-		cells[i] = cmp.Or(cell, "-")
+		cells[i] = cmp.Or(logging.Text(cell), "-")
 	}
 	fmt.Fprintln(t, strings.Join(cells, "\t"))
 }
 
-func percent(fraction float64) string { return fmt.Sprintf("%.1f%%", 100*fraction) }
-func millis(seconds float64) string   { return fmt.Sprintf("%.2f ms", 1000*seconds) }
-func whole(n float64) string          { return fmt.Sprintf("%.0f", n) }
-
-func (m *Member) memory() string { return percent(float64(m.Bytes) / float64(m.LimitBytes)) }
+func (m *Member) memory() string {
+	return fmt.Sprintf("%.1f%%", 100*float64(m.Bytes)/float64(m.LimitBytes))
+}
 
 func (t *Traffic) hits() string {
 	if t.HitRatio == nil {
@@ -43,28 +38,78 @@ func (t *Traffic) hits() string {
 	return percent(*t.HitRatio)
 }
 
-// WriteStatus prints a cluster's members.
-func (o *Overview) WriteStatus(w io.Writer) error {
-	t := newTable(w)
-	t.row("NODE", "STATE", "TIER", "ZONE", "WEIGHT", "SHARE", "ITEMS", "MEMORY", "LAG", "CAUGHT UP")
-	for _, m := range o.Members {
-		own := []string{"", "", "", m.Error}
-		if m.LimitBytes > 0 {
-			own = []string{whole(float64(m.Items)), m.memory(), millis(m.LagSeconds), whole(100*m.CaughtUp) + "%"}
-		}
-		t.row(append([]string{m.Addr, m.State, m.Tier, m.Zone, strconv.Itoa(m.Weight), percent(m.Share)}, own...)...)
+func (t *Traffic) evictions() string {
+	if t.EvictedAgeSeconds == nil {
+		return "no evictions"
 	}
-	fmt.Fprintf(t, "\nEach key has %d copies.\n", o.Copies)
+	return fmt.Sprintf("%.0f evictions/s, of items last used %s ago", t.EvictionsPerSecond, spellSeconds(*t.EvictedAgeSeconds))
+}
+
+// writeProblems prints up to so many problems, and returns how many lines that took.
+func (o *Overview) writeProblems(w io.Writer, most int) (lines int) {
+	if len(o.Problems) == 0 {
+		fmt.Fprint(w, "No problems.\n\n")
+		return 2
+	}
+	shown := o.Problems[:min(len(o.Problems), most)]
+	for _, p := range shown {
+		fmt.Fprintf(w, "%-8s  %s\n", strings.ToUpper(string(p.Severity)), p.Text)
+		fmt.Fprintf(w, "          Since %s (%s). %s\n", spellTime(p.Since, o.Time), spellSeconds(o.Time.Sub(p.Since).Seconds()), p.Action)
+	}
+	if more := len(o.Problems) - len(shown); more > 0 {
+		fmt.Fprintf(w, "And %d more, which heatsink status lists.\n", more)
+		lines++
+	}
+	fmt.Fprintln(w)
+	return lines + 2*len(shown) + 1
+}
+
+func spellTime(then, now time.Time) string {
+	if now.Sub(then) > 12*time.Hour {
+		return then.Format(time.DateTime)
+	}
+	return then.Format(time.TimeOnly)
+}
+
+// WriteStatus prints the problems, and then a cluster's members or a router's servers.
+func (o *Overview) WriteStatus(w io.Writer) error {
+	o.writeProblems(w, len(o.Problems))
+	t := newTable(w)
+	switch {
+	case len(o.Members) == 0:
+	case o.Copies == 0:
+		t.row("SERVER", "STATE", "ITEMS", "MEMORY")
+		for _, m := range o.Members {
+			t.row(append([]string{m.Addr, m.State}, m.ifAnswered(whole(float64(m.Items)), m.memory())...)...)
+		}
+	default:
+		t.row("NODE", "STATE", "TIER", "ZONE", "WEIGHT", "SHARE", "ITEMS", "MEMORY", "LAG", "CAUGHT UP")
+		for _, m := range o.Members {
+			own := m.ifAnswered(whole(float64(m.Items)), m.memory(), millis(m.LagSeconds), whole(100*m.CaughtUp)+"%")
+			t.row(append([]string{m.Addr, m.State, m.Tier, m.Zone, strconv.Itoa(m.Weight), percent(m.Share)}, own...)...)
+		}
+		fmt.Fprintf(t, "\nCopies wanted of each key: %d.\n", o.Copies)
+	}
 	return t.Flush()
 }
 
-// WriteTop prints the busiest keys and members, in about the given number of lines.
-// MeasureSince must have been called first.
+// ifAnswered returns cells, or as many blanks for a member that has not answered.
+func (m *Member) ifAnswered(cells ...string) []string {
+	if m.LimitBytes == 0 {
+		clear(cells)
+	}
+	return cells
+}
+
+// WriteTop prints the problems, what clients get, and the busiest keys and members, in about the
+// given number of lines. MeasureSince must have been called first.
 func (o *Overview) WriteTop(w io.Writer, lines int) error {
-	const headings, maxKeyColumns = 6, 48
+	const headings, maxKeyColumns = 7, 48
+	lines -= o.writeProblems(w, max(lines/6, 1))
 	t, all := newTable(w), o.Traffic
-	fmt.Fprintf(t, "%s  %.0f requests/s  hits %s  p50 %s  p99 %s\n\n",
-		o.Time.Format(time.TimeOnly), all.RequestsPerSecond, all.hits(), millis(all.P50Seconds), millis(all.P99Seconds))
+	fmt.Fprintf(t, "%s  %.0f requests/s  hits %s  errors %.0f/s  p50 %s  p99 %s\n",
+		o.Time.Format(time.TimeOnly), all.RequestsPerSecond, all.hits(), all.ErrorsPerSecond, millis(all.P50Seconds), millis(all.P99Seconds))
+	fmt.Fprintf(t, "          %d connections  %s\n\n", o.Connections, all.evictions())
 	room := max(lines-headings, 2)
 	keys := o.HotKeys[:min(len(o.HotKeys), max(room/2, room-len(o.Members)))]
 	t.row("KEY", "READS/S", "KB/S", "WRITES/S", "COPIES ON")
@@ -77,7 +122,7 @@ func (o *Overview) WriteTop(w io.Writer, lines int) error {
 	fmt.Fprintln(t)
 	t.row("NODE", "STATE", "TIER", "REQUESTS/S", "HITS", "MEMORY", "LAG")
 	for _, m := range o.byLoad()[:min(len(o.Members), room-len(keys))] {
-		own := []string{"", "", "", m.Error}
+		own := make([]string, 4)
 		if m.Traffic != nil {
 			own = []string{whole(m.Traffic.RequestsPerSecond), m.Traffic.hits(), m.memory(), millis(m.LagSeconds)}
 		}

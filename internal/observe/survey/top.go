@@ -6,11 +6,12 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"golang.org/x/term"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 )
@@ -23,15 +24,21 @@ const (
 	clearScreen = "\x1b[H\x1b[J"
 )
 
-// Top shows the traffic of each interval on a terminal, until ctx ends. If out is not a
+// Top shows the traffic of each interval on a terminal, until ctx ends or q is pressed on in. If out is not a
 // terminal, or asJSON is set, it prints one interval and returns.
-func (f *Fleet) Top(ctx context.Context, out *os.File, interval time.Duration, asJSON bool) error {
+func (f *Fleet) Top(ctx context.Context, in, out *os.File, interval time.Duration, asJSON bool) error {
 	earlier, err := f.Survey(ctx)
 	if err != nil {
 		return err
 	}
 	live := !asJSON && terminalLines(out) > 0
+	ctx, quit := context.WithCancel(ctx)
+	defer quit()
+	var screen io.Writer = out
 	if live {
+		var restore func()
+		screen, restore = watchKeys(in, out, quit)
+		defer restore()
 		fmt.Fprint(out, enterScreen+clearScreen+"Measuring...")
 		defer fmt.Fprint(out, leaveScreen)
 	}
@@ -59,7 +66,7 @@ func (f *Fleet) Top(ctx context.Context, out *os.File, interval time.Duration, a
 			// The page goes out in one write, so that the screen does not flicker.
 			page := bytes.NewBufferString(clearScreen)
 			_ = latest.WriteTop(page, terminalLines(out))
-			if _, err := page.WriteTo(out); err != nil {
+			if _, err := page.WriteTo(screen); err != nil {
 				return err
 			}
 		}
@@ -69,9 +76,9 @@ func (f *Fleet) Top(ctx context.Context, out *os.File, interval time.Duration, a
 // terminalLines returns the height of a terminal, or zero if file is not one.
 func terminalLines(file *os.File) int {
 	const usual = 24
-	size, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ)
+	_, rows, err := term.GetSize(int(file.Fd()))
 	if err != nil {
 		return 0
 	}
-	return cmp.Or(int(size.Row), usual)
+	return cmp.Or(rows, usual)
 }

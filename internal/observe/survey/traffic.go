@@ -3,72 +3,88 @@ package survey
 import (
 	"slices"
 
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 )
 
-// Traffic is what happened between two surveys.
+// Traffic is what happened over a stretch of time.
 type Traffic struct {
 	RequestsPerSecond float64  `json:"requests_per_second"` // each key of a get is one
 	HitRatio          *float64 `json:"hit_ratio"`           // null if nothing was read
-	P50Seconds        float64  `json:"p50_seconds"`
-	P99Seconds        float64  `json:"p99_seconds"`
+	// ErrorsPerSecond includes the reads that missed because their server had failed.
+	ErrorsPerSecond    float64 `json:"errors_per_second"`
+	P50Seconds         float64 `json:"p50_seconds"`
+	P99Seconds         float64 `json:"p99_seconds"`
+	EvictionsPerSecond float64 `json:"evictions_per_second"`
+	// EvictedAgeSeconds is how long the evicted items had gone unused. It is null if there were none.
+	EvictedAgeSeconds *float64 `json:"evicted_age_seconds"`
 }
 
-var requestCounters = []string{
-	"cmd_get", "cmd_set", "cmd_touch", "delete_hits", "delete_misses", "incr_hits", "incr_misses", "decr_hits", "decr_misses",
-}
-
-// A tally is how much some counters grew between two surveys. A counter that fell must
-// have been reset, and adds nothing.
-type tally struct {
-	requests, hits, gets float64
-	latency              stats.Histogram
-}
-
-func (t *tally) add(before, after answers) {
-	grown := func(name string) float64 { return max(after.general.Number(name)-before.general.Number(name), 0) }
-	for _, name := range requestCounters {
-		t.requests += grown(name)
-	}
-	t.hits += grown("get_hits")
-	t.gets += grown("get_hits") + grown("get_misses")
-	t.addLatency(stats.ReadHistogram(before.latency), stats.ReadHistogram(after.latency))
-}
-
-func (t *tally) addLatency(before, after stats.Histogram) {
-	for i, count := range after.Counts {
-		t.latency.Counts[i] += count - min(count, before.Counts[i])
-	}
-}
-
-func (t *tally) over(seconds float64) *Traffic {
+func trafficOf(p *history.Point) *Traffic {
+	latency := p.Latency()
 	traffic := &Traffic{
-		RequestsPerSecond: t.requests / seconds, P50Seconds: t.latency.Quantile(0.5).Seconds(), P99Seconds: t.latency.Quantile(0.99).Seconds(),
+		RequestsPerSecond:  p[history.Requests],
+		ErrorsPerSecond:    p[history.Errors],
+		P50Seconds:         latency.Quantile(0.5).Seconds(),
+		P99Seconds:         latency.Quantile(0.99).Seconds(),
+		EvictionsPerSecond: p[history.Evictions],
 	}
-	if t.gets > 0 {
-		traffic.HitRatio = new(t.hits / t.gets)
+	if p[history.Gets] > 0 {
+		traffic.HitRatio = new(p[history.Hits] / p[history.Gets])
+	}
+	if p[history.Evictions] > 0 {
+		traffic.EvictedAgeSeconds = new(p[history.EvictedAge])
 	}
 	return traffic
 }
 
-// MeasureSince fills in the traffic since an earlier survey.
+// countedIn names the stats that add up to each figure. The server may be memcached.
+var countedIn = map[history.Figure][]string{
+	history.Requests: {
+		"cmd_get", "cmd_set", "cmd_touch", "delete_hits", "delete_misses", "incr_hits", "incr_misses", "decr_hits", "decr_misses", "cmd_errors",
+	},
+	history.Gets:   {"get_hits", "get_misses"},
+	history.Hits:   {"get_hits"},
+	history.Errors: {"cmd_errors", "get_failures"},
+}
+
+// between returns a server's rates from one survey to another. A counter that fell must have been
+// reset, and adds nothing.
+func between(before, after *answers) *history.Point {
+	elapsed := after.at.Sub(before.at)
+	rate := func(from, to float64) float64 { return max(to-from, 0) / elapsed.Seconds() }
+	p := history.EvictionsBetween(before.items, after.items, elapsed)
+	for figure, names := range countedIn {
+		for _, name := range names {
+			p[figure] += rate(before.general.Number(name), after.general.Number(name))
+		}
+	}
+	earlier := stats.ReadHistogram(before.latency)
+	for i, count := range stats.ReadHistogram(after.latency).Counts {
+		p[history.FirstLatency+history.Figure(i)] = rate(float64(earlier.Counts[i]), float64(count))
+	}
+	return &p
+}
+
+// MeasureSince fills in the traffic since an earlier survey, and keeps the start of each problem that goes on.
 func (o *Overview) MeasureSince(earlier *Overview) {
-	seconds := o.Time.Sub(earlier.Time).Seconds()
-	var all tally
+	all := new(history.Point)
 	for i := range o.Members {
 		m := &o.Members[i]
 		j := slices.IndexFunc(earlier.Members, func(other Member) bool { return other.Addr == m.Addr })
-		if j < 0 || m.answers.general == nil || earlier.Members[j].answers.general == nil {
+		if j < 0 || !m.hasAnswered() || !earlier.Members[j].hasAnswered() {
 			continue
 		}
-		var own tally
-		own.add(earlier.Members[j].answers, m.answers)
-		all.add(earlier.Members[j].answers, m.answers)
-		m.Traffic = own.over(seconds)
+		own := between(&earlier.Members[j].answers, &m.answers)
+		m.Traffic = trafficOf(own)
+		all.Add(own)
 	}
 	if o.Router {
-		all.latency = stats.Histogram{}
-		all.addLatency(earlier.routerLatency, o.routerLatency)
+		members := all
+		all = between(&earlier.first, &o.first)
+		all[history.Evictions] = members[history.Evictions]
+		all[history.EvictedAge] = members[history.EvictedAge]
 	}
-	o.Traffic = all.over(seconds)
+	o.Traffic = trafficOf(all)
+	o.keepStartsOf(earlier.Problems)
 }

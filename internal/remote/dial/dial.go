@@ -6,6 +6,8 @@ package dial
 import (
 	"context"
 	"crypto/tls"
+	"errors"
+	"fmt"
 	"net"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
@@ -53,11 +55,14 @@ func (d *Dialer) Dial(ctx context.Context, address Address) (net.Conn, error) {
 	}
 	if address.TLS {
 		nc, err = d.secure(ctx, nc, address.Address)
+		if errors.As(err, new(tls.RecordHeaderError)) {
+			return nil, fmt.Errorf("the server does not speak TLS; do without --server-tls: %w", err)
+		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	if err := d.greet(ctx, nc); err != nil {
+	if err := d.greet(ctx, nc, address.TLS); err != nil {
 		_ = nc.Close()
 		return nil, err
 	}

@@ -60,7 +60,7 @@ func TestALoginIsSentOnlyIfTheServerAsksOrTheGreetingIsSkipped(t *testing.T) {
 		"not asked":   {Dialer{Login: login}, open, []string{"version"}, ""},
 		"asked":       {Dialer{Login: login}, guarded, []string{"version", set, token}, ""},
 		"refused":     {Dialer{Login: login}, refusing, []string{"version", set, token}, "the server refused the login"},
-		"no login":    {Dialer{}, guarded, []string{"version"}, "the server wants a login"},
+		"no login":    {Dialer{}, guarded, []string{"version"}, "the server wants a login; give --server-auth-file a file with user:password (in Go, set the login in the options)"},
 		"not a cache": {Dialer{Login: login}, map[string]string{"version": "what?"}, []string{"version"}, `the server answered "what?"`},
 		"no greeting": {Dialer{Login: login, SkipGreeting: true}, open, []string{set, token}, ""},
 		"neither":     {Dialer{SkipGreeting: true}, open, nil, ""},

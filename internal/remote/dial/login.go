@@ -4,13 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"strings"
+	"syscall"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
+
+const howToUseTLS = "give --server-tls (in Go, set TLS in the options)"
 
 // A LoginError says that a server refused the Dialer's Login.
 type LoginError struct {
@@ -21,7 +25,7 @@ func (*LoginError) Error() string { return "the server refused the login" }
 
 // greet checks that a server answers, and logs in if the server asks for that. With
 // SkipGreeting it only logs in.
-func (d *Dialer) greet(ctx context.Context, nc net.Conn) error {
+func (d *Dialer) greet(ctx context.Context, nc net.Conn, isSecure bool) error {
 	if d.SkipGreeting {
 		if d.Login == nil {
 			return nil
@@ -30,6 +34,10 @@ func (d *Dialer) greet(ctx context.Context, nc net.Conn) error {
 	}
 	reply, err := talk.AskOnce(ctx, nc, "version")
 	switch {
+	case reply == talk.WantsTLS:
+		return errors.New("the server wants TLS; " + howToUseTLS)
+	case !isSecure && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET)):
+		return fmt.Errorf("the server hung up at once (%w); check that this is a cache port, and if it wants TLS, %s", err, howToUseTLS)
 	case err != nil:
 		return err
 	case strings.HasPrefix(reply, "VERSION "):
@@ -37,7 +45,7 @@ func (d *Dialer) greet(ctx context.Context, nc net.Conn) error {
 	case reply != string(protocol.ErrNotLoggedIn):
 		return talk.Unexpected(reply)
 	case d.Login == nil:
-		return errors.New("the server wants a login")
+		return errors.New("the server wants a login; give --server-auth-file a file with user:password (in Go, set the login in the options)")
 	}
 	return logIn(ctx, nc, d.Login())
 }

@@ -18,6 +18,12 @@ const (
 	maxStats     = 100_000
 )
 
+// TooManyClients is what a server says to a client that is past its limit, before it hangs up.
+const TooManyClients = "ERROR Too many open connections"
+
+// WantsTLS is what a port with TLS answers to plain text, before it hangs up.
+const WantsTLS = "SERVER_ERROR this port wants TLS"
+
 // Unexpected returns the error for a reply that makes no sense to its reader.
 func Unexpected(line string) error { return fmt.Errorf("the server answered %+.100q", line) }
 

@@ -20,6 +20,10 @@ type health struct {
 	down      atomic.Bool // changes under mu
 	strikes   atomic.Int32
 	recovered atomic.Pointer[recovery]
+	// silence is why the server did not answer a check, until it answers anything. Such a server is
+	// shown as down, but requests are still tried on it.
+	silence     atomic.Pointer[error]
+	hasAnswered atomic.Bool
 	// doubts counts the times that requests for the server may have gone elsewhere, and
 	// resolvedDoubts how many of those a sync has covered. While the two differ, a member
 	// of a cluster must sync before a new link to it is used.
@@ -41,6 +45,7 @@ type recovery struct{ keys []string }
 var errMissedWrite = errors.New("it missed a write")
 
 func (s *Server) noteAnswer() {
+	s.noteSignOfLife()
 	if s.health.strikes.Load() != 0 {
 		s.health.strikes.Store(0)
 	}
@@ -69,6 +74,7 @@ func (s *Server) markDownLocked(cause error) {
 		return
 	}
 	s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
+	s.tellOfDeath(cause)
 	s.Doubt()
 	s.promises.Drop()
 	// Only a new link waits for a member to catch up, so none may outlive the outage.
@@ -146,6 +152,8 @@ func (s *Server) probe(pausesFirst bool) {
 		s.options.Log.Debug("probe failed", zap.String("server", s.Address.Address), zap.Error(err))
 	}
 	s.options.Log.Info("server is up", zap.String("server", s.Address.Address))
+	s.noteSignOfLife()
+	s.tellOfReturn()
 	for i, loop := range s.options.Loops {
 		loop.Post(func() { s.finishRecovery(i) })
 	}

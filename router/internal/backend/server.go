@@ -17,6 +17,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -68,6 +69,7 @@ type Options struct {
 	// MayFlush allows emptying a server that missed more writes than are kept.
 	MayFlush bool
 	Log      *zap.Logger
+	History  *history.Recorder
 	// LiveMembers is the size of the cluster, if the servers are one.
 	LiveMembers atomic.Int32
 	// InUse returns the servers that calls are being sent to.
@@ -173,6 +175,9 @@ func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
 // Retire closes the server's links once they have been answered.
 func (s *Server) Retire() {
 	s.cancel()
+	if !s.inCluster() {
+		s.options.History.Troubles.Clear(history.Down, s.Address.Address)
+	}
 	s.retireLinks(func(*link) bool { return true })
 	if missed := s.Status().MissedWrites; missed > 0 {
 		s.options.Log.Error("no route leads to a server that has missed writes: empty it before it is used again",
@@ -225,7 +230,7 @@ type Status struct {
 
 // Status returns the server's status.
 func (s *Server) Status() Status {
-	status := Status{Down: s.health.down.Load()}
+	status := Status{Down: s.IsDown() || s.health.silence.Load() != nil}
 	for i := range s.lanes {
 		lane := &s.lanes[i]
 		status.Requests += lane.requests.Load()

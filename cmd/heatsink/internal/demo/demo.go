@@ -28,14 +28,15 @@ type Options struct {
 }
 
 type demo struct {
-	out     io.Writer
-	binary  string
-	ports   []int           // of the nodes
-	nodes   []*proc.Process // nil while one is dead
-	router  *proc.Process
-	fleet   survey.Fleet
-	traffic traffic
-	seen    map[string]string // what was last said of each node and hot key
+	out       io.Writer
+	binary    string
+	ports     []int           // of the nodes
+	nodeSites []string        // the nodes' HTTP addresses
+	nodes     []*proc.Process // nil while one is dead
+	router    *proc.Process
+	fleet     survey.Fleet
+	traffic   traffic
+	seen      map[string]string // what was last said of each node and hot key
 }
 
 // The tour is what a visitor could have typed.
@@ -57,10 +58,11 @@ func Run(ctx context.Context, o Options, in io.Reader, out io.Writer) error {
   Dashboard   http://%s
   Connect     telnet %s
   Watch       heatsink top %s
+  Scrape      %s
 
 Type crowd to start or end a flash crowd, kill to kill or revive a node, or Ctrl-C to stop.
 
-`, dashboard, strings.Replace(d.fleet.Addr, ":", " ", 1), d.fleet.Addr)
+`, dashboard, strings.Replace(d.fleet.Addr, ":", " ", 1), d.fleet.Addr, dashboard+" "+strings.Join(d.nodeSites, " "))
 	commands := make(chan string)
 	go func() { // a read cannot be interrupted, so this may last as long as the process
 		lines := bufio.NewScanner(in)

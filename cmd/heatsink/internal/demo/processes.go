@@ -27,11 +27,13 @@ func (d *demo) start(ctx context.Context, o Options) (dashboard string, err erro
 		return "", err
 	}
 	for i := range mainNodes + hotNodes {
-		port, err := proc.FreePort()
-		if err != nil {
+		port, portErr := proc.FreePort()
+		httpPort, httpErr := proc.FreePort()
+		if err := errors.Join(portErr, httpErr); err != nil {
 			return "", err
 		}
 		d.ports = append(d.ports, port)
+		d.nodeSites = append(d.nodeSites, proc.Loopback(httpPort))
 		node, err := d.startNode(i)
 		if err != nil {
 			return "", err
@@ -69,7 +71,7 @@ func (d *demo) startNode(i int) (*proc.Process, error) {
 	if i >= mainNodes {
 		tier = "hot"
 	}
-	return d.startServer(d.ports[i], "-m", "32", "--tier", tier, "--hot-lease", "3s")
+	return d.startServer(d.ports[i], "-m", "32", "--tier", tier, "--hot-lease", "3s", "--http", d.nodeSites[i])
 }
 
 func (d *demo) startServer(port int, args ...string) (*proc.Process, error) {

@@ -84,8 +84,7 @@ func TestClusterCommandsFailClearlyOnANodeThatIsInNoCluster(t *testing.T) {
 	t.Parallel()
 	addr := testrig.StartNode(t).Addr
 	for reason, args := range map[string][]string{
-		"is not in a cluster": {"status", addr},
-		"not a cluster node":  {"locate", "k", "--join", addr},
+		"not a cluster node": {"locate", "k", "--join", addr},
 	} {
 		if out, err := heatsink(t, args...); err == nil || !strings.Contains(out, reason) {
 			t.Errorf("heatsink %s: %v, %q; want a failure with %q", args, err, out, reason)

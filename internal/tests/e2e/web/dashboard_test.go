@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -27,26 +28,75 @@ func openBrowser(t *testing.T) context.Context {
 	return ctx
 }
 
+// A page is a dashboard in a browser.
+type page struct {
+	t       *testing.T
+	browser context.Context
+}
+
+func openPage(t *testing.T, s *site) page {
+	t.Helper()
+	s.expect("GET /healthz", "", 200, "ok")
+	p := page{t, openBrowser(t)}
+	testrig.Must(t, chromedp.Do(p.browser, chromedp.Navigate(s.url("/"))))
+	return p
+}
+
+func (p page) evaluate(script string) string {
+	p.t.Helper()
+	result, err := chromedp.Run(p.browser, chromedp.Evaluate[string]("String("+script+")"))
+	testrig.Must(p.t, err)
+	return result
+}
+
+func (p page) text(id string) string {
+	p.t.Helper()
+	return p.evaluate(`document.getElementById("` + id + `").innerText`)
+}
+
+func (p page) awaitText(id string, parts ...string) {
+	p.t.Helper()
+	testrig.WaitFor(p.t, fmt.Sprintf("#%s to show %q", id, parts), func() bool {
+		text := p.text(id)
+		return !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) })
+	})
+}
+
+func (p page) awaitMatch(id, pattern string) {
+	p.t.Helper()
+	testrig.WaitFor(p.t, fmt.Sprintf("#%s to match %q", id, pattern), func() bool { return regexp.MustCompile(pattern).MatchString(p.text(id)) })
+}
+
+func (p page) resize(width, height int64) {
+	p.t.Helper()
+	_, err := chromedp.Call(p.browser, emulation.SetDeviceMetricsOverride,
+		emulation.SetDeviceMetricsOverrideParams{Width: width, Height: height, DeviceScaleFactor: 1})
+	testrig.Must(p.t, err)
+}
+
+// expectAtAGlance requires the first problem to be on the first screen of a phone, with nothing off its side.
+func (p page) expectAtAGlance() {
+	p.t.Helper()
+	p.resize(390, 844)
+	for _, script := range []string{
+		`document.querySelector("#problems li").getBoundingClientRect().bottom < innerHeight`,
+		`[document.documentElement, ...document.querySelectorAll(".card")].every((box) => box.scrollWidth <= box.clientWidth)`,
+	} {
+		if p.evaluate(script) != "true" {
+			p.t.Errorf("on a phone, this is false: %s", script)
+		}
+	}
+}
+
 func TestTheDashboardFollowsAClusterAndShowsKeysAsText(t *testing.T) {
-	browser, s := openBrowser(t), newSite(t)
+	s := newSite(t)
 	c, router := startBusyCluster(t, "-m64", s.flag())
-	evaluate := func(script string) string {
-		t.Helper()
-		result, err := chromedp.Run(browser, chromedp.Evaluate[string]("String("+script+")"))
-		testrig.Must(t, err)
-		return result
-	}
-	awaitText := func(id string, parts ...string) {
-		t.Helper()
-		testrig.WaitFor(t, fmt.Sprintf("#%s to show %q", id, parts), func() bool {
-			text := evaluate(`document.getElementById("` + id + `").innerText`)
-			return !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) })
-		})
-	}
-	testrig.Must(t, chromedp.Do(browser, chromedp.Navigate(s.url("/"))))
+	p := openPage(t, s)
+	browser, evaluate, awaitText := p.browser, p.evaluate, p.awaitText
 	awaitText("health", "3 of 3 ready")
 	awaitText("keys", stats.EscapeKey(hostileKey), c.Nodes[2].Addr, "pinned")
 	awaitText("hits", "Hit ratio\n\n100%")
+	awaitText("events", stats.EscapeKey(hostileKey)+" is hot")
 	testrig.WaitFor(t, "a line on each chart", func() bool {
 		return evaluate(`[...document.querySelectorAll(".card:not(.list)")].every((card) => card.querySelector("polyline"))`) == "true"
 	})
@@ -72,6 +122,8 @@ func TestTheDashboardFollowsAClusterAndShowsKeysAsText(t *testing.T) {
 
 	c.Nodes[2].Kill()
 	awaitText("nodes", "down")
+	awaitText("problems", c.Nodes[2].Addr+" is down", "Restart it")
+	p.expectAtAGlance()
 	awaitText("health", "2 of 3 ready")
 	router.Kill()
 	awaitText("health", "No answer")

@@ -21,12 +21,15 @@ func TestPrometheusAcceptsTheMetricsAndTheRulesUseOnlyThose(t *testing.T) {
 		all += metrics
 	}
 	for line := range strings.Lines(all) {
-		if !strings.HasPrefix(line, "heatsink_") && line[0] != '#' || strings.Contains(line, "onerror") {
+		if !regexp.MustCompile(`^(#|heatsink_|go_|process_)`).MatchString(line) || strings.Contains(line, "onerror") {
 			t.Errorf("a scrape has %q", line)
 		}
 	}
 	router.expect("GET /metrics", "", 200, "heatsink_sets_total 1\n")
 	router.expect("GET /metrics", "", 200, `heatsink_cluster_members{state="ready"}`)
+	for _, name := range []string{"go_goroutines", "heatsink_go_goroutines", "process_open_fds", "heatsink_process_open_fds"} {
+		router.expect("GET /metrics", "", 200, "\n"+name+" ")
+	}
 	if !regexp.MustCompile(`duration_seconds_count [1-9]`).MatchString(all) {
 		t.Error("no request was timed")
 	}
