@@ -27,6 +27,7 @@ type worker struct {
 	idleMerges  []*merge
 
 	shadows shadowLoad
+	bulk    bulkTurns
 	// firstWindow is the window of a client that has had no reply yet. It follows all replies, as a
 	// client's own follows those to that client.
 	firstWindow  int
@@ -54,10 +55,11 @@ type call struct {
 	firstRequestSpace [40]byte
 
 	// These belong to the client, on a call that it started.
-	keyHash     uint64
-	progress    progress
-	wantedBytes int  // the room that it waits for, under toFetch and toRefetch
-	merged      bool // the call has had to queue in a merge
+	keyHash      uint64
+	progress     progress
+	refetchBytes int // the size of the value that was dropped, under toRefetch
+	hasBulkTurn  bool
+	merged       bool // the call has had to queue in a merge
 	waiting
 	// Only some calls are timed. standsFor is how many requests this call's latency is
 	// counted for, and is zero if it is not timed.

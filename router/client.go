@@ -17,7 +17,6 @@ type progress uint8
 const (
 	underWay progress = iota
 	answered
-	toFetch   // the value is likely to be large, and is not asked for until there is room
 	toRefetch // the value came when there was no room to hold it
 )
 
@@ -66,7 +65,7 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 		cl.conn.Keep(callBytes)
 		cl.tally(r, 1)
 		cl.countUntried()
-		cl.startOrQueue(c)
+		cl.startInTurn(c)
 	}
 	return taken
 }
@@ -159,6 +158,10 @@ func (cl *client) get(c *call) {
 }
 
 func (cl *client) resume(c *call, _ frame) {
+	if c.hasBulkTurn {
+		c.hasBulkTurn = false
+		defer cl.worker.bulk.end() // The reply's value is borrowed, so it is dealt with first.
+	}
 	cl.noteWrite(c)
 	if cl.closed {
 		c.release()
@@ -208,7 +211,7 @@ func (cl *client) noteWrite(c *call) {
 // Settle implements frontend.Executor.
 func (cl *client) Settle() (owing bool) {
 	if cl.settling {
-		// A fetch that fails at once calls Settle again, and would recurse through all the others.
+		// A refetch that fails at once calls Settle again, and would recurse through all the others.
 		return true
 	}
 	if len(cl.keyWaits) > 0 && cl.conn.HungUp() {
@@ -220,7 +223,7 @@ func (cl *client) Settle() (owing bool) {
 		if c.progress == answered {
 			cl.countReply(-len(c.Reply.Value))
 			cl.deliver()
-		} else if waits := cl.fetch(c); waits {
+		} else if waits := cl.refetch(c); waits {
 			break
 		}
 	}

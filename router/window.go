@@ -22,8 +22,6 @@ const (
 	tightWindow = 8
 	// maxHeldBytes bounds a client's values in each direction, beyond one of any size.
 	maxHeldBytes = 1 << 20
-	// A client whose last value was over bulkValueBytes is expected to read more such.
-	bulkValueBytes = 128 << 10
 	// callBytes is about what a call takes, without its values.
 	callBytes = 512
 )
@@ -78,20 +76,6 @@ func (cl *client) adjustWindow(size int) {
 	w.firstWindow = min(w.firstWindow+1, most, maxFirstWindow)
 }
 
-// startOrQueue starts a new call, unless it is a get that is likely to bring a large value while
-// memory is tight. That waits for room first. Values that are fetched only to be dropped would
-// fill the links, and hold up other clients' small requests.
-func (cl *client) startOrQueue(c *call) {
-	isScarce := cl.lastValueBytes > bulkValueBytes && cl.conn.OutputIsTight()
-	if !isScarce || c.Request.Op != protocol.OpGet || c.Request.Changes() {
-		cl.start(c)
-		return
-	}
-	c.progress = toFetch
-	c.wantedBytes = cl.lastValueBytes
-	cl.conn.Poke() // so that Settle asks for the room
-}
-
 // hold keeps the reply to a call that cannot be delivered yet. If there is no room for its value,
 // that is dropped, and asked for again later. A link cannot wait for a slow client, so that is
 // the only way to bound what is held.
@@ -104,7 +88,7 @@ func (cl *client) hold(c *call, isNext bool) {
 	case fits || size == 0 || c.Request.Op != protocol.OpGet:
 	case !c.Reply.Won:
 		c.progress = toRefetch
-		c.wantedBytes = size
+		c.refetchBytes = size
 		c.Reply = protocol.Reply{}
 		return
 	case tight && size > netloop.SmallBytes:
@@ -121,19 +105,16 @@ func (cl *client) countReply(size int) {
 	cl.conn.Keep(size)
 }
 
-// fetch asks for the value of the oldest call, unless it has to wait for room.
-func (cl *client) fetch(c *call) (waits bool) {
-	switch room := cl.conn.RoomFor(c.wantedBytes); {
-	case room == netloop.Granted:
+// refetch asks again for the value of the oldest call, unless it has to wait for room.
+func (cl *client) refetch(c *call) (waits bool) {
+	switch cl.conn.RoomFor(c.refetchBytes) {
+	case netloop.Granted:
 		cl.start(c)
-	case room == netloop.Awaited:
-		return true
-	case c.progress == toFetch: // Its size was only a guess, and a small value needs no room.
-		cl.conn.DoneWithRoom()
-		cl.start(c)
-	default:
+	case netloop.Refused:
 		c.Reply = frontend.NoRoomReply(&c.Request)
 		c.progress = answered
+	default:
+		return true
 	}
 	return false
 }
