@@ -16,7 +16,7 @@ type memoryLimit struct {
 	mu          sync.Mutex
 	pages       int  // how many pages each stripe is to have
 	pending     bool // a stripe is above the limit, or memory is still to be released
-	residentEnd int  // the mapping may be resident up to here from pages that were trimmed or prefaulted
+	residentEnd int  // the mapping may be resident up to here from pages that were trimmed
 }
 
 // SetMemoryBytes changes the bound on the store's memory. It can be no more than

@@ -91,10 +91,9 @@ func (s *Store) DropBefore(version uint64) {
 // goroutine may call it at a time.
 //
 // While the store is above the bound from SetMemoryBytes, Sweep also takes such a step
-// towards that bound in every stripe. While the store grows, Sweep makes the memory that it
-// will need next resident, which can take milliseconds but holds no stripe.
+// towards that bound in every stripe.
 func (s *Store) Sweep(now Time) (more bool) {
-	resizing := s.shrink(now) || s.prefault()
+	shrinking := s.shrink(now)
 	for range s.stripes {
 		st := &s.stripes[s.nextSweep]
 		s.nextSweep = (s.nextSweep + 1) % len(s.stripes)
@@ -108,7 +107,7 @@ func (s *Store) Sweep(now Time) (more bool) {
 			return true
 		}
 	}
-	return resizing
+	return shrinking
 }
 
 // sweepStep carries the pass on for about stepWork, and returns how many items

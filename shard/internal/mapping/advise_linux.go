@@ -14,8 +14,3 @@ func (m *Mapping) UseHugePages(use bool) {
 	// A kernel without transparent huge pages refuses, which costs only speed.
 	_ = unix.Madvise(m.Bytes, advice)
 }
-
-func populate(memory []byte) {
-	// A kernel before 5.14 refuses, which costs only speed.
-	_ = unix.Madvise(memory, unix.MADV_POPULATE_WRITE)
-}

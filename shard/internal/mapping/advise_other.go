@@ -8,5 +8,3 @@ const releaseAdvice = unix.MADV_FREE
 
 // UseHugePages does nothing on this system.
 func (m *Mapping) UseHugePages(bool) {}
-
-func populate([]byte) {}

@@ -46,15 +46,6 @@ func (m *Mapping) Release(start, end int) (newEnd int) {
 	return from
 }
 
-// Populate makes the first huge page of Bytes[start:end] resident, and returns how far it got.
-// It changes no contents, so others may be using that memory.
-func (m *Mapping) Populate(start, end int) (done int) {
-	from := start &^ (hugePageBytes - 1)
-	done = min(from+hugePageBytes, end)
-	populate(m.Bytes[from:done])
-	return done
-}
-
 func roundUp(offset int) int { return (offset + hugePageBytes - 1) &^ (hugePageBytes - 1) }
 
 // Close returns the memory to the system. Closing again does nothing.
