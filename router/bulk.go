@@ -2,6 +2,7 @@ package router
 
 import (
 	"github.com/heatsink-cache/heatsink/internal/fifo"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -10,7 +11,7 @@ import (
 
 const (
 	// A client whose last value was over bulkValueBytes is expected to read more such.
-	bulkValueBytes = 128 << 10
+	bulkValueBytes = inflight.MediumBytes
 	// maxBulkTurns is how many of those gets one worker has under way.
 	maxBulkTurns = 4
 )

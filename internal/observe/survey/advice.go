@@ -36,7 +36,7 @@ func (o *Overview) explain(r report, all []report) {
 		p.Text = fmt.Sprintf("%s is refused by %s: %s.", r.by, r.Subject, r.Detail)
 		p.Action = cureForRefusal(r.Detail)
 	case history.Refusing:
-		if o.has(all, history.Refused, r.by) {
+		if o.isLeftOut(r.by, all) {
 			return // The refusal is mutual, and it is this node that is left out.
 		}
 		if o.hasRestartedSince(r.Subject, r.SeenAt) {
@@ -113,10 +113,11 @@ func cureForMismatch(failure, caller string) string {
 	return ""
 }
 
-func (o *Overview) has(all []report, kind history.TroubleKind, by string) bool {
-	isJoining := func(m Member) bool { return m.Addr == by && m.State == string(topology.Joining) }
-	isOfKind := func(r report) bool { return r.Kind == kind && r.by == by }
-	return slices.ContainsFunc(o.Members, isJoining) && slices.ContainsFunc(all, isOfKind)
+// isLeftOut reports whether a member is still joining, and says that it is refused.
+func (o *Overview) isLeftOut(addr string, all []report) bool {
+	isJoining := func(m Member) bool { return m.Addr == addr && m.State == string(topology.Joining) }
+	isItsRefusal := func(r report) bool { return r.Kind == history.Refused && r.by == addr }
+	return slices.ContainsFunc(o.Members, isJoining) && slices.ContainsFunc(all, isItsRefusal)
 }
 
 func cureForRefusal(reason string) string {

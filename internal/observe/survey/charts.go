@@ -60,7 +60,7 @@ func (f *Fleet) Charts(ctx context.Context, o *Overview, span time.Duration) (*C
 	}
 	if !o.Router && o.Copies > 0 {
 		// The overview already says which members do not answer.
-		o.askMembers(ctx, o.first.cluster["self"], func(*Member) {}, func(ctx context.Context, m *Member) { _ = add(ctx, m.Addr) })
+		o.askOthers(ctx, o.first.cluster["self"], func(ctx context.Context, m *Member) { _ = add(ctx, m.Addr) })
 	}
 
 	charts := &Charts{SpanSeconds: span.Seconds(), StepSeconds: step.Seconds(), End: end, Points: []ChartPoint{}}

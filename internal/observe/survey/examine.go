@@ -29,7 +29,7 @@ func (o *Overview) examine(m *Member, all []report) {
 		p = o.explainAbsence(m, about(history.Down))
 	case m.Error != "":
 		p = explainSilence(m)
-	case m.State == string(topology.Joining) && !o.has(all, history.Refused, m.Addr):
+	case m.State == string(topology.Joining) && !o.isLeftOut(m.Addr, all):
 		p.Kind = string(history.NotReady)
 		p.Since = joining.Since
 		if p.Since.IsZero() {

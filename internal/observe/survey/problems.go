@@ -63,16 +63,16 @@ const theRouter = "the router"
 const stateUnknown = "unknown"
 
 func (o *Overview) diagnose() {
-	o.CanServe = o.canServe()
-	o.Problems = []Problem{}
 	reports := o.reports()
+	hasLostFeed := slices.ContainsFunc(reports, func(r report) bool { return r.Kind == history.NoFeed && r.by == theRouter })
+	o.CanServe = o.canServe(hasLostFeed)
+	o.Problems = []Problem{}
 	for _, r := range reports {
 		o.explain(r, reports)
 	}
-	isViewOld := o.hasLostFeed()
 	for i := range o.Members {
 		m := &o.Members[i]
-		if isViewOld && m.Error != "" {
+		if hasLostFeed && m.Error != "" {
 			m.State = stateUnknown
 		}
 		o.examine(m, reports)
@@ -86,21 +86,16 @@ func (o *Overview) diagnose() {
 	})
 }
 
-func (o *Overview) canServe() bool {
+func (o *Overview) canServe(hasLostFeed bool) bool {
 	if o.Router && len(o.Members) == 0 {
-		return !o.hasLostFeed() // Its routes may need no server at all.
+		return !hasLostFeed // Its routes may need no server at all.
 	}
-	trustsRouter := o.Router && !o.hasLostFeed()
+	trustsRouter := o.Router && !hasLostFeed
 	return slices.ContainsFunc(o.Members, func(m Member) bool {
 		// A router may well reach what this program cannot.
 		isWorking := m.Error == "" || trustsRouter && !o.first.isDownAtRouter(m.Addr)
 		return isWorking && !m.isAway() && m.State != string(topology.Joining) && m.Tier != "hot"
 	})
-}
-
-func (o *Overview) hasLostFeed() bool {
-	troubles := history.ReadTroubles(o.first.troubles, o.first.at)
-	return slices.ContainsFunc(troubles, func(t history.Trouble) bool { return t.Kind == history.NoFeed })
 }
 
 func (a *answers) isDownAtRouter(addr string) bool { return a.servers[addr+":state"] == "down" }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -111,25 +112,27 @@ func (f *Fleet) Survey(ctx context.Context) (*Overview, error) {
 		self = f.Addr
 		o.Members = []Member{{Addr: f.Addr, State: "standalone"}}
 	}
-	o.askMembers(ctx, self, func(m *Member) { m.fill(first, nil) }, func(ctx context.Context, m *Member) { m.fill(f.askAll(ctx, m.Addr)) })
+	if i := slices.IndexFunc(o.Members, func(m Member) bool { return m.Addr == self }); i >= 0 {
+		o.Members[i].fill(first, nil)
+	}
+	o.askOthers(ctx, self, func(ctx context.Context, m *Member) { m.fill(f.askAll(ctx, m.Addr)) })
 	o.countConnections()
 	o.gatherHotKeys(first)
 	o.diagnose()
 	return o, nil
 }
 
-// askMembers calls askSelf for the member at the address self, and askOther for all others that
-// may be running. It waits for them together.
-func (o *Overview) askMembers(ctx context.Context, self string, askSelf func(*Member), askOther func(context.Context, *Member)) {
+// askOthers calls ask for each member that may be running, but for the one at the address self.
+// It waits for them together.
+func (o *Overview) askOthers(ctx context.Context, self string, ask func(context.Context, *Member)) {
 	var asking sync.WaitGroup
 	for i := range o.Members {
-		switch m := &o.Members[i]; {
-		case m.Addr == self:
-			askSelf(m)
-		case !m.isAway():
-			dialling := hostport.WithRealAddress(ctx, o.first.cluster["member:"+m.Addr+":at"])
-			asking.Go(func() { askOther(dialling, m) })
+		m := &o.Members[i]
+		if m.Addr == self || m.isAway() {
+			continue
 		}
+		dialling := hostport.WithRealAddress(ctx, o.first.cluster["member:"+m.Addr+":at"])
+		asking.Go(func() { ask(dialling, m) })
 	}
 	asking.Wait()
 }
