@@ -146,7 +146,18 @@ func (p *parser) perChild(settings fields, name string, n int) []*value {
 
 // saltedKeys holds scratch buffers. A buffer on the stack would escape through pick, and
 // so be allocated for each key.
-var saltedKeys = sync.Pool{New: func() any { return new([]byte) }}
+var saltedKeys = sync.Pool{New: func() any { return newSaltedKey() }}
+
+// newSaltedKey takes one allocation for a buffer and its room for a key with a usual salt. That
+// keeps a miss cheap under the race detector, where a pool drops a quarter of what it is given.
+func newSaltedKey() *[]byte {
+	var key struct {
+		bytes []byte
+		space [512]byte
+	}
+	key.bytes = key.space[:0]
+	return &key.bytes
+}
 
 func salted(pick func(key []byte) int, salt string) func(key []byte) int {
 	if salt == "" {
