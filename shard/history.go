@@ -25,6 +25,13 @@ func (s *stripe) forget(h Hash, version uint64) {
 	*slot = max(*slot, version)
 }
 
+// forgetAll is forget for every key.
+func (s *stripe) forgetAll(version uint64) {
+	for i := range s.forgotten {
+		s.forgotten[i] = max(s.forgotten[i], version)
+	}
+}
+
 // Latest returns the version of the key's item or tombstone. If the key has neither, exact
 // is false and version is an upper bound: no item of this key that was evicted, expired or
 // forgotten had a higher one.

@@ -111,12 +111,15 @@ func checkChain(s *stripe, head arena.Ref, reached map[arena.Ref]int) error {
 // checkBounds verifies that a sweep will come to an item once it is dead.
 func checkBounds(s *stripe, p arena.Page, cell int) error {
 	w, it := s.sweep, s.item(s.arena.Cell(p, cell))
-	d := s.deadline(it)
 	passed := p < w.page || p == w.page && cell < w.cell
-	certainToBeSeen := !passed && (w.dropped || p == w.page && w.cell > 0)
+	// An item that a Drop has removed is left to a pass that looks at every item.
+	awaitsNextPass := w.passSerial < s.drops.serial
+	certainToBeSeen := !passed && w.page > 0 && (!w.trustsNotes() || p == w.page && w.cell > 0)
+	d := s.deadline(it)
 	switch {
 	case d < w.due:
 		return fmt.Errorf("item %q is due before its stripe", it.Key())
+	case awaitsNextPass && s.dropped(it):
 	case passed && d < w.passDue:
 		return fmt.Errorf("item %q was passed without a note", it.Key())
 	case !certainToBeSeen && d < deadline(s.arena.Note(p)):

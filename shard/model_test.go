@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -18,7 +20,7 @@ type model struct {
 	options Options
 	items   map[string]modelItem
 	now     Time
-	floor   uint64
+	drops   map[string]uint64 // the version of each Drop, by its prefix
 	version uint64
 }
 
@@ -40,7 +42,7 @@ func TestStoreAgreesWithAMap(t *testing.T) {
 			"setMeta": m.burst(m.setMeta),
 			"delete":  m.burst(m.delete),
 			"tick":    func(t *rapid.T) { m.now += Time(rapid.IntRange(1, 4).Draw(t, "seconds")) },
-			"sweep":   func(*rapid.T) { m.store.Sweep(m.now) },
+			"sweep":   m.sweep,
 			"drop":    m.drop,
 			"limit":   m.limit,
 			"":        func(t *rapid.T) { checkInvariants(t, m.store) },
@@ -55,7 +57,7 @@ func TestStoreAgreesWithAMap(t *testing.T) {
 }
 
 func newModel(t *rapid.T) *model {
-	m := &model{t: t, items: map[string]modelItem{}, now: 1}
+	m := &model{t: t, items: map[string]modelItem{}, now: 1, drops: map[string]uint64{}}
 	stripes := rapid.SampledFrom([]int{1, 1, 2}).Draw(t, "stripes")
 	pageBytes := rapid.SampledFrom([]int{minPageBytes, minPageBytes, maxPageBytes}).Draw(t, "pageBytes")
 	pages := rapid.IntRange(63, 100).Draw(t, "pages")
@@ -160,7 +162,7 @@ func (m *model) notePut(e *Entry, meta Meta, value []byte, err error) {
 		}
 	} else if m.succeeded(err) {
 		meta.Accessed, meta.Fetched = m.now, false
-		m.items[string(e.key)] = modelItem{meta, value}
+		m.keep(string(e.key), modelItem{meta, value})
 	}
 }
 
@@ -168,7 +170,7 @@ func (m *model) setMeta(e *Entry, r *rand.Rand, _ int) {
 	if meta := m.randomMeta(r); e.Found() && m.succeeded(e.SetMeta(meta)) {
 		it := m.items[string(e.key)]
 		meta.Accessed, meta.Fetched = it.meta.Accessed, it.meta.Fetched
-		m.items[string(e.key)] = modelItem{meta, it.value}
+		m.keep(string(e.key), modelItem{meta, it.value})
 	}
 }
 
@@ -193,10 +195,45 @@ func (m *model) delete(e *Entry, _ *rand.Rand, _ int) {
 	delete(m.items, string(e.key))
 }
 
+// drop takes the items out of the model at once, so one that ever comes back is noticed.
 func (m *model) drop(t *rapid.T) {
-	version := rapid.Uint64Range(0, m.version+1).Draw(t, "version")
-	m.store.DropBefore(version)
-	m.floor = max(m.floor, version)
+	d := Drop{
+		Prefix: rapid.StringMatching(`[0-3]{0,3}`).Draw(t, "prefix"),
+		Before: m.version + 1 - rapid.Uint64Range(0, m.version+1).Draw(t, "age"),
+		Until:  m.now + Time(rapid.IntRange(0, 3).Draw(t, "seconds")),
+	}
+	m.store.Drop(d)
+	if d.Before > m.drops[""] {
+		m.drops[d.Prefix] = max(m.drops[d.Prefix], d.Before)
+	}
+	maps.DeleteFunc(m.items, func(key string, it modelItem) bool {
+		return strings.HasPrefix(key, d.Prefix) && it.meta.Version < d.Before
+	})
+}
+
+func (m *model) sweep(t *rapid.T) {
+	for range rapid.IntRange(1, 12).Draw(t, "steps") {
+		m.sweepStep()
+	}
+}
+
+// sweepStep leaves it to the store to say when a Drop has ended.
+func (m *model) sweepStep() {
+	m.store.Sweep(m.now)
+	maps.DeleteFunc(m.drops, func(prefix string, _ uint64) bool {
+		_, isPending := m.store.PendingDrops(prefix)
+		return prefix != "" && !isPending
+	})
+}
+
+// keep records a write. If a Drop holds for the item, that has expired by the time it is stored.
+func (m *model) keep(key string, it modelItem) {
+	for prefix, before := range m.drops {
+		if strings.HasPrefix(key, prefix) && it.meta.Version < before {
+			it.meta.Expiry = 1
+		}
+	}
+	m.items[key] = it
 }
 
 // limit moves the bound on memory, and leaves the store partway there.
@@ -206,12 +243,12 @@ func (m *model) limit(t *rapid.T) {
 		t.Fatal(err)
 	}
 	for range rapid.IntRange(0, 20).Draw(t, "steps") {
-		m.store.Sweep(m.now)
+		m.sweepStep()
 	}
 }
 
 func (m *model) forgetIfDead(key string) {
-	if meta := m.items[key].meta; meta.Version < m.floor || meta.Expiry != Never && meta.Expiry <= m.now {
+	if meta := m.items[key].meta; meta.Expiry != Never && meta.Expiry <= m.now {
 		delete(m.items, key)
 	}
 }

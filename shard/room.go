@@ -71,7 +71,9 @@ func (s *stripe) freeSome(sweepsLeft *int) work {
 	if s.arena.CanEvacuate() {
 		return work(s.arena.Evacuate(s.cellMoved)) * relinkWork
 	}
-	if *sweepsLeft > 0 && s.sweep.due.passed(s.now) {
+	// After a Drop of a few items, writes would each search through thousands of others.
+	isWorthSweeping := !s.sweep.findsLittle || s.options.NoEviction
+	if *sweepsLeft > 0 && s.sweep.due.passed(s.now) && isWorthSweeping {
 		if s.sweepStep() == 0 {
 			*sweepsLeft--
 		}

@@ -18,6 +18,7 @@ import (
 	"runtime"
 
 	"github.com/heatsink-cache/heatsink/shard/internal/arena"
+	"github.com/heatsink-cache/heatsink/shard/internal/floors"
 	"github.com/heatsink-cache/heatsink/shard/internal/index"
 	"github.com/heatsink-cache/heatsink/shard/internal/item"
 	"github.com/heatsink-cache/heatsink/shard/internal/mapping"
@@ -56,6 +57,7 @@ type Store struct {
 	_         [64]byte // keeps Sweep's writes off the cache line that every call reads
 	nextSweep int
 	limit     memoryLimit
+	drops     drops
 }
 
 // New returns an empty Store. Its memory becomes resident as it is used.
@@ -86,11 +88,14 @@ func newStore(o Options, l layout) (*Store, error) {
 	if s.seed == 0 {
 		s.seed = rand.Uint64()
 	}
+	s.drops.pending = map[string]pendingDrop{}
+	s.drops.current.floors = new(floors.Tree)
 	memory.UseHugePages(l.tableRows*l.rowBytes() <= maxEagerTableBytes)
 	classes := arena.NewClasses(l.pageBytes, item.MaxHeadBytes(l.pageBytes))
 	for i := range s.stripes {
 		st := &s.stripes[i]
 		st.options = o
+		st.drops = s.drops.current
 		st.sweep.due = endOfTime
 		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes))
 		st.setPageLimit(l.pages)

@@ -12,9 +12,9 @@ import (
 // except for lock, reserve and the hints that Prefetch uses.
 type stripe struct {
 	mu     sync.Mutex
-	now    Time   // the time that the holder of mu passed in
-	latest Time   // the greatest now so far; now can go back, as callers read the clock before they lock
-	floor  uint64 // items with a lower version are dropped
+	now    Time // the time that the holder of mu passed in
+	latest Time // the greatest now so far; now can go back, as callers read the clock before they lock
+	drops  dropState
 	lru    lru
 
 	// pinned is an item that must not be removed while room is being made. It may be
@@ -48,7 +48,7 @@ func (s *stripe) item(r arena.Ref) item.Item { return s.arena.At(r) }
 // times.
 func (s *stripe) admit(r arena.Ref, it item.Item) {
 	s.count(it, 1)
-	s.noteDeadline(r, s.deadline(it))
+	s.noteItem(r, it)
 }
 
 // discount takes an item out of the counts, before it changes or goes.
@@ -104,7 +104,7 @@ func (s *stripe) headMoved(from, to arena.Ref) {
 	s.setOlder(it.Newer(), to)
 	s.setNewer(it.Older(), to)
 	it.Chain().HeadMoved(&s.arena, to)
-	s.noteDeadline(to, s.deadline(it))
+	s.noteItem(to, it)
 	if s.pinned == from {
 		s.pinned = to
 	}

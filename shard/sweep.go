@@ -17,9 +17,6 @@ const (
 
 func (d deadline) passed(now Time) bool { return Time(d) < now }
 
-// dropped reports whether DropBefore has removed the item.
-func (s *stripe) dropped(it item.Item) bool { return it.Version() < s.floor }
-
 func (s *stripe) deadline(it item.Item) deadline {
 	if s.dropped(it) {
 		return longAgo
@@ -56,7 +53,24 @@ type sweepState struct {
 	passDue deadline   // the same for the items that this pass has gone by
 	page    arena.Page // the page being swept, or zero between passes
 	cell    int        // the next cell; in mid-page, the note covers only the cells before it
-	dropped bool       // DropBefore was called, so this pass cannot trust the notes
+
+	// The notes know nothing of a Drop, so the first pass that starts after one looks at every
+	// item. passSerial is the latest Drop when this pass began, and sweptSerial the same for
+	// the last pass that ended.
+	passSerial, sweptSerial uint64
+	// findsLittle means that such a pass is spending most of its time on live items.
+	findsLittle bool
+}
+
+func (w *sweepState) trustsNotes() bool { return w.passSerial == w.sweptSerial }
+
+// noteItem makes sure that a sweep will come to an item once it is dead.
+func (s *stripe) noteItem(r arena.Ref, it item.Item) {
+	if s.dropped(it) {
+		// The item may lie behind the pass after which its Drop ends, and must stay dead then.
+		it.SetExpiry(uint32(longAgo) + 1)
+	}
+	s.noteDeadline(r, deadline(it.Expiry()-1))
 }
 
 // noteDeadline lowers the bounds of the stripe and of r's page to cover the deadline d.
@@ -71,21 +85,6 @@ func (s *stripe) noteDeadline(r arena.Ref, d deadline) {
 	}
 }
 
-// DropBefore removes every item whose Version is below version, including any
-// stored later. Readers miss them at once. Their memory, and their part in
-// Stats, goes as they are swept. A lower version than before changes nothing.
-func (s *Store) DropBefore(version uint64) {
-	for i := range s.stripes {
-		st := &s.stripes[i]
-		st.mu.Lock()
-		if version > st.floor {
-			st.floor = version
-			st.sweep = sweepState{due: longAgo, dropped: true}
-		}
-		st.mu.Unlock()
-	}
-}
-
 // Sweep takes one small step, of some tens of microseconds, towards reclaiming
 // expired and dropped items. It returns false once nothing is due. Only one
 // goroutine may call it at a time.
@@ -95,6 +94,9 @@ func (s *Store) DropBefore(version uint64) {
 func (s *Store) Sweep(now Time) (more bool) {
 	shrinking := s.shrink(now)
 	for range s.stripes {
+		if s.nextSweep == 0 {
+			s.endDrops(now)
+		}
 		st := &s.stripes[s.nextSweep]
 		s.nextSweep = (s.nextSweep + 1) % len(s.stripes)
 		st.lock(now)
@@ -117,26 +119,45 @@ func (s *stripe) sweepStep() (reclaimed int) {
 	if w.page == 0 {
 		w.page = 1
 		w.passDue = endOfTime
+		w.passSerial = s.drops.serial
 	}
-	for done := work(0); done < stepWork; done++ {
+	var looking, removing work
+	for ; looking+removing < stepWork; looking++ {
 		if w.page > s.arena.LastTouched() {
-			*w = sweepState{due: w.passDue}
-			break
+			s.endPass()
+			return reclaimed
 		}
 		r := s.nextToSweep()
 		if r == arena.Nil {
 			continue
 		}
 		it := s.item(r)
-		if d := s.deadline(it); !d.passed(s.now) || r == s.pinned {
+		switch d := s.deadline(it); {
+		case !d.passed(s.now):
 			s.noteDeadline(r, d)
-			continue
+		case r == s.pinned:
+			s.noteItem(r, it)
+		default:
+			removing += s.removalWork(it)
+			s.reclaim(Hash(s.index.HashOf(r)), r)
+			reclaimed++
 		}
-		done += s.removalWork(it)
-		s.reclaim(Hash(s.index.HashOf(r)), r)
-		reclaimed++
 	}
+	w.findsLittle = !w.trustsNotes() && looking > removing
 	return reclaimed
+}
+
+func (s *stripe) endPass() {
+	w := &s.sweep
+	w.page = 0
+	w.cell = 0
+	w.due = w.passDue
+	w.sweptSerial = w.passSerial
+	if hasNewDrops := w.sweptSerial < s.drops.serial; hasNewDrops {
+		w.due = longAgo
+	} else {
+		w.findsLittle = false
+	}
 }
 
 // nextToSweep advances by one cell or one page, and returns the item there, if
@@ -150,7 +171,7 @@ func (s *stripe) nextToSweep() arena.Ref {
 		return arena.Nil
 	}
 	if w.cell == 0 {
-		if bound := deadline(a.Note(w.page)); !bound.passed(s.now) && !w.dropped {
+		if bound := deadline(a.Note(w.page)); !bound.passed(s.now) && w.trustsNotes() {
 			w.passDue = min(w.passDue, bound)
 			w.page++
 			return arena.Nil

@@ -74,6 +74,9 @@ func (it Item) Version() uint64 { return binary.LittleEndian.Uint64(it[8:16]) }
 // Expiry returns Fields.Expiry.
 func (it Item) Expiry() uint32 { return binary.LittleEndian.Uint32(it[16:20]) }
 
+// SetExpiry changes what Expiry returns.
+func (it Item) SetExpiry(expiry uint32) { binary.LittleEndian.PutUint32(it[16:20], expiry) }
+
 // Marks returns Fields.Marks.
 func (it Item) Marks() uint8 { return uint8(it.bits() >> marksShift) }
 
