@@ -58,6 +58,14 @@ type latencies struct {
 	itemsAfter report.Sample
 }
 
+// appendCells appends each quantile to the first cells of a row.
+func (l latencies) appendCells(cells ...string) []string {
+	for _, millis := range l.millis {
+		cells = append(cells, millis.String())
+	}
+	return cells
+}
+
 func runLatency(ctx context.Context, b *bench) error {
 	table := report.NewTable("Latency",
 		"Milliseconds from when each request was due, at 100,000 keys a second over 16 connections, ten to a packet: the median "+
@@ -78,10 +86,7 @@ func runLatency(ctx context.Context, b *bench) error {
 			return err
 		}
 		for i, r := range results {
-			cells := []string{c.name, rivals[i].Name}
-			for _, millis := range r.millis {
-				cells = append(cells, millis.String())
-			}
+			cells := r.appendCells(c.name, rivals[i].Name)
 			table.Add(append(cells, report.Count(r.itemsAfter.Median()))...)
 		}
 	}

@@ -35,6 +35,7 @@ var suites = []suite{
 	{"tls", "the speed rows over TLS", runTLS, 3, 2 * time.Second},
 	{"skew", "hot and Zipf keys against uniform ones, on two threads", runSkew, 3, 2 * time.Second},
 	{"latency", "percentiles at a fixed rate, while the server does chores", runLatency, 5, 2 * time.Second},
+	{"flush", "what flush_prefix costs readers, among ten million items", runFlush, 5, 2 * time.Second},
 	{"router", "keys per CPU-second against twemproxy, and added latency", runRouter, 3, 2 * time.Second},
 	{"cluster", "replication lag, its cost to the owner, and catch-up speed", runCluster, 3, 2 * time.Second},
 	{"hotkeys", "the balance of Zipf traffic with and without promotion, and a flash crowd", runHotKeys, 3, 3 * time.Second},

@@ -1,6 +1,9 @@
 package client
 
 import (
+	"context"
+	"slices"
+
 	"github.com/bradfitz/gomemcache/memcache"
 
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
@@ -116,6 +119,30 @@ func (c *Client) Decrement(key string, delta uint64) (result uint64, err error) 
 func (c *Client) FlushAll() error {
 	defer c.hot.InvalidateAll()
 	return c.onAll((*pool).FlushAll)
+}
+
+// FlushPrefix removes every item whose key starts with prefix, which must be valid as a key itself.
+//
+// In a cluster it succeeds if some member has taken the flush and none has refused it, since
+// the members pass it on to those that are away. With a fixed list it reports every server that
+// has not carried it out, and stock memcached never does.
+func (c *Client) FlushPrefix(prefix string) error {
+	if err := checkKey(prefix); err != nil {
+		return err
+	}
+	defer c.hot.InvalidatePrefix(prefix)
+	servers, errs, err := c.onEach(func(p *pool) error {
+		_, err := p.meta(context.Background(), &protocol.Request{Op: protocol.OpFlush, Key: []byte(prefix)})
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	isRefusal := func(err error) bool { return err != nil && outcomeOf(err) == answered }
+	if c.cluster != nil && slices.Contains(errs, nil) && !slices.ContainsFunc(errs, isRefusal) {
+		return nil
+	}
+	return joinByServer(servers, errs)
 }
 
 // Ping reports the servers that do not answer.

@@ -127,15 +127,24 @@ func (c *Client) metaAs(ctx context.Context, e retry.Effect, r protocol.Request)
 	return reply, err
 }
 
-// onAll runs cmd on every server that is in service.
+// onAll runs cmd on every server that is in service, and reports all that fail.
 func (c *Client) onAll(cmd command) error {
-	l, err := c.currentLayout()
+	servers, errs, err := c.onEach(cmd)
 	if err != nil {
 		return err
 	}
-	servers := l.serving()
-	if len(servers) == 0 {
-		return memcache.ErrNoServers
+	return joinByServer(servers, errs)
+}
+
+// onEach returns the servers that are in service, and the result of cmd on each. It fails if there are none.
+func (c *Client) onEach(cmd command) (servers []*server, results []error, err error) {
+	l, err := c.currentLayout()
+	if err != nil {
+		return nil, nil, err
 	}
-	return joinByServer(servers, inParallel(servers, func(s *server) error { return s.run(retry.Repeatable, cmd) }))
+	servers = l.serving()
+	if len(servers) == 0 {
+		return nil, nil, memcache.ErrNoServers
+	}
+	return servers, inParallel(servers, func(s *server) error { return s.run(retry.Repeatable, cmd) }), nil
 }

@@ -21,6 +21,8 @@ func (r *Request) Command() string {
 		return either(r.Has(WantCAS), "gets", "get")
 	case r.Op == OpStore && r.Mode == ModeSet && r.Has(CompareCAS):
 		return "cas"
+	case r.Op == OpFlush && len(r.Key) > 0:
+		return "flush_prefix"
 	case r.Op == OpStore || r.Op == OpCount:
 		return modeCommands[r.Mode]
 	}

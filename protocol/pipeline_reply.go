@@ -104,6 +104,8 @@ func (rr *replyReader) readText(r *Request) {
 		rr.reply.Value = words(rr.line).trimRight()
 		rr.reply.Size = len(rr.reply.Value)
 		rr.number(rr.reply.Value)
+	} else if r.Op == OpFlush && len(r.Key) > 0 && Error(rr.line) == ErrUnknownCommand {
+		rr.reply.Err = ErrNoFlushPrefix
 	} else {
 		rr.check(string(rr.line) == textSuccesses[r.Op])
 	}

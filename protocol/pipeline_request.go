@@ -30,7 +30,9 @@ func appendTextRequest(out []byte, r *Request) []byte {
 	case OpTouch:
 		out = appendTTL(append(out, ' '), r.TTL)
 	case OpFlush:
-		out = appendDelay(out, r.TTL)
+		if len(r.Key) == 0 {
+			out = appendDelay(out, r.TTL)
+		}
 	default:
 	}
 	return append(out, "\r\n"...)

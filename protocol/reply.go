@@ -31,13 +31,17 @@ const (
 )
 
 const (
-	errLineTooLong     Error = "CLIENT_ERROR line too long"
-	errNoMemoryForLine Error = "SERVER_ERROR out of memory reading request"
-	errBadChunk        Error = "CLIENT_ERROR bad data chunk"
-	errBadTTL          Error = "CLIENT_ERROR invalid exptime argument"
-	errDeleteUsage     Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
-	errBadDelta        Error = "CLIENT_ERROR invalid numeric delta argument"
+	errLineTooLong      Error = "CLIENT_ERROR line too long"
+	errNoMemoryForLine  Error = "SERVER_ERROR out of memory reading request"
+	errBadChunk         Error = "CLIENT_ERROR bad data chunk"
+	errBadTTL           Error = "CLIENT_ERROR invalid exptime argument"
+	errDeleteUsage      Error = ErrBadFormat + ".  Usage: delete <key> [noreply]"
+	errFlushPrefixUsage Error = ErrBadFormat + ".  Usage: flush_prefix <prefix of 1 to 250 bytes> [noreply]"
+	errBadDelta         Error = "CLIENT_ERROR invalid numeric delta argument"
 )
+
+// ErrNoFlushPrefix is what a [Pipeline] makes of the ERROR with which other servers answer flush_prefix.
+const ErrNoFlushPrefix Error = "SERVER_ERROR a server does not know flush_prefix, and has kept its items"
 
 // A Reply is the answer to a Request, and is the same for every dialect. It may hold more
 // than was asked for; the request decides what is sent.

@@ -37,7 +37,7 @@ const (
 	OpCount             // incr, decr, ma
 	OpTouch             // touch
 	OpInspect           // me
-	OpFlush             // flush_all, with its delay in TTL
+	OpFlush             // flush_all, with its delay in TTL; flush_prefix, with its prefix in Key
 	OpStats             // stats, with its arguments in Value
 	OpVersion           // version
 	OpQuit              // quit

@@ -43,6 +43,8 @@ func parseCommand(name []byte, args words, r *Request) (valueBytes int) {
 		r.Dialect = Meta
 	case "flush_all":
 		parseFlush(args, r)
+	case "flush_prefix":
+		parseFlushPrefix(args, r)
 	case "stats":
 		r.Op = OpStats
 		r.Value = args.trimLeft().trimRight()
@@ -154,6 +156,15 @@ func parseFlush(args words, r *Request) {
 		if !ok {
 			r.refuse(errBadTTL)
 		}
+	}
+}
+
+// parseFlushPrefix refuses further words. They are probably more prefixes, or the rest of one
+// that has a space in it, and flushing the first word would remove the wrong items.
+func parseFlushPrefix(args words, r *Request) {
+	parseKey(OpFlush, &args, r)
+	if r.Err != "" || len(args.next()) > 0 {
+		r.refuse(errFlushPrefixUsage)
 	}
 }
 

@@ -53,10 +53,11 @@ type Host struct {
 	Log     *zap.Logger
 	History *history.Recorder
 	// These are called under the cluster's lock.
-	OnFlush  func(hlc.Flushes)
-	OnView   func(*topology.View)
-	OnHot    func(topology.Promotion)
-	OnChange func(key []byte)
+	OnFlush       func(hlc.Flushes)
+	OnPrefixFlush func(prefix string, isRepeat bool)
+	OnView        func(*topology.View)
+	OnHot         func(topology.Promotion)
+	OnChange      func(key []byte)
 }
 
 // A Cluster is one node's membership.
@@ -163,7 +164,7 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 	c.engine = engine.New(engine.Config{
 		Self: c.self, Copies: options.Copies, RepairAfter: options.RepairAfter, BacklogBytes: options.BacklogBytes,
 		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush, Policy: options.HotKeys, OnHot: host.OnHot,
-		OnChange: host.OnChange, OnDrop: c.logDrop,
+		OnPrefixFlush: host.OnPrefixFlush, OnChange: host.OnChange, OnDrop: c.logDrop,
 	}, host.Elapsed())
 	for range host.Loops {
 		c.journals = append(c.journals, c.engine.NewJournal())
@@ -350,9 +351,15 @@ func (c *Cluster) Self() topology.Member { return c.self }
 // Port returns the cluster port.
 func (c *Cluster) Port() int { return int(c.address.gossip.Port()) }
 
-// Flushed passes a flush on this node to the others.
+// Flushed passes a flush_all on this node to the others.
 func (c *Cluster) Flushed(flushes hlc.Flushes) {
 	c.with(func(time.Duration) { c.engine.Flushed(flushes) })
+}
+
+// FlushPrefix removes the items that start with a prefix, here at once and then on every member.
+func (c *Cluster) FlushPrefix(prefix []byte) (err error) {
+	c.with(func(now time.Duration) { err = c.engine.FlushPrefix(prefix, now) })
+	return err
 }
 
 // Journal is where an event loop notes the keys that it changes.

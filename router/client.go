@@ -7,7 +7,6 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
-	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -35,7 +34,7 @@ type client struct {
 	untriedCalls              int // calls that were started before the first reply
 	requestBytes, replyBytes  int
 	gets, changes, increments int  // how many of each are in calls
-	flushing                  bool // calls holds a flush_all, and nothing else
+	flushing                  bool // calls holds a flush, and nothing else
 	midGet                    bool // a text get has been answered in part
 	settling, closed          bool
 }
@@ -133,10 +132,8 @@ func (cl *client) start(c *call) {
 		c.answer(protocol.Reply{})
 	case !r.CanPipeline():
 		c.answer(protocol.Reply{Err: protocol.ErrBadFormat})
-	case r.Op == protocol.OpFlush && !cl.worker.router.options.AllowFlush:
-		c.answer(protocol.Reply{Err: protocol.ErrNoFlush})
 	case r.Op == protocol.OpFlush:
-		c.send(c.table.everyone)
+		c.flush()
 	case r.Op == protocol.OpGet && isQuestion(r.Key):
 		c.answer(cl.worker.router.answerQuestion(r.Key))
 	case r.Op == protocol.OpGet:
@@ -189,11 +186,7 @@ func (cl *client) resume(c *call, _ frame) {
 func (cl *client) noteWrite(c *call) {
 	r, router := &c.Request, cl.worker.router
 	if r.Op == protocol.OpFlush {
-		if c.Reply.Err == "" {
-			router.port.History.Timeline.Add(history.Flush, "a client sent flush_all")
-		}
-		router.hot.InvalidateAll()
-		router.promises.ChangeAll()
+		c.noteFlush()
 	}
 	if !r.Changes() {
 		return

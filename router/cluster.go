@@ -134,7 +134,7 @@ func (t *table) isBusy(member int) bool { return t.backends[t.cluster.Members[me
 func isPlainRead(r *protocol.Request) bool { return r.Op == protocol.OpGet && !r.Changes() }
 
 func (clusterFailover) resume(c *call, f frame) {
-	serverFailed := c.Failure&^config.ServerError != 0 && c.mayRetry()
+	serverFailed := !c.wasAnswered() && c.mayRetry()
 	if serverFailed || c.Reply.Err == feed.ErrCatchingUp {
 		c.sendToCluster(f.step)
 	} else {

@@ -60,6 +60,9 @@ func (g *gather) resume(child *call, f frame) {
 	case config.AnyHit:
 		finish = last
 		take = parent != nil && (!g.hasReply || outranksWithHitsFirst(severityOf(child), severityOf(parent)))
+	case config.WorstOfReached:
+		finish = last
+		take = !g.hasReply || outranksWithAnswersFirst(child, parent)
 	default:
 		finish = last
 		take = parent != nil && (!g.hasReply || severityOf(child) > severityOf(parent))
@@ -102,6 +105,16 @@ func outranksWithHitsFirst(a, b severity) bool {
 	}
 	return a > b
 }
+
+func outranksWithAnswersFirst(a, b *call) bool {
+	if a.wasAnswered() != b.wasAnswered() {
+		return a.wasAnswered()
+	}
+	return severityOf(a) > severityOf(b)
+}
+
+// wasAnswered reports whether the outcome is a server's own reply, if only an error.
+func (c *call) wasAnswered() bool { return c.Failure&^config.ServerError == 0 }
 
 // A severity is a kind of reply. They run from best to worst, in mcrouter's order.
 type severity uint8

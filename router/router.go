@@ -78,7 +78,7 @@ type Options struct {
 	Timeout time.Duration
 	// TimeoutsUntilDown in a row mark a server down. The default is 3.
 	TimeoutsUntilDown int
-	// AllowFlush passes flush_all on to every server.
+	// AllowFlush passes flush_all and flush_prefix on to every server.
 	AllowFlush bool
 
 	// LoginFile has the user:password for servers that ask, on its first line.

@@ -29,10 +29,12 @@ type table struct {
 	backends   map[*config.Server]*backend.Server
 	servers    []*backend.Server                     // each once, in the order first named
 	answering  []*backend.Server                     // those of servers that are more than shadows
-	everyone   config.Route                          // for flush_all
+	everyone   config.Route                          // for flushes
 	allowances map[*config.FailoverLimit][]allowance // by worker, each of which alone changes its own
 	// inOrder means that requests for a key take one way, and so cannot overtake.
 	inOrder bool
+	// modifiesKeys means that a server may know a key by another name than its client does.
+	modifiesKeys bool
 }
 
 // isUp reports whether a member of the cluster may be asked.
@@ -98,6 +100,8 @@ func (r *Router) install(s source) {
 			if route.Limit != nil {
 				t.allowances[route.Limit] = newAllowances(route.Limit, len(r.workers))
 			}
+		case *config.ModifyKey:
+			t.modifiesKeys = true
 		case *config.Random, *config.WarmUp, *config.ByOperation, *config.Fanout, *config.Cluster:
 			t.inOrder = false
 		}

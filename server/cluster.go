@@ -32,16 +32,17 @@ func (n *Node) joinCluster() (err error) {
 		return option.About(string(option.Listen), errors.New("a node in a cluster needs a TCP port"))
 	}
 	n.cluster, err = replication.Start(n.options.Cluster, replication.Host{
-		Store:   n.store,
-		Clock:   n.versions,
-		Elapsed: n.clock.elapsed,
-		Loops:   len(n.workers),
-		Budget:  &n.port.Budget.Peers,
-		History: &n.port.History,
-		Log:     port.Log,
-		Listen:  n.Addrs()[i].(*net.TCPAddr).AddrPort(),
-		Guarded: port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
-		OnFlush: func(news hlc.Flushes) { n.flusher.merge(news) },
+		Store:         n.store,
+		Clock:         n.versions,
+		Elapsed:       n.clock.elapsed,
+		Loops:         len(n.workers),
+		Budget:        &n.port.Budget.Peers,
+		History:       &n.port.History,
+		Log:           port.Log,
+		Listen:        n.Addrs()[i].(*net.TCPAddr).AddrPort(),
+		Guarded:       port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
+		OnFlush:       func(news hlc.Flushes) { n.flusher.merge(news) },
+		OnPrefixFlush: n.notePrefixFlush,
 		OnView: func(view *topology.View) {
 			n.feed.setView(view)
 			n.port.History.SeeView(view)

@@ -4,18 +4,27 @@ import (
 	"sync"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// flush empties the cache, now or when r says. It replaces a flush that is pending.
+// flush carries out flush_all and flush_prefix.
 func (w *worker) flush(r *protocol.Request) {
-	n := w.node
-	if n.options.NoFlush {
-		w.reply.Err = protocol.ErrNoFlush
-		return
+	switch {
+	case w.node.options.NoFlush:
+		w.reply.Err = frontend.FlushRefusal(r)
+	case len(r.Key) > 0:
+		w.reply.Err = w.flushPrefix(r.Key)
+	default:
+		w.flushAll(r)
 	}
+}
+
+// flushAll empties the cache, now or when r says. It replaces a flush_all that is not yet due.
+func (w *worker) flushAll(r *protocol.Request) {
+	n := w.node
 	issued := n.versions.Next(w.now.elapsed, 0)
 	delay := time.Duration(max(w.now.ttl(w.now.expiry(r.TTL)), 0)) * time.Second
 	flushes := n.flusher.merge(hlc.Flushes{Issued: issued, Due: issued + hlc.Span(min(delay, maxFlushDelay))})
@@ -27,7 +36,7 @@ func (w *worker) flush(r *protocol.Request) {
 // maxFlushDelay keeps the time of a flush within the range that a version can hold.
 const maxFlushDelay = 365 * 24 * time.Hour
 
-// A flusher applies flushes, this node's and its peers', to the store. Its lock
+// A flusher applies each flush_all, this node's and its peers', to the store. Its lock
 // is taken after the cluster's and before a stripe's.
 type flusher struct {
 	node *Node

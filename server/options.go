@@ -20,7 +20,7 @@ type Options struct {
 	MemoryBytes int64
 	// NoEviction refuses writes to a full cache.
 	NoEviction bool
-	// NoFlush refuses flush_all.
+	// NoFlush refuses flush_all and flush_prefix.
 	NoFlush bool
 	// NoCAS shows every token as 0, and fails every comparison.
 	NoCAS bool

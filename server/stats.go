@@ -63,6 +63,8 @@ func (n *Node) listStore(list *stats.List) {
 	list.Uint("hash_bytes", store.IndexBytes)
 	n.watchers.List(list)
 	list.Uint("tombstones", store.Tombstones)
+	pendingPrefixes, _ := n.store.PendingDrops("")
+	list.Int("pending_prefixes", pendingPrefixes)
 	list.Int("curr_waiters", n.promises.Len())
 	n.listCluster(list)
 }
@@ -78,6 +80,7 @@ func (n *Node) listSettings(list *stats.List) {
 	list.YesNo("dump_enabled", !n.options.NoDump)
 	list.YesNo("lru_crawler", false) // there is no such thread to tune
 	list.YesNo("flush_enabled", !n.options.NoFlush)
+	list.Int("max_pending_prefixes", maxPendingPrefixes)
 }
 
 // The store has no slabs. Each of its size bands stands for a slab class.

@@ -52,7 +52,7 @@ func parseNode(args []string, asMemcached bool) (*nodeCommand, error) {
 	options := &c.options
 	flags.VarP(&c.memory, "memory-limit", "m", "memory for items and index: megabytes, or with a unit as in 4g")
 	flags.BoolVarP(&options.NoEviction, "disable-evictions", "M", false, "refuse writes to a full cache instead of evicting")
-	flags.BoolVarP(&options.NoFlush, "disable-flush-all", "F", false, "refuse flush_all")
+	flags.BoolVarP(&options.NoFlush, "disable-flush-all", "F", false, "refuse flush_all and flush_prefix")
 	flags.BoolVarP(&options.NoCAS, "disable-cas", "C", false, "show every CAS token as 0, and fail every cas")
 	flags.BoolVarP(&options.NoDump, "disable-dumping", "X", false, "refuse the commands that list keys")
 	flags.BoolVarP(&options.NoWatch, "disable-watch", "W", false, "refuse watch")

@@ -87,7 +87,7 @@ func parseRouter(args []string, asMcrouter bool) (*routerCommand, error) {
 		setDuration(&options.Timeout, time.Millisecond, 1))
 	options.TimeoutsUntilDown = 3
 	flags.Var(bounded{&options.TimeoutsUntilDown, 1, math.MaxInt32}, "timeouts-until-tko", "timeouts in a row that mark a server down")
-	flags.BoolVar(&options.AllowFlush, "enable-flush-cmd", false, "pass flush_all on to every server")
+	flags.BoolVar(&options.AllowFlush, "enable-flush-cmd", false, "pass flush_all and flush_prefix on to every server")
 	flags.BoolFunc("validate-config", "check the config and exit", setValidation(&c.validateOnly))
 	flags.StringSliceVar(&options.Routers, "routers", nil, "`addresses` of all routers, or one DNS name, for clients that use ElastiCache's discovery")
 	flags.StringVar(&options.Zone, "zone", "", "the router's zone, whose `name` is as the nodes' --zone")

@@ -73,6 +73,15 @@ func (c *Client) exchange() error {
 	return nil
 }
 
+// Command sends a line, and fails unless the answer is OK.
+func (c *Client) Command(line string) error {
+	answer, err := talk.New(c.conn, exchangeTimeout).Ask(line)
+	if err == nil && answer != "OK" {
+		return talk.Unexpected(answer)
+	}
+	return err
+}
+
 // Stats returns a group of statistics, or with "" the general ones.
 func (c *Client) Stats(group string) (map[string]string, error) {
 	return talk.New(c.conn, exchangeTimeout).Stats(group)

@@ -108,3 +108,8 @@ func (f *Frontend) setVerbosity(_ *Session, args []string) protocol.Reply {
 	f.config.Verbosity.Store(int32(min(level, 2)))
 	return Line("OK")
 }
+
+// FlushRefusal is the answer to flush_all or flush_prefix where those are not allowed.
+func FlushRefusal(r *protocol.Request) protocol.Error {
+	return protocol.Error("CLIENT_ERROR " + r.Command() + " not allowed")
+}

@@ -19,6 +19,7 @@ Changing
   touch <key> <ttl> [noreply]
   delete <key> [noreply]
   flush_all [delay] [noreply]
+  flush_prefix <prefix> [noreply]
 Meta commands
   mg|md|ma|me <key> <flag>...
   ms <key> <bytes> <flag>...

@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -57,6 +59,23 @@ func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
 	default:
 		writeJSON(w, http.StatusOK, map[string]string{"value": string(reply.Value)})
 	}
+}
+
+// serveFlush answers DELETE /keys?prefix=PREFIX.
+func (s *Server) serveFlush(w http.ResponseWriter, r *http.Request) {
+	// A query that is read in part could name a shorter prefix than was meant.
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	prefix := []byte(query.Get("prefix"))
+	if err != nil || len(query) != 1 || len(query["prefix"]) != 1 || !isValidKey(prefix) {
+		refuse(w, http.StatusBadRequest, fmt.Sprintf(
+			"give ?prefix= once and nothing else, with 1 to %d percent-encoded bytes and no space or control character", protocol.MaxKeyBytes))
+		return
+	}
+	if _, refused := s.carryOut(protocol.Request{Op: protocol.OpFlush, Key: prefix}); refused != nil {
+		refuse(w, refused.status, refused.cause)
+		return
+	}
+	w.WriteHeader(http.StatusNoContent)
 }
 
 func (s *Server) readRequest(w http.ResponseWriter, r *http.Request, room *room) (request protocol.Request, _ *refusal) {
@@ -167,6 +186,10 @@ func (s *Server) carryOut(request protocol.Request) (protocol.Reply, *refusal) {
 	switch reply := replies[0]; {
 	case reply.Err == protocol.ErrTooLarge:
 		return reply, &refusal{http.StatusRequestEntityTooLarge, string(reply.Err)}
+	case reply.Err == frontend.FlushRefusal(&request):
+		return reply, &refusal{http.StatusForbidden, string(reply.Err)}
+	case reply.Err == protocol.ErrNoFlushPrefix:
+		return reply, &refusal{http.StatusNotImplemented, string(reply.Err)}
 	case reply.Err != "":
 		return reply, &refusal{http.StatusServiceUnavailable, string(reply.Err)}
 	case reply.Status == protocol.NotFound:

@@ -34,6 +34,8 @@ var generalMetrics = []metric{
 	{"decrements_total", "Decrements.", "result=hit:decr_hits result=miss:decr_misses"},
 	{"cas_total", "Compare-and-swaps.", "result=hit:cas_hits result=miss:cas_misses result=mismatch:cas_badval"},
 	{"flushes_total", "Commands to flush all.", "cmd_flush"},
+	{"prefix_flushes_total", "Commands to flush a prefix.", "cmd_flush_prefix"},
+	{"pending_prefixes", "Flushed prefixes that still count towards the limit.", "pending_prefixes"},
 	{"refused_sets_total", "Values that were not stored.", "reason=too_large:store_too_large reason=no_memory:store_no_memory"},
 	{"errors_total", "Requests that failed. A router answers a read that failed with a miss.", "answer=error:cmd_errors answer=miss:get_failures"},
 	{"merged_increments_total", "Increments that shared another's command to a server.", "incr_merged"},

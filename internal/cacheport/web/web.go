@@ -122,6 +122,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /metrics", metricsHandler(s.port))
 	mux.Handle("GET /overview", s.guard(s.surveyor.serve))
 	mux.Handle("GET /history", s.guard(s.surveyor.serveHistory))
+	mux.Handle("DELETE /keys", s.guard(s.serveFlush))
 	mux.Handle("GET /{$}", s.guard(serveDashboard))
 	mux.HandleFunc("GET /assets/", serveDashboard)
 	if s.options.Pprof {

@@ -2,6 +2,7 @@ package hotset
 
 import (
 	"bytes"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -160,9 +161,14 @@ func (k *Key) Invalidate() {
 }
 
 // InvalidateAll invalidates every key, for when any of them may have changed.
-func (s *Set) InvalidateAll() {
-	for _, k := range s.All() {
-		k.Invalidate()
+func (s *Set) InvalidateAll() { s.InvalidatePrefix("") }
+
+// InvalidatePrefix invalidates every key that starts with a prefix.
+func (s *Set) InvalidatePrefix(prefix string) {
+	for name, k := range s.All() {
+		if strings.HasPrefix(name, prefix) {
+			k.Invalidate()
+		}
 	}
 }
 

@@ -8,6 +8,7 @@ package promise
 import (
 	"container/list"
 	"hash/maphash"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -242,11 +243,16 @@ func (t *Table) Change(key []byte) {
 }
 
 // ChangeAll says that any key may have changed, or moved.
-func (t *Table) ChangeAll() {
+func (t *Table) ChangeAll() { t.ChangePrefix("") }
+
+// ChangePrefix says that any key with a prefix may have changed.
+func (t *Table) ChangePrefix(prefix string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, e := range t.keys {
-		t.closeLocked(e)
+	for key, e := range t.keys {
+		if strings.HasPrefix(key, prefix) {
+			t.closeLocked(e)
+		}
 	}
 }
 

@@ -28,6 +28,7 @@ const (
 	CASBadValue
 	Sets
 	Flushes
+	PrefixFlushes
 	Inspections
 	TooLarge
 	NoMemory
@@ -52,7 +53,7 @@ var names = [counterCount]string{
 	IncrHits: "incr_hits", IncrMisses: "incr_misses",
 	DecrHits: "decr_hits", DecrMisses: "decr_misses",
 	CASHits: "cas_hits", CASMisses: "cas_misses", CASBadValue: "cas_badval",
-	Sets: "cmd_set", Flushes: "cmd_flush", Inspections: "cmd_meta",
+	Sets: "cmd_set", Flushes: "cmd_flush", PrefixFlushes: "cmd_flush_prefix", Inspections: "cmd_meta",
 	TooLarge: "store_too_large", NoMemory: "store_no_memory",
 	Yields: "conn_yields", IdleKicks: "idle_kicks",
 	PromisesWon: "promises_won", Waits: "promise_waits", WaitTimeouts: "promise_timeouts", MergedIncrements: "incr_merged",
@@ -101,7 +102,7 @@ func (c *Counters) Count(r *protocol.Request, reply *protocol.Reply) {
 	case protocol.OpInspect:
 		c.Inc(Inspections)
 	case protocol.OpFlush:
-		c.Inc(Flushes)
+		c.countFlush(r)
 	default:
 	}
 }
@@ -126,6 +127,14 @@ func (c *Counters) countStore(r *protocol.Request, reply *protocol.Reply) {
 	}
 }
 
+func (c *Counters) countFlush(r *protocol.Request) {
+	if len(r.Key) > 0 {
+		c.Inc(PrefixFlushes)
+	} else {
+		c.Inc(Flushes)
+	}
+}
+
 func (c *Counters) countError(r *protocol.Request, err protocol.Error) {
 	c.Inc(Errors)
 	switch {
@@ -134,7 +143,7 @@ func (c *Counters) countError(r *protocol.Request, err protocol.Error) {
 	case err == protocol.ErrNoMemory:
 		c.Inc(NoMemory)
 	case r.Op == protocol.OpFlush:
-		c.Inc(Flushes)
+		c.countFlush(r)
 	}
 }
 

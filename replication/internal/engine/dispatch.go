@@ -238,8 +238,7 @@ func (d *dispatcher) reportLastWrites(now time.Duration) {
 	d.writes.reportAll(now)
 	for _, p := range d.members.peers {
 		if p.out.connected && !p.legacy {
-			// Only batches are acknowledged, so this shows that the report ahead of it has arrived.
-			p.out.outbox.push(entry{kind: kindPlace, version: p.out.marked})
+			p.out.requestReceipt()
 		}
 	}
 }

@@ -14,9 +14,10 @@
 //	barriers    making sure of the peers' changes
 //	inbound     what one peer has told it, and outbound, its stream to that peer
 //	items       the store, and purger, which drops from it
+//	flushList   the flushes that it knows of
 //	promoter    its own hot keys, and hotCopies, those of the others
 //
-// The Engine's own methods take the inputs to the parts: see meet.go, receive.go, send.go and leave.go.
+// The Engine's own methods take the inputs to the parts: see meet.go, receive.go, send.go, flush.go and leave.go.
 package engine
 
 import (
@@ -36,8 +37,11 @@ type Config struct {
 	BacklogBytes int // the limit of the log
 	Store        *shard.Store
 	Clock        *hlc.Clock
-	// OnFlush is told of peers' flushes.
+	// OnFlush is told of each flush_all that a peer passes on.
 	OnFlush func(hlc.Flushes)
+	// OnPrefixFlush is told when a prefix's items have been removed, and whether the store
+	// still had an earlier flush of that prefix pending.
+	OnPrefixFlush func(prefix string, isRepeat bool)
 	// OnChange is told, under the stripe's lock, of each key that a peer changes here.
 	OnChange func(key []byte)
 	// OnDrop is told when items are dropped because they may have been replaced.
@@ -74,8 +78,10 @@ type Engine struct {
 	// decideAt is the earliest that the next change will be acted on. Blocking a range never waits.
 	decideAt time.Duration
 
-	flushes  hlc.Flushes
-	onFlush  func(hlc.Flushes)
+	flushes       flushList
+	onFlush       func(hlc.Flushes)
+	onPrefixFlush func(prefix string, isRepeat bool)
+
 	promoter promoter
 	copies   hotCopies
 }
@@ -94,8 +100,10 @@ func New(config Config, now time.Duration) *Engine {
 		members: members{self: config.Self, copies: config.Copies, repairAfter: config.RepairAfter, changed: true},
 		life:    lifecycle{startedAt: now, phaseSince: now, advanced: now},
 		lineage: lineage{founder: config.Self.Boot, foundedAt: now},
-		onFlush: config.OnFlush,
+		flushes: flushList{versions: map[string]uint64{}, origins: map[uint64]*origin{}},
 	}
+	e.onFlush = config.OnFlush
+	e.onPrefixFlush = config.OnPrefixFlush
 	e.barriers = barriers{members: &e.members, clock: &e.clock}
 	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, counts: &e.counts}
 	e.items.onChange = func(key []byte) {
@@ -141,6 +149,7 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.filler.requestAll(now)
 	e.dispatcher.tendStreams(e.purger.isBusy(), now)
 	filling := e.source.stepAll(now)
+	e.relayFlushes(now)
 	e.noteUnreached(now)
 	e.finishPause(now)
 
@@ -231,12 +240,6 @@ func (e *Engine) ShareNotCaughtUp() float64 {
 // Backlog returns the bytes that wait for a peer, and how long the oldest has waited.
 func (e *Engine) Backlog(p *Peer, now time.Duration) (size int, lag time.Duration) {
 	return p.out.backlog(&e.dispatcher.log, now)
-}
-
-// Flushed tells the peers of a flush on this node.
-func (e *Engine) Flushed(flushes hlc.Flushes) {
-	e.flushes = e.flushes.Merge(flushes, 0)
-	e.members.tellAll(duePulse)
 }
 
 // Ask starts a barrier, for Synced.

@@ -26,6 +26,7 @@ const (
 	frameDigest   = 'd'
 	frameEvidence = 'e'
 	frameBasis    = 's'
+	frameFlushes  = 'f'
 	frameNotices  = 'h'
 	frameCrowds   = 'r'
 	frameBatch    = 'b'
@@ -133,8 +134,15 @@ type evidence struct {
 	Met uint64 `json:"met,omitempty"`
 }
 
+// flushNews is some flushes of prefixes that the receiver has not been sent on this connection.
+type flushNews struct {
+	Prefixes []prefixFlush `json:"prefixes,omitempty"`
+	// Forgotten has, by the boot of their origin, the latest flush that the sender can no longer tell.
+	Forgotten map[uint64]uint64 `json:"forgotten,omitempty"`
+}
+
 type frameBody interface {
-	claim | pulse | digest | testimony | basis | []notice | []topology.Crowd
+	claim | pulse | flushNews | digest | testimony | basis | []notice | []topology.Crowd
 }
 
 func appendJSON[T frameBody](dst []byte, frameType byte, body T) []byte {

@@ -72,6 +72,7 @@ func (e *Engine) correctSlowClock(now time.Duration) {
 	e.items.correctVersions(now)
 	e.holdings.correct(e.clock.corrected)
 	e.purger.correct(e.clock.corrected)
+	e.correctOwnFlushes(now)
 	for i := range e.dispatcher.log.segments.Len() {
 		for change := range entries(e.dispatcher.log.segments.At(i).entries) {
 			change.version = e.clock.corrected(change.version)

@@ -30,6 +30,7 @@ const (
 	dueBasis
 	dueNotices
 	dueCrowds
+	dueFlushes
 )
 
 // outbound is this node's stream to a peer. It feeds the log to the outbox, entry by
@@ -54,6 +55,8 @@ type outbound struct {
 	// reportedTo is the stamp of the latest write that the peer has had a report of, on this connection.
 	reportedTo uint64
 	turnAt     time.Duration // when it was last brought up to date in its turn
+	// flushesSent is the serial up to which the peer has had the list of flushes, on this connection.
+	flushesSent uint64
 
 	// asked is the peer's latest barrier. answering is the one whose answer waits
 	// for the cursor to reach answerAt.
@@ -123,6 +126,10 @@ func (o *outbound) hasBatch(now time.Duration) bool {
 func (o *outbound) hasWork(log *changeLog) bool {
 	return o.due != 0 || o.answered < o.asked || o.cursor < log.end
 }
+
+// requestReceipt keeps the outbox from being empty until the frames that are due have arrived.
+// Only batches are acknowledged, and those frames go ahead of the next one.
+func (o *outbound) requestReceipt() { o.outbox.push(entry{kind: kindPlace, version: o.marked}) }
 
 // hurry has the outbox sent without waiting for an acknowledgement.
 func (o *outbound) hurry() { o.batchAt = 0 }

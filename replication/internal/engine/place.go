@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
@@ -58,6 +59,15 @@ func (o *promoter) noticeAll() {
 func (o *promoter) noteChange(key []byte) {
 	if pr := o.promotions[string(key)]; pr != nil {
 		pr.changed = true
+	}
+}
+
+// notePrefixChange is noteChange for every key that starts with a prefix.
+func (o *promoter) notePrefixChange(prefix string) {
+	for key, pr := range o.promotions {
+		if strings.HasPrefix(key, prefix) {
+			pr.changed = true
+		}
 	}
 }
 

@@ -34,6 +34,8 @@ func (e *Engine) Receive(p *Peer, frame []byte, now time.Duration) (ack uint64, 
 	case frameBasis:
 		err = decodeAnd(body, func(b basis) error { return e.filler.takeBasis(p, b, now) })
 		e.reviewer.blockDoubtful(now)
+	case frameFlushes:
+		err = decodeAnd(body, func(news flushNews) error { return e.receiveFlushes(news, now) })
 	case frameNotices:
 		err = decodeAnd(body, func(notices []notice) error { return e.copies.takeNotices(p, notices, now) })
 	case frameCrowds:
@@ -150,8 +152,8 @@ func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {
 		e.promoter.pins = state.Pins
 		e.members.tellAll(duePulse)
 	}
-	if merged := e.flushes.Merge(state.Flushes, 0); merged != e.flushes {
-		e.flushes = merged
+	if merged := e.flushes.all.Merge(state.Flushes, 0); merged != e.flushes.all {
+		e.flushes.all = merged
 		e.onFlush(merged)
 		e.members.tellAll(duePulse)
 	}

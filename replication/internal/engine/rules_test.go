@@ -64,6 +64,12 @@ var rules = []rule{
 		text: "p.run.noteAbsence(now, now, ask)", without: "_ = p"},
 	{name: "8 a leaver delivers its writes before readers move", file: "leave.go", scripted: true,
 		text: "if e.dispatcher.hasDeliveredAll() ||", without: "if true ||"},
+	{name: "9 a flush is passed on", file: "flush.go", scripted: true,
+		text: "l.prefixes = append(l.prefixes, f)", without: ""},
+	{name: "9 a flush leaves a trace", file: "flush.go", scripted: true,
+		text: ", Forget: it.clock.stamp(now)", without: ""},
+	{name: "9 a node that missed a forgotten flush drops its items", file: "flush.go", scripted: true,
+		text: "if missed != 0 {", without: "if false {"},
 }
 
 var brokenPromise = regexp.MustCompile(`(?m)^.*(stale: |lost: ).*$`)

@@ -30,6 +30,7 @@ func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
 	p.out.connected = true
 	p.out.isMarkOwed = true
 	p.out.reportedTo = 0
+	p.out.flushesSent = 0
 	p.out.outbox.sent = p.out.outbox.acked
 	p.out.due |= dueClaim | dueDigest | duePulse | dueBasis | dueNotices
 
@@ -58,7 +59,7 @@ func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) error {
 
 // NextFrame appends the next frame for a peer that HasFrame. State goes ahead of batches, and
 // the pulse with its barrier last of that. So whoever answers a barrier has seen this
-// node's claim and digest, and an answer vouches for the claim and evidence of its sender.
+// node's claim and digest, and an answer vouches for the flushes, claim and evidence of its sender.
 //
 // A batch ends before a value for which hasRoom reports false, and the next one starts with it.
 func (e *Engine) NextFrame(p *Peer, dst []byte, hasRoom func(valueBytes int) bool, now time.Duration) []byte {
@@ -67,6 +68,8 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, hasRoom func(valueBytes int) boo
 		p.out.hurry() // a batch costs little more, when a frame is going anyway
 	}
 	switch out := &p.out; {
+	case out.take(dueFlushes) || out.flushesSent < e.flushes.serial:
+		return appendJSON(dst, frameFlushes, e.nextFlushNews(p))
 	case out.take(dueClaim):
 		return appendJSON(dst, frameClaim, e.claimFor(p))
 	case out.take(dueDigest):
@@ -81,7 +84,7 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, hasRoom func(valueBytes int) boo
 			Ask:       max(e.barriers.latest, p.ownAsk),
 			Absent:    e.members.absentees(now),
 			Unreached: e.members.unreached,
-			Flushes:   e.flushes,
+			Flushes:   e.flushes.all,
 			Pins:      e.promoter.pins,
 		})
 	case out.take(dueBasis) && out.job != nil && out.job.stage >= scanning:

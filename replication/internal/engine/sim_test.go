@@ -31,7 +31,8 @@ type storm struct {
 	addrs     []string // all that have been used
 	skewed    bool     // nodes' clocks may be an hour off
 	asIfLarge bool
-	pausing   int // one step in this many has a request
+	flushing  bool // clients flush prefixes too
+	pausing   int  // one step in this many has a request
 }
 
 func simulate(seed int) *world {
@@ -45,7 +46,7 @@ func simulate(seed int) *world {
 		w.backlogBytes = 2000
 	}
 	w.oracle.evicts = w.chance(4)
-	s := &storm{world: w, asIfLarge: seed%5 == 0, skewed: w.chance(4), pausing: []int{1, 4, 20}[w.rng.IntN(3)]}
+	s := &storm{world: w, asIfLarge: seed%5 == 0, flushing: seed%3 == 0, skewed: w.chance(4), pausing: []int{1, 4, 20}[w.rng.IntN(3)]}
 	w.note(fmt.Sprintf("%+v, evictions: %t", w.settings, w.oracle.evicts))
 
 	w.traffic = s.request
@@ -106,6 +107,8 @@ func (s *storm) request() {
 	k := s.rng.IntN(1 + s.rng.IntN(len(s.keys)))
 	router, n := s.routers[s.rng.IntN(len(s.routers))], s.anyNode()
 	switch roll := s.rng.IntN(100); {
+	case roll < 1 && s.flushing && n.takesRequests() && n.Gate().Access(n.now()) == Open:
+		s.oracle.flush(n, fmt.Sprint("key", s.rng.IntN(4)))
 	case roll < 45:
 		router.write(k, s.chance(4))
 	case roll < 50 && n.takesRequests() && n.access(k) != Hold:

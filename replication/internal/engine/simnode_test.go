@@ -84,6 +84,9 @@ func (n *simNode) advance() {
 			break
 		}
 	}
+	if len(n.world.oracle.flushes) > 0 {
+		n.store.Sweep(seconds(n.now()))
+	}
 	if n.feed != nil || n.State() != topology.Joining {
 		n.feed = n.View()
 	}

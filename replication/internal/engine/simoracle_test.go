@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
@@ -20,7 +21,7 @@ const (
 	maxSimRuns    = 64
 )
 
-// A simWrite is a set or a delete.
+// A simWrite is a set or a delete. A flush is a delete of each key with its prefix.
 type simWrite struct {
 	node    *simNode
 	at      time.Duration
@@ -28,6 +29,8 @@ type simWrite struct {
 	deletes bool
 	// unordered means that its node's clock was not yet the cluster's.
 	unordered bool
+	// flushedAt are the runs that have carried out the flush, if it is one.
+	flushedAt runSet
 }
 
 // knowledge says, for each run, the time up to which a node must honour its writes.
@@ -53,7 +56,8 @@ type witness struct {
 
 type oracle struct {
 	world     *world
-	history   [][]*simWrite // by key
+	history   [][]*simWrite          // by key
+	flushes   map[string][]*simWrite // by prefix
 	witnesses [maxSimRuns]witness
 	// splitAt is the last time that a running node was out of reach of another, or taken to be.
 	splitAt time.Duration
@@ -63,6 +67,7 @@ type oracle struct {
 func (o *oracle) begin(w *world) {
 	o.world = w
 	o.history = make([][]*simWrite, len(w.keys))
+	o.flushes = map[string][]*simWrite{}
 	o.values = make([]trackedValue, len(w.keys))
 }
 
@@ -81,6 +86,32 @@ func (o *oracle) carryOut(n *simNode, k int, deletes, onLink bool) {
 		verb = " deletes key"
 	}
 	w.note(fmt.Sprint(n, verb, k, " #", place))
+}
+
+// flush has a node carry out a flush of a prefix.
+func (o *oracle) flush(n *simNode, prefix string) {
+	w := o.world
+	if err := n.FlushPrefix([]byte(prefix), n.now()); err != nil {
+		panic(err)
+	}
+	written := &simWrite{node: n, at: w.now, deletes: true, unordered: !o.clocksAgree(), version: n.flushes.versions[prefix]}
+	o.flushes[prefix] = append(o.flushes[prefix], written)
+	for k, key := range w.keys {
+		if strings.HasPrefix(string(key.name), prefix) {
+			o.history[k] = append(o.history[k], written)
+			o.values[k] = trackedValue{}
+			w.note(fmt.Sprint(n, " flushes key", k, " #", len(o.history[k])-1))
+		}
+	}
+}
+
+// noteFlush holds a node to each flush of a prefix, once it has been told of that or of a later one.
+func (o *oracle) noteFlush(n *simNode, prefix string) {
+	for _, written := range o.flushes[prefix] {
+		if written.version <= n.flushes.versions[prefix] {
+			written.flushedAt |= n.bit()
+		}
+	}
 }
 
 func (o *oracle) clocksAgree() bool {
@@ -194,7 +225,8 @@ func (o *oracle) judgeRead(n *simNode, k, place int) {
 	served := history[place]
 	for later := place + 1; later < len(history); later++ {
 		written := history[later]
-		mustKnow := written.node == n || written.at <= o.witnesses[n.id].knows[written.node.id]
+		hasCarriedOut := written.node == n || written.flushedAt&n.bit() != 0
+		mustKnow := hasCarriedOut || written.at <= o.witnesses[n.id].knows[written.node.id]
 		isOrdered := !served.unordered && written.version > served.version
 		if mustKnow && isOrdered {
 			o.world.fail(fmt.Errorf("stale: %s serves key%d #%d, which #%d by %s replaced", n, k, place, later, written.node))

@@ -117,10 +117,11 @@ func (w *world) start(l launch) *simNode {
 	n.Engine = New(Config{
 		Self: n.self, Copies: w.copies, RepairAfter: w.repairAfter, BacklogBytes: w.backlogBytes,
 		Store: store, Clock: n.clock, Policy: simPolicy,
-		OnFlush:  func(f hlc.Flushes) { store.DropBefore(f.Floor) },
-		OnDrop:   func(d Drop) { w.note(fmt.Sprintf("%s drops %.3f: %s", n, d.Share, d.Reason)) },
-		OnChange: func([]byte) {},
-		OnHot:    func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
+		OnFlush:       func(f hlc.Flushes) { store.DropBefore(f.Floor) },
+		OnDrop:        func(d Drop) { w.note(fmt.Sprintf("%s drops %.3f: %s", n, d.Share, d.Reason)) },
+		OnChange:      func([]byte) {},
+		OnPrefixFlush: func(prefix string, _ bool) { w.oracle.noteFlush(n, prefix) },
+		OnHot:         func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
 	}, n.now())
 	n.journal = n.NewJournal()
 	w.runs = append(w.runs, n)

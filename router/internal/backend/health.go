@@ -2,6 +2,7 @@ package backend
 
 import (
 	"errors"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,8 +12,12 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// maxMissedWrites is how many keys are kept for a server that is down.
-const maxMissedWrites = 200_000
+const (
+	// maxMissedWrites is how many keys are kept for a server that is down.
+	maxMissedWrites = 200_000
+	// maxMissedFlushes is the same for prefixes. It is well under what a node takes at once.
+	maxMissedFlushes = 256
+)
 
 // health is whether a server may be used. Outside a cluster, a server that has missed a write
 // is down until the key has been deleted there. A member of a cluster syncs instead; see member.go.
@@ -31,10 +36,10 @@ type health struct {
 	// busyUntil is a time since deadlineEpoch. See IsBusy.
 	busyUntil atomic.Int64
 
-	mu          sync.Mutex
-	missed      map[string]struct{}
-	missedFlush bool
-	lost        int // how many missed writes have ever been dropped for lack of room
+	mu            sync.Mutex
+	missed        map[string]struct{}
+	missedFlushes []string // their prefixes, where the empty one is flush_all
+	lost          int      // how many missed writes have ever been dropped for lack of room
 }
 
 // A recovery has the last few keys that were missed while the others were being
@@ -109,11 +114,22 @@ func (s *Server) noteMissed(c *Call) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if r.Op == protocol.OpFlush {
-		h.missedFlush = true
+		h.keepFlushLocked(string(r.Key[c.KeyStart:]))
 	} else {
 		s.keepLocked(string(r.Key[c.KeyStart:]))
 	}
 	s.markDownLocked(errMissedWrite)
+}
+
+// keepFlushLocked falls back on a flush_all if there is no room for the prefix.
+func (h *health) keepFlushLocked(prefix string) {
+	switch {
+	case slices.Contains(h.missedFlushes, prefix) || slices.Contains(h.missedFlushes, ""):
+	case prefix == "" || len(h.missedFlushes) == maxMissedFlushes:
+		h.missedFlushes = []string{""}
+	default:
+		h.missedFlushes = append(h.missedFlushes, prefix)
+	}
 }
 
 func (s *Server) keepLocked(key string) {
@@ -127,7 +143,7 @@ func (s *Server) keepLocked(key string) {
 	}
 	h.lost++
 	if s.options.MayFlush {
-		h.missedFlush = true
+		h.keepFlushLocked("")
 	} else if h.lost%maxMissedWrites == 1 {
 		s.options.Log.Error("server has missed more writes than are kept: restart it, or it will serve old values",
 			zap.String("server", s.Address.Address))

@@ -2,6 +2,8 @@ package backend
 
 import (
 	"cmp"
+	"slices"
+	"strings"
 
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -29,12 +31,12 @@ func (s *Server) tryToRestore() error {
 	// A cluster repairs its own nodes, and would pass a delete on to newer values.
 	replicates := cmp.Or(stats["cluster_state"], "standalone") != "standalone"
 	for first := true; ; first = false {
-		keys, flush, up := s.takeMissed(first, replicates)
+		keys, flushes, up := s.takeMissed(first, replicates)
 		if up {
 			return nil
 		}
-		if err := replay(conn, keys, flush); err != nil {
-			s.putBack(keys, flush)
+		if err := replay(conn, keys, flushes); err != nil {
+			s.putBack(keys, flushes)
 			return err
 		}
 	}
@@ -43,13 +45,15 @@ func (s *Server) tryToRestore() error {
 // takeMissed returns the next round of a replay. If only a few keys are left after the first
 // round, it hands them to the loops as a recovery and marks the server up. With discard,
 // nothing is replayed.
-func (s *Server) takeMissed(first, discard bool) (keys []string, flush, up bool) {
+func (s *Server) takeMissed(first, discard bool) (keys, flushes []string, up bool) {
 	h := &s.health
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	flush = h.missedFlush && !discard
-	h.missedFlush = false
-	if flush || discard {
+	if !discard {
+		flushes = h.missedFlushes
+	}
+	h.missedFlushes = nil
+	if slices.Contains(flushes, "") || discard {
 		h.missed = nil
 	}
 	for key := range h.missed {
@@ -60,37 +64,40 @@ func (s *Server) takeMissed(first, discard bool) (keys []string, flush, up bool)
 		}
 	}
 	keysNeedARound := len(keys) == replayKeys || first && len(keys) > 0
-	if flush || keysNeedARound {
-		return keys, flush, false
+	if len(flushes) > 0 || keysNeedARound {
+		return keys, flushes, false
 	}
 	h.missed = nil
 	h.recovered.Store(&recovery{keys})
 	h.strikes.Store(0)
 	h.down.Store(false)
-	return nil, false, true
+	return nil, nil, true
 }
 
-func (s *Server) putBack(keys []string, flush bool) {
+func (s *Server) putBack(keys, flushes []string) {
 	s.health.mu.Lock()
 	defer s.health.mu.Unlock()
-	s.health.missedFlush = s.health.missedFlush || flush
+	for _, prefix := range flushes {
+		s.health.keepFlushLocked(prefix)
+	}
 	for _, key := range keys {
 		s.keepLocked(key)
 	}
 }
 
-func replay(conn *talk.Conn, keys []string, flush bool) error {
+func replay(conn *talk.Conn, keys, flushes []string) error {
 	var requests []protocol.Request
-	if flush {
-		requests = append(requests, protocol.Request{Op: protocol.OpFlush})
+	for _, prefix := range flushes {
+		requests = append(requests, protocol.Request{Op: protocol.OpFlush, Key: []byte(prefix)})
 	}
 	for _, key := range keys {
 		requests = append(requests, deleteOf(key))
 	}
 	replies, err := conn.Do(requests...)
-	for _, reply := range replies {
+	for i, reply := range replies {
 		// A server that never flushes would otherwise stay down for good.
-		if reply.Err != "" && reply.Err != protocol.ErrNoFlush {
+		neverFlushes := reply.Err == protocol.ErrNoFlushPrefix || strings.HasPrefix(string(reply.Err), "CLIENT_ERROR")
+		if reply.Err != "" && (requests[i].Op != protocol.OpFlush || !neverFlushes) {
 			return reply.Err
 		}
 	}

@@ -126,12 +126,13 @@ type Answer uint8
 
 // The answers.
 const (
-	WorstOfAll  Answer = iota // AllSyncRoute
-	FirstToWork               // AllFastestRoute
-	FirstChild                // AllInitialRoute
-	NoneOfThem                // AllAsyncRoute
-	Majority                  // AllMajorityRoute
-	AnyHit                    // AllSyncRoute with "prefer_hit"
+	WorstOfAll     Answer = iota // AllSyncRoute
+	FirstToWork                  // AllFastestRoute
+	FirstChild                   // AllInitialRoute
+	NoneOfThem                   // AllAsyncRoute
+	Majority                     // AllMajorityRoute
+	AnyHit                       // AllSyncRoute with "prefer_hit"
+	WorstOfReached               // as WorstOfAll, but a child that gave no answer counts only if none did
 )
 
 // WarmUp sends to Cold, and fills Cold's misses from Warm.

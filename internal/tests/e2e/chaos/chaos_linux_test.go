@@ -40,7 +40,7 @@ func TestPromisesHoldUnderFaults(t *testing.T) {
 		t.Errorf("too much was lost: %+v", tally)
 	}
 	router := w.routers[0].Dial(t)
-	for _, stat := range []string{"hot_hits", "promise_waits"} {
+	for _, stat := range []string{"hot_hits", "promise_waits", "cmd_flush_prefix"} {
 		if router.Counter(stat) == 0 {
 			t.Errorf("the traffic caused no %s", stat)
 		}

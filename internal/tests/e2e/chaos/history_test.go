@@ -31,10 +31,11 @@ type history struct {
 	tally        tally
 }
 
-type tally struct{ Writes, FailedWrites, Reads, Forgotten, Behind int }
+type tally struct{ Writes, FailedWrites, Flushes, Reads, Forgotten, Behind int }
 
 type write struct {
 	deletes bool
+	flushes bool // it is the delete that a flush_prefix amounts to
 	began   time.Time
 	acked   time.Time // zero while it is under way, and for ever if it failed
 }
@@ -79,6 +80,26 @@ func (h *history) write(key string, deletes bool, do func(value string) bool) {
 	}
 }
 
+// flush records a flush of some keys' prefix. do reports whether it was acknowledged.
+func (h *history) flush(keys []string, do func() bool) {
+	flush := write{deletes: true, flushes: true, began: time.Now()}
+	h.mu.Lock()
+	for _, key := range keys {
+		h.writes[key] = append(h.writes[key], flush)
+	}
+	h.mu.Unlock()
+	if acked := do(); !acked {
+		return
+	}
+	flush.acked = time.Now()
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.tally.Flushes++
+	for _, key := range keys {
+		h.writes[key][len(h.writes[key])-1] = flush
+	}
+}
+
 // read records a get, for which an empty value is a miss.
 func (h *history) read(key, through, value string, began time.Time) {
 	h.mu.Lock()
@@ -113,6 +134,15 @@ func (h *history) endanger(from, to time.Time) {
 
 func (h *history) isEndangeredLocked(w write) bool {
 	return slices.ContainsFunc(h.hazards, func(s span) bool { return w.acked.After(s.from) && w.began.Before(s.to) })
+}
+
+// mayMissLocked reports whether a fault excuses a read that missed a write. A flush goes to every
+// member, so a fault can delay it but never undo it.
+func (h *history) mayMissLocked(r read, w write) bool {
+	if !w.flushes {
+		return h.isEndangeredLocked(w)
+	}
+	return slices.ContainsFunc(h.hazards, func(s span) bool { return r.began.After(s.from) && r.began.Before(s.to.Add(lossWindow)) })
 }
 
 // excuseLoss lets any value that has been stored so far be missing.
@@ -171,7 +201,7 @@ func (h *history) violations() []string {
 	for _, r := range h.behind {
 		later := h.writes[r.key][r.number+1:]
 		i := slices.IndexFunc(later, func(w write) bool {
-			return !w.acked.IsZero() && r.began.Sub(w.acked) > lossWindow && !h.isEndangeredLocked(w)
+			return !w.acked.IsZero() && r.began.Sub(w.acked) > lossWindow && !h.mayMissLocked(r, w)
 		})
 		if i >= 0 {
 			found = append(found, fmt.Sprintf("at %s, %s brought back write %d of %s, though write %d was acknowledged at %s",
@@ -211,6 +241,19 @@ func TestTheCheckerTellsBrokenPromisesFromExcusedLosses(t *testing.T) {
 		h.read("k", "the test", c.value, began.Add(c.after))
 		if got := h.violations(); len(got) != c.violations {
 			t.Errorf("%s: got %q, want %d violations", name, got, c.violations)
+		}
+	}
+}
+
+func TestAFaultDoesNotExcuseAFlushedValueThatComesBackAfterIt(t *testing.T) {
+	h, began := newHistory(), time.Now()
+	h.write("k", false, func(string) bool { return true })
+	h.flush([]string{"k"}, func() bool { return true })
+	h.endanger(began, began.Add(time.Minute))
+	for after, want := range map[time.Duration]int{time.Minute: 0, time.Hour: 1} {
+		h.read("k", "the test", valueOf("k", 0), began.Add(after))
+		if got := h.violations(); len(got) != want {
+			t.Errorf("after %s: got %q, want %d violations", after, got, want)
 		}
 	}
 }

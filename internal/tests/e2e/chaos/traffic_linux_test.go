@@ -61,6 +61,7 @@ func (w *world) startTraffic(t *testing.T) (stop func()) {
 	}
 	start("writer", writers, 20*time.Millisecond, actor.writeAndRead)
 	start("crowd", crowdSize, 30*time.Millisecond, func(a actor, _ int) { a.read(slices.Repeat([]string{crowdKey()}, keysPerGet)) })
+	start("landlord", 1, 20*time.Millisecond, actor.serveTenant)
 	start("waiter", waiters, 0, actor.awaitFill)
 	return func() {
 		cancel()
@@ -91,6 +92,30 @@ func (a actor) writeAndRead(writer int) {
 	for i := range keys {
 		keys[i] = keyOf(a.random.IntN(writers), skewed(a.random))
 	}
+	a.read(keys)
+}
+
+// serveTenant sets one of a tenant's keys or flushes them all, and reads those of another tenant.
+// There are so many that a flushed key mostly stays unwritten while a fault comes and goes.
+func (a actor) serveTenant(int) {
+	const tenants = 50
+	keysOf := func(tenant int) (prefix string, keys []string) {
+		prefix = fmt.Sprint("tenant:", tenant, ":")
+		for i := range keysPerGet {
+			keys = append(keys, fmt.Sprint(prefix, i))
+		}
+		return prefix, keys
+	}
+	// It leaves out the front router, which would repeat a failed flush later.
+	c := a.clients[dialects*(1+a.random.IntN(len(a.routers)))].(textClient)
+	prefix, keys := keysOf(a.random.IntN(tenants))
+	if a.random.IntN(15) == 0 {
+		a.history.flush(keys, func() bool { return c.succeeded(c.Ask("flush_prefix "+prefix+"\r\n"), "OK") })
+	} else {
+		key := keys[a.random.IntN(len(keys))]
+		a.history.write(key, false, func(value string) bool { return c.set(key, value) })
+	}
+	_, keys = keysOf(a.random.IntN(tenants))
 	a.read(keys)
 }
 

@@ -60,7 +60,7 @@ func newWorld(t *testing.T) *world {
 	w.elder = &server{Server: w.Nodes[0].Server, http: w.islands[0].Host + httpPort}
 	for _, option := range []string{"--read-from=owner", "--near-cache=100ms"} {
 		http := proc.Loopback(testrig.FreePort(t))
-		w.routers = append(w.routers, &server{Server: w.StartRouter("--http", http, "--stampede=page:", option), http: http})
+		w.routers = append(w.routers, &server{Server: w.StartRouter("--http", http, "--stampede=page:", "--enable-flush-cmd", option), http: http})
 	}
 	w.writeConfig(t)
 	// It never gives up on a write, since the routers behind it might still carry that out.

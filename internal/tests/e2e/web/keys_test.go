@@ -57,7 +57,25 @@ func TestTheKeyAPISharesItemsWithTheWire(t *testing.T) {
 	}
 }
 
-var guardedRoutes = []string{"GET /keys/k", "PUT /keys/k", "DELETE /keys/k", "GET /overview", "GET /debug/pprof/"}
+func TestAPrefixIsFlushedOverHTTP(t *testing.T) {
+	s, closed := newSite(t), newSite(t)
+	node := testrig.StartNode(t, s.flag())
+	testrig.StartRouter(t, closed.flag(), "--servers", node.Addr)
+	for _, key := range []string{"a&b", "a"} {
+		s.expect("PUT /keys/"+key, `{"value": "v"}`, 204, "")
+	}
+	for _, query := range []string{"", "?prefix=", "?prefix=a&b", "?prefix=a&prefix=b", "?prefix=a;b", "?prefix=a+b", "?prefix=a%0D%0A", "?key=a"} {
+		s.expect("DELETE /keys"+query, "", 400, "?prefix=")
+	}
+	s.expect("GET /keys?prefix=a", "", 405, "")
+	closed.expect("DELETE /keys?prefix=a", "", 403, "flush_prefix not allowed")
+	s.expect("DELETE /keys?prefix=a%26", "", 204, "")
+	s.expect("GET /keys/a&b", "", 404, "no such key")
+	s.expect("GET /keys/a", "", 200, "v")
+	s.expect("GET /metrics", "", 200, "heatsink_prefix_flushes_total 1")
+}
+
+var guardedRoutes = []string{"DELETE /keys?prefix=k", "GET /keys/k", "PUT /keys/k", "DELETE /keys/k", "GET /overview", "GET /debug/pprof/"}
 
 func TestAnotherSitesPageGetsNothing(t *testing.T) {
 	s := newSite(t)
