@@ -86,6 +86,7 @@ func (b *bench) reclaimAPrefix(ctx context.Context) error {
 			if err := b.pace(ctx, "steady", server, c, &steady); err != nil {
 				return err
 			}
+			time.Sleep(100 * time.Millisecond) // The server is closing the last run's connections.
 			began := time.Now()
 			took, err := flushPrefix(server, item.KeyOf(uint32(round)).String()[:len(item.KeyPrefix)+1])
 			if err == nil {

@@ -29,6 +29,7 @@ func (s *stripe) deadline(it item.Item) deadline {
 type work int
 
 const (
+	floorWork  work = 1    // the cost of looking up a key among the prefixes that were dropped
 	relinkWork work = 16   // the cost of removing or moving an item: its bucket and two neighbours
 	extentWork work = 8    // the cost of freeing a page of a large value
 	pageWork   work = 128  // the cost of copying a page
@@ -132,6 +133,9 @@ func (s *stripe) sweepStep() (reclaimed int) {
 			continue
 		}
 		it := s.item(r)
+		if it.Version() < s.drops.highest {
+			looking += floorWork
+		}
 		switch d := s.deadline(it); {
 		case !d.passed(s.now):
 			s.noteDeadline(r, d)

@@ -5,43 +5,39 @@
 // A Tree never changes, so it can be shared without a lock.
 package floors
 
-import (
-	"slices"
-	"strings"
-)
-
-// A Tree is a radix tree. The zero value gives every key the floor 0.
+// A Tree is a node of a radix tree, with all below it. The zero value gives every key the floor 0.
 type Tree struct {
-	floor uint64 // of the prefix that leads here, or zero
-	// firsts has the first byte of each branch's text. Those differ from each other.
-	firsts   string
-	branches []branch
-}
-
-// A branch leads on to the prefixes that continue with its text, which is never empty.
-type branch struct {
-	text string
-	tree *Tree
+	// text is the rest of the way here, after the byte that chose this node among its parent's children.
+	text  string
+	floor uint64 // of the prefix that ends here, or zero
+	// children are indexed by the next byte of the key, less lowest. Some are nil.
+	children []*Tree
+	lowest   int
 }
 
 // Of returns the floor of a key.
-func (t *Tree) Of(key []byte) uint64 {
-	floor := t.floor
-	for len(key) > 0 {
-		b := t.branchFor(key[0])
-		if b == nil || len(key) < len(b.text) || string(key[:len(b.text)]) != b.text {
+func (t *Tree) Of(key []byte) (floor uint64) {
+	for t != nil && t.startsKey(key) {
+		floor = max(floor, t.floor)
+		if len(key) == len(t.text) {
 			break
 		}
-		key = key[len(b.text):]
-		t = b.tree
-		floor = max(floor, t.floor)
+		next := key[len(t.text)]
+		key = key[len(t.text)+1:]
+		t = t.child(next)
 	}
 	return floor
 }
 
-func (t *Tree) branchFor(first byte) *branch {
-	if i := strings.IndexByte(t.firsts, first); i >= 0 {
-		return &t.branches[i]
+// startsKey reports whether key starts with the node's text. Most texts are empty, and those
+// are spared the call that compares memory.
+func (t *Tree) startsKey(key []byte) bool {
+	return t.text == "" || len(key) >= len(t.text) && string(key[:len(t.text)]) == t.text
+}
+
+func (t *Tree) child(next byte) *Tree {
+	if i := int(next) - t.lowest; uint(i) < uint(len(t.children)) {
+		return t.children[i]
 	}
 	return nil
 }
@@ -49,29 +45,42 @@ func (t *Tree) branchFor(first byte) *branch {
 // With returns a tree in which a prefix has at least the given floor. It copies only the
 // nodes on the way to that prefix.
 func (t *Tree) With(prefix string, floor uint64) *Tree {
-	changed := *t
-	if prefix == "" {
-		changed.floor = max(t.floor, floor)
+	if t == nil {
+		return &Tree{text: prefix, floor: floor}
+	}
+	shared := sharedBytes(t.text, prefix)
+	changed := t.cutAt(shared)
+	if shared == len(prefix) {
+		changed.floor = max(changed.floor, floor)
 		return &changed
 	}
-	changed.branches = slices.Clone(t.branches)
-	b := changed.branchFor(prefix[0])
-	if b == nil {
-		changed.firsts += prefix[:1]
-		changed.branches = append(changed.branches, branch{prefix, &Tree{floor: floor}})
-		return &changed
-	}
-	b.cutAt(sharedBytes(b.text, prefix))
-	b.tree = b.tree.With(prefix[len(b.text):], floor)
+	next := prefix[shared]
+	changed.setChild(next, changed.child(next).With(prefix[shared+1:], floor))
 	return &changed
 }
 
-// cutAt ends the branch after so many bytes of its text, and moves any others to a new node.
-func (b *branch) cutAt(length int) {
-	if rest := b.text[length:]; rest != "" {
-		b.tree = &Tree{firsts: rest[:1], branches: []branch{{rest, b.tree}}}
-		b.text = b.text[:length]
+// cutAt returns a copy of the node that has only so much of its text. Any more goes to a child.
+func (t *Tree) cutAt(length int) Tree {
+	if length == len(t.text) {
+		return *t
 	}
+	rest := *t
+	rest.text = t.text[length+1:]
+	return Tree{text: t.text[:length], children: []*Tree{&rest}, lowest: int(t.text[length])}
+}
+
+// setChild gives the node a new list of children, since another node may share the old one.
+func (t *Tree) setChild(next byte, child *Tree) {
+	if len(t.children) == 0 {
+		t.lowest = int(next)
+	}
+	lowest := min(t.lowest, int(next))
+	end := max(t.lowest+len(t.children), int(next)+1)
+	children := make([]*Tree, end-lowest)
+	copy(children[t.lowest-lowest:], t.children)
+	children[int(next)-lowest] = child
+	t.children = children
+	t.lowest = lowest
 }
 
 func sharedBytes(a, b string) (count int) {
