@@ -97,16 +97,17 @@ func (rr *replyReader) readValue(r *Request) {
 }
 
 func (rr *replyReader) readText(r *Request) {
-	if status := slices.Index(textStatuses[:], string(rr.line)); status > 0 {
+	switch status := slices.Index(textStatuses[:], string(rr.line)); {
+	case status > 0:
 		rr.reply.Status = Status(status)
 		rr.check(r.Op == OpStore || rr.reply.Status == NotFound)
-	} else if r.Op == OpCount {
+	case r.Op == OpCount:
 		rr.reply.Value = words(rr.line).trimRight()
 		rr.reply.Size = len(rr.reply.Value)
 		rr.number(rr.reply.Value)
-	} else if r.Op == OpFlush && len(r.Key) > 0 && Error(rr.line) == ErrUnknownCommand {
+	case r.Op == OpFlush && len(r.Key) > 0 && Error(rr.line) == ErrUnknownCommand:
 		rr.reply.Err = ErrNoFlushPrefix
-	} else {
+	default:
 		rr.check(string(rr.line) == textSuccesses[r.Op])
 	}
 }

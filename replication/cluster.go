@@ -28,6 +28,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
+	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -357,9 +358,10 @@ func (c *Cluster) Flushed(flushes hlc.Flushes) {
 }
 
 // FlushPrefix removes the items that start with a prefix, here at once and then on every member.
-func (c *Cluster) FlushPrefix(prefix []byte) (err error) {
-	c.with(func(now time.Duration) { err = c.engine.FlushPrefix(prefix, now) })
-	return err
+// It refuses if the flush would get a version past the limit.
+func (c *Cluster) FlushPrefix(prefix []byte, limit uint64) (refusal protocol.Error) {
+	c.with(func(now time.Duration) { refusal = c.engine.FlushPrefix(prefix, limit, now) })
+	return refusal
 }
 
 // Journal is where an event loop notes the keys that it changes.

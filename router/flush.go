@@ -1,6 +1,8 @@
 package router
 
 import (
+	"slices"
+
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -8,8 +10,8 @@ import (
 )
 
 const (
-	errOnlyRoutingPrefix protocol.Error = "CLIENT_ERROR flush_prefix needs a prefix after the routing prefix"
-	errKeysAreModified   protocol.Error = "SERVER_ERROR flush_prefix cannot find the keys that a ModifyKeyRoute has changed"
+	errRoutingPrefix   protocol.Error = "CLIENT_ERROR flush_prefix needs a whole routing prefix without a *, and some text after it"
+	errKeysAreModified protocol.Error = "SERVER_ERROR flush_prefix cannot find the keys that a ModifyKeyRoute has changed"
 )
 
 // flush sends flush_all or flush_prefix to every server.
@@ -20,8 +22,8 @@ func (c *call) flush() {
 		c.answer(protocol.Reply{Err: frontend.FlushRefusal(r)})
 	case !hasPrefix:
 		c.send(c.table.everyone)
-	case c.plan.prefixBytes == len(r.Key):
-		c.answer(protocol.Reply{Err: errOnlyRoutingPrefix})
+	case c.hasUnclearRoutingPrefix():
+		c.answer(protocol.Reply{Err: errRoutingPrefix})
 	case c.table.modifiesKeys:
 		c.answer(protocol.Reply{Err: errKeysAreModified})
 	case c.table.cluster != nil:
@@ -29,6 +31,17 @@ func (c *call) flush() {
 	default:
 		c.send(c.table.everyone)
 	}
+}
+
+// hasUnclearRoutingPrefix reports whether the prefix to flush could miss keys that start with it,
+// because the servers have those without their routing prefixes, or with others.
+func (c *call) hasUnclearRoutingPrefix() bool {
+	prefix := c.Request.Key
+	if !c.table.isMcrouters() || prefix[0] != '/' {
+		return false
+	}
+	routing := prefix[:c.plan.prefixBytes]
+	return len(routing) == 0 || len(routing) == len(prefix) || slices.Contains(routing, '*')
 }
 
 // flushMembers does without the members that are out of reach. The others pass the flush on to

@@ -2,6 +2,7 @@ package server
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -23,26 +24,38 @@ func (w *worker) flushPrefix(prefix []byte) protocol.Error {
 	if pending >= maxPendingPrefixes && !isPending {
 		return errTooManyPrefixes
 	}
-	if n.cluster == nil {
-		n.store.Drop(shard.Drop{Prefix: string(prefix), Before: n.versions.Next(w.now.elapsed, 0)})
-		n.notePrefixFlush(string(prefix), false)
-		return ""
+	if n.cluster != nil {
+		return n.cluster.FlushPrefix(prefix, w.versionLimit)
 	}
-	if err := n.cluster.FlushPrefix(prefix); err != nil {
-		return protocol.Error("SERVER_ERROR " + err.Error())
-	}
+	n.store.Drop(shard.Drop{Prefix: string(prefix), Before: n.versions.Next(w.now.elapsed, 0)})
+	n.promises.ChangePrefix(string(prefix))
+	n.recordPrefixFlush(string(prefix))
 	return ""
 }
 
-// notePrefixFlush follows the removal of a prefix's items. A router sends a flush to every member,
-// and each passes it on, so the timeline leaves the repeats out.
+// flushEchoes is how long the other members' copies of one flush are given to arrive.
+const flushEchoes = 50 * time.Millisecond
+
+// notePrefixFlush follows each flush in a cluster. A router sends a flush to every member, and each
+// passes its own on. Waiters are woken once for all of those, since a later one would take back
+// the right to load a key, and a second waiter would win it.
 func (n *Node) notePrefixFlush(prefix string, isRepeat bool) {
-	n.promises.ChangePrefix(prefix)
-	switch timeline := &n.port.History.Timeline; {
-	case isRepeat:
-	case n.options.NoDump:
+	if !isRepeat {
+		n.recordPrefixFlush(prefix)
+	}
+	if _, isDue := n.dueWakes.LoadOrStore(prefix, true); !isDue {
+		time.AfterFunc(flushEchoes, func() {
+			n.dueWakes.Delete(prefix)
+			n.promises.ChangePrefix(prefix)
+		})
+	}
+}
+
+func (n *Node) recordPrefixFlush(prefix string) {
+	timeline := &n.port.History.Timeline
+	if n.options.NoDump {
 		timeline.Add(history.Flush, "flush_prefix removed some keys")
-	default:
+	} else {
 		timeline.Add(history.Flush, "flush_prefix removed the keys that start with %s", prefix)
 	}
 }

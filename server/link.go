@@ -73,7 +73,7 @@ func (n *Node) extendDeadline(s *frontend.Session, args []string) protocol.Reply
 	if sentErr != nil || untilErr != nil {
 		return protocol.Reply{Err: protocol.ErrBadFormat}
 	}
-	// Only routers send deadlines. Go clients open links too, but may be as many as any other clients.
+	// Go clients may be as many as any other clients, but send deadlines only on links that carry no values.
 	s.Conn.SetRole(netloop.Router)
 	l.extend(time.Duration(sent)*time.Microsecond, time.Duration(until)*time.Microsecond, n.clock.elapsed())
 	return frontend.Line("OK")

@@ -40,6 +40,7 @@ type Node struct {
 	lastItems lastItems
 	watchers  watch.Hub
 	promises  promise.Table
+	dueWakes  sync.Map // the flushed prefixes whose waiters are about to be woken
 	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }
 
 	cluster *replication.Cluster // nil on a standalone node

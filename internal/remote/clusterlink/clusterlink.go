@@ -10,6 +10,7 @@ package clusterlink
 import (
 	"context"
 	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
@@ -46,6 +47,13 @@ func Sync(ctx context.Context, ask Ask, boot uint64, liveMembers func() int32) e
 		}
 		time.Sleep(againPause)
 	}
+}
+
+// AppendDeadline appends the command that gives a link a deadline, after which the member carries
+// out no change from it. The times are on any monotonic clock that the caller keeps to.
+func AppendDeadline(out []byte, now, until time.Duration) []byte {
+	out = strconv.AppendInt(append(out, "cluster lease "...), now.Microseconds(), 10)
+	return strconv.AppendInt(append(out, ' '), until.Microseconds(), 10)
 }
 
 // ExpectOK takes the results of an [Ask], and returns an error unless the reply was OK.

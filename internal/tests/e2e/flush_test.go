@@ -136,12 +136,24 @@ func TestAServerThatMissedAFlushPrefixIsSentItBeforeItIsUsed(t *testing.T) {
 	c.Exchange("get a:1\r\n", "END\r\n")
 }
 
+func TestARouterLogsAMissedFlushThatItsServerRefuses(t *testing.T) {
+	t.Parallel()
+	server := testrig.StartNode(t, "-F")
+	router := testrig.StartRouter(t, "--servers", server.Addr, "--enable-flush-cmd")
+	thaw := server.Freeze(t)
+	expectServerError(t, router.Dial(t), "flush_prefix k\r\n")
+	thaw()
+	waitForLog(t, router, "refuses a flush that it missed")
+}
+
 func TestFlushPrefixUnderAConfigNeverClaimsWhatItCannotDo(t *testing.T) {
 	t.Parallel()
 	server := testrig.StartNode(t)
 	c := testrig.StartRouter(t, patience, "--enable-flush-cmd", "-R", "/east/main/", "--config-str", eastConfig(server.Addr)).Dial(t)
 	set(c, "/east/main/key", "v")
-	c.Exchange("flush_prefix /east/main/\r\n", "CLIENT_ERROR flush_prefix needs a prefix after the routing prefix\r\n")
+	for _, prefix := range []string{"/", "/east/m", "/east/main/", "/*/*/k"} {
+		c.Exchange("flush_prefix "+prefix+"\r\n", "CLIENT_ERROR flush_prefix needs a whole routing prefix without a *, and some text after it\r\n")
+	}
 	expectValue(c, "key", "v")
 	c.Exchange("flush_prefix /east/main/k\r\nget key\r\n", "OK\r\nEND\r\n")
 

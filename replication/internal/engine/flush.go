@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"errors"
 	"math"
 	"slices"
 	"time"
@@ -26,7 +25,7 @@ const (
 )
 
 // ErrLegacyMember refuses a flush of a prefix that some member would ignore.
-var ErrLegacyMember = errors.New("a member is too old to know flush_prefix")
+const ErrLegacyMember protocol.Error = "SERVER_ERROR a member is too old to know flush_prefix"
 
 // flushList is the flushes that this node knows of.
 type flushList struct {
@@ -150,18 +149,23 @@ func (e *Engine) Flushed(flushes hlc.Flushes) {
 }
 
 // FlushPrefix removes the items that start with a prefix, here at once and then on every member.
-func (e *Engine) FlushPrefix(prefix []byte, now time.Duration) error {
+// It refuses if the flush would get a version past the limit, which is the sender's deadline.
+func (e *Engine) FlushPrefix(prefix []byte, limit uint64, now time.Duration) (refusal protocol.Error) {
 	if slices.ContainsFunc(e.members.peers, func(p *Peer) bool { return p.legacy && !p.gone }) {
 		return ErrLegacyMember
 	}
-	e.takeFlush(prefixFlush{Prefix: slices.Clone(prefix), Version: e.clock.stamp(now), Origin: e.members.self.Boot}, now)
+	version := e.clock.stamp(now)
+	if version > limit {
+		return protocol.ErrNotReady
+	}
+	e.takeFlush(prefixFlush{Prefix: slices.Clone(prefix), Version: version, Origin: e.members.self.Boot}, now)
 	e.members.tellAll(dueFlushes)
 	for _, p := range e.members.peers {
 		if p.out.hasRoom() && !p.legacy {
 			p.out.requestReceipt() // so that a node that is leaving waits for the flush to arrive
 		}
 	}
-	return nil
+	return ""
 }
 
 func (e *Engine) receiveFlushes(news flushNews, now time.Duration) error {
@@ -246,5 +250,7 @@ func (e *Engine) correctOwnFlushes(now time.Duration) {
 // arrive for as long as a tombstone lasts. After that, the store refuses a value from before this
 // moment, unless a peer that has heard of the flush sends it in a fill.
 func (it *items) flush(prefix string, version uint64, now time.Duration) {
-	it.store.Drop(shard.Drop{Prefix: prefix, Before: version, Until: seconds(now) + tombstoneSeconds, Forget: it.clock.stamp(now)})
+	// Old news is kept only until any change that it would refuse counts as late, and so is filled in.
+	until := max(it.clock.timeOf(version)+tombstoneSeconds*time.Second, now+lateChange+time.Second)
+	it.store.Drop(shard.Drop{Prefix: prefix, Before: version, Until: seconds(until), Forget: it.clock.stamp(now)})
 }

@@ -1,8 +1,8 @@
 package engine
 
 import (
-	"errors"
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 	"time"
@@ -130,9 +130,9 @@ func TestAFlushIsRefusedWhileAMemberWouldIgnoreIt(t *testing.T) {
 	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
 		s.setAll()
 		nodes[0].Peers()[0].legacy = true
-		err := nodes[0].FlushPrefix([]byte(flushed), nodes[0].now())
+		err := nodes[0].FlushPrefix([]byte(flushed), math.MaxUint64, nodes[0].now())
 		nodes[0].Peers()[0].legacy = false
-		s.expect(errors.Is(err, ErrLegacyMember), fmt.Sprint("the flush gave ", err))
+		s.expect(err == ErrLegacyMember, fmt.Sprint("the flush gave ", err))
 		s.expectEveryHolderHasAll()
 	})
 }

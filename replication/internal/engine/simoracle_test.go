@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -91,7 +92,7 @@ func (o *oracle) carryOut(n *simNode, k int, deletes, onLink bool) {
 // flush has a node carry out a flush of a prefix.
 func (o *oracle) flush(n *simNode, prefix string) {
 	w := o.world
-	if err := n.FlushPrefix([]byte(prefix), n.now()); err != nil {
+	if err := n.FlushPrefix([]byte(prefix), math.MaxUint64, n.now()); err != "" {
 		panic(err)
 	}
 	written := &simWrite{node: n, at: w.now, deletes: true, unordered: !o.clocksAgree(), version: n.flushes.versions[prefix]}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -37,8 +36,7 @@ var deadlineEpoch = time.Now()
 func (s *Server) inCluster() bool { return s.Boot != 0 }
 
 func appendDeadline(out []byte, now, until time.Time) []byte {
-	out = strconv.AppendInt(append(out, "cluster lease "...), now.Sub(deadlineEpoch).Microseconds(), 10)
-	return strconv.AppendInt(append(out, ' '), until.Sub(deadlineEpoch).Microseconds(), 10)
+	return clusterlink.AppendDeadline(out, now.Sub(deadlineEpoch), until.Sub(deadlineEpoch))
 }
 
 // extendDeadline sends the node a later deadline if one is due. It is called before each

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"go.uber.org/zap"
+
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -35,7 +37,7 @@ func (s *Server) tryToRestore() error {
 		if up {
 			return nil
 		}
-		if err := replay(conn, keys, flushes); err != nil {
+		if err := s.replay(conn, keys, flushes); err != nil {
 			s.putBack(keys, flushes)
 			return err
 		}
@@ -85,7 +87,7 @@ func (s *Server) putBack(keys, flushes []string) {
 	}
 }
 
-func replay(conn *talk.Conn, keys, flushes []string) error {
+func (s *Server) replay(conn *talk.Conn, keys, flushes []string) error {
 	var requests []protocol.Request
 	for _, prefix := range flushes {
 		requests = append(requests, protocol.Request{Op: protocol.OpFlush, Key: []byte(prefix)})
@@ -95,9 +97,13 @@ func replay(conn *talk.Conn, keys, flushes []string) error {
 	}
 	replies, err := conn.Do(requests...)
 	for i, reply := range replies {
-		// A server that never flushes would otherwise stay down for good.
 		neverFlushes := reply.Err == protocol.ErrNoFlushPrefix || strings.HasPrefix(string(reply.Err), "CLIENT_ERROR")
-		if reply.Err != "" && (requests[i].Op != protocol.OpFlush || !neverFlushes) {
+		switch {
+		case requests[i].Op == protocol.OpFlush && neverFlushes:
+			// Such a server would otherwise stay down for good.
+			s.options.Log.Error("server refuses a flush that it missed, and keeps those items",
+				zap.String("server", s.Address.Address), zap.Error(reply.Err))
+		case reply.Err != "":
 			return reply.Err
 		}
 	}

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -42,10 +43,16 @@ func TestAPrefixIsFlushedThoughOneMemberIsDeadAndAnotherFrozen(t *testing.T) {
 			gone.awaitCopies(t, c, 3)
 			kept.awaitCopies(t, c, 3)
 
+			flush(t, impatient, follower) // This opens the connections in which the next will wait.
+			gone.store(t, connect(t, router.Addr))
+			gone.awaitCopies(t, c, 3)
+
 			c.Nodes[0].Kill()
 			thaw := c.Nodes[1].Freeze(t)
 			flush(t, impatient, follower)
 			gone.expectGone(t, impatient)
+			later := newItems("gone:later", 20, "new")
+			later.store(t, connect(t, impatient.Addr))
 			thaw()
 			gone.expectGone(t, c.Nodes[1].Server)
 			c.Restart(c.Nodes[0])
@@ -54,6 +61,7 @@ func TestAPrefixIsFlushedThoughOneMemberIsDeadAndAnotherFrozen(t *testing.T) {
 				gone.expectGone(t, n.Server)
 			}
 			kept.expect(t, connect(t, router.Addr))
+			later.expect(t, connect(t, router.Addr))
 		})
 	}
 }
@@ -66,6 +74,22 @@ func TestAFlushAtOneNodeReachesHotCopiesAndEveryNearCache(t *testing.T) {
 	for _, s := range []*testrig.Server{c.owner.Server, c.tier[0].Server, router} {
 		conn := s.Dial(t)
 		testrig.WaitFor(t, "the item to go", func() bool { return conn.Ask("mg "+hotKey+"\r\n") == "EN" })
+	}
+}
+
+func TestTheMembersCopiesOfOneFlushWakeWaitersOnce(t *testing.T) {
+	c := testrig.StartCluster(t, 3)
+	router := c.StartRouter(patience, allowFlush)
+	conn := router.Dial(t)
+	for round := range 10 {
+		key := fmt.Sprint("page:", round)
+		conn.Exchange("mg "+key+" N60\r\n", "HD W\r\n")
+		waiter := router.Dial(t)
+		waiter.Send("mg " + key + " c N60 w60000\r\n")
+		awaitCounter(t, placement(t, c)(key)[0].Server, "curr_waiters", 1)
+		conn.Exchange("flush_prefix "+key+"\r\n", "OK\r\n")
+		token := strings.TrimPrefix(strings.Fields(waiter.Line())[1], "c")
+		conn.Exchange("cas "+key+" 0 0 1 "+token+"\r\nv\r\n", "STORED\r\n")
 	}
 }
 
