@@ -53,6 +53,9 @@ type Host struct {
 	Budget  *inflight.Pair // for the streams' frames
 	Log     *zap.Logger
 	History *history.Recorder
+	// Load, if set, is called once the options have proved good, and before any peer is met. It may
+	// fill the store with the items of the node's last run.
+	Load func() (Recalled, error)
 	// These are called under the cluster's lock.
 	OnFlush       func(hlc.Flushes)
 	OnPrefixFlush func(prefix string, isRepeat bool)
@@ -162,11 +165,21 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 	if err != nil {
 		return err
 	}
+	var recalled Recalled
+	if host.Load != nil {
+		recalled, err = host.Load()
+		if err != nil {
+			return err
+		}
+	}
 	c.engine = engine.New(engine.Config{
 		Self: c.self, Copies: options.Copies, RepairAfter: options.RepairAfter, BacklogBytes: options.BacklogBytes,
 		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush, Policy: options.HotKeys, OnHot: host.OnHot,
 		OnPrefixFlush: host.OnPrefixFlush, OnChange: host.OnChange, OnDrop: c.logDrop,
 	}, host.Elapsed())
+	if recalled.Memory != nil {
+		c.engine.Recall(recalled.Memory, recalled.IsWhole, host.Elapsed())
+	}
 	for range host.Loops {
 		c.journals = append(c.journals, c.engine.NewJournal())
 	}

@@ -11,15 +11,22 @@ import (
 // longAgo is an expiry that has always passed.
 const longAgo shard.Time = 1
 
+// headStart is the store's time when a node starts. It leaves room for the last use of
+// items that come from an earlier run, or from a peer.
+const headStart = 200 * 24 * time.Hour
+
 // A clock counts seconds for the store on the monotonic clock, so that setting the wall
 // clock moves no expiry. Its seconds begin when the wall clock's did at the node's start.
 type clock struct{ origin time.Time }
 
 func newClock(start time.Time) clock {
-	return clock{origin: start.Add(-time.Duration(start.Nanosecond()) - time.Duration(longAgo)*time.Second)}
+	return clock{origin: start.Add(-time.Duration(start.Nanosecond()) - headStart)}
 }
 
 func (c clock) elapsed() time.Duration { return time.Since(c.origin) }
+
+// uptime is right to within a second.
+func (c clock) uptime() time.Duration { return c.elapsed() - headStart }
 
 func (c clock) now() instant {
 	now := time.Now()

@@ -41,6 +41,7 @@ func (n *Node) joinCluster() (err error) {
 		Log:           port.Log,
 		Listen:        n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded:       port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
+		Load:          n.load,
 		OnFlush:       func(news hlc.Flushes) { n.flusher.merge(news) },
 		OnPrefixFlush: n.notePrefixFlush,
 		OnView: func(view *topology.View) {

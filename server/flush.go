@@ -59,7 +59,7 @@ func (f *flusher) merge(news hlc.Flushes) hlc.Flushes {
 	floorBefore := f.flushes.Floor
 	f.flushes = f.flushes.Merge(hlc.Flushes{}, now).Merge(news, now)
 	// A node that joins is told of the last flush, however long ago that was.
-	if floor := f.flushes.Floor; floor > floorBefore && hlc.Between(floor, now) < f.node.clock.elapsed() {
+	if floor := f.flushes.Floor; floor > floorBefore && hlc.Between(floor, now) < f.node.clock.uptime() {
 		f.node.port.History.Timeline.Add(history.Flush, "flush_all emptied the cache")
 	}
 	f.node.store.DropBefore(f.flushes.Floor)

@@ -22,6 +22,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/server/internal/restart"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -43,6 +44,8 @@ type Node struct {
 	dueWakes  sync.Map // the flushed prefixes whose waiters are about to be woken
 	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }
 
+	restartFile *restart.File // nil unless the options name one
+
 	cluster *replication.Cluster // nil on a standalone node
 	feed    *publisher
 
@@ -50,7 +53,7 @@ type Node struct {
 	background sync.WaitGroup
 }
 
-// Start listens, and serves until Shutdown.
+// Start listens, loads any restart file, and serves until Shutdown.
 func Start(options Options) (_ *Node, err error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
 	options.Port.InFlightBytes = cmp.Or(options.Port.InFlightBytes, max(inflight.DefaultBytes, options.MemoryBytes/16))
@@ -85,10 +88,9 @@ func Start(options Options) (_ *Node, err error) {
 	for _, w := range n.port.Workers() {
 		n.workers = append(n.workers, &worker{node: n, Worker: w, pieces: make([][]byte, 0, piecesAtFirst)})
 	}
-	if len(options.Cluster.Join) > 0 {
-		if err := n.joinCluster(); err != nil {
-			return nil, errors.Join(err, n.store.Close())
-		}
+	if err := n.fill(); err != nil {
+		n.flusher.stop()
+		return nil, errors.Join(err, n.closeStore())
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	n.stop = stop
@@ -96,6 +98,26 @@ func Start(options Options) (_ *Node, err error) {
 	n.port.Serve(service{n})
 	n.web.Serve(n.dialPeer)
 	return n, nil
+}
+
+// fill gives the store what the restart file has, and starts to get the rest from any cluster.
+func (n *Node) fill() error {
+	if err := n.openRestartFile(); err != nil {
+		return err
+	}
+	if len(n.options.Cluster.Join) > 0 {
+		return n.joinCluster()
+	}
+	_, err := n.load()
+	return err
+}
+
+func (n *Node) closeStore() error {
+	err := n.store.Close()
+	if n.restartFile != nil {
+		err = errors.Join(err, n.restartFile.Close())
+	}
+	return err
 }
 
 // Addrs returns the addresses that the node listens on.
@@ -110,7 +132,7 @@ func (n *Node) Ready() bool { return n.port.Ready() }
 func (n *Node) Reload() error { return n.port.Reload() }
 
 // Shutdown answers what clients have already sent, hands the cluster what only
-// this node has, and then releases everything. If ctx ends first, it says what
+// this node has, saves any restart file, and then releases everything. If ctx ends first, it says what
 // was left undone. Call it once.
 func (n *Node) Shutdown(ctx context.Context) error {
 	err := errors.Join(n.handOver(ctx), n.port.Drain(ctx))
@@ -122,7 +144,10 @@ func (n *Node) Shutdown(ctx context.Context) error {
 	n.flusher.stop()
 	n.stop()
 	n.background.Wait()
-	return errors.Join(err, n.store.Close())
+	if n.restartFile != nil {
+		err = errors.Join(err, n.save(ctx))
+	}
+	return errors.Join(err, n.closeStore())
 }
 
 // service is the Node as its port sees it.

@@ -26,6 +26,8 @@ type Options struct {
 	NoCAS bool
 	// NoDump refuses the commands that list keys, and NoWatch refuses watch.
 	NoDump, NoWatch bool
+	// RestartFile, if set, is where Shutdown saves the items, and from where Start loads them.
+	RestartFile string
 	// Cluster, if it names anything to join, replicates the cache. Hot keys get extra
 	// copies only if Cluster.HotKeys is set, for example to hotkey.DefaultPolicy().
 	Cluster replication.Options

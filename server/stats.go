@@ -80,6 +80,9 @@ func (n *Node) listSettings(list *stats.List) {
 	list.YesNo("dump_enabled", !n.options.NoDump)
 	list.YesNo("lru_crawler", false) // there is no such thread to tune
 	list.YesNo("flush_enabled", !n.options.NoFlush)
+	if n.options.RestartFile != "" {
+		list.Text("memory_file", stats.EscapeKey(n.options.RestartFile))
+	}
 	list.Int("max_pending_prefixes", maxPendingPrefixes)
 }
 

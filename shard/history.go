@@ -70,6 +70,16 @@ func (e *Entry) Adopt(m Meta, value []byte, used Time) error {
 	return err
 }
 
+// Forget makes [Entry.Latest] at least version, for every key that has no item.
+func (s *Store) Forget(version uint64) {
+	for i := range s.stripes {
+		st := &s.stripes[i]
+		st.mu.Lock()
+		st.forgetAll(version)
+		st.mu.Unlock()
+	}
+}
+
 // Forgotten returns the highest version that Latest could report without being exact.
 func (s *Store) Forgotten() (version uint64) {
 	for i := range s.stripes {

@@ -64,6 +64,17 @@ func (s *stripe) pushHead(r arena.Ref, it item.Item) {
 	}
 }
 
+// pushTail gives the item an epoch that is long past, so that its first read moves it.
+func (s *stripe) pushTail(r arena.Ref, it item.Item) {
+	const longPast = 64
+	l := &s.lru
+	it.SetEpoch(uint8(l.epoch.Load()) - longPast)
+	it.SetOlder(arena.Nil)
+	it.SetNewer(l.tail)
+	s.setOlder(l.tail, r)
+	l.tail = r
+}
+
 func (l *lru) isRecent(it item.Item) bool { return it.Epoch() == uint8(l.epoch.Load()) }
 
 // promote moves an item to the head unless it is near it already.

@@ -16,6 +16,7 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 var flagOf = map[option.Name]string{
 	option.Listen:       "-l",
 	option.HTTPAddr:     "--http",
+	option.RestartFile:  "-e",
 	option.ClusterJoin:  "--join",
 	option.Advertise:    "--advertise",
 	option.ClusterPort:  "--cluster-port",

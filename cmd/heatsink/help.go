@@ -14,7 +14,7 @@ type subject struct{ heading, flags string }
 
 // A command's help has the subjects for which it has flags. Those that no subject names come last.
 var subjects = []subject{
-	{"Memory and items", "memory-limit disable-evictions disable-cas"},
+	{"Memory and items", "memory-limit memory-file disable-evictions disable-cas"},
 	{"Routes", "servers hash hash-tag config-file config-str pool route-prefix send-invalid-route-to-default config-params validate-config"},
 	{"Cluster", "join cluster-port cluster-secret-file copies repair-after replication-backlog advertise weight zone tier read-from routers"},
 	{"Clients", "port listen unix-socket unix-mask conn-limit listen-backlog max-item-size in-flight-memory threads num-proxies protocol extended"},

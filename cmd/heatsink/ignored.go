@@ -49,7 +49,6 @@ func addIgnoredFlags(flags *flagSet, udpPort *int) {
 	flags.Func("napi_ids", "", flags.ignore("-N")) // as memcached's help spells it
 	flags.FuncP("prefix-delimiter", "D", "", flags.ignore("-D"))
 	flags.BoolFuncP("enable-largepages", "L", "", flags.ignore("-L"))
-	flags.FuncP("memory-file", "e", "", refuse("the cache does not outlive its process"))
 	flags.BoolFuncP("license", "i", "", refuse("this is not memcached"))
 	flags.hideUndescribed()
 	for name, reason := range refusedOptions {

@@ -56,6 +56,7 @@ func parseNode(args []string, asMemcached bool) (*nodeCommand, error) {
 	flags.BoolVarP(&options.NoCAS, "disable-cas", "C", false, "show every CAS token as 0, and fail every cas")
 	flags.BoolVarP(&options.NoDump, "disable-dumping", "X", false, "refuse the commands that list keys")
 	flags.BoolVarP(&options.NoWatch, "disable-watch", "W", false, "refuse watch")
+	flags.StringVarP(&options.RestartFile, "memory-file", "e", "", "save the cache in this `file` at a clean stop, and load it at the next start")
 	c.port = addPortFlags(flags)
 	addHTTPFlags(flags, &options.HTTP)
 	addClusterFlags(flags, &options.Cluster)

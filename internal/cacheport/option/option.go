@@ -18,6 +18,8 @@ const (
 	Listen   Name = "Port.Listen"
 	HTTPAddr Name = "HTTP.Addr"
 
+	RestartFile Name = "RestartFile"
+
 	ClusterJoin  Name = "Cluster.Join"
 	Advertise    Name = "Cluster.Advertise"
 	ClusterPort  Name = "Cluster.Port"

@@ -156,6 +156,16 @@ func (v *View) Assigned() []Ranges {
 	return assigned
 }
 
+// RangesOf returns the ranges of which a member is a holder, and not only a stand-in.
+func (v *View) RangesOf(member int) (ranges Ranges) {
+	v.placement.eachStretch(func(arc int, from, to uint64) {
+		if slices.Contains(v.holders(arc), int16(member)) {
+			ranges = ranges.extend(from, to)
+		}
+	})
+	return ranges
+}
+
 // Shares returns the fraction of all keys that each member has a copy of.
 func (v *View) Shares() []float64 {
 	shares, positions := make([]float64, len(v.Members)), v.placement.positions

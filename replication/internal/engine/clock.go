@@ -35,6 +35,14 @@ func (c *clock) stamp(now time.Duration) uint64 { return c.Next(now, 0) }
 // so news that was held up on its way is seen to be old.
 func (c *clock) timeOf(reading uint64) time.Duration { return hlc.Between(c.At(0), reading) }
 
+// readingAt is the reverse of timeOf. The time may be from before this node started.
+func (c *clock) readingAt(t time.Duration) uint64 {
+	if t < 0 {
+		return c.At(0) - hlc.Span(-t)
+	}
+	return c.At(t)
+}
+
 // keepUpWith moves the clock on to a peer's reading, if that is ahead.
 func (c *clock) keepUpWith(reading uint64, now time.Duration) {
 	from := c.stamp(now)

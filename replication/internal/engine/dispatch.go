@@ -48,7 +48,7 @@ func (d *dispatcher) takeChange(change entry, now time.Duration) {
 	change.kind = kindChange
 	d.logChange(change, now)
 	d.onChange(change.key)
-	if !d.life.holdsRanges() || d.holdings.held.Contains(change.position) {
+	if !d.life.knowsItsRanges() || d.holdings.held.Contains(change.position) {
 		return
 	}
 	d.items.markStray(change.key, now)
@@ -197,8 +197,10 @@ func (d *dispatcher) trimLog() {
 	}
 }
 
-// hadItems reports whether a client or a peer has ever changed an item on this node.
-func (d *dispatcher) hadItems() bool { return d.log.end != 0 || d.items.counts.Applied > 0 }
+// hadItems reports whether a client or a peer has ever changed an item on this node, or it may have started with some.
+func (d *dispatcher) hadItems() bool {
+	return d.log.end != 0 || d.items.counts.Applied > 0 || d.life.isRecalled
+}
 
 // deliveredToAll returns the place in the log that every live peer has acknowledged.
 func (d *dispatcher) deliveredToAll() uint64 {

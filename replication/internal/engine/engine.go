@@ -17,7 +17,8 @@
 //	flushList   the flushes that it knows of
 //	promoter    its own hot keys, and hotCopies, those of the others
 //
-// The Engine's own methods take the inputs to the parts: see meet.go, receive.go, send.go, flush.go and leave.go.
+// The Engine's own methods take the inputs to the parts: see meet.go, receive.go, send.go, flush.go,
+// leave.go and memory.go.
 package engine
 
 import (
@@ -117,7 +118,7 @@ func New(config Config, now time.Duration) *Engine {
 	}
 	e.filler = filler{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
-		ledger: &e.ledger, items: &e.items, purger: &e.purger,
+		ledger: &e.ledger, items: &e.items, purger: &e.purger, life: &e.life,
 	}
 	e.source = fillSource{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
@@ -139,6 +140,7 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.noticeStall(now)
 	e.dispatcher.emptyJournals(now)
 	e.members.age(now)
+	e.endReturnWait(now)
 	viewChanged := e.decide(now)
 
 	purging := false

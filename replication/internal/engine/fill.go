@@ -28,6 +28,7 @@ type filler struct {
 	ledger   *ledger
 	items    *items
 	purger   *purger
+	life     *lifecycle
 
 	// ask is the barrier that requests wait for, so that they go by the peers' latest claims.
 	ask uint64
@@ -95,7 +96,7 @@ func (f *filler) requestAll(now time.Duration) {
 	}
 	f.changed = false
 
-	open := h.shallow
+	open := f.worthFilling()
 	deepest := h.completeFrom
 	sources := slices.DeleteFunc(slices.Clone(f.members.peers), func(p *Peer) bool { return p.contact != inStep })
 	for _, p := range sources {
@@ -126,6 +127,18 @@ func (f *filler) requestAll(now time.Duration) {
 			}
 		}
 	}
+}
+
+// worthFilling returns the shallow ranges that should be asked for now. When a whole cluster
+// restarts, the first node that is ready stands in for the rest. They are about to take their
+// ranges back, and filling those would only push this node's own items out.
+func (f *filler) worthFilling() topology.Ranges {
+	shallow, m := f.holdings.shallow, f.members
+	isLeaving := func(p *Peer) bool { return p.member.State == topology.Leaving }
+	if f.ledger.returnsAwaitedUntil == 0 || f.life.phase != serving || m.anyLive(isLeaving) {
+		return shallow
+	}
+	return shallow.And(m.view.RangesOf(m.view.Index(m.self.Addr)))
 }
 
 // peersAreBlank reports whether there is nothing to fill from, as in a new cluster. Each

@@ -50,6 +50,10 @@ type prefixFlush struct {
 	serial  uint64
 }
 
+func (f *prefixFlush) isWellFormed() bool {
+	return len(f.Prefix) > 0 && len(f.Prefix) <= protocol.MaxKeyBytes && f.Version <= math.MaxInt64
+}
+
 // An origin is a run that has taken flushes of prefixes. Those are passed on in order, so
 // one version tells how far this node has got with them.
 type origin struct {
@@ -151,7 +155,7 @@ func (e *Engine) Flushed(flushes hlc.Flushes) {
 // FlushPrefix removes the items that start with a prefix, here at once and then on every member.
 // It refuses if the flush would get a version past the limit, which is the sender's deadline.
 func (e *Engine) FlushPrefix(prefix []byte, limit uint64, now time.Duration) (refusal protocol.Error) {
-	if slices.ContainsFunc(e.members.peers, func(p *Peer) bool { return p.legacy && !p.gone }) {
+	if e.members.hasLegacyMember() {
 		return ErrLegacyMember
 	}
 	version := e.clock.stamp(now)
@@ -188,9 +192,7 @@ func (e *Engine) receiveFlushes(news flushNews, now time.Duration) error {
 }
 
 func (news *flushNews) isWellFormed() bool {
-	isMalformed := func(f prefixFlush) bool {
-		return len(f.Prefix) == 0 || len(f.Prefix) > protocol.MaxKeyBytes || f.Version > math.MaxInt64
-	}
+	isMalformed := func(f prefixFlush) bool { return !f.isWellFormed() }
 	return len(news.Forgotten) <= maxRuns && len(news.Prefixes) <= flushesPerFrame && !slices.ContainsFunc(news.Prefixes, isMalformed)
 }
 
@@ -200,7 +202,7 @@ func (e *Engine) takeFlush(f prefixFlush, now time.Duration) {
 	}
 	e.flushes.trim(e.clock.At(now))
 	// A node that holds nothing yet is filled only by peers that have had its list.
-	if !e.life.holdsRanges() {
+	if !e.life.knowsItsRanges() {
 		return
 	}
 	// Later writes must have higher versions, or the flush would remove those too.

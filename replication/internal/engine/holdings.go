@@ -145,6 +145,8 @@ type standing struct {
 	Unfilled     topology.Ranges `json:"unfilled,omitempty"`
 	Surplus      topology.Ranges `json:"surplus,omitempty"`
 	CompleteFrom timeline        `json:"complete_from,omitempty"`
+	// IsAside means that the node refuses routers, and is about to exit.
+	IsAside bool `json:"aside,omitempty"`
 }
 
 func (s *standing) served() topology.Ranges { return s.Held.Without(s.Unfilled) }
@@ -154,7 +156,7 @@ func (s *standing) equal(other *standing) bool {
 }
 
 func (s *standing) holdsAlike(other *standing) bool {
-	return slices.Equal(s.Held, other.Held) && slices.Equal(s.Surplus, other.Surplus)
+	return slices.Equal(s.Held, other.Held) && slices.Equal(s.Surplus, other.Surplus) && s.IsAside == other.IsAside
 }
 
 // isPartProgressFrom reports whether s only improves on an earlier standing, with more to come.

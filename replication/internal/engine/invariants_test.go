@@ -74,7 +74,7 @@ func (n *simNode) checkHoldings() error {
 		return errors.New("the ranges that are followed are not those that are held")
 	case !h.completeFrom.after(nil).Without(h.held).Empty():
 		return errors.New("a range that is not held is complete")
-	case !n.life.holdsRanges() && !h.held.Empty():
+	case !n.life.knowsItsRanges() && !h.held.Empty():
 		return errors.New("it holds ranges before it has met the others")
 	}
 	return nil

@@ -32,6 +32,8 @@ type ledger struct {
 	runs []*run // in order of boot
 	// longAbsence is this node's latest, if it has had one.
 	longAbsence *absence
+	// returnsAwaitedUntil is zero unless this node has just been recalled, and others may be restarting too.
+	returnsAwaitedUntil time.Duration
 }
 
 // A run is one life of a node's process, known by its boot.
@@ -73,6 +75,9 @@ type absence struct {
 	held        topology.Ranges // by the run, before the absence
 	// hungUp means that a stream with the run has ended, as it does when the run declares this node down.
 	hungUp bool
+	// wasAside means that the run was about to exit when the absence began. Any later writes are among
+	// the last ones that its end can undo, so nothing is dropped for want of a witness.
+	wasAside bool
 }
 
 func (l *ledger) search(boot uint64) (int, bool) {
@@ -245,11 +250,11 @@ func (r *run) patience() time.Duration {
 // this node's items may have been replaced by them.
 func (r *run) writeOff(c *clock) (stale timeline) {
 	stale = r.wrote.within(r.behind)
-	if r.isUnvouched(c) {
+	if r.isUnvouched(c) && !r.absence.wasAside {
 		stale = stale.laterOf(uniform(r.unconfirmed(c), c.At(r.absence.until)))
-	}
-	if r.mayHaveStoodIn(c) {
-		r.unwitnessed = c.At(r.absence.until)
+		if r.mayHaveStoodIn(c) {
+			r.unwitnessed = c.At(r.absence.until)
+		}
 	}
 	r.isAccountedFor = true
 	r.heard = max(r.heard, r.latest)
@@ -311,7 +316,7 @@ func (r *run) evidence(c *clock, now time.Duration) evidence {
 		item.Unwitnessed = r.unwitnessed
 	}
 	if item.Unwitnessed != 0 && r.metAt != 0 {
-		item.Met = c.At(r.metAt)
+		item.Met = c.readingAt(r.metAt)
 	}
 	return item
 }

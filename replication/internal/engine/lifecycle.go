@@ -49,6 +49,8 @@ const (
 // A lifecycle is the node's phase and departure, with when and why they began.
 type lifecycle struct {
 	startedAt time.Duration
+	// isRecalled means that the node started with the items and the Memory of its last run.
+	isRecalled bool
 
 	phase      phase
 	phaseSince time.Duration
@@ -101,6 +103,9 @@ func (l *lifecycle) depart(next departure, now time.Duration) {
 }
 
 func (l *lifecycle) holdsRanges() bool { return l.phase >= joining }
+
+// knowsItsRanges reports whether the holdings say which of the store's items count.
+func (l *lifecycle) knowsItsRanges() bool { return l.holdsRanges() || l.isRecalled }
 
 // publicState is what peers and routers are told. Waking is left out, since the gate
 // keeps clients safe meanwhile.

@@ -115,9 +115,15 @@ func (e *Engine) Accept(hello Hello, version int, now time.Duration) (*Peer, err
 // noteAbsentees puts members on the ring that went down before this node could meet them.
 func (e *Engine) noteAbsentees(absentees []Absentee, now time.Duration) {
 	for _, absent := range absentees {
-		isNews := absent.Addr != e.members.self.Addr && e.members.find(absent.Addr) == nil
-		if isNews && absent.Validate() == nil && absent.For < e.members.repairAfter {
-			e.addPeer(absent.Member, now-max(absent.For, 0))
+		if absent.Addr == e.members.self.Addr || absent.Validate() != nil || absent.For >= e.members.repairAfter {
+			continue
+		}
+		downAt := now - max(absent.For, 0)
+		if p := e.members.find(absent.Addr); p == nil {
+			e.addPeer(absent.Member, downAt)
+		} else if p.isRecalled {
+			p.becomeAbsentee(downAt)
+			e.members.changed = true
 		}
 	}
 }

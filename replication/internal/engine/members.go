@@ -90,7 +90,9 @@ func (m *members) age(now time.Duration) {
 	repairDelay := m.repairAfter + m.repairAfter/(4*steps)*time.Duration(m.self.Boot%steps)
 
 	m.peers = slices.DeleteFunc(m.peers, func(p *Peer) bool {
-		if p.Alive() || now-p.downAt < repairDelay {
+		// The others may have forgotten a member that only this node recalls, and their rings must agree.
+		isLongGone := p.isRecalled && now-p.downAt >= m.returnWait()
+		if p.Alive() || now-p.downAt < repairDelay && !isLongGone {
 			return false
 		}
 		forget := now-p.downAt >= repairDelay+forgetPeerAfter
@@ -108,7 +110,7 @@ func (m *members) age(now time.Duration) {
 // absentees returns the members that are down and keep their place on the ring, which gossip does not tell a newcomer.
 func (m *members) absentees(now time.Duration) (absent []Absentee) {
 	for _, p := range m.peers {
-		if !p.Alive() && now-p.downAt < m.repairAfter {
+		if !p.Alive() && !p.isRecalled && now-p.downAt < m.repairAfter {
 			absent = append(absent, Absentee{p.member, now - p.downAt})
 		}
 	}
@@ -128,6 +130,11 @@ func (m *members) liveCount() int {
 
 func (m *members) anyLive(test func(*Peer) bool) bool {
 	return slices.ContainsFunc(m.peers, func(p *Peer) bool { return p.Alive() && test(p) })
+}
+
+// hasLegacyMember reports whether a member that speaks version 1 of the stream is running, or may soon be back.
+func (m *members) hasLegacyMember() bool {
+	return slices.ContainsFunc(m.peers, func(p *Peer) bool { return p.legacy && !p.gone })
 }
 
 // moreAreComing reports whether a peer sees members that gossip has yet to bring here.

@@ -30,6 +30,8 @@ type Peer struct {
 	gone bool
 	// legacy means that it speaks version 1 of the stream, which has no ledger.
 	legacy bool
+	// isRecalled means that only this node's last run has known it, so it may have left long ago.
+	isRecalled bool
 
 	in  inbound
 	out outbound
@@ -61,6 +63,7 @@ func (p *Peer) isReady() bool { return p.contact == inStep && p.member.State == 
 
 func (p *Peer) becomeAnnounced(meetingAsk uint64, now time.Duration) {
 	p.contact = announced
+	p.isRecalled = false
 	p.meetingAsk = meetingAsk
 	p.askAlone(meetingAsk)
 	p.restartPatience(now)
@@ -90,6 +93,13 @@ func (p *Peer) becomeDown(now time.Duration) {
 	p.in.digest = nil
 	p.in.unreached = nil
 	p.out.disconnect()
+}
+
+// becomeAbsentee takes a peer's word for when a member that this node had only recalled went down.
+func (p *Peer) becomeAbsentee(downAt time.Duration) {
+	p.isRecalled = false
+	p.gone = false
+	p.downAt = downAt
 }
 
 // resume asks the peer for its log anew, from what has been heard of it.

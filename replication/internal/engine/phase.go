@@ -26,7 +26,8 @@ func (e *Engine) enter(next phase, now time.Duration) {
 func (e *Engine) advancePhase(now time.Duration) {
 	switch e.life.phase {
 	case meeting:
-		if e.hasMetEveryone(now) {
+		// A node that joined while others were still restarting would stand in for them all.
+		if e.hasMetEveryone(now) && !e.ledger.awaitsReturn(&e.clock) {
 			e.enter(joining, now)
 		}
 	case joining:

@@ -183,6 +183,7 @@ func (v *reviewer) hasUnreachedSuccessor(view *topology.View, ranges topology.Ra
 
 // writeOffOverdue gives up on the runs that have changes for this node, and have been out of touch too long.
 func (v *reviewer) writeOffOverdue(now time.Duration) {
+	awaitsReturn := v.ledger.awaitsReturn(v.clock)
 	for _, r := range v.ledger.runs {
 		if v.canDoWithoutAnswer(r, now) {
 			r.absence = nil
@@ -190,7 +191,7 @@ func (v *reviewer) writeOffOverdue(now time.Duration) {
 			v.holdings.changed = true
 		}
 		switch {
-		case r.isLive() || !r.isOwing():
+		case r.isLive() || !r.isOwing() || awaitsReturn:
 			r.awaitedSince = 0
 		case r.awaitedSince == 0:
 			r.awaitedSince = now
@@ -198,7 +199,7 @@ func (v *reviewer) writeOffOverdue(now time.Duration) {
 			r.weigh(v.holdings)
 			reason := "a member that took writes there is out of reach, or has restarted"
 			if r.isUnvouched(v.clock) {
-				reason = "this node was frozen, and nobody can say what a member that is now out of reach wrote meanwhile"
+				reason = "this node was frozen or stopped, and nobody can say what a member that is now out of reach wrote meanwhile"
 			}
 			v.drop(r.writeOff(v.clock), reason, now)
 		}
@@ -307,6 +308,7 @@ func (v *reviewer) standing() standing {
 	switch {
 	case v.life.departure == aside:
 		s.Unfilled = h.held
+		s.IsAside = true
 	case v.tellsOfBlock:
 		s.Unfilled = h.filling.Or(h.blocked)
 	default:

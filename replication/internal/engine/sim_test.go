@@ -45,6 +45,7 @@ func simulate(seed int) *world {
 	if w.chance(5) {
 		w.backlogBytes = 2000
 	}
+	w.savesFiles = seed%2 == 1
 	w.oracle.evicts = w.chance(4)
 	s := &storm{world: w, asIfLarge: seed%5 == 0, flushing: seed%3 == 0, skewed: w.chance(4), pausing: []int{1, 4, 20}[w.rng.IntN(3)]}
 	w.note(fmt.Sprintf("%+v, evictions: %t", w.settings, w.oracle.evicts))
@@ -88,6 +89,9 @@ func (s *storm) startAt(addr string) {
 	}
 	if s.skewed {
 		l.clockError = time.Duration(s.rng.IntN(3)-1) * time.Hour
+	}
+	if file := s.files[addr]; file != nil && s.chance(6) {
+		file.cutShort()
 	}
 	n := s.start(l)
 	if s.asIfLarge {
@@ -184,6 +188,8 @@ func (s *storm) event() {
 		s.spreadFalseDeath(n, s.anyNode())
 	case roll < 19:
 		s.breakLink(n, s.anyNode())
+	case s.savesFiles && s.chance(2):
+		s.restartAll()
 	default:
 		s.pauseAll()
 	}
@@ -234,6 +240,26 @@ func (s *storm) pauseAll() {
 	s.run(s.aWhile())
 	for _, n := range paused {
 		s.thaw(n)
+	}
+}
+
+// restartAll stops the nodes that run, together or in turn, and starts them again in any order.
+func (s *storm) restartAll() {
+	stopped := slices.DeleteFunc(slices.Clone(s.nodes), func(n *simNode) bool { return !n.runs() })
+	if len(s.runs)+len(stopped) > maxSimRuns/2 {
+		return
+	}
+	gap := []time.Duration{simStep, 2 * time.Second}[s.rng.IntN(2)]
+	for _, n := range stopped {
+		s.stop(n)
+		s.run(s.between(0, gap))
+	}
+	s.run(s.aWhile())
+	for _, i := range s.rng.Perm(len(stopped)) {
+		if addr := stopped[i].self.Addr; s.at(addr) == nil {
+			s.startAt(addr)
+			s.run(s.between(0, gap))
+		}
 	}
 }
 

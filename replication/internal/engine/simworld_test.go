@@ -26,6 +26,7 @@ type settings struct {
 	backlogBytes  int
 	repairAfter   time.Duration
 	keys          int
+	savesFiles    bool // a node that stops cleanly leaves a restart file
 }
 
 var usualSettings = settings{copies: 2, backlogBytes: 16 << 20, repairAfter: time.Minute, keys: 60}
@@ -39,6 +40,7 @@ type world struct {
 	runs    []*simNode // all that there have been
 	nodes   []*simNode // those that have not ended
 	routers []*simRouter
+	files   map[string]*simFile // by address
 	// brokenLink has two nodes that can open no stream to each other, though gossip finds a way round.
 	brokenLink runSet
 	oracle     oracle
@@ -50,7 +52,7 @@ type world struct {
 }
 
 func newWorld(seed uint64, s settings) *world {
-	w := &world{settings: s, rng: rand.New(rand.NewPCG(seed, 1)), keys: makeKeys(s.keys)}
+	w := &world{settings: s, rng: rand.New(rand.NewPCG(seed, 1)), keys: makeKeys(s.keys), files: map[string]*simFile{}}
 	w.oracle.begin(w)
 	return w
 }
@@ -127,6 +129,7 @@ func (w *world) start(l launch) *simNode {
 	w.runs = append(w.runs, n)
 	w.nodes = append(w.nodes, n)
 	w.note(fmt.Sprintf("start %s, with seeds %v, on side %d, its clock off by %s", n, l.seeds, l.side, l.clockError))
+	n.load()
 	return n
 }
 
@@ -195,9 +198,13 @@ func (w *world) run(d time.Duration) {
 	}
 }
 
-// runUntil fails if a condition does not come about within a minute. what completes "waiting for ...".
+// runUntil fails if a condition does not come about within a minute, beside the wait for restarts. what completes "waiting for ...".
 func (w *world) runUntil(what string, done func() bool) {
-	for end := w.now + time.Minute; w.failure == nil && !done(); w.step() {
+	end := w.now + time.Minute
+	if w.savesFiles {
+		end += maxReturnWait
+	}
+	for ; w.failure == nil && !done(); w.step() {
 		if w.now > end {
 			w.fail(fmt.Errorf("gave up waiting for %s", what))
 		}
@@ -234,6 +241,9 @@ func (w *world) step() {
 		}
 		if n.stepLeave() {
 			w.note(fmt.Sprint(n, " exits"))
+			if w.savesFiles {
+				n.save()
+			}
 			w.end(n)
 		}
 	}

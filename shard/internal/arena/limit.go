@@ -7,8 +7,16 @@ func (a *Arena) Limit() int { return int(a.pages) - a.withheld }
 // pages than that are in use, FreePages is zero.
 func (a *Arena) SetLimit(pages int) { a.withheld = int(a.pages) - pages }
 
-// CanTrim reports whether LastTouched is above the limit, and a free page lets it fall.
-func (a *Arena) CanTrim() bool { return int(a.touched) > a.Limit() && a.freeList != noPage }
+// CanTrim reports whether LastTouched is above the limit, and there is room for its cells lower down.
+func (a *Arena) CanTrim() bool {
+	return int(a.touched) > a.Limit() && (a.freeList != noPage || a.holesCanTake(a.touched))
+}
+
+// holesCanTake reports whether the cells of a page in use would fit in the holes of other pages.
+func (a *Arena) holesCanTake(p Page) bool {
+	c := a.PageClass(p)
+	return a.pools[c].holes >= a.classes.sizes[c].perPage
+}
 
 // Trim lowers LastTouched by one, so that the memory in use gathers at the bottom, and
 // returns how many cells it moved to do so. CanTrim must be true. moved is as for Evacuate,
@@ -19,7 +27,9 @@ func (a *Arena) Trim(moved func(c Class, from, to Ref)) (cells int) {
 		if a.record(top).used() < int(a.classes.sizes[c].perPage) {
 			a.unlinkPartial(top)
 		}
-		a.takePage(c)
+		if !a.holesCanTake(top) {
+			a.takePage(c)
+		}
 		cells = a.vacate(top, moved)
 	}
 	a.unlink(&a.freeList, top)

@@ -113,6 +113,15 @@ func (it Item) Accessed(latest uint32) uint32 {
 	return latest - (latest-uint32(it.bits()>>accessedShift))&accessedMask
 }
 
+// SetUse changes what Accessed and Fetched return. The item is then not Popular.
+func (it Item) SetUse(accessed uint32, fetched bool) {
+	b := it.bits()&(1<<accessedShift-1)&^readsMask | uint64(accessed)<<accessedShift
+	if fetched {
+		b |= oneRead
+	}
+	it.setBits(b)
+}
+
 // MarkRead records a read. Repeated reads within a second write nothing, so
 // that cores can share the cache line of a hot item.
 func (it Item) MarkRead(now uint32) {

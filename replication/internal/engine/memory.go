@@ -1,0 +1,198 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/ring"
+)
+
+// This file carries a node over a restart. Its next run starts as one that was frozen
+// meanwhile, so the rules for an absence decide which of its items it may keep.
+
+// maxReturnWait bounds the wait for members that may be restarting too, however long repairs are put off.
+const maxReturnWait = time.Minute
+
+func (m *members) returnWait() time.Duration { return min(m.repairAfter, maxReturnWait) }
+
+// Memory is what a run knew when it stopped. As JSON it is part of the restart file's format.
+type Memory struct {
+	Reading  uint64   `json:"reading"`
+	Ancestry Ancestry `json:"ancestry"`
+
+	Held         topology.Ranges `json:"held,omitempty"`
+	Oldest       timeline        `json:"oldest,omitempty"`
+	CompleteFrom timeline        `json:"complete_from,omitempty"`
+	FollowedFrom timeline        `json:"followed_from,omitempty"`
+
+	Members []topology.Member `json:"members,omitempty"` // the others that had a place on the ring
+	Runs    []rememberedRun   `json:"runs,omitempty"`    // with the one that stopped
+
+	Flushes  hlc.Flushes   `json:"flushes,omitzero"`
+	Prefixes []prefixFlush `json:"prefixes,omitempty"`
+	// Heard and Forgotten are those of each origin of flushes, by its boot.
+	Heard     map[uint64]uint64 `json:"heard,omitempty"`
+	Forgotten map[uint64]uint64 `json:"forgotten,omitempty"`
+	Pins      pins              `json:"pins,omitzero"`
+}
+
+// A rememberedRun is an entry of the ledger.
+type rememberedRun struct {
+	evidence
+	Heard          uint64 `json:"heard,omitempty"`
+	IsAccountedFor bool   `json:"accounted_for,omitempty"`
+	// AwayFrom is zero unless the run may have taken writes from that reading on, unheard.
+	AwayFrom uint64 `json:"away_from,omitempty"`
+	// WasAside means that it was stopping too, and had already sent routers away.
+	WasAside bool `json:"was_aside,omitempty"`
+}
+
+// Remember is for a node that has stopped. It returns nil if nothing could tell a later run
+// which of the items are still good.
+func (e *Engine) Remember(now time.Duration) *Memory {
+	if e.life.phase == retired || e.members.hasLegacyMember() {
+		return nil
+	}
+	e.noticeStall(now)
+	e.dispatcher.emptyJournals(now)
+	h := &e.holdings
+	h.lose(e.filler.refused.take())
+	m := &Memory{
+		Reading: e.clock.stamp(now), Ancestry: e.ancestry(now),
+		Held: h.held, Oldest: h.oldest, CompleteFrom: h.completeFrom, FollowedFrom: h.followedFrom,
+		Flushes: e.flushes.all, Prefixes: e.flushes.prefixes, Heard: map[uint64]uint64{}, Forgotten: map[uint64]uint64{},
+		Pins: e.promoter.pins,
+	}
+	for boot, o := range e.flushes.origins {
+		m.Heard[boot] = o.heard
+		m.Forgotten[boot] = o.forgotten
+	}
+	for _, p := range e.members.peers {
+		if !p.gone {
+			m.Members = append(m.Members, p.member)
+		}
+	}
+	for _, r := range e.ledger.runs {
+		m.Runs = append(m.Runs, r.remember(&e.clock, now))
+	}
+	own := evidence{Boot: e.members.self.Boot, Wrote: e.dispatcher.writes.upToNow(now), Seen: sighting{At: m.Reading, Left: true}}
+	m.Runs = append(m.Runs, rememberedRun{evidence: own, Heard: own.Wrote.latest(), IsAccountedFor: true})
+	return m
+}
+
+func (r *run) remember(c *clock, now time.Duration) rememberedRun {
+	kept := rememberedRun{
+		evidence: evidence{Boot: r.boot, Wrote: r.wrote, Seen: r.seen, Unwitnessed: r.unwitnessed},
+		Heard:    r.heard, IsAccountedFor: r.isAccountedFor,
+	}
+	if r.metAt != 0 {
+		kept.Met = c.readingAt(r.metAt)
+	}
+	if r.absence != nil {
+		kept.AwayFrom = c.readingAt(r.absence.from)
+		kept.WasAside = r.absence.wasAside
+	} else if r.isLive() {
+		kept.AwayFrom = c.At(now)
+		kept.WasAside = r.peer.in.claim.IsAside
+	}
+	return kept
+}
+
+// Keeps reports whether an item belongs with a Memory. Hot copies and strays do not, nor does
+// what a purge has yet to reach.
+func (e *Engine) Keeps(key []byte, version uint64) bool {
+	return e.holdings.held.Contains(ring.Position(key)) && !e.gate.Hides(key, version)
+}
+
+// Validate checks a Memory that has come from a file.
+func (m *Memory) Validate() error {
+	isInvalid := func(member topology.Member) bool { return member.Validate() != nil }
+	isMalformed := func(f prefixFlush) bool { return !f.isWellFormed() }
+	areHoldingsSound := slices.Equal(m.FollowedFrom.after(nil), m.Held) && m.Oldest.after(m.FollowedFrom).Empty()
+	if !areHoldingsSound || !m.Pins.valid() || slices.ContainsFunc(m.Members, isInvalid) || slices.ContainsFunc(m.Prefixes, isMalformed) {
+		return errors.New("what it says of the cluster is malformed")
+	}
+	return nil
+}
+
+// Recall gives a new engine the Memory that was saved with its store's items. Its clock must
+// have been moved on by the time away. isWhole says that no item was lost to damage.
+func (e *Engine) Recall(m *Memory, isWhole bool, now time.Duration) {
+	stoppedAt := e.clock.timeOf(m.Reading)
+	e.life.isRecalled = true
+	e.lineage = lineage{founder: m.Ancestry.Founder, foundedAt: stoppedAt - m.Ancestry.Age}
+	e.promoter.pins = m.Pins
+	e.flushes.recall(m)
+
+	h := &e.holdings
+	h.held, h.oldest, h.completeFrom = m.Held, m.Oldest, m.CompleteFrom
+	h.setFollowedFrom(m.FollowedFrom)
+	if !isWhole {
+		h.lose(everywhere(m.Reading))
+	}
+
+	ask := e.barriers.ask(now)
+	e.filler.ask = ask
+	// The peers knew that this node had left, so any of them may have stood in for it, however short the time.
+	away := absence{from: stoppedAt, until: now, length: now - stoppedAt + 2*tooShortToStandIn, ask: ask, hungUp: true}
+	e.ledger.longAbsence = &away
+	e.ledger.returnsAwaitedUntil = now + e.members.returnWait()
+	for _, kept := range m.Runs {
+		e.ledger.enter(kept.Boot).recall(kept, away, &e.clock)
+	}
+	for _, member := range m.Members {
+		if member.Addr == e.members.self.Addr {
+			continue
+		}
+		if p := e.addPeer(member, now); p != nil {
+			p.isRecalled = true
+		}
+	}
+	e.decideAt = now
+	e.decide(now)
+}
+
+func (r *run) recall(kept rememberedRun, away absence, c *clock) {
+	r.learn(kept.evidence)
+	r.heard = kept.Heard
+	r.unwitnessed = kept.Unwitnessed
+	r.isAccountedFor = kept.IsAccountedFor
+	if kept.Met != 0 {
+		r.metAt = cmp.Or(c.timeOf(kept.Met), 1)
+	}
+	if kept.AwayFrom != 0 {
+		away.from = c.timeOf(kept.AwayFrom)
+		away.wasAside = kept.WasAside
+		r.absence = &away
+	}
+}
+
+func (l *flushList) recall(m *Memory) {
+	l.all = m.Flushes
+	for _, f := range m.Prefixes {
+		l.add(f)
+	}
+	for boot, heard := range m.Heard {
+		l.forget(boot, m.Forgotten[boot])
+		l.origin(boot).heard = heard
+	}
+}
+
+// awaitsReturn reports whether a member that nobody can vouch for may yet come back from a restart
+// of its own. Its Memory would then say what its last run wrote. Nothing is written off
+// meanwhile, or a cluster that is stopped and started would lose its items.
+func (l *ledger) awaitsReturn(c *clock) bool {
+	mayReturn := func(r *run) bool { return r.peer != nil && !r.peer.Alive() && r.isUnvouched(c) }
+	return l.returnsAwaitedUntil != 0 && slices.ContainsFunc(l.runs, mayReturn)
+}
+
+func (e *Engine) endReturnWait(now time.Duration) {
+	if until := e.ledger.returnsAwaitedUntil; until != 0 && now >= until {
+		e.ledger.returnsAwaitedUntil = 0
+		e.holdings.changed = true
+	}
+}

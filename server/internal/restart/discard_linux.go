@@ -1,0 +1,26 @@
+package restart
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// discarder returns a function that frees the start of a file on tmpfs, where it takes memory
+// that the items now need. On a disk that would only cost time.
+func discarder(file *os.File) func(offset int64) {
+	var system unix.Statfs_t
+	fd := int(file.Fd())
+	if unix.Fstatfs(fd, &system) != nil || system.Type != unix.TMPFS_MAGIC {
+		return func(int64) {}
+	}
+	// The preamble stays, so that after a crash the next start can say what the file is.
+	freed := int64(preambleBytes)
+	return func(offset int64) {
+		// Only whole pages are freed, so each hole ends on a boundary.
+		if end := offset &^ (blockBytes - 1); end > freed {
+			_ = unix.Fallocate(fd, unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, freed, end-freed) // At worst it is freed later.
+			freed = end
+		}
+	}
+}

@@ -1,0 +1,165 @@
+package server
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
+	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/server/internal/restart"
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+// This file loads the items that save.go has saved.
+
+func (n *Node) openRestartFile() (err error) {
+	if n.options.RestartFile == "" {
+		return nil
+	}
+	n.restartFile, err = restart.Open(n.options.RestartFile)
+	if err != nil {
+		return option.Errorf("%s: %w", option.RestartFile, err)
+	}
+	if room, err := n.restartFile.Room(); err == nil && room < n.options.MemoryBytes {
+		n.port.Config().Log.Warn("the restart file may not have room for the whole cache",
+			zap.String("file", n.options.RestartFile), zap.Int64("megabytes_free", room>>20))
+	}
+	return nil
+}
+
+// load fills the store from the restart file, if there is one, and then clears that. It comes after
+// all else that can make a start fail, so that a mistake in the options does not cost the cache.
+// For a node in a cluster, it returns what the last run knew.
+func (n *Node) load() (recalled replication.Recalled, err error) {
+	if n.restartFile == nil {
+		return recalled, nil
+	}
+	t := n.beginTransfer()
+	reader, state, err := n.readSavedState()
+	switch {
+	case errors.Is(err, restart.ErrEmpty):
+		t.log.Info("the restart file is new, so the cache starts empty")
+	case err != nil:
+		t.log.Warn("the restart file gives nothing, so the cache starts empty", zap.String("because", err.Error()))
+		n.port.History.Timeline.Add(history.Loss, "the restart file gave nothing, because %s", err.Error())
+	default:
+		recalled = replication.Recalled{Memory: state.Cluster, IsWhole: n.loadItems(reader, state, t)}
+	}
+	if err := n.restartFile.Clear(); err != nil {
+		return recalled, option.Errorf("%s: %w", option.RestartFile, err)
+	}
+	return recalled, nil
+}
+
+func (n *Node) readSavedState() (*restart.Reader, *savedState, error) {
+	reader, err := n.restartFile.Load()
+	if err != nil {
+		return nil, nil, err
+	}
+	state := new(savedState)
+	if err := json.Unmarshal(reader.State, state); err != nil {
+		return nil, nil, fmt.Errorf("%w: %w", restart.ErrDamaged, err)
+	}
+	switch isInCluster := len(n.options.Cluster.Join) > 0; {
+	case state.Cluster == nil && isInCluster:
+		err = errors.New("a standalone node saved it, and the cluster may have newer values")
+	case state.Cluster != nil && !isInCluster:
+		err = errors.New("a member of a cluster saved it, and the others may have newer values")
+	case isInCluster:
+		err = state.Cluster.Validate()
+	}
+	return reader, state, err
+}
+
+// loadItems reports whether the file was whole.
+func (n *Node) loadItems(reader *restart.Reader, state *savedState, t *transfer) (isWhole bool) {
+	now := n.clock.now()
+	away := time.Duration(now.unixNano - state.UnixNano)
+	if away < 0 {
+		t.log.Warn("the clock has been set back, so the time away is not taken off items' TTLs", zap.Duration("by", -away))
+		away = 0
+	}
+	n.versions.Observe(state.Reading+hlc.Span(away), now.elapsed)
+	n.flusher.merge(state.Flushes)
+	t.log.Info("loading the cache", zap.Int64("megabytes", reader.Bytes>>20), zap.Duration("away", away.Round(time.Millisecond)))
+
+	l := loader{node: n, transfer: t, now: now.seconds}
+	l.savedAt = int64(now.seconds) - max(now.unix()-state.UnixNano/int64(time.Second), 0)
+	forgotten, flaw := reader.Each(func(records []restart.Record, readBytes int64) {
+		l.take(records)
+		t.sayProgress("loading", readBytes, reader.Bytes)
+	})
+	totals := append(t.totals(), zap.Int64("expired", l.expired), zap.Int64("did_not_fit", l.unfit))
+	if flaw != nil {
+		n.store.Forget(state.Reading)
+		t.log.Warn("loaded only the sound part of the cache", append(totals, zap.String("because", flaw.Error()))...)
+		n.port.History.Timeline.Add(history.Loss, "the restart file gave only %s items, because %s", strconv.FormatInt(t.items, 10), flaw.Error())
+		return false
+	}
+	n.store.Forget(forgotten)
+	t.log.Info("loaded the cache", totals...)
+	n.port.History.Timeline.Add(history.Started, "loaded %s items from the restart file", strconv.FormatInt(t.items, 10))
+	return true
+}
+
+// A loader puts records in the store.
+type loader struct {
+	node *Node
+	*transfer
+	now     shard.Time
+	savedAt int64 // on the store's clock, where it may be before the start
+
+	hashes         []shard.Hash
+	entry          shard.Entry
+	expired, unfit int64
+}
+
+func (l *loader) take(records []restart.Record) {
+	store := l.node.store
+	l.hashes = l.hashes[:0]
+	for i := range records {
+		l.hashes = append(l.hashes, store.Hash(records[i].Key))
+	}
+	store.Prefetch(l.hashes)
+	for i := range records {
+		store.Lock(&l.entry, records[i].Key, l.hashes[i], l.now)
+		l.put(&records[i])
+		l.entry.Unlock()
+	}
+}
+
+func (l *loader) put(r *restart.Record) {
+	meta := shard.Meta{
+		Version: r.Version, CAS: r.CAS, HasCAS: r.HasCAS, Flags: r.Flags, Marks: shard.Marks(r.Marks) & mark.Shared,
+		Accessed: storeTime(l.savedAt - int64(r.Idle)), Fetched: r.Fetched,
+	}
+	if r.TTL != 0 {
+		meta.Expiry = storeTime(l.savedAt + int64(r.TTL))
+	}
+	switch hasExpired := meta.Expiry != shard.Never && meta.Expiry <= l.now; {
+	case r.Tombstone:
+		l.entry.Forget(r.Version)
+	case hasExpired:
+		l.expired++
+		l.entry.Forget(r.Version)
+	case l.entry.PutOldest(meta, r.Value) != nil:
+		l.unfit++
+		l.entry.Forget(r.Version)
+	default:
+		l.count(r)
+	}
+}
+
+// storeTime returns the nearest second that the store's clock has.
+func storeTime(second int64) shard.Time {
+	return shard.Time(min(max(second, int64(longAgo)), math.MaxUint32))
+}
