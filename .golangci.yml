@@ -173,6 +173,7 @@ linters:
             - github.com/heatsink-cache/heatsink/replication
             - github.com/heatsink-cache/heatsink/internal/cacheport
             - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/internal/fifo
             - github.com/heatsink-cache/heatsink/internal/inflight
             - github.com/heatsink-cache/heatsink/internal/observe
             - github.com/heatsink-cache/heatsink/internal/remote

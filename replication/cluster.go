@@ -53,7 +53,9 @@ type Host struct {
 	Budget  *inflight.Pair // for the streams' frames
 	Log     *zap.Logger
 	History *history.Recorder
-	// Load, if set, is called once the options have proved good, and before any peer is met. It may
+	// NewDiskReader returns nil unless the store has a disk.
+	NewDiskReader func(wake func()) DiskReader
+	// Load is called once the options have proved good, and before any peer is met. It may
 	// fill the store with the items of the node's last run.
 	Load func() (Recalled, error)
 	// These are called under the cluster's lock.
@@ -165,12 +167,9 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 	if err != nil {
 		return err
 	}
-	var recalled Recalled
-	if host.Load != nil {
-		recalled, err = host.Load()
-		if err != nil {
-			return err
-		}
+	recalled, err := host.Load()
+	if err != nil {
+		return err
 	}
 	c.engine = engine.New(engine.Config{
 		Self: c.self, Copies: options.Copies, RepairAfter: options.RepairAfter, BacklogBytes: options.BacklogBytes,

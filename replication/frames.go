@@ -38,13 +38,51 @@ type outgoing struct {
 	chargedBytes int // what the share has been told
 	wantedBytes  int // the size of a value that there was no room for
 	grantedBytes int // room that has been waited for, and not yet used
+
+	disk       DiskReader // nil unless the store has a disk
+	diskWake   chan struct{}
+	awaitsDisk bool
+}
+
+// A DiskReader gets the values that the store has on disk, for one stream. It never waits.
+type DiskReader interface {
+	// Read returns nil if the value is lost, or is pending. The reader's wake function is then called later.
+	Read(key []byte, place uint64, valueBytes int) (value []byte, isPending bool)
+	ReadAhead(key []byte, place uint64, valueBytes int) (more bool)
+	// Reset lets go of what has been read ahead.
+	Reset()
+}
+
+func (c *Cluster) newOutgoing() *outgoing {
+	o := &outgoing{share: &c.host.Budget.Out, diskWake: make(chan struct{}, 1)}
+	o.disk = c.host.NewDiskReader(func() { signal(o.diskWake) })
+	return o
+}
+
+// ReadFromDisk implements engine.Sender.
+func (o *outgoing) ReadFromDisk(key []byte, place uint64, valueBytes int) (value []byte, isPending bool) {
+	value, o.awaitsDisk = o.disk.Read(key, place, valueBytes)
+	return value, o.awaitsDisk
+}
+
+// ReadAhead implements engine.Sender.
+func (o *outgoing) ReadAhead(key []byte, place uint64, valueBytes int) (more bool) {
+	return o.disk.ReadAhead(key, place, valueBytes)
+}
+
+// rest is for a stream that has nothing more to send.
+func (o *outgoing) rest() {
+	if o.disk != nil {
+		o.disk.Reset()
+	}
 }
 
 func (o *outgoing) isFull() bool {
-	return o.wantedBytes > 0 || o.frames != nil && len(*o.frames) >= maxWriteBytes
+	return o.wantedBytes > 0 || o.awaitsDisk || o.frames != nil && len(*o.frames) >= maxWriteBytes
 }
 
-func (o *outgoing) hasRoom(valueBytes int) bool {
+// HasRoom implements engine.Sender.
+func (o *outgoing) HasRoom(valueBytes int) bool {
 	switch {
 	case valueBytes <= netloop.SmallBytes:
 	case valueBytes <= o.grantedBytes:
@@ -67,13 +105,20 @@ func (o *outgoing) add(fill func([]byte) []byte) {
 	}
 }
 
-// write sends the frames, and then waits for any room that they were short of.
+// write sends the frames, and then waits for any room or value that they were short of.
 func (o *outgoing) write(ctx context.Context, conn *stream.Conn) (err error) {
 	if o.frames != nil {
 		err = conn.Write(*o.frames)
 	}
 	wanted := o.wantedBytes
 	o.release()
+	if o.awaitsDisk && err == nil {
+		o.awaitsDisk = false
+		select {
+		case <-o.diskWake:
+		case <-ctx.Done():
+		}
+	}
 	if err != nil || wanted == 0 {
 		return err
 	}
@@ -90,7 +135,8 @@ func (o *outgoing) release() {
 		returnBuffer(o.frames)
 	}
 	o.share.Add(-o.chargedBytes)
-	*o = outgoing{share: o.share}
+	o.frames = nil
+	o.chargedBytes, o.wantedBytes, o.grantedBytes = 0, 0, 0
 }
 
 // readFrame waits for a stream's next frame, and for room for it. The frame lasts until use returns.

@@ -154,7 +154,8 @@ func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *streamPair, conn 
 	defer reading.Wait()
 	reading.Go(func() { fail(c.readAcks(p, conn)) })
 
-	out := outgoing{share: &c.host.Budget.Out}
+	out := c.newOutgoing()
+	defer out.rest()
 	defer out.release()
 	for connected := false; ctx.Err() == nil; {
 		c.mu.Lock()
@@ -169,7 +170,7 @@ func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *streamPair, conn 
 		}
 		// A link that has been replaced must not take frames from its successor.
 		for c.links[p] == l && p.HasFrame(now) && !out.isFull() {
-			out.add(func(dst []byte) []byte { return c.engine.NextFrame(p, dst, out.hasRoom, now) })
+			out.add(func(dst []byte) []byte { return c.engine.NextFrame(p, dst, out, now) })
 		}
 		c.mu.Unlock()
 		mayHaveMore := out.isFull()
@@ -179,6 +180,7 @@ func (c *Cluster) send(ctx context.Context, p *engine.Peer, l *streamPair, conn 
 		if mayHaveMore {
 			continue
 		}
+		out.rest()
 		select {
 		case <-ctx.Done():
 		case <-l.wake:

@@ -25,6 +25,9 @@ func (s service) Check(c *history.Checkup) {
 	c.Reading[history.Evictions] = evictions[history.Evictions]
 	c.Reading[history.EvictedAge] = evictions[history.EvictedAge]
 	c.Reading[history.Bytes] = float64(store.Bytes)
+	if s.flash != nil {
+		s.checkFlash(evictions[history.Evictions] > 0)
+	}
 	if s.cluster == nil {
 		return
 	}

@@ -42,6 +42,7 @@ func (n *Node) joinCluster() (err error) {
 		Listen:        n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded:       port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
 		Load:          n.load,
+		NewDiskReader: n.newStreamReader,
 		OnFlush:       func(news hlc.Flushes) { n.flusher.merge(news) },
 		OnPrefixFlush: n.notePrefixFlush,
 		OnView: func(view *topology.View) {

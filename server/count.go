@@ -31,7 +31,7 @@ func (w *worker) count(r *protocol.Request) {
 	}
 	n, numeric := uint64(0), false
 	if size <= maxCounterBytes {
-		w.scratch = w.entry.AppendValue(w.scratch[:0])
+		w.scratch = w.appendValue(w.scratch[:0])
 		n, numeric = parseCounter(w.scratch)
 	}
 	if !numeric {

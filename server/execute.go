@@ -2,12 +2,14 @@ package server
 
 import (
 	"math"
+	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -25,6 +27,11 @@ type worker struct {
 	scratch []byte   // a value that is being made from an older one
 	pieces  [][]byte // space for the pieces of a large value
 
+	fetched       []byte // the entry's value, if it has just been read from flash
+	flashSpace    []byte
+	awaitsFlash   bool // the batch has stopped at a request whose value is being read
+	nextRecacheAt time.Duration
+
 	journal      *replication.Journal // nil outside a cluster
 	onLink       bool                 // this batch is from a router, or a client that follows the cluster
 	journaled    bool                 // this batch has added to the journal
@@ -40,6 +47,9 @@ type executor struct {
 	link    *link // nil unless the client is a router
 	wait    *wait // nil unless the next request has slept
 	held    bool  // a timer will wake the connection
+
+	reader    *flash.Reader // nil until the client has needed a value on flash
+	keptBytes int           // what the connection has been told that reader holds
 }
 
 // Execute first asks the processor for all the memory that the batch will touch.
@@ -75,6 +85,9 @@ func (e *executor) Execute(batch []protocol.Request) (taken int) {
 			w.node.announce(e.session.ID, &batch[taken], &w.reply)
 		}
 		taken++
+	}
+	if e.reader != nil {
+		e.settleReads(batch[taken:], w.hashes[taken:])
 	}
 	w.Latency.Observe(w.node.clock.elapsed()-w.now.elapsed, taken)
 	if w.journaled {
@@ -127,8 +140,13 @@ func (e *executor) executeKeyed(out *[]byte, r *protocol.Request, hash shard.Has
 		return false
 	}
 	room := netloop.Granted
-	if w.found && r.Op == protocol.OpGet && r.Has(protocol.WantValue) {
-		room = conn.RoomFor(w.entry.ValueBytes())
+	var place uint64
+	var isOnFlash bool
+	if w.found && usesValue(r) {
+		place, isOnFlash = w.entry.OnDisk()
+		if r.Op == protocol.OpGet || isOnFlash {
+			room = conn.RoomFor(w.entry.ValueBytes())
+		}
 	}
 	switch {
 	case room == netloop.Awaited:
@@ -139,9 +157,14 @@ func (e *executor) executeKeyed(out *[]byte, r *protocol.Request, hash shard.Has
 	case w.inDoubt && needsItem(r):
 		w.reply.Err = e.doubtError()
 		*out = protocol.AppendReply(*out, r, &w.reply)
+	case isOnFlash && !e.fetch(r, place):
+		return false
 	default:
 		w.carryOut(r)
 		e.appendReply(out, r)
+		if w.fetched != nil {
+			w.endFetch(r)
+		}
 	}
 	return true
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -93,12 +95,16 @@ func (n *Node) loadItems(reader *restart.Reader, state *savedState, t *transfer)
 	t.log.Info("loading the cache", zap.Int64("megabytes", reader.Bytes>>20), zap.Duration("away", away.Round(time.Millisecond)))
 
 	l := loader{node: n, transfer: t, now: now.seconds}
+	l.hasFlash = n.resumeFlash(state.Flash, t.log)
 	l.savedAt = int64(now.seconds) - max(now.unix()-state.UnixNano/int64(time.Second), 0)
 	forgotten, flaw := reader.Each(func(records []restart.Record, readBytes int64) {
 		l.take(records)
 		t.sayProgress("loading", readBytes, reader.Bytes)
 	})
 	totals := append(t.totals(), zap.Int64("expired", l.expired), zap.Int64("did_not_fit", l.unfit))
+	if l.lostFromFlash > 0 {
+		flaw = cmp.Or(flaw, fmt.Errorf("%d values were in flash files that this node no longer has", l.lostFromFlash))
+	}
 	if flaw != nil {
 		n.store.Forget(state.Reading)
 		t.log.Warn("loaded only the sound part of the cache", append(totals, zap.String("because", flaw.Error()))...)
@@ -111,16 +117,31 @@ func (n *Node) loadItems(reader *restart.Reader, state *savedState, t *transfer)
 	return true
 }
 
+// resumeFlash reports whether the flash files have the values that the last run left there.
+func (n *Node) resumeFlash(state *flash.State, log *zap.Logger) bool {
+	if n.flash == nil || state == nil {
+		return false
+	}
+	err := n.flash.Resume(state)
+	if err != nil {
+		log.Warn("the flash files start empty", zap.String("because", err.Error()))
+	}
+	return err == nil
+}
+
 // A loader puts records in the store.
 type loader struct {
 	node *Node
 	*transfer
-	now     shard.Time
-	savedAt int64 // on the store's clock, where it may be before the start
+	now      shard.Time
+	savedAt  int64 // on the store's clock, where it may be before the start
+	hasFlash bool  // the places in the records are good
+	// isFlashBehind means that the loader has given up waiting for the disk.
+	isFlashBehind bool
 
-	hashes         []shard.Hash
-	entry          shard.Entry
-	expired, unfit int64
+	hashes                        []shard.Hash
+	entry                         shard.Entry
+	expired, unfit, lostFromFlash int64
 }
 
 func (l *loader) take(records []restart.Record) {
@@ -131,9 +152,18 @@ func (l *loader) take(records []restart.Record) {
 	}
 	store.Prefetch(l.hashes)
 	for i := range records {
+		l.awaitFlash()
 		store.Lock(&l.entry, records[i].Key, l.hashes[i], l.now)
 		l.put(&records[i])
 		l.entry.Unlock()
+	}
+}
+
+// awaitFlash keeps to the disk's pace, since with less memory than before, values must move there.
+func (l *loader) awaitFlash() {
+	const patience = 5 * time.Second
+	if tier := l.node.flash; tier != nil && !l.isFlashBehind {
+		l.isFlashBehind = !tier.AwaitRoom(patience)
 	}
 }
 
@@ -147,16 +177,32 @@ func (l *loader) put(r *restart.Record) {
 	}
 	switch hasExpired := meta.Expiry != shard.Never && meta.Expiry <= l.now; {
 	case r.Tombstone:
-		l.entry.Forget(r.Version)
 	case hasExpired:
 		l.expired++
-		l.entry.Forget(r.Version)
-	case l.entry.PutOldest(meta, r.Value) != nil:
+	case r.OnFlash && !l.claim(r):
+		l.lostFromFlash++
+	case l.store(r, meta) != nil:
 		l.unfit++
-		l.entry.Forget(r.Version)
 	default:
 		l.count(r)
+		return
 	}
+	l.entry.Forget(r.Version)
+}
+
+func (l *loader) claim(r *restart.Record) bool {
+	return l.hasFlash && l.node.flash.Claim(r.Place, len(r.Key), r.ValueBytes)
+}
+
+func (l *loader) store(r *restart.Record, meta shard.Meta) error {
+	if !r.OnFlash {
+		return l.entry.PutOldest(meta, r.Value)
+	}
+	err := l.entry.PutOldestOnDisk(meta, r.Place, r.ValueBytes)
+	if err != nil {
+		l.node.flash.Release(r.Place, len(r.Key), r.ValueBytes)
+	}
+	return err
 }
 
 // storeTime returns the nearest second that the store's clock has.

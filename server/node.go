@@ -44,6 +44,7 @@ type Node struct {
 	dueWakes  sync.Map // the flushed prefixes whose waiters are about to be woken
 	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }
 
+	flash       *flashTier    // nil unless the options name files
 	restartFile *restart.File // nil unless the options name one
 
 	cluster *replication.Cluster // nil on a standalone node
@@ -76,44 +77,62 @@ func Start(options Options) (_ *Node, err error) {
 		return nil, err
 	}
 	n.feed = newPublisher(n.port.Detector)
-	n.store, err = shard.New(shard.Options{
-		MemoryBytes:   options.MemoryBytes,
-		MaxValueBytes: n.port.Config().MaxValueBytes,
-		NoEviction:    options.NoEviction,
-		OnEvict:       n.announceEviction,
-	})
-	if err != nil {
-		return nil, option.About("MemoryBytes, Port.MaxValueBytes", err)
-	}
 	for _, w := range n.port.Workers() {
 		n.workers = append(n.workers, &worker{node: n, Worker: w, pieces: make([][]byte, 0, piecesAtFirst)})
 	}
-	if err := n.fill(); err != nil {
+	if err := n.openStore(); err != nil {
 		n.flusher.stop()
-		return nil, errors.Join(err, n.closeStore())
+		return nil, errors.Join(err, n.stopFlash(context.Background()), n.closeStore())
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	n.stop = stop
 	n.background.Go(func() { n.sweep(ctx) })
+	if n.flash != nil {
+		n.flash.Start(&n.flash.index)
+		n.background.Go(func() { n.spill(ctx) })
+	}
 	n.port.Serve(service{n})
 	n.web.Serve(n.dialPeer)
 	return n, nil
 }
 
-// fill gives the store what the restart file has, and starts to get the rest from any cluster.
-func (n *Node) fill() error {
+// openStore makes the store, gives it what the restart file has, and starts to get the rest from any cluster.
+func (n *Node) openStore() (err error) {
 	if err := n.openRestartFile(); err != nil {
 		return err
+	}
+	if err := n.openFlash(); err != nil {
+		return err
+	}
+	options := shard.Options{
+		MemoryBytes:   n.storeBytes(n.options.MemoryBytes),
+		MaxValueBytes: n.port.Config().MaxValueBytes,
+		NoEviction:    n.options.NoEviction,
+		OnEvict:       n.announceEviction,
+	}
+	if n.flash != nil {
+		options.Disk = n.flash.Log
+		options.DiskValueBytes = n.flash.options.MinValueBytes
+	}
+	n.store, err = shard.New(options)
+	if err != nil {
+		return option.About("MemoryBytes, Port.MaxValueBytes", err)
 	}
 	if len(n.options.Cluster.Join) > 0 {
 		return n.joinCluster()
 	}
-	_, err := n.load()
+	_, err = n.load()
 	return err
 }
 
-func (n *Node) closeStore() error {
-	err := n.store.Close()
+// closeStore closes whatever openStore has opened.
+func (n *Node) closeStore() (err error) {
+	if n.store != nil {
+		err = n.store.Close()
+	}
+	if n.flash != nil {
+		err = errors.Join(err, n.flash.Close())
+	}
 	if n.restartFile != nil {
 		err = errors.Join(err, n.restartFile.Close())
 	}
@@ -144,6 +163,7 @@ func (n *Node) Shutdown(ctx context.Context) error {
 	n.flusher.stop()
 	n.stop()
 	n.background.Wait()
+	err = errors.Join(err, n.stopFlash(ctx))
 	if n.restartFile != nil {
 		err = errors.Join(err, n.save(ctx))
 	}

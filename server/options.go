@@ -1,6 +1,8 @@
 package server
 
 import (
+	"time"
+
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
@@ -16,7 +18,7 @@ type Options struct {
 	Port PortOptions
 	// HTTP, if it has an address, serves metrics, the dashboard and the key API.
 	HTTP HTTPOptions
-	// MemoryBytes bounds the items and their index together.
+	// MemoryBytes bounds the items, their index and the buffer for Flash together.
 	MemoryBytes int64
 	// NoEviction refuses writes to a full cache.
 	NoEviction bool
@@ -28,9 +30,29 @@ type Options struct {
 	NoDump, NoWatch bool
 	// RestartFile, if set, is where Shutdown saves the items, and from where Start loads them.
 	RestartFile string
+	// Flash, if it names files, moves large values there instead of evicting them.
+	Flash FlashOptions
 	// Cluster, if it names anything to join, replicates the cache. Hot keys get extra
 	// copies only if Cluster.HotKeys is set, for example to hotkey.DefaultPolicy().
 	Cluster replication.Options
+}
+
+// FlashOptions describes the files to which values move. Their keys stay in memory.
+type FlashOptions struct {
+	Files []FlashFile
+	// MinValueBytes is the shortest value that moves: by default 512, and never under 128.
+	MinValueBytes int
+	// WriteBytes is the size of a write, by default 4 MiB. It is at most a 32nd of the memory.
+	WriteBytes int
+	// MovesIdle also moves the values that have been unused for IdleTime, while there is still memory.
+	MovesIdle bool
+	IdleTime  time.Duration
+}
+
+// A FlashFile is created if need be, and whatever else it held is overwritten. It has at least 8 MiB.
+type FlashFile struct {
+	Path  string
+	Bytes int64
 }
 
 // The types below are shared with the router, so they are declared in internal packages,

@@ -12,6 +12,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -25,6 +26,8 @@ type savedState struct {
 	Flushes  hlc.Flushes `json:"flushes,omitzero"`
 	// Cluster is nil for a standalone node.
 	Cluster *replication.Memory `json:"cluster,omitempty"`
+	// Flash is nil unless the node had flash files.
+	Flash *flash.State `json:"flash,omitempty"`
 }
 
 // progressInterval is how often the log says how far saving or loading has got.
@@ -64,6 +67,9 @@ func (n *Node) save(ctx context.Context) error {
 		if state.Cluster == nil {
 			return errors.New("the cache is not saved: this node has been replaced, or a member is too old to tell it what it will miss")
 		}
+	}
+	if n.flash != nil {
+		state.Flash = n.flash.State()
 	}
 	encoded, err := json.Marshal(state)
 	if err != nil {
@@ -118,7 +124,7 @@ func (t *transfer) count(r *restart.Record) {
 func recordOf(it *shard.Item, now instant) restart.Record {
 	meta := &it.Meta
 	return restart.Record{
-		Key: it.Key, ValueBytes: it.ValueBytes, Tombstone: it.Tombstone,
+		Key: it.Key, ValueBytes: it.ValueBytes, Tombstone: it.Tombstone, OnFlash: it.OnDisk, Place: it.Place,
 		Version: meta.Version, CAS: meta.CAS, HasCAS: meta.HasCAS, Flags: meta.Flags,
 		TTL: uint32(max(now.ttl(meta.Expiry), 0)), Idle: uint32(now.since(meta.Accessed)),
 		Marks: uint8(meta.Marks & mark.Shared), Fetched: meta.Fetched,

@@ -66,6 +66,9 @@ func (n *Node) listStore(list *stats.List) {
 	pendingPrefixes, _ := n.store.PendingDrops("")
 	list.Int("pending_prefixes", pendingPrefixes)
 	list.Int("curr_waiters", n.promises.Len())
+	if n.flash != nil {
+		n.flash.list(list)
+	}
 	n.listCluster(list)
 }
 
@@ -82,6 +85,9 @@ func (n *Node) listSettings(list *stats.List) {
 	list.YesNo("flush_enabled", !n.options.NoFlush)
 	if n.options.RestartFile != "" {
 		list.Text("memory_file", stats.EscapeKey(n.options.RestartFile))
+	}
+	if n.flash != nil {
+		n.flash.listSettings(list)
 	}
 	list.Int("max_pending_prefixes", maxPendingPrefixes)
 }

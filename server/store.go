@@ -70,9 +70,9 @@ func (w *worker) extend(r *protocol.Request) {
 	}
 	var value []byte
 	if r.Mode == protocol.ModeAppend {
-		value = append(w.entry.AppendValue(w.scratch[:0]), r.Value...)
+		value = append(w.appendValue(w.scratch[:0]), r.Value...)
 	} else {
-		value = w.entry.AppendValue(append(w.scratch[:0], r.Value...))
+		value = w.appendValue(append(w.scratch[:0], r.Value...))
 	}
 	stored := w.put(r, &shard.Meta{Flags: old.Flags, Expiry: old.Expiry}, value)
 	if !stored && w.reply.Err != protocol.ErrNotReady {

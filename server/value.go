@@ -21,9 +21,9 @@ func (e *executor) appendReply(out *[]byte, r *protocol.Request) {
 	case !withValue:
 	case r.Op != protocol.OpGet:
 		*out = protocol.AppendTail(append(*out, w.reply.Value...), r)
-	case w.reply.Size < netloop.DirectBytes:
+	case w.reply.Size < netloop.DirectBytes || w.fetched != nil:
 		conn.Grow(w.reply.Size)
-		*out = protocol.AppendTail(w.entry.AppendValue(*out), r)
+		*out = protocol.AppendTail(w.appendValue(*out), r)
 	default:
 		w.scratch = protocol.AppendTail(w.scratch[:0], r)
 		w.pieces = append(w.entry.AppendPieces(w.pieces[:0]), w.scratch)

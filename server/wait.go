@@ -76,12 +76,19 @@ func (e *executor) sleeps(r *protocol.Request) bool {
 // Settle reports whether a get is asleep, and wakes it if the client has gone.
 func (e *executor) Settle() (asleep bool) {
 	if e.wait != nil && e.session.Conn.HungUp() {
-		e.Close()
+		e.stopWaiting()
 	}
 	return e.wait != nil && e.wait.leave != nil
 }
 
 func (e *executor) Close() {
+	e.stopWaiting()
+	if e.reader != nil {
+		e.reader.Reset()
+	}
+}
+
+func (e *executor) stopWaiting() {
 	if e.wait != nil && e.wait.leave != nil {
 		e.wait.leave()
 		e.wait.leave = nil

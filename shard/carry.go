@@ -16,7 +16,7 @@ const (
 )
 
 // Drain empties the store, and gives its memory back to the system as it goes. visit is given
-// each live item and tombstone, with the pieces of its value, from the most recently used to about the least.
+// each live item and tombstone, with the pieces of any value that is in memory, from the most recently used to about the least.
 // If it returns false, Drain stops. No other call may be running, and only Forgotten and Close may follow.
 func (s *Store) Drain(now Time, visit func(it Item, value [][]byte) (more bool)) {
 	var forget uint64
@@ -62,7 +62,10 @@ func (s *stripe) drainNewest(pieces *[][]byte, visit func(Item, [][]byte) bool) 
 		s.reclaim(h, r)
 		return true
 	}
-	*pieces = it.AppendPieces(&s.arena, (*pieces)[:0])
+	*pieces = (*pieces)[:0]
+	if !it.IsStub() {
+		*pieces = it.AppendPieces(&s.arena, *pieces)
+	}
 	more = visit(s.describe(it), *pieces)
 	s.remove(h, r)
 	if head := s.lru.head; head != arena.Nil {
@@ -108,6 +111,6 @@ func (e *Entry) PutOldest(m Meta, value []byte) error {
 func (e *Entry) becomeOldest(m Meta) {
 	s := e.stripe
 	e.item.SetUse(uint32(min(m.Accessed, s.now)), m.Fetched)
-	s.unlink(e.item)
+	s.unlink(e.ref, e.item)
 	s.pushTail(e.ref, e.item)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/shard/internal/arena"
 	"github.com/heatsink-cache/heatsink/shard/internal/index"
+	"github.com/heatsink-cache/heatsink/shard/internal/item"
 )
 
 const (
@@ -35,6 +36,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("shard: value limit of %d bytes is not between 1 and %d", o.MaxValueBytes, largestValue)
 	case int64(o.MaxValueBytes) > o.MemoryBytes/2:
 		return fmt.Errorf("shard: value limit of %d bytes is over half the memory of %d bytes", o.MaxValueBytes, o.MemoryBytes)
+	case o.Disk != nil && o.DiskValueBytes < item.MinStubValueBytes:
+		return fmt.Errorf("shard: values of %d bytes are too short for the disk: the least is %d", o.DiskValueBytes, item.MinStubValueBytes)
 	case o.MemoryBytes > maxMemoryBytes:
 		return fmt.Errorf("shard: memory of %d bytes is too large: the most is %d", o.MemoryBytes, int64(maxMemoryBytes))
 	}

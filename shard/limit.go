@@ -95,8 +95,8 @@ func (s *stripe) shrinkStep(pages int) (done work) {
 	sweeps := maxFruitlessSweeps
 	for done < stepWork {
 		switch {
-		case a.Limit() > pages && a.FreePages() > 0:
-			s.setPageLimit(max(pages, a.Limit()-a.FreePages()))
+		case a.Limit() > pages && a.FreePages() > s.spill.sparePages:
+			s.setPageLimit(max(pages, a.Limit()-a.FreePages()+s.spill.sparePages))
 			done++
 		case a.Limit() == pages && a.CanTrim():
 			done += pageWork + work(a.Trim(s.cellMoved))*relinkWork

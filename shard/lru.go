@@ -44,8 +44,11 @@ func (s *stripe) setNewer(r, newer arena.Ref) {
 	}
 }
 
-func (s *stripe) unlink(it item.Item) {
+func (s *stripe) unlink(r arena.Ref, it item.Item) {
 	newer, older := it.Newer(), it.Older()
+	if s.spill.passed == r {
+		s.spill.passed = older
+	}
 	s.setOlder(newer, older)
 	s.setNewer(older, newer)
 }
@@ -86,7 +89,7 @@ func (s *stripe) promote(r arena.Ref, it item.Item) {
 	if s.lru.isRecent(it) && r != s.lru.tail {
 		return
 	}
-	s.unlink(it)
+	s.unlink(r, it)
 	s.pushHead(r, it)
 }
 
@@ -114,7 +117,7 @@ func (s *stripe) giveSecondChance(r arena.Ref, it item.Item) bool {
 	l.secondChanceBytes -= size
 	l.secondChancesInARow++
 	it.ForgetReads()
-	s.unlink(it)
+	s.unlink(r, it)
 	s.pushHead(r, it)
 	return true
 }

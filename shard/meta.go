@@ -35,6 +35,8 @@ type Item struct {
 	ValueBytes int
 	Band       int  // an index into Stats.Bands
 	Tombstone  bool // it is not an item, but what Entry.Bury left
+	OnDisk     bool // its value is on the Disk, at Place
+	Place      uint64
 }
 
 func (m *Meta) fields() item.Fields {
@@ -59,5 +61,10 @@ func (s *stripe) meta(it item.Item) (m Meta) {
 }
 
 func (s *stripe) describe(it item.Item) Item {
-	return Item{Key: it.Key(), Meta: s.meta(it), ValueBytes: it.ValueBytes(), Band: bandOf(it.Bytes()), Tombstone: it.Tombstone()}
+	described := Item{Key: it.Key(), Meta: s.meta(it), ValueBytes: it.ValueBytes(), Band: bandOf(it.Bytes()), Tombstone: it.Tombstone()}
+	if it.IsStub() {
+		described.OnDisk = true
+		described.Place = it.Place()
+	}
+	return described
 }

@@ -24,7 +24,8 @@ func (e *Entry) put(fields *item.Fields, value []byte) error {
 	}
 	// If the new item needs exactly the cells that the old one has, overwrite it in place.
 	// The old item's size tells its class without a cache miss in the page table.
-	if e.held() && s.arena.Classes().ForItem(e.item.HeadBytes()) == p.head && e.item.ExtentBytes() == p.extents.Bytes {
+	hasSameCells := e.held() && s.arena.Classes().ForItem(e.item.HeadBytes()) == p.head && e.item.ExtentBytes() == p.extents.Bytes
+	if hasSameCells && !e.item.IsStub() {
 		s.discount(e.item)
 		e.item.Write(&s.arena, e.key, value, e.item.Chain(), uint32(s.now))
 		e.finishWrite(fields)

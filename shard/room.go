@@ -29,6 +29,7 @@ type plan struct {
 
 func (s *stripe) fits(p *plan) bool {
 	pages := s.arena.PagesFor(p.head, 1) + p.extents.Pages(&s.arena)
+	pages += s.spill.sparePages
 	if p.newKey {
 		pages += s.index.InsertPages()
 	}
@@ -64,9 +65,9 @@ func (e *Entry) makeRoom(p *plan) error {
 }
 
 // freeSome takes the least harmful step towards free memory: closing up holes, then
-// reclaiming dead items, then evicting. It returns the work done, which is zero if there
-// is nothing left to try. sweepsLeft counts down the sweep steps that may still find
-// nothing.
+// reclaiming dead items, then spilling, then evicting. It returns the work done, which is zero if there
+// is nothing left to try. sweepsLeft counts down the steps of sweeping or searching that may
+// still find nothing.
 func (s *stripe) freeSome(sweepsLeft *int) work {
 	if s.arena.CanEvacuate() {
 		return work(s.arena.Evacuate(s.cellMoved)) * relinkWork
@@ -79,19 +80,23 @@ func (s *stripe) freeSome(sweepsLeft *int) work {
 		}
 		return stepWork
 	}
-	if s.options.NoEviction {
-		return 0
+	if done := s.spillOldest(sweepsLeft); done > 0 || s.options.NoEviction {
+		return done
 	}
 	return s.evictOldest()
+}
+
+func (s *stripe) oldestUnpinned() arena.Ref {
+	if r := s.lru.tail; r == arena.Nil || r != s.pinned {
+		return r
+	}
+	return s.item(s.pinned).Newer()
 }
 
 // evictOldest removes the least recently used item that is not pinned, or gives it a
 // second chance. It returns the work done, which is zero if no item may go.
 func (s *stripe) evictOldest() work {
-	r := s.lru.tail
-	if r != arena.Nil && r == s.pinned {
-		r = s.item(r).Newer()
-	}
+	r := s.oldestUnpinned()
 	if r == arena.Nil {
 		return 0
 	}
@@ -107,6 +112,14 @@ func (s *stripe) evictOldest() work {
 	if s.giveSecondChance(r, it) {
 		return relinkWork
 	}
+	s.evict(h, r)
+	s.hintNextEviction()
+	return done
+}
+
+// evict removes a live item.
+func (s *stripe) evict(h Hash, r arena.Ref) {
+	it := s.item(r)
 	band := &s.bands[bandOf(it.Bytes())]
 	band.evictions++
 	band.lastEviction = eviction{at: s.latest, accessed: Time(it.Accessed(uint32(s.latest)))}
@@ -118,8 +131,6 @@ func (s *stripe) evictOldest() work {
 	}
 	s.forget(h, it.Version())
 	s.remove(h, r)
-	s.hintNextEviction()
-	return done
 }
 
 // hintNextEviction starts the cache misses of the next eviction early: the
@@ -172,7 +183,7 @@ func (s *stripe) reserveStep(h Hash, valueBytes int, sweepsLeft *int) (more bool
 	if s.pinned != arena.Nil && !s.options.NoEviction {
 		valueBytes -= s.item(s.pinned).ExtentBytes() // Put frees these first
 	}
-	pages := valueBytes / s.arena.Classes().PageBytes()
+	pages := valueBytes/s.arena.Classes().PageBytes() + s.spill.sparePages
 	for done := work(0); s.arena.FreePages() < pages; {
 		if done >= stepWork {
 			return true

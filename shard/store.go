@@ -45,6 +45,10 @@ type Options struct {
 	// OnEvict, if set, is told of each live item that is pushed out. It runs
 	// under the stripe's lock.
 	OnEvict func(Item)
+	// Disk, if set, takes values of DiskValueBytes and more that would otherwise be evicted.
+	// That is also done under NoEviction.
+	Disk           Disk
+	DiskValueBytes int
 }
 
 // Store is a cache.
@@ -99,6 +103,9 @@ func newStore(o Options, l layout) (*Store, error) {
 		st.sweep.due = endOfTime
 		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes))
 		st.setPageLimit(l.pages)
+		if o.Disk != nil {
+			st.spill.sparePages = min(maxSparePages, l.pages/spareShare)
+		}
 		st.index.Init(&st.arena, l.directory(memory.Bytes, i), s.seed)
 	}
 	memory.UseHugePages(true)

@@ -16,6 +16,7 @@ type stripe struct {
 	latest Time // the greatest now so far; now can go back, as callers read the clock before they lock
 	drops  dropState
 	lru    lru
+	spill  spillState
 
 	// pinned is an item that must not be removed while room is being made. It may be
 	// moved, and pinned is then updated.
@@ -61,6 +62,9 @@ func (s *stripe) count(it item.Item, sign int) {
 		s.tombstones += sign
 		return
 	}
+	if s.canSpill(it) {
+		s.spill.bytes += sign * size
+	}
 	band := &s.bands[bandOf(size)]
 	band.items += uint64(sign)
 	band.bytes += uint64(sign * size)
@@ -75,9 +79,11 @@ func (s *stripe) remove(h Hash, r arena.Ref) {
 func (s *stripe) release(r arena.Ref) {
 	it := s.item(r)
 	s.discount(it)
-	s.unlink(it)
+	s.unlink(r, it)
 	if chain := it.Chain(); chain.Bytes > 0 {
 		chain.Free(&s.arena)
+	} else if it.IsStub() {
+		s.options.Disk.Release(it.Place(), len(it.Key()), it.ValueBytes())
 	}
 	s.arena.Free(r)
 }
@@ -107,5 +113,8 @@ func (s *stripe) headMoved(from, to arena.Ref) {
 	s.noteItem(to, it)
 	if s.pinned == from {
 		s.pinned = to
+	}
+	if s.spill.passed == from {
+		s.spill.passed = to
 	}
 }

@@ -17,6 +17,7 @@ var flagOf = map[option.Name]string{
 	option.Listen:       "-l",
 	option.HTTPAddr:     "--http",
 	option.RestartFile:  "-e",
+	option.FlashFiles:   "-o ext_path",
 	option.ClusterJoin:  "--join",
 	option.Advertise:    "--advertise",
 	option.ClusterPort:  "--cluster-port",

@@ -20,7 +20,7 @@ var ignoredOptions = []string{
 	"read_buf_mem_limit", "resp_obj_mem_limit", "watcher_logbuf_size", "worker_logbuf_size",
 	"inline_ascii_resp", "no_inline_ascii_resp", "no_drop_privileges", "relaxed_privileges",
 	"ssl_wbuf_size", "ssl_session_cache", "ssl_kernel_tls",
-	"ext_page_size", "ext_wbuf_size", "ext_threads", "ext_io_depth", "ext_item_size", "ext_item_age", "ext_low_ttl", "ext_drop_unread",
+	"ext_page_size", "ext_threads", "ext_io_depth", "ext_low_ttl", "ext_drop_unread",
 	"ext_recache_rate", "ext_compact_under", "ext_drop_under", "ext_max_frag", "ext_max_sleep",
 	"proxy_arg", "proxy_uring", "proxy_memprofile",
 }
@@ -30,7 +30,6 @@ var refusedOptions = map[string]string{
 	"drop_privileges": "there is no seccomp filter; use -u and the service manager's sandbox",
 	"sock_cookie_id":  "sockets are not marked",
 	"proxy_config":    "use heatsink router",
-	"ext_path":        "items are kept in memory only",
 }
 
 func unsupported(reason string) error { return errors.New("not supported: " + reason) }

@@ -58,6 +58,7 @@ func parseNode(args []string, asMemcached bool) (*nodeCommand, error) {
 	flags.BoolVarP(&options.NoWatch, "disable-watch", "W", false, "refuse watch")
 	flags.StringVarP(&options.RestartFile, "memory-file", "e", "", "save the cache in this `file` at a clean stop, and load it at the next start")
 	c.port = addPortFlags(flags)
+	addFlashOptions(flags, &options.Flash)
 	addHTTPFlags(flags, &options.HTTP)
 	addClusterFlags(flags, &options.Cluster)
 	c.process = addProcessFlags(flags)

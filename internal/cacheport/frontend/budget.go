@@ -14,7 +14,7 @@ const errNoRoomForValue protocol.Error = "SERVER_ERROR out of memory writing get
 // NoRoomReply answers a get whose value there was no memory to send. An error would cut short
 // the reply to a line of several keys, so all but the last of those miss instead.
 func NoRoomReply(r *protocol.Request) protocol.Reply {
-	if r.Dialect == protocol.Text && !r.Has(protocol.LastKey) {
+	if r.Op == protocol.OpGet && r.Dialect == protocol.Text && !r.Has(protocol.LastKey) {
 		return protocol.Reply{Status: protocol.NotFound}
 	}
 	return protocol.Reply{Err: errNoRoomForValue}

@@ -19,6 +19,7 @@ const (
 	HTTPAddr Name = "HTTP.Addr"
 
 	RestartFile Name = "RestartFile"
+	FlashFiles  Name = "Flash.Files"
 
 	ClusterJoin  Name = "Cluster.Join"
 	Advertise    Name = "Cluster.Advertise"

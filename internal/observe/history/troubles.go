@@ -32,6 +32,8 @@ const (
 	ShortInFlight     TroubleKind = "short_in_flight"
 	Lagging           TroubleKind = "lagging"        // Amount is seconds
 	EvictingEarly     TroubleKind = "evicting_early" // Amount is the seconds since the evicted items were used
+	FlashFault        TroubleKind = "flash_fault"    // Subject is the file, and Detail the latest error
+	SlowFlash         TroubleKind = "slow_flash"     // Detail says what that costs
 )
 
 // HasLeft is the Detail of a member that is Down because it was told to stop.

@@ -79,6 +79,12 @@ func (o *Overview) explain(r report, all []report) {
 	case history.EvictingEarly:
 		p.Text = fmt.Sprintf("The cache is full, and evicts items that were last used %s ago.", spellSeconds(r.Amount))
 		p.Action = "If clients would have read them again, raise -m or add nodes."
+	case history.FlashFault:
+		p.Text = fmt.Sprintf("The flash file %s of %s is failing, so some of its values miss: %s.", r.Subject, r.by, r.Detail)
+		p.Action = "Check the disk and its free space, and that nothing else uses the file. No wrong value is served."
+	case history.SlowFlash:
+		p.Text = fmt.Sprintf("The flash of %s is too slow: %s.", r.by, r.Detail)
+		p.Action = "Look for other users of the disk. If there are none, use a faster one, more memory or more nodes."
 	case history.BadReload:
 		p.Text = fmt.Sprintf("%s could not reload %s, and keeps the old: %s.", r.by, r.Subject, r.Detail)
 		p.Action = "Correct the file before the next restart, which would fail."

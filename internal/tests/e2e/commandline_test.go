@@ -35,15 +35,20 @@ func TestMistakeAtStartGivesOneLineAndFails(t *testing.T) {
 	_, takenPort, err := net.SplitHostPort(node.start(t).Addr)
 	testrig.Must(t, err)
 	for name, tc := range map[string]struct{ args, mentions string }{
-		"unknown flag":       {"--no-such-flag", "no-such-flag"},
-		"stray argument":     {"sideways", "sideways"},
-		"bad size":           {"-m lots", "lots"},
-		"bad port":           {"-p 70000", "70000"},
-		"bad log format":     {"--log-format morse", "morse"},
-		"unsupported option": {"-o ext_path=store:1G", "ext_path"},
-		"vast memory":        {"-m 99999999", "megabytes"},
-		"forgotten -Z":       {"-o ssl_chain_cert=cert.pem", "-Z"},
-		"taken port":         {"-p " + takenPort, takenPort},
+		"unknown flag":        {"--no-such-flag", "no-such-flag"},
+		"stray argument":      {"sideways", "sideways"},
+		"bad size":            {"-m lots", "lots"},
+		"bad port":            {"-p 70000", "70000"},
+		"bad log format":      {"--log-format morse", "morse"},
+		"unsupported option":  {"-o proxy_config=routes.lua", "proxy_config"},
+		"flash with no size":  {"-o ext_path=store", "FILE:SIZE"},
+		"tiny flash":          {"-o ext_path=store:1m", "8 megabytes"},
+		"unwritable flash":    {"-o ext_path=/no/such/dir/file:1g", "ext_path"},
+		"unwritable restart":  {"-e /no/such/dir/file", "-e"},
+		"restart to a device": {"-e /dev/null", "regular file"},
+		"vast memory":         {"-m 99999999", "megabytes"},
+		"forgotten -Z":        {"-o ssl_chain_cert=cert.pem", "-Z"},
+		"taken port":          {"-p " + takenPort, takenPort},
 	} {
 		t.Run(name, func(t *testing.T) {
 			output, status := runToExit(t, strings.Fields("-l 127.0.0.1 -p "+strconv.Itoa(testrig.FreePort(t))+" "+tc.args)...)

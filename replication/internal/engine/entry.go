@@ -92,8 +92,8 @@ const (
 	bitDropped = 0x20
 )
 
-func (r *record) hasState() bool {
-	return r.kind == kindChange || r.kind == kindFill || r.kind == kindHot
+func (e entry) hasState() bool {
+	return e.kind == kindChange || e.kind == kindFill || e.kind == kindHot
 }
 
 func (r *record) isDelete() bool { return r.bits&bitDeleted != 0 }

@@ -20,7 +20,7 @@ func framesOfSomeWrites(s *script) (frames [][]byte) {
 	p := sender.Peers()[0]
 	sender.Connected(p, Version, sender.now())
 	for p.HasFrame(sender.now()) {
-		frames = append(frames, sender.NextFrame(p, nil, func(int) bool { return true }, sender.now()))
+		frames = append(frames, sender.NextFrame(p, nil, sender, sender.now()))
 	}
 	return frames
 }

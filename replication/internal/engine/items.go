@@ -151,9 +151,20 @@ func (it *items) apply(r *record, locked *shard.Entry, now time.Duration) {
 	}
 }
 
+// A Sender is what a stream has for the values in its batches. Its methods run under a stripe's lock, and must not wait.
+type Sender interface {
+	// HasRoom reports whether there is memory for a value.
+	HasRoom(valueBytes int) bool
+	// ReadFromDisk returns a value that the store has on disk. That is nil if it is lost, or is still being read.
+	ReadFromDisk(key []byte, place uint64, valueBytes int) (value []byte, isPending bool)
+	// ReadAhead starts to get such a value, and reports whether there is room for more.
+	ReadAhead(key []byte, place uint64, valueBytes int) (more bool)
+}
+
 // An outgoingBatch is a batch that is being made.
 type outgoingBatch struct {
-	hasRoom func(valueBytes int) bool
+	sender     Sender
+	awaitsDisk bool
 	// sent is what the batch has lately carried. The first entry for a key sends
 	// its latest state, so a key that changed many times is sent once.
 	sent [128]struct {
@@ -163,7 +174,7 @@ type outgoingBatch struct {
 }
 
 // appendRecord appends an entry with its key's present state, if it needs one. It reports
-// false if there is no room for the value, and the entry must then wait for another batch.
+// false if there is no room for the value or it is being read, and the entry must then wait for another batch.
 func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *outgoingBatch, now time.Duration) (_ []byte, taken bool) {
 	r := record{entry: next}
 	if !r.hasState() {
@@ -180,37 +191,78 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *ou
 
 	slot := &batch.sent[hash%shard.Hash(len(batch.sent))]
 	alreadySent := slot.hash == hash && slot.version == r.version
-	switch r.kind {
-	case kindHot:
+	switch {
+	case r.kind == kindHot:
 		known = known && !it.gate.doubts(r.key, version)
-	case kindFill:
-		if alreadySent || !known || it.gate.Hides(r.key, version) {
-			return dst, true
+	case alreadySent || r.kind == kindFill && it.gate.Hides(r.key, version):
+		return dst, true
+	}
+	var fromDisk []byte
+	if known && locked.Found() {
+		if !batch.sender.HasRoom(locked.ValueBytes()) {
+			return dst, false
 		}
-	default:
-		if alreadySent {
-			return dst, true
-		}
-		slot.hash, slot.version = hash, r.version
-		if !known && hlc.Token(r.version) == r.version {
-			// All that came before this write is stale, but a fill may yet bring the write itself.
-			r.version--
+		if place, isOnDisk := locked.OnDisk(); isOnDisk {
+			fromDisk, batch.awaitsDisk = batch.sender.ReadFromDisk(r.key, place, locked.ValueBytes())
+			if batch.awaitsDisk {
+				return dst, false
+			}
+			known = fromDisk != nil // A value that the disk does not give counts as evicted.
 		}
 	}
-	hasValue := known && locked.Found()
-	if hasValue && !batch.hasRoom(locked.ValueBytes()) {
-		return dst, false
+	if r.kind == kindFill && !known {
+		return dst, true
+	}
+	if r.kind == kindChange {
+		slot.hash, slot.version = hash, r.version
 	}
 	it.counts.Sent++
-	if !hasValue {
-		r.bits = bitDeleted
-		if !known && r.kind == kindChange && it.holdings.hasDropped(r.position, next.version) {
-			r.bits |= bitDropped
-		}
-		return r.appendHead(dst, 0), true
+	if !known || !locked.Found() {
+		return it.appendAbsence(dst, &r, known), true
 	}
 	it.describe(&r, locked.Meta(), now)
-	return locked.AppendValue(r.appendHead(dst, locked.ValueBytes())), true
+	dst = r.appendHead(dst, locked.ValueBytes())
+	if fromDisk != nil {
+		return append(dst, fromDisk...), true
+	}
+	return locked.AppendValue(dst), true
+}
+
+// appendAbsence appends a record for a key that has no value here. known says that it was deleted.
+func (it *items) appendAbsence(dst []byte, r *record, known bool) []byte {
+	r.bits = bitDeleted
+	if known || r.kind != kindChange {
+		return r.appendHead(dst, 0)
+	}
+	if it.holdings.hasDropped(r.position, r.version) {
+		r.bits |= bitDropped
+	}
+	if hlc.Token(r.version) == r.version {
+		// All that came before this write is stale, but a fill may yet bring the write itself.
+		r.version--
+	}
+	return r.appendHead(dst, 0)
+}
+
+// readAhead has the disk work on the values of the next entries together.
+func (it *items) readAhead(queued []byte, sender Sender, now time.Duration) {
+	count := 0
+	for next := range entries(queued) {
+		count++
+		if count > groupSize || next.hasState() && !it.readValueAhead(next.key, sender, now) {
+			return
+		}
+	}
+}
+
+func (it *items) readValueAhead(key []byte, sender Sender, now time.Duration) (more bool) {
+	locked := it.lockKey(key, now)
+	defer locked.Unlock()
+	if !locked.Found() {
+		return true
+	}
+	place, isOnDisk := locked.OnDisk()
+	return !isOnDisk || sender.ReadAhead(key, place, locked.ValueBytes())
 }
 
 func (it *items) describe(r *record, meta shard.Meta, now time.Duration) {

@@ -61,8 +61,8 @@ func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) error {
 // the pulse with its barrier last of that. So whoever answers a barrier has seen this
 // node's claim and digest, and an answer vouches for the flushes, claim and evidence of its sender.
 //
-// A batch ends before a value for which hasRoom reports false, and the next one starts with it.
-func (e *Engine) NextFrame(p *Peer, dst []byte, hasRoom func(valueBytes int) bool, now time.Duration) []byte {
+// A batch ends before a value that the sender has no room for, or is still reading, and the next one starts with it.
+func (e *Engine) NextFrame(p *Peer, dst []byte, sender Sender, now time.Duration) []byte {
 	e.noticeStall(now)
 	if p.out.due != 0 {
 		p.out.hurry() // a batch costs little more, when a frame is going anyway
@@ -94,7 +94,7 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, hasRoom func(valueBytes int) boo
 	case out.take(dueCrowds):
 		return appendJSON(dst, frameCrowds, p.hot.crowdsDue)
 	}
-	return e.appendBatch(append(dst, frameBatch), p, hasRoom, now)
+	return e.appendBatch(append(dst, frameBatch), p, sender, now)
 }
 
 func (e *Engine) claimFor(p *Peer) claim {
@@ -133,11 +133,11 @@ func (e *Engine) testimonyFor(p *Peer, now time.Duration) (t testimony) {
 	return t
 }
 
-func (e *Engine) appendBatch(dst []byte, p *Peer, hasRoom func(valueBytes int) bool, now time.Duration) []byte {
+func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Duration) []byte {
 	header := len(dst)
 	dst = append(dst, make([]byte, batchHeaderBytes)...)
 	outbox := &p.out.outbox
-	batch := outgoingBatch{hasRoom: hasRoom}
+	batch := outgoingBatch{sender: sender}
 	for isOpen := true; isOpen && len(outbox.unsent()) > 0; {
 		for _, hash := range e.prefetchEntries(outbox.unsent()) {
 			next := readEntry(outbox.unsent())
@@ -151,6 +151,9 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, hasRoom func(valueBytes int) b
 				break
 			}
 		}
+	}
+	if batch.awaitsDisk {
+		e.items.readAhead(outbox.unsent(), sender, now)
 	}
 	if len(outbox.unsent()) == 0 {
 		p.out.batchAt = now + maxGather

@@ -230,7 +230,7 @@ func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
 		window = simSocketFrames
 	}
 	for len(s.frames) < window && p.HasFrame(n.now()) {
-		s.frames = append(s.frames, n.NextFrame(p, nil, n.hasRoomForValue, n.now()))
+		s.frames = append(s.frames, n.NextFrame(p, nil, n, n.now()))
 	}
 	for s.to.runs() && len(s.frames) > 0 && !n.world.chance(10) {
 		ack, err := s.to.Receive(s.sender, s.frames[0], s.to.now())
@@ -250,8 +250,13 @@ func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
 	return moved || len(s.frames) > 0 && s.to.runs()
 }
 
-// hasRoomForValue is the budget for bytes in flight, which now and then cuts a batch short.
-func (n *simNode) hasRoomForValue(int) bool { return !n.world.chance(20) }
+// HasRoom is the budget for bytes in flight, which now and then cuts a batch short.
+func (n *simNode) HasRoom(int) bool { return !n.world.chance(20) }
+
+// A simulated store has no disk. To the rules, a value that is being read is one for which there
+// is no room, and one that is lost has been evicted.
+func (*simNode) ReadFromDisk([]byte, uint64, int) ([]byte, bool) { panic("there is no disk") }
+func (*simNode) ReadAhead([]byte, uint64, int) bool              { panic("there is no disk") }
 
 // spreadFalseDeath has one node believe for a moment that another, which is well, has died.
 func (w *world) spreadFalseDeath(n, of *simNode) {

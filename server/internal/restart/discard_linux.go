@@ -4,14 +4,14 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/heatsink-cache/heatsink/server/internal/privatefile"
 )
 
 // discarder returns a function that frees the start of a file on tmpfs, where it takes memory
 // that the items now need. On a disk that would only cost time.
 func discarder(file *os.File) func(offset int64) {
-	var system unix.Statfs_t
-	fd := int(file.Fd())
-	if unix.Fstatfs(fd, &system) != nil || system.Type != unix.TMPFS_MAGIC {
+	if !privatefile.IsInMemory(file) {
 		return func(int64) {}
 	}
 	// The preamble stays, so that after a crash the next start can say what the file is.
@@ -19,7 +19,7 @@ func discarder(file *os.File) func(offset int64) {
 	return func(offset int64) {
 		// Only whole pages are freed, so each hole ends on a boundary.
 		if end := offset &^ (blockBytes - 1); end > freed {
-			_ = unix.Fallocate(fd, unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, freed, end-freed) // At worst it is freed later.
+			_ = unix.Fallocate(int(file.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, freed, end-freed) // At worst it is freed later.
 			freed = end
 		}
 	}

@@ -153,7 +153,9 @@ func (it Item) HeadBytes() int {
 func (it Item) Bytes() int { return it.HeadBytes() + it.ExtentBytes() }
 
 // ValueBytes returns the length of the value.
-func (it Item) ValueBytes() int { return int(it.bits()>>inlineShift&inlineMask) + it.ExtentBytes() }
+func (it Item) ValueBytes() int {
+	return int(it.bits()>>inlineShift&inlineMask) + it.chainTrailer().Bytes
+}
 
 func (it Item) inline() []byte {
 	b := it.bits()

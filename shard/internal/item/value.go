@@ -69,20 +69,22 @@ func (it Item) AppendValue(a *arena.Arena, dst []byte) []byte {
 	return dst
 }
 
-// ExtentBytes returns how much of the value is outside the head cell.
-func (it Item) ExtentBytes() int {
-	b := it.bits()
-	if b&chainedBit == 0 {
-		return 0
+// ExtentBytes returns how much of the value is in extents.
+func (it Item) ExtentBytes() int { return it.Chain().Bytes }
+
+// Chain returns the item's extents. A small item and a stub have the zero Chain.
+func (it Item) Chain() Chain {
+	if chain := it.chainTrailer(); chain.First != arena.Nil {
+		return chain
 	}
-	return int(binary.LittleEndian.Uint32(it[trailersAt(b)+4:]))
+	return Chain{}
 }
 
-// Chain returns the item's extents. A small item has the zero Chain.
-func (it Item) Chain() Chain {
+func (it Item) chainTrailer() Chain {
 	b := it.bits()
 	if b&chainedBit == 0 {
 		return Chain{}
 	}
-	return Chain{First: arena.LoadRef(it[trailersAt(b):]), Bytes: it.ExtentBytes()}
+	trailer := binary.LittleEndian.Uint64(it[trailersAt(b):])
+	return Chain{First: arena.Ref(trailer), Bytes: int(trailer >> 32)}
 }

@@ -1,0 +1,49 @@
+package server
+
+import (
+	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+)
+
+// list has memcached's names, for its exporter. Its pages are our segments.
+func (t *flashTier) list(list *stats.List) {
+	s := t.Stats()
+	list.Uint("get_extstore", t.gets.Load())
+	list.Uint("get_aborted_extstore", s.SlowReads)
+	list.Uint("miss_from_extstore", t.misses.Load())
+	list.Uint("badcrc_from_extstore", s.BadChecksums)
+	list.Uint("recache_from_extstore", t.recaches.Load())
+	list.Uint("extstore_compact_lost", s.RecordsLost)
+	list.Uint("extstore_compact_rescues", s.RecordsRescued)
+	list.Uint("extstore_compact_skipped", 0) // Compacting skips nothing that is live.
+	list.Uint("extstore_page_allocs", s.SegmentsOpened)
+	list.Uint("extstore_page_evictions", s.SegmentsEvicted)
+	list.Uint("extstore_page_reclaims", s.SegmentsReclaimed)
+	list.Uint("extstore_pages_free", s.FreeSegments)
+	list.Uint("extstore_pages_used", s.UsedSegments)
+	list.Uint("extstore_objects_evicted", s.RecordsEvicted)
+	list.Uint("extstore_objects_read", s.RecordsRead)
+	list.Uint("extstore_objects_written", s.RecordsWritten)
+	list.Uint("extstore_objects_used", s.LiveRecords)
+	list.Uint("extstore_bytes_evicted", s.BytesEvicted)
+	list.Uint("extstore_bytes_written", s.BytesWritten)
+	list.Uint("extstore_bytes_read", s.BytesRead)
+	list.Uint("extstore_bytes_used", s.LiveBytes)
+	list.Uint("extstore_bytes_fragmented", s.DeadBytes)
+	list.Uint("extstore_limit_maxbytes", s.LimitBytes)
+	list.Uint("extstore_io_queue", s.QueuedReads)
+	list.Uint("extstore_io_errors", s.IOErrors)
+	list.Uint("extstore_buffer_full", s.BufferFull)
+}
+
+func (t *flashTier) listSettings(list *stats.List) {
+	const never = 1<<32 - 1 // as memcached shows it
+	age := uint64(never)
+	if t.options.MovesIdle {
+		age = uint64(t.options.IdleTime / time.Second)
+	}
+	list.Int("ext_item_size", t.options.MinValueBytes)
+	list.Uint("ext_item_age", age)
+	list.Int("ext_wbuf_size", t.options.WriteBytes)
+}

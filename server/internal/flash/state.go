@@ -1,0 +1,137 @@
+package flash
+
+import (
+	"errors"
+	"fmt"
+	"math/bits"
+	"slices"
+)
+
+// This file carries a log over a restart. The files have no index of their own, so without a State they are empty.
+
+// formatVersion covers places, records and State.
+const formatVersion = 1
+
+// State is what a later run needs in order to use the records. As JSON it is part of the restart file's format.
+type State struct {
+	Version      int            `json:"version"`
+	Salt         uint64         `json:"salt"`
+	SegmentBytes int            `json:"segment_bytes"`
+	Paths        []string       `json:"paths"`
+	Segments     []SegmentState `json:"segments"` // by number
+}
+
+// SegmentState describes one segment.
+type SegmentState struct {
+	File       int    `json:"file,omitempty"` // an index into Paths, or noFile
+	Offset     int64  `json:"offset,omitempty"`
+	Generation uint32 `json:"generation,omitempty"`
+	Bytes      int    `json:"bytes,omitempty"`
+	Serial     uint64 `json:"serial,omitempty"`
+}
+
+const noFile = -1
+
+// State follows Stop.
+func (l *Log) State() *State {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	state := &State{Version: formatVersion, Salt: l.salt, SegmentBytes: l.segmentBytes}
+	for _, f := range l.files {
+		state.Paths = append(state.Paths, f.Path)
+	}
+	for i := range l.segments {
+		s := &l.segments[i]
+		state.Segments = append(state.Segments, SegmentState{
+			File: slices.Index(l.files, s.file), Offset: s.offset,
+			Generation: s.usage().generation(), Bytes: int(s.written.Load()), Serial: s.serial,
+		})
+	}
+	return state
+}
+
+// Resume takes up the segments of an earlier run, as far as the files still have them. It must come
+// before any Append. Their records count as dead until they are claimed. After an error the log is as it was.
+func (l *Log) Resume(state *State) error {
+	if err := l.checkState(state); err != nil {
+		return err
+	}
+	slots := l.slots(state.SegmentBytes)
+	isOpen := map[slot]bool{}
+	for _, sl := range slots {
+		isOpen[sl] = true
+	}
+	// Places have segments' numbers in them, so each segment that stays keeps its number.
+	segments := make([]segment, max(len(state.Segments), len(slots)))
+	for number, saved := range state.Segments {
+		s, sl := &segments[number], slot{l.fileAt(state.Paths, saved.File), saved.Offset}
+		if !isOpen[sl] {
+			s.use.Store(uint64(emptyUsage(saved.Generation + 1)))
+			continue
+		}
+		delete(isOpen, sl)
+		s.resume(sl, saved)
+	}
+	slots = slices.DeleteFunc(slots, func(sl slot) bool { return !isOpen[sl] })
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.salt = state.Salt
+	l.useSegments(segments, slots, state.SegmentBytes)
+	return nil
+}
+
+func (s *segment) resume(sl slot, saved SegmentState) {
+	s.slot = sl
+	s.use.Store(uint64(emptyUsage(saved.Generation)))
+	s.written.Store(int32(saved.Bytes))
+	s.filled = saved.Bytes
+	s.serial = saved.Serial
+	s.state = sealed
+	if saved.Bytes == 0 {
+		s.free() // It gets a new generation, since a write to it may have been under way.
+	}
+}
+
+func (l *Log) fileAt(paths []string, index int) *file {
+	for _, f := range l.files {
+		if index != noFile && f.Path == paths[index] {
+			return f
+		}
+	}
+	return nil
+}
+
+func (l *Log) checkState(state *State) error {
+	if state.Version != formatVersion {
+		return fmt.Errorf("the flash files have format %d, and this release reads only %d", state.Version, formatVersion)
+	}
+	size := state.SegmentBytes
+	isMalformed := func(s SegmentState) bool {
+		return s.File < noFile || s.File >= len(state.Paths) || s.Bytes < 0 || s.Bytes > size
+	}
+	isValidSize := size >= MinFileBytes/leastSegments && size <= maxSegmentBytes && bits.OnesCount(uint(size)) == 1
+	if !isValidSize || len(state.Segments) > maxSegments || slices.ContainsFunc(state.Segments, isMalformed) {
+		return errors.New("what it says of the flash files is malformed")
+	}
+	count := l.slotCount(size)
+	isTooSmall := size < l.segmentBytes && size < valuesPerSegment*l.options.MaxValueBytes
+	if count < leastSegments/2 || count > maxSegments || isTooSmall {
+		return errors.New("the flash files have changed too much in size")
+	}
+	return nil
+}
+
+// Claim counts an earlier run's record as live, and reports false if the files no longer have it.
+func (l *Log) Claim(at uint64, keyBytes, valueBytes int) bool {
+	p, size := place(at), recordBytes(keyBytes, valueBytes)
+	if p.segment() >= len(l.segments) || valueBytes < MinValueBytes {
+		return false
+	}
+	s := l.segmentOf(p)
+	if !s.holds(p) || p.offset()+size > int(s.written.Load()) || s.usage().bytes()+size > l.segmentBytes {
+		return false
+	}
+	s.addRecord(size)
+	return true
+}

@@ -1,0 +1,240 @@
+package flash
+
+import (
+	"errors"
+	"time"
+)
+
+// This file takes values into the buffer, and from there to the disk.
+
+// faultRest is how long a file is left alone after a write to it has failed.
+const faultRest = 10 * time.Second
+
+// A batch is the records that go to the disk in one write.
+type batch struct {
+	segment  *segment
+	offset   int    // in the segment
+	position uint64 // in the buffer
+	bytes    int
+}
+
+func (b *batch) contains(s *segment, offset int) bool {
+	return b.segment == s && offset >= b.offset && offset < b.offset+b.bytes
+}
+
+// A priority says whether an append may have the last free segment. That is kept for
+// reclaiming, which needs it in order to free another.
+type priority uint8
+
+const (
+	newValue priority = iota
+	rescue
+)
+
+var (
+	errTooLong    = errors.New("the value does not fit")
+	errBufferFull = errors.New("the buffer is full")
+	errNoSegment  = errors.New("no segment is free")
+)
+
+// Append copies a value, which is given in pieces, and returns its place. It reports false if
+// the value does not suit the log, or the log is full or behind with its writes.
+func (l *Log) Append(key []byte, value [][]byte) (at uint64, ok bool) {
+	place, err := l.append(key, value, newValue)
+	if errors.Is(err, errBufferFull) {
+		l.counts.bufferFull.Add(1)
+	}
+	return uint64(place), err == nil
+}
+
+func (l *Log) append(key []byte, value [][]byte, p priority) (place, error) {
+	valueBytes := 0
+	for _, piece := range value {
+		valueBytes += len(piece)
+	}
+	size := recordBytes(len(key), valueBytes)
+	if valueBytes < MinValueBytes || size > min(l.segmentBytes, l.options.BufferBytes)/2 {
+		return 0, errTooLong
+	}
+	crc := contentCRC(key, value)
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s, err := l.findRoomLocked(size, p)
+	if err != nil {
+		return 0, err
+	}
+	at := placeOf(s.number, s.usage().generation(), s.filled)
+	h := newHeader(checksum(crc, at, l.salt), len(key), valueBytes)
+	l.buffer.add(h[:])
+	l.buffer.add(key)
+	for _, piece := range value {
+		l.buffer.add(piece)
+	}
+	s.filled += size
+	s.addRecord(size)
+	l.filling.bytes += size
+	if l.filling.bytes >= l.options.WriteBytes {
+		l.endBatchLocked()
+	}
+	l.counts.recordsWritten++
+	return at, nil
+}
+
+// findRoomLocked returns the open segment, once that and the buffer have room for a record.
+func (l *Log) findRoomLocked(size int, p priority) (*segment, error) {
+	if l.ctx.Err() != nil {
+		return nil, errNoSegment
+	}
+	if l.buffer.room() < size {
+		l.endBatchLocked()
+		return nil, errBufferFull
+	}
+	s := l.filling.segment
+	fits := s != nil && s.filled+size <= l.segmentBytes
+	needed := 0
+	if !fits {
+		needed++
+	}
+	if p == newValue {
+		needed++
+	}
+	if l.freeSegments < needed {
+		return nil, errNoSegment
+	}
+	if fits {
+		return s, nil
+	}
+	return l.openSegmentLocked()
+}
+
+func (l *Log) openSegmentLocked() (*segment, error) {
+	l.sealLocked()
+	signal(l.wakeReclaimer)
+	s := l.countFreeLocked()
+	if s == nil {
+		return nil, errNoSegment
+	}
+	l.freeSegments--
+	l.lastSerial++
+	s.state = open
+	s.serial = l.lastSerial
+	l.filling = batch{segment: s, position: l.buffer.end}
+	l.counts.segmentsOpened++
+	return s, nil
+}
+
+// countFreeLocked brings freeSegments up to date, and returns the first of them, if any.
+func (l *Log) countFreeLocked() (first *segment) {
+	now := time.Now()
+	l.freeSegments = 0
+	for i := len(l.segments) - 1; i >= 0; i-- {
+		if s := &l.segments[i]; s.state == free && !s.file.isResting(now) {
+			l.freeSegments++
+			first = s
+		}
+	}
+	return first
+}
+
+func (f *file) isResting(now time.Time) bool { return now.Before(f.restsUntil) }
+
+// endBatchLocked hands the records so far to the writer.
+func (l *Log) endBatchLocked() {
+	b := l.filling
+	if b.bytes == 0 {
+		return
+	}
+	l.unwritten.Push(b)
+	l.filling = batch{segment: b.segment, offset: b.offset + b.bytes, position: l.buffer.end}
+	signal(l.wakeWriter)
+}
+
+func (l *Log) sealLocked() {
+	l.endBatchLocked()
+	if s := l.filling.segment; s != nil {
+		s.state = sealed
+	}
+	l.filling = batch{}
+}
+
+// write runs until the log has stopped and its buffer is empty.
+func (l *Log) write() {
+	for hasStopped := false; !hasStopped; {
+		select {
+		case <-l.wakeWriter:
+		case <-l.ctx.Done():
+			hasStopped = true
+		}
+		for b, found := l.oldestBatch(); found; b, found = l.oldestBatch() {
+			l.finishBatch(b, l.writeBatch(b))
+		}
+	}
+}
+
+func (l *Log) oldestBatch() (b batch, found bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.unwritten.Len() == 0 {
+		return b, false
+	}
+	return l.unwritten.At(0), true
+}
+
+// writeBatch needs no lock, since nothing changes that part of the buffer until finishBatch.
+func (l *Log) writeBatch(b batch) error {
+	first, second := l.buffer.stretch(b.position, b.bytes)
+	f, offset := b.segment.file, b.segment.offset+int64(b.offset)
+	_, err := f.WriteAt(first, offset)
+	if err == nil && len(second) > 0 {
+		_, err = f.WriteAt(second, offset+int64(len(first)))
+	}
+	return err
+}
+
+// finishBatch frees a batch's part of the buffer. If its write has failed, its records fail
+// their checksums when they are read.
+func (l *Log) finishBatch(b batch, err error) {
+	f := b.segment.file
+	if err != nil {
+		l.noteFault(f, err)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.unwritten.Pop()
+	l.buffer.start += uint64(b.bytes)
+	b.segment.written.Store(int32(b.offset + b.bytes))
+	if err == nil {
+		l.counts.bytesWritten += uint64(b.bytes)
+		return
+	}
+	f.restsUntil = time.Now().Add(faultRest)
+	if s := l.filling.segment; s != nil && s.file == f {
+		l.sealLocked()
+	}
+	l.countFreeLocked()
+}
+
+// AwaitRoom waits until the buffer is at most half full, and reports whether that came about in time.
+func (l *Log) AwaitRoom(patience time.Duration) bool {
+	const pause = time.Millisecond
+	for waited := time.Duration(0); !l.isHalfEmpty(); waited += pause {
+		if waited >= patience || l.ctx.Err() != nil {
+			return false
+		}
+		time.Sleep(pause)
+	}
+	return true
+}
+
+func (l *Log) isHalfEmpty() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.buffer.room() >= l.options.BufferBytes/2 {
+		return true
+	}
+	if l.unwritten.Len() == 0 {
+		l.endBatchLocked()
+	}
+	return false
+}
