@@ -61,7 +61,8 @@ func checkStripe(s *stripe) error {
 
 func checkList(s *stripe, reached map[arena.Ref]int) (items int, err error) {
 	bands := s.bands
-	bytes := 0
+	bytes, spillBytes := 0, 0
+	hasPassed := s.spill.passed == arena.Nil
 	newer := arena.Nil
 	for r := s.lru.head; r != arena.Nil; newer, r = r, s.item(r).Older() {
 		it := s.item(r)
@@ -76,11 +77,18 @@ func checkList(s *stripe, reached map[arena.Ref]int) (items int, err error) {
 		}
 		items++
 		bytes += it.Bytes()
+		if s.canSpill(it) {
+			spillBytes += it.Bytes()
+		}
+		hasPassed = hasPassed || r == s.spill.passed
 		bands[bandOf(it.Bytes())].items--
 		bands[bandOf(it.Bytes())].bytes -= uint64(it.Bytes())
 	}
 	if newer != s.lru.tail || bytes != s.lru.bytes {
 		return 0, errors.New("the list's tail or size is wrong")
+	}
+	if spillBytes != s.spill.bytes || !hasPassed {
+		return 0, errors.New("what can be spilled is miscounted, or the search for it has left the list")
 	}
 	for i, band := range bands {
 		if band.items != 0 || band.bytes != 0 {

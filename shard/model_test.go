@@ -22,6 +22,7 @@ type model struct {
 	now     Time
 	drops   map[string]uint64 // the version of each Drop, by its prefix
 	version uint64
+	disk    *fakeDisk // nil in most runs
 }
 
 type modelItem struct {
@@ -45,6 +46,7 @@ func TestStoreAgreesWithAMap(t *testing.T) {
 			"sweep":   m.sweep,
 			"drop":    m.drop,
 			"limit":   m.limit,
+			"spill":   m.spill,
 			"":        func(t *rapid.T) { checkInvariants(t, m.store) },
 		})
 		m.compareAll()
@@ -67,6 +69,11 @@ func newModel(t *rapid.T) *model {
 		NoEviction:    rapid.IntRange(0, 3).Draw(t, "mode") == 3,
 		Seed:          rapid.Uint64Min(1).Draw(t, "seed"),
 		OnEvict:       m.evicted,
+	}
+	if rapid.IntRange(0, 2).Draw(t, "disk") == 2 {
+		m.disk = newFakeDisk(t)
+		m.options.Disk = m.disk
+		m.options.DiskValueBytes = rapid.SampledFrom([]int{20, 300, 3000}).Draw(t, "diskValueBytes")
 	}
 	var err error
 	m.store, err = newStore(m.options, layout{stripes: stripes, pageBytes: pageBytes, tableRows: 1, pages: pages})
@@ -236,6 +243,14 @@ func (m *model) keep(key string, it modelItem) {
 	m.items[key] = it
 }
 
+// spill also changes how often the disk is too busy to take a value.
+func (m *model) spill(t *rapid.T) {
+	if m.disk != nil {
+		m.disk.refusesOneIn = rapid.SampledFrom([]int{0, 1, 5}).Draw(t, "refusals")
+		m.store.Spill(m.now, Time(rapid.IntRange(0, int(m.now)).Draw(t, "unusedSince")))
+	}
+}
+
 // limit moves the bound on memory, and leaves the store partway there.
 func (m *model) limit(t *rapid.T) {
 	least := int64(m.store.layout.stripes * 2 * m.options.MaxValueBytes)
@@ -278,14 +293,14 @@ func (m *model) compare(e *Entry) {
 	case !ok:
 	case e.Meta() != want.meta:
 		m.t.Fatalf("%q has %+v, want %+v", e.key, e.Meta(), want.meta)
-	case e.ValueBytes() != len(want.value) || !bytes.Equal(e.AppendValue([]byte("x"))[1:], want.value):
+	case e.ValueBytes() != len(want.value) || !bytes.Equal(m.disk.valueOf(e), want.value):
 		m.t.Fatalf("%q has the wrong value", e.key)
-	case !bytes.Equal(bytes.Join(e.AppendPieces(nil), nil), want.value):
+	case !e.item.IsStub() && !bytes.Equal(bytes.Join(e.AppendPieces(nil), nil), want.value):
 		m.t.Fatalf("%q has the wrong pieces", e.key)
 	}
 }
 
-// compareAll checks that a sweep leaves, and a scan finds, just the live items.
+// compareAll checks that a sweep leaves, and a scan and a drain find, just the live items.
 func (m *model) compareAll() {
 	for key := range m.items {
 		m.forgetIfDead(key)
@@ -295,10 +310,26 @@ func (m *model) compareAll() {
 	if got := m.store.Stats().Items; got != uint64(len(m.items)) {
 		m.t.Fatalf("%d items after a sweep, want %d", got, len(m.items))
 	}
+	live := maps.Clone(m.items)
 	for c, more := (Cursor{}), true; more; {
 		more = m.store.Scan(&c, m.now, m.visited)
 	}
 	if len(m.items) > 0 {
 		m.t.Fatalf("a scan missed %d items", len(m.items))
+	}
+
+	m.items = live
+	m.store.Drain(m.now, func(it Item, value [][]byte) bool {
+		if it.OnDisk {
+			value = [][]byte{m.disk.values[it.Place]}
+		}
+		if !bytes.Equal(bytes.Join(value, nil), m.items[string(it.Key)].value) {
+			m.t.Fatalf("%q was drained with the wrong value", it.Key)
+		}
+		m.visited(it)
+		return true
+	})
+	if len(m.items) > 0 || m.disk != nil && len(m.disk.values) > 0 {
+		m.t.Fatalf("a drain missed %d items, or a value on the disk was never released", len(m.items))
 	}
 }

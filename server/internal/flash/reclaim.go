@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"errors"
 	"io"
-	"slices"
 	"time"
 )
 
@@ -136,7 +135,8 @@ func (r *reclaimer) empty(s *segment, size int, end fate) error {
 	}
 	r.in.Reset(io.NewSectionReader(s.file, s.offset, int64(size)))
 	for offset := 0; offset < size && s.usage().records() > 0; offset += len(r.record) {
-		key, err := r.readRecord(size - offset)
+		record, key, err := readRecord(r.in, r.record, size-offset)
+		r.record = record
 		if r.ctx.Err() != nil {
 			return errNoSegment // The index may be closing.
 		}
@@ -148,22 +148,6 @@ func (r *reclaimer) empty(s *segment, size int, end fate) error {
 		}
 	}
 	return nil
-}
-
-// readRecord fills r.record with the next record, which has at most so many bytes, and returns its key.
-func (r *reclaimer) readRecord(most int) (key []byte, err error) {
-	start, err := r.in.Peek(headerBytes)
-	if err != nil {
-		return nil, err
-	}
-	h := header(start)
-	size := recordBytes(h.keyBytes(), h.valueBytes())
-	if h.keyBytes() == 0 || size > most {
-		return nil, errChecksum
-	}
-	r.record = slices.Grow(r.record[:0], size)[:size]
-	_, err = io.ReadFull(r.in, r.record)
-	return r.record[headerBytes:][:h.keyBytes()], err
 }
 
 // settle rescues or evicts the record at hand, if it is live.

@@ -1,9 +1,12 @@
 package flash
 
 import (
+	"bufio"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
+	"io"
+	"slices"
 )
 
 // A place says where a record is. Its generation tells it from whatever the segment
@@ -73,6 +76,22 @@ func newHeader(sum uint32, keyBytes, valueBytes int) (h header) {
 
 func (h *header) keyBytes() int   { return int(h[4]) }
 func (h *header) valueBytes() int { return int(binary.LittleEndian.Uint32(h[5:])) }
+
+// readRecord reads the next record of a segment into space, and does not check it. It has at most so many bytes.
+func readRecord(in *bufio.Reader, space []byte, most int) (record, key []byte, err error) {
+	start, err := in.Peek(headerBytes)
+	if err != nil {
+		return nil, nil, err
+	}
+	h := header(start)
+	size := recordBytes(h.keyBytes(), h.valueBytes())
+	if h.keyBytes() == 0 || size > most {
+		return nil, nil, errChecksum
+	}
+	record = slices.Grow(space[:0], size)[:size]
+	_, err = io.ReadFull(in, record)
+	return record, record[headerBytes:][:h.keyBytes()], err
+}
 
 // valueIn returns the value of a record, if that is the sound record of a key at a place.
 func valueIn(record, key []byte, at place, salt uint64) ([]byte, error) {

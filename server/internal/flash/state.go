@@ -1,8 +1,10 @@
 package flash
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
+	"io"
 	"math/bits"
 	"slices"
 )
@@ -17,13 +19,12 @@ type State struct {
 	Version      int            `json:"version"`
 	Salt         uint64         `json:"salt"`
 	SegmentBytes int            `json:"segment_bytes"`
-	Paths        []string       `json:"paths"`
 	Segments     []SegmentState `json:"segments"` // by number
 }
 
 // SegmentState describes one segment.
 type SegmentState struct {
-	File       int    `json:"file,omitempty"` // an index into Paths, or noFile
+	File       int    `json:"file,omitempty"` // which of that run's files it was in, or noFile
 	Offset     int64  `json:"offset,omitempty"`
 	Generation uint32 `json:"generation,omitempty"`
 	Bytes      int    `json:"bytes,omitempty"`
@@ -37,9 +38,6 @@ func (l *Log) State() *State {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	state := &State{Version: formatVersion, Salt: l.salt, SegmentBytes: l.segmentBytes}
-	for _, f := range l.files {
-		state.Paths = append(state.Paths, f.Path)
-	}
 	for i := range l.segments {
 		s := &l.segments[i]
 		state.Segments = append(state.Segments, SegmentState{
@@ -56,6 +54,7 @@ func (l *Log) Resume(state *State) error {
 	if err := l.checkState(state); err != nil {
 		return err
 	}
+	files := l.recognize(state)
 	slots := l.slots(state.SegmentBytes)
 	isOpen := map[slot]bool{}
 	for _, sl := range slots {
@@ -64,7 +63,7 @@ func (l *Log) Resume(state *State) error {
 	// Places have segments' numbers in them, so each segment that stays keeps its number.
 	segments := make([]segment, max(len(state.Segments), len(slots)))
 	for number, saved := range state.Segments {
-		s, sl := &segments[number], slot{l.fileAt(state.Paths, saved.File), saved.Offset}
+		s, sl := &segments[number], slot{files[saved.File], saved.Offset}
 		if !isOpen[sl] {
 			s.use.Store(uint64(emptyUsage(saved.Generation + 1)))
 			continue
@@ -93,13 +92,28 @@ func (s *segment) resume(sl slot, saved SegmentState) {
 	}
 }
 
-func (l *Log) fileAt(paths []string, index int) *file {
-	for _, f := range l.files {
-		if index != noFile && f.Path == paths[index] {
-			return f
+// recognize finds which of the files an earlier run had, by their records. So a file may be
+// renamed, and one that has been removed or overwritten is not taken for the old one.
+func (l *Log) recognize(state *State) map[int]*file {
+	const triesPerFile = 8 // Any one record may be damaged.
+	found, tries := map[int]*file{}, map[int]int{}
+	for number, saved := range state.Segments {
+		if saved.Bytes == 0 || saved.File == noFile || found[saved.File] != nil || tries[saved.File] == triesPerFile {
+			continue
+		}
+		tries[saved.File]++
+		for _, f := range l.files {
+			in := bufio.NewReader(io.NewSectionReader(f, saved.Offset, int64(saved.Bytes)))
+			record, key, err := readRecord(in, nil, saved.Bytes)
+			if err == nil {
+				_, err = valueIn(record, key, placeOf(number, saved.Generation, 0), state.Salt)
+			}
+			if err == nil {
+				found[saved.File] = f
+			}
 		}
 	}
-	return nil
+	return found
 }
 
 func (l *Log) checkState(state *State) error {
@@ -108,7 +122,7 @@ func (l *Log) checkState(state *State) error {
 	}
 	size := state.SegmentBytes
 	isMalformed := func(s SegmentState) bool {
-		return s.File < noFile || s.File >= len(state.Paths) || s.Bytes < 0 || s.Bytes > size
+		return s.Offset < 0 || s.Bytes < 0 || s.Bytes > size
 	}
 	isValidSize := size >= MinFileBytes/leastSegments && size <= maxSegmentBytes && bits.OnesCount(uint(size)) == 1
 	if !isValidSize || len(state.Segments) > maxSegments || slices.ContainsFunc(state.Segments, isMalformed) {

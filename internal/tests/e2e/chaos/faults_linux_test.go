@@ -38,6 +38,7 @@ const (
 var faults = []fault{
 	{name: "kill", victims: mortalNodes, outage: sudden, strike: (*world).kill},
 	{name: "SIGTERM", victims: mortalNodes, outage: announced, strike: (*world).stop},
+	{name: "quick restart", victims: mortalNodes, outage: announced, strike: (*world).restart},
 	{name: "replacement", victims: mortalNodes, outage: announced, strike: (*world).replace},
 	{name: "change of address", victims: mortalNodes, outage: announced, strike: (*world).move},
 	{name: "resize", victims: theSpare, outage: announced, strike: (*world).resize},
@@ -69,6 +70,11 @@ func (w *world) kill(_ *testing.T, place int) (undo func()) {
 func (w *world) stop(t *testing.T, place int) (undo func()) {
 	testrig.Must(t, w.Nodes[place].Stop())
 	return func() { w.Restart(w.Nodes[place]) }
+}
+
+func (w *world) restart(t *testing.T, place int) (undo func()) {
+	w.stop(t, place)()
+	return func() {}
 }
 
 // replace has a node with another name, and so other keys, take over from one that leaves.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -33,6 +34,7 @@ type world struct {
 	front        *server
 	elder        *server // a node that is never ended, so that a leak would show
 	configPath   string
+	filesDir     string
 }
 
 // A server is a process that lasts the whole run.
@@ -44,7 +46,7 @@ type server struct {
 
 func newWorld(t *testing.T) *world {
 	secretPath := testrig.TempFile(t, "a secret for the test")
-	w := &world{random: testrig.Rand(t), history: newHistory(), configPath: testrig.TempFile(t, "")}
+	w := &world{random: testrig.Rand(t), history: newHistory(), configPath: testrig.TempFile(t, ""), filesDir: t.TempDir()}
 	w.Cluster = testrig.NewCluster(t, "--cluster-secret-file", secretPath, "--repair-after", repairAfter.String(),
 		"--hot-rate=200", "--hot-lease=2s", "--replication-backlog=1m", "--http", httpPort)
 	w.names = testrig.NewNames(t)
@@ -78,7 +80,16 @@ func (w *world) plan(place int) *testrig.Node {
 	w.replacements++
 	island, name := w.islands[place], fmt.Sprintf("node%d.test", w.replacements)
 	w.names.Set(name, island.Host)
-	n := w.Plan(island.Host, island.Launcher, "--tier", tier, "--advertise", name)
+	args := []string{"--tier", tier, "--advertise", name}
+	// Most nodes come back from a clean stop with their items, and half keep the larger values on flash.
+	files := filepath.Join(w.filesDir, name)
+	if w.replacements%4 != 0 {
+		args = append(args, "-e", files+".restart")
+	}
+	if w.replacements%2 == 0 {
+		args = append(args, "-o", "ext_item_size=200,ext_item_age=0,ext_wbuf_size=1,ext_path="+files+".flash:16m")
+	}
+	n := w.Plan(island.Host, island.Launcher, args...)
 	if last := len(w.Nodes) - 1; place < last {
 		w.Nodes[place] = n
 		w.Nodes = w.Nodes[:last]
