@@ -30,6 +30,7 @@ func FuzzReceive(f *testing.F) {
 		f.Add(frame)
 	}
 	f.Add([]byte(`h[{"key":"a2V5MA==","readers":["b"],"until":9000000000000000000}]`))
+	f.Add([]byte(recordedFlushes))
 	f.Add([]byte(`r[{"key":"a2V5MA==","reads":5000,"bytes":1}]`))
 	f.Add([]byte(`s{"id":1,"ranges":"AICAgIAQ","current":[1],"heard":{"2":3}}`))
 	f.Add([]byte(`e{"runs":[{"boot":5,"wrote":"AAH/////D4CAgIAQAA","seen":{"at":7,"left":true},"unwitnessed":9}]}`))

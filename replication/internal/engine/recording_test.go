@@ -1,10 +1,13 @@
 package engine
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -94,5 +97,62 @@ func replay(t *testing.T, version int) {
 		if got != want {
 			t.Errorf("%s is %s, want %s", key, got, want)
 		}
+	}
+}
+
+// The recording is what a node saved while two peers were running. Never change it.
+func recordedMemory(tb testing.TB) []byte {
+	tb.Helper()
+	data, err := os.ReadFile("testdata/memory-v1.json")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return data
+}
+
+func TestTheRecordedMemoryIsStillUnderstood(t *testing.T) {
+	var m Memory
+	decoder := json.NewDecoder(bytes.NewReader(recordedMemory(t)))
+	decoder.DisallowUnknownFields()
+	if err := errors.Join(decoder.Decode(&m), m.Validate()); err != nil {
+		t.Fatal(err)
+	}
+	w := newWorld(1, usualSettings)
+	defer w.close()
+	n := w.start(launch{addr: "a"})
+	n.clock.Observe(m.Reading, n.now())
+	n.Recall(&m, true, n.now())
+	awaitsBoth := len(n.Peers()) == 2 && n.Peers()[0].run.isUnvouched(&n.Engine.clock) && n.Peers()[1].run.isUnvouched(&n.Engine.clock)
+	if !awaitsBoth || n.holdings.held.Share() < 0.5 || n.flushes.versions["key1"] == 0 || len(n.promoter.pins.Keys) != 1 {
+		t.Errorf("it is recalled as %s", n.describe())
+	}
+}
+
+func FuzzRecall(f *testing.F) {
+	f.Add(recordedMemory(f))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var m Memory
+		if json.Unmarshal(data, &m) != nil || m.Validate() != nil {
+			return
+		}
+		w := newWorld(1, usualSettings)
+		defer w.close()
+		n := w.start(launch{addr: "a"})
+		n.Recall(&m, true, n.now())
+		if !slices.Equal(n.holdings.held, m.Held) {
+			t.Errorf("it is recalled as %s", n.describe())
+		}
+		w.run(2 * time.Second) // What it took in must not make it panic later.
+	})
+}
+
+// This frame was added to version 2 after its recording was made.
+const recordedFlushes = `f{"prefixes":[{"prefix":"a2V5MQ==","version":257241617400003712,"origin":5}],"forgotten":{"6":7}}`
+
+func TestTheRecordedFlushIsStillUnderstood(t *testing.T) {
+	n := settledPair(t).nodes[0]
+	_, err := n.Receive(n.Peers()[0], []byte(recordedFlushes), n.now())
+	if _, isPending := n.store.PendingDrops("key1"); err != nil || !isPending || n.flushes.origin(6).forgotten != 7 {
+		t.Errorf("it gave %v, and the list is %+v", err, n.flushes)
 	}
 }

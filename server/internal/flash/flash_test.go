@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -255,6 +256,21 @@ func FuzzReadRecord(f *testing.F) {
 		}
 		if value, err := valueIn(record, key, 1, 2); err == nil && !bytes.HasPrefix(data[headerBytes:], slices.Concat(key, value)) {
 			t.Fatalf("%q has the value %q", key, value)
+		}
+	})
+}
+
+func FuzzResume(f *testing.F) {
+	f.Add([]byte(`{"version":1,"salt":2,"segment_bytes":1048576,"segments":[{"bytes":1014,"serial":1},{"file":-1,"offset":1048576}]}`), uint64(0))
+	f.Fuzz(func(t *testing.T, data []byte, at uint64) {
+		var state State
+		r := newRig(t, 8, false, &fakeDevice{})
+		defer r.close()
+		if json.Unmarshal(data, &state) == nil && r.Resume(&state) == nil && r.Claim(at, 1, MinValueBytes) {
+			t.Error("an empty file has a record")
+		}
+		if !r.trySet("key", noise[:MinValueBytes]) || r.get("key") != nil {
+			t.Error("the log does not work")
 		}
 	})
 }
