@@ -80,6 +80,8 @@ func (o *Overview) explain(r report, all []report) {
 		p.Text = fmt.Sprintf("The cache is full, and evicts items that were last used %s ago.", spellSeconds(r.Amount))
 		p.Action = "If clients would have read them again, raise -m or add nodes."
 	case history.FlashFault:
+		p.Severity = Critical
+		p.Subject = r.by
 		p.Text = fmt.Sprintf("The flash file %s of %s is failing, so some of its values miss: %s.", r.Subject, r.by, r.Detail)
 		p.Action = "Check the disk and its free space, and that nothing else uses the file. No wrong value is served."
 	case history.SlowFlash:
@@ -91,12 +93,21 @@ func (o *Overview) explain(r report, all []report) {
 	default: // examine deals with Down and NotReady.
 		return
 	}
-	isCounted := r.Kind == history.Failing || r.Kind == history.RejectingClients || r.Kind == history.ShortInFlight
-	if quiet := o.Time.Sub(r.SeenAt); isCounted && quiet > 2*history.Interval {
+	if quiet := o.Time.Sub(r.SeenAt); outlastsItsSigns(r.Kind) && quiet > 2*history.Interval {
 		p.Severity = Warning
 		p.Text += " That was " + spellSeconds(quiet.Seconds()) + " ago, and has not happened since."
 	}
 	o.add(p)
+}
+
+// outlastsItsSigns reports whether a trouble stays listed for some time after it last happened.
+func outlastsItsSigns(kind history.TroubleKind) bool {
+	switch kind {
+	case history.Failing, history.RejectingClients, history.ShortInFlight, history.FlashFault, history.SlowFlash:
+		return true
+	default:
+		return false
+	}
 }
 
 func (o *Overview) hasRestartedSince(addr string, then time.Time) bool {

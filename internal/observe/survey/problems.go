@@ -46,9 +46,9 @@ const (
 var causesFirst = []string{
 	string(history.NoFeed), string(history.Refused), string(history.Down), kindSilent, string(history.SeedIsClusterPort),
 	string(history.SilentSeed), string(history.Refusing), string(history.BrokenLink), string(history.NoCopy), kindLostWrites,
-	string(history.RejectingClients), string(history.ShortInFlight), string(history.Failing), string(history.FewCopies),
-	string(history.NotReady), string(history.Lagging), string(history.EvictingEarly), string(history.BadReload),
-	kindValueLimits, kindClock, kindVersions,
+	string(history.RejectingClients), string(history.ShortInFlight), string(history.FlashFault), string(history.SlowFlash),
+	string(history.Failing), string(history.FewCopies), string(history.NotReady), string(history.Lagging),
+	string(history.EvictingEarly), string(history.BadReload), kindValueLimits, kindClock, kindVersions,
 }
 
 // A report is a trouble, and the server that has it.
@@ -126,6 +126,17 @@ func isAboutCluster(kind history.TroubleKind) bool {
 	return kind == history.Down || kind == history.NotReady || kind == history.FewCopies || kind == history.NoCopy
 }
 
+// isAboutItsReporter reports whether a trouble is a separate problem on each server that has it.
+// For example, two nodes may have flash files of the same name, on different disks.
+func isAboutItsReporter(kind history.TroubleKind) bool {
+	switch kind {
+	case history.BrokenLink, history.BadReload, history.RejectingClients, history.ShortInFlight, history.FlashFault, history.SlowFlash:
+		return true
+	default:
+		return false
+	}
+}
+
 // repeats reports whether r says what another server has said already.
 func (r report) repeats(earlier report) bool {
 	switch {
@@ -133,7 +144,7 @@ func (r report) repeats(earlier report) bool {
 		return false
 	case r.Kind == history.Refused:
 		return r.by == earlier.by // All of a cluster's members refuse a node for the same reason.
-	case r.Kind == history.BrokenLink || r.Kind == history.BadReload || r.Kind == history.RejectingClients || r.Kind == history.ShortInFlight:
+	case isAboutItsReporter(r.Kind):
 		return false
 	}
 	return r.Subject == earlier.Subject

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -75,6 +76,26 @@ func TestProblemsThatTakeOddNodes(t *testing.T) {
 	}
 }
 
+func TestEachNodesFlashIsAProblemOfItsOwnAndComesBeforeItsSymptoms(t *testing.T) {
+	const troubles = "0:kind evicting_early|1:kind slow_flash|2:kind flash_fault|2:subject /mnt/flash|2:seen_age "
+	fleet := threeNodes()
+	fleet["a"]["troubles"] = "0:kind broken_link|0:subject c"
+	fleet["b"]["troubles"] = troubles + "60"
+	fleet["c"]["troubles"] = troubles + "0"
+	overview, text := fleet.status(t)
+	var got []string
+	for _, p := range overview.Problems {
+		got = append(got, fmt.Sprint(p.Severity, " ", p.Kind, " ", p.Subject))
+	}
+	want := []string{
+		"critical flash_fault c", "warning broken_link c", "warning flash_fault b",
+		"warning slow_flash b", "warning slow_flash c", "warning evicting_early b",
+	}
+	if !slices.Equal(got, want) || !strings.Contains(text, "That was 60 s ago") {
+		t.Errorf("got %q, want %q, in\n%s", got, want, text)
+	}
+}
+
 func TestATroubleFromALaterReleaseIsLeftOut(t *testing.T) {
 	fleet := threeNodes()
 	fleet["b"]["troubles"] = "0:kind unheard_of"
@@ -89,6 +110,7 @@ func FuzzWhateverAServerSaysStaysText(f *testing.F) {
 	f.Add("events", "0:kind \x1b|0:text \x1b[2J|0:count NaN")
 	f.Add("", "heatsink_version \x1b[2J|uptime 1e19|time -5|num_servers 1")
 	f.Add("cluster", "copies 2|self \x1b|state joining|member:\x1b:state down|member:b:state \x1b")
+	f.Add("", "limit_maxbytes 1|extstore_limit_maxbytes 0|extstore_bytes_used -1|miss_from_extstore 1e19")
 	f.Add("recent", "0 1 2 NaN -4 Inf|149 1e300")
 	f.Fuzz(func(t *testing.T, group, words string) {
 		if strings.ContainsAny(words, "\r\n") || len(words) > 10_000 {
