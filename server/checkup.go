@@ -26,6 +26,9 @@ func (s service) Check(c *history.Checkup) {
 	c.Reading[history.EvictedAge] = evictions[history.EvictedAge]
 	c.Reading[history.Bytes] = float64(store.Bytes)
 	if s.flash != nil {
+		var flashList stats.List
+		s.flash.list(&flashList)
+		c.Reading.SetFlash(flashList.Figures())
 		s.checkFlash(evictions[history.Evictions] > 0)
 	}
 	if s.cluster == nil {

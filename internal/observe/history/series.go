@@ -37,16 +37,27 @@ const (
 	FirstLatency
 )
 
-// The rest are levels.
+// These are levels, which a Reading and a Point have alike.
 const (
 	Evictions Figure = FirstLatency + stats.LatencyBuckets + 1 + iota // a second
 
 	EvictedAge // seconds; it means nothing unless there are Evictions
 	Connections
 	Bytes
-	Lag // seconds
+	Lag        // seconds
+	FlashBytes // of live values
+)
+
+// These are counters again. They stay at zero on a router, and on a node that has no flash.
+const (
+	FlashHits   Figure = FlashBytes + 1 + iota // requests that got their value from flash
+	FlashMisses                                // requests for which the flash failed, or was too slow
+	FlashBytesRead
+	FlashBytesWritten
 	figureCount
 )
+
+func (f Figure) isCounter() bool { return f < Evictions || f >= FlashHits }
 
 // A Reading is every figure at one moment.
 type Reading [figureCount]float64
@@ -120,8 +131,10 @@ func (s *series) add(now time.Time, reading *Reading) (p Point) {
 		return p
 	}
 	p = Point(*reading)
-	for i := range Evictions {
-		p[i] = max(reading[i]-last[i], 0) / now.Sub(lastAt).Seconds()
+	for i := range figureCount {
+		if i.isCounter() {
+			p[i] = max(reading[i]-last[i], 0) / now.Sub(lastAt).Seconds()
+		}
 	}
 	next := &s.ring[s.added%len(s.ring)]
 	next.at = now

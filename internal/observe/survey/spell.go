@@ -2,8 +2,9 @@ package survey
 
 import "fmt"
 
-func millis(seconds float64) string { return fmt.Sprintf("%.2f ms", 1000*seconds) }
-func whole(n float64) string        { return fmt.Sprintf("%.0f", n) }
+func millis(seconds float64) string  { return fmt.Sprintf("%.2f ms", 1000*seconds) }
+func megabytes(bytes float64) string { return fmt.Sprintf("%.1f MB", bytes/(1<<20)) }
+func whole(n float64) string         { return fmt.Sprintf("%.0f", n) }
 
 func percent(fraction float64) string {
 	if fraction > 0 && fraction < 0.0005 {

@@ -40,7 +40,7 @@ type Overview struct {
 	Router  bool      `json:"router"` // the server at Fleet.Addr is a router
 	Copies  int       `json:"copies"` // zero outside a cluster
 	// Traffic and Connections are what clients get: a router's own, or else the sum over all members.
-	// Evictions are always the members'.
+	// Evictions and flash are always the members'.
 	Traffic     *Traffic `json:"traffic,omitempty"`
 	Connections int      `json:"connections"`
 	Members     []Member `json:"members"`
@@ -61,13 +61,14 @@ type Member struct {
 	Weight int     `json:"weight"`
 	Share  float64 `json:"share"` // the fraction of all keys that it holds
 
-	Error      string   `json:"error,omitempty"` // why the member did not answer
-	Items      uint64   `json:"items"`
-	Bytes      uint64   `json:"bytes"`
-	LimitBytes uint64   `json:"limit_bytes"`
-	LagSeconds float64  `json:"lag_seconds"` // the lag of its slowest stream to a live peer
-	CaughtUp   float64  `json:"caught_up"`   // the fraction of its ranges that are filled
-	Traffic    *Traffic `json:"traffic,omitempty"`
+	Error      string    `json:"error,omitempty"` // why the member did not answer
+	Items      uint64    `json:"items"`
+	Bytes      uint64    `json:"bytes"`
+	LimitBytes uint64    `json:"limit_bytes"`
+	LagSeconds float64   `json:"lag_seconds"` // the lag of its slowest stream to a live peer
+	CaughtUp   float64   `json:"caught_up"`   // the fraction of its ranges that are filled
+	Traffic    *Traffic  `json:"traffic,omitempty"`
+	Flash      *FlashUse `json:"flash,omitempty"` // nil if it has no flash
 
 	answers answers
 }
@@ -182,6 +183,7 @@ func (m *Member) fill(a answers, err error) {
 	m.Items = uint64(a.general.Number("curr_items"))
 	m.Bytes = uint64(a.general.Number("bytes"))
 	m.LimitBytes = uint64(a.general.Number("limit_maxbytes"))
+	m.Flash = flashUseOf(a.general)
 	m.LagSeconds = a.cluster.Number("lag_us") / 1e6
 	m.CaughtUp = a.cluster.Number("caught_up")
 	if isUnplaced := m.State == string(topology.Joining) && a.cluster["last_refusal"] != "" && a.general["cluster_nodes"] == "1"; isUnplaced {

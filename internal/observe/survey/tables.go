@@ -78,19 +78,38 @@ func (o *Overview) WriteStatus(w io.Writer) error {
 	switch {
 	case len(o.Members) == 0:
 	case o.Copies == 0:
-		t.row("SERVER", "STATE", "ITEMS", "MEMORY")
+		t.row(slices.Concat([]string{"SERVER", "STATE", "ITEMS"}, o.spaceHeadings())...)
 		for _, m := range o.Members {
-			t.row(append([]string{m.Addr, m.State}, m.ifAnswered(whole(float64(m.Items)), m.memory())...)...)
+			items := m.ifAnswered(whole(float64(m.Items)))
+			t.row(slices.Concat([]string{m.Addr, m.State}, items, o.spaceCells(&m))...)
 		}
 	default:
-		t.row("NODE", "STATE", "TIER", "ZONE", "WEIGHT", "SHARE", "ITEMS", "MEMORY", "LAG", "CAUGHT UP")
+		t.row(slices.Concat([]string{"NODE", "STATE", "TIER", "ZONE", "WEIGHT", "SHARE", "ITEMS"}, o.spaceHeadings(), []string{"LAG", "CAUGHT UP"})...)
 		for _, m := range o.Members {
-			own := m.ifAnswered(whole(float64(m.Items)), m.memory(), millis(m.LagSeconds), whole(100*m.CaughtUp)+"%")
-			t.row(append([]string{m.Addr, m.State, m.Tier, m.Zone, strconv.Itoa(m.Weight), percent(m.Share)}, own...)...)
+			place := []string{m.Addr, m.State, m.Tier, m.Zone, strconv.Itoa(m.Weight), percent(m.Share)}
+			items := m.ifAnswered(whole(float64(m.Items)))
+			replication := m.ifAnswered(millis(m.LagSeconds), whole(100*m.CaughtUp)+"%")
+			t.row(slices.Concat(place, items, o.spaceCells(&m), replication)...)
 		}
 		fmt.Fprintf(t, "\nCopies wanted of each key: %d.\n", o.Copies)
 	}
 	return t.Flush()
+}
+
+// spaceHeadings names the columns that say how full a member is. Only a fleet with flash has one for that.
+func (o *Overview) spaceHeadings() []string {
+	if o.hasFlash() {
+		return []string{"MEMORY", "FLASH"}
+	}
+	return []string{"MEMORY"}
+}
+
+// spaceCells returns a member's cells under spaceHeadings.
+func (o *Overview) spaceCells(m *Member) []string {
+	if o.hasFlash() {
+		return m.ifAnswered(m.memory(), m.Flash.fullness())
+	}
+	return m.ifAnswered(m.memory())
 }
 
 // ifAnswered returns cells, or as many blanks for a member that has not answered.
@@ -109,7 +128,12 @@ func (o *Overview) WriteTop(w io.Writer, lines int) error {
 	t, all := newTable(w), o.Traffic
 	fmt.Fprintf(t, "%s  %.0f requests/s  hits %s  errors %.0f/s  p50 %s  p99 %s\n",
 		o.Time.Format(time.TimeOnly), all.RequestsPerSecond, all.hits(), all.ErrorsPerSecond, millis(all.P50Seconds), millis(all.P99Seconds))
-	fmt.Fprintf(t, "          %d connections  %s\n\n", o.Connections, all.evictions())
+	fmt.Fprintf(t, "          %d connections  %s\n", o.Connections, all.evictions())
+	if all.Flash != nil {
+		fmt.Fprintf(t, "          %s\n", all.Flash.summary())
+		lines--
+	}
+	fmt.Fprintln(t)
 	room := max(lines-headings, 2)
 	keys := o.HotKeys[:min(len(o.HotKeys), max(room/2, room-len(o.Members)))]
 	t.row("KEY", "READS/S", "KB/S", "WRITES/S", "COPIES ON")
@@ -120,11 +144,12 @@ func (o *Overview) WriteTop(w io.Writer, lines int) error {
 		t.row(hot.Key, whole(hot.Reads), whole(hot.Bytes/1024), whole(hot.Writes), strings.Join(hot.Holders, " "))
 	}
 	fmt.Fprintln(t)
-	t.row("NODE", "STATE", "TIER", "REQUESTS/S", "HITS", "MEMORY", "LAG")
+	columns := slices.Concat([]string{"REQUESTS/S", "HITS"}, o.spaceHeadings(), []string{"LAG"})
+	t.row(append([]string{"NODE", "STATE", "TIER"}, columns...)...)
 	for _, m := range o.byLoad()[:min(len(o.Members), room-len(keys))] {
-		own := make([]string, 4)
+		own := make([]string, len(columns))
 		if m.Traffic != nil {
-			own = []string{whole(m.Traffic.RequestsPerSecond), m.Traffic.hits(), m.memory(), millis(m.LagSeconds)}
+			own = slices.Concat([]string{whole(m.Traffic.RequestsPerSecond), m.Traffic.hits()}, o.spaceCells(&m), []string{millis(m.LagSeconds)})
 		}
 		t.row(append([]string{m.Addr, m.State, m.Tier}, own...)...)
 	}

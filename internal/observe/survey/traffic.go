@@ -18,9 +18,11 @@ type Traffic struct {
 	EvictionsPerSecond float64 `json:"evictions_per_second"`
 	// EvictedAgeSeconds is how long the evicted items had gone unused. It is null if there were none.
 	EvictedAgeSeconds *float64 `json:"evicted_age_seconds"`
+	// Flash is nil unless one of the servers has flash.
+	Flash *FlashTraffic `json:"flash,omitempty"`
 }
 
-func trafficOf(p *history.Point) *Traffic {
+func trafficOf(p *history.Point, hasFlash bool) *Traffic {
 	latency := p.Latency()
 	traffic := &Traffic{
 		RequestsPerSecond:  p[history.Requests],
@@ -34,6 +36,9 @@ func trafficOf(p *history.Point) *Traffic {
 	}
 	if p[history.Evictions] > 0 {
 		traffic.EvictedAgeSeconds = new(p[history.EvictedAge])
+	}
+	if hasFlash {
+		traffic.Flash = flashTrafficOf(p)
 	}
 	return traffic
 }
@@ -59,6 +64,7 @@ func between(before, after *answers) *history.Point {
 			p[figure] += rate(before.general.Number(name), after.general.Number(name))
 		}
 	}
+	p.SetFlashBetween(before.general, after.general, elapsed.Seconds())
 	earlier := stats.ReadHistogram(before.latency)
 	for i, count := range stats.ReadHistogram(after.latency).Counts {
 		p[history.FirstLatency+history.Figure(i)] = rate(float64(earlier.Counts[i]), float64(count))
@@ -76,7 +82,7 @@ func (o *Overview) MeasureSince(earlier *Overview) {
 			continue
 		}
 		own := between(&earlier.Members[j].answers, &m.answers)
-		m.Traffic = trafficOf(own)
+		m.Traffic = trafficOf(own, m.Flash != nil)
 		all.Add(own)
 	}
 	if o.Router {
@@ -84,7 +90,8 @@ func (o *Overview) MeasureSince(earlier *Overview) {
 		all = between(&earlier.first, &o.first)
 		all[history.Evictions] = members[history.Evictions]
 		all[history.EvictedAge] = members[history.EvictedAge]
+		all.AddFlash(members)
 	}
-	o.Traffic = trafficOf(all)
+	o.Traffic = trafficOf(all, o.hasFlash())
 	o.keepStartsOf(earlier.Problems)
 }
