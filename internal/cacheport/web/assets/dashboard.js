@@ -1,4 +1,4 @@
-import { drawHeadlines, drawHistory } from "./headlines.js";
+import { drawFlash, drawHeadlines, drawHistory } from "./headlines.js";
 import { drawEvents, drawKeys, drawNodes, drawProblems, toneOf } from "./lists.js";
 import { byId } from "./parts.js";
 
@@ -41,7 +41,7 @@ async function showHistory() {
 async function poll() {
   try {
     overview = await ask("overview");
-    for (const draw of [drawHeader, drawProblems, drawHeadlines, drawNodes, drawKeys, drawEvents]) draw(overview);
+    for (const draw of [drawHeader, drawProblems, drawHeadlines, drawFlash, drawNodes, drawKeys, drawEvents]) draw(overview);
     await showHistory();
     document.body.className = "";
   } catch (error) {

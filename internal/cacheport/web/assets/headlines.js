@@ -23,9 +23,20 @@ const charts = {
   memory: new Chart(byId("memory"), { series: one((p) => p.bytes), spell: bytes, floor: 1 }),
   connections: new Chart(byId("connections"), { series: one((p) => p.connections), spell: count, floor: 10 }),
   lag: new Chart(byId("lag"), { series: one((p) => p.lag_seconds), spell: duration, floor: 0.01 }),
+  flash: new Chart(byId("flash"), { series: one((p) => p.flash_bytes ?? 0), spell: bytes, floor: 1 }),
+  flashHits: new Chart(byId("flash-hits"), { series: one((p) => p.flash?.hit_share), spell: percent, floor: 1 }),
+  flashTraffic: new Chart(byId("flash-traffic"), {
+    spell: bytes, floor: 1000,
+    series: [
+      { of: (p) => p.flash?.read_bytes_per_second, tone: "cool", label: "read" },
+      { of: (p) => p.flash?.written_bytes_per_second, tone: "soft", label: "written" },
+    ],
+  }),
+  flashMisses: new Chart(byId("flash-misses"), { series: one((p) => p.flash?.misses_per_second, "bad"), spell: count, floor: 10 }),
 };
 
 const memoryLimit = (members) => sum(members, (m) => m.limit_bytes);
+const flashLimit = (members) => sum(members, (m) => m.flash?.limit_bytes);
 
 export function drawHeadlines({ traffic, connections, members, copies }) {
   const errors = traffic?.errors_per_second;
@@ -41,7 +52,18 @@ export function drawHeadlines({ traffic, connections, members, copies }) {
   charts.lag.setHeadline(duration(copies ? Math.max(0, ...members.map((m) => m.lag_seconds)) : NaN));
 }
 
+// drawFlash also decides whether the page has its cards and columns for flash.
+export function drawFlash({ traffic, members }) {
+  document.querySelector("main").classList.toggle("has-flash", members.some((m) => m.flash));
+  const flash = traffic?.flash;
+  charts.flash.setHeadline(bytes(sum(members, (m) => m.flash?.bytes)), `of ${bytes(flashLimit(members))}`);
+  charts.flashHits.setHeadline(percent(flash?.hit_share));
+  charts.flashTraffic.setHeadline(bytes(flash?.read_bytes_per_second), flash ? `read, ${bytes(flash.written_bytes_per_second)} written` : "");
+  charts.flashMisses.setHeadline(count(flash?.misses_per_second), "", flash?.misses_per_second ? "bad" : "");
+}
+
 export function drawHistory(history, { events, members }) {
   const marked = events.filter(({ kind }) => ["death", "flush", "loss", "reload"].includes(kind));
-  for (const [id, chart] of Object.entries(charts)) chart.draw(history, marked, id === "memory" ? memoryLimit(members) : 0);
+  const limits = { memory: memoryLimit(members), flash: flashLimit(members) };
+  for (const [name, chart] of Object.entries(charts)) chart.draw(history, marked, limits[name]);
 }

@@ -6,7 +6,9 @@ const busyReads = 1000;
 const quietKeys = 5; // shown besides the promoted ones
 const stateTones = { ready: "good", up: "good", standalone: "good", joining: "warn", leaving: "warn" };
 const eventTones = { death: "bad", loss: "bad", return: "good", repair: "warn", flush: "warn", promotion: "hot" };
+const flashProblems = ["flash_fault", "slow_flash"];
 
+const toneOfProblem = ({ severity }) => (severity === "critical" ? "bad" : "warn");
 const load = (member) => member.traffic?.requests_per_second;
 const cell = (classes, ...children) => element("td", classes, ...children);
 const row = (...cells) => element("tr", "", ...cells);
@@ -21,10 +23,11 @@ function update(id, items) {
 }
 
 export function drawProblems({ problems, time }) {
-  update("problems", problems.map(({ severity, text, action, since }) => {
+  update("problems", problems.map((problem) => {
+    const { text, action, since } = problem;
     const seconds = (Date.parse(time) - Date.parse(since)) / 1000;
     const age = seconds < 120 ? "" : ` (${span(seconds)})`;
-    return element("li", severity === "critical" ? "bad" : "warn",
+    return element("li", toneOfProblem(problem),
       element("strong", "", text), " ", element("span", "", `Since ${clock(since)}${age}. ${action}`));
   }));
 }
@@ -51,7 +54,21 @@ export function drawKeys({ hot_keys: all }) {
   update("keys", rows.length ? rows : [row(Object.assign(cell("soft", "No key stands out."), { colSpan: 6 }))]);
 }
 
-export function drawNodes({ members, copies }) {
+// flashCells say how full a node's flash is. A phone has room only for a percentage.
+function flashCells({ flash, addr }, problems) {
+  if (!flash) return [cell("amount flash", "–"), cell("roomy flash")];
+  const fullness = flash.bytes / flash.limit_bytes;
+  const problem = problems.find(({ kind, subject }) => subject === addr && flashProblems.includes(kind));
+  const tone = problem ? toneOfProblem(problem) : "";
+  return [
+    cell(`amount flash ${tone}`,
+      element("span", "roomy", `${bytes(flash.bytes)} of ${bytes(flash.limit_bytes)}`),
+      element("span", "cramped", percent(fullness))),
+    cell("gauge roomy flash", bar(fullness, tone || "soft")),
+  ];
+}
+
+export function drawNodes({ members, copies, problems }) {
   const most = Math.max(...members.map((m) => load(m) ?? 0));
   const troubledFirst = members.toSorted((a, b) => (toneOf(a) === "good") - (toneOf(b) === "good"));
   update("nodes", troubledFirst.map((m) => {
@@ -66,6 +83,7 @@ export function drawNodes({ members, copies }) {
       cell("gauge roomy", bar(load(m) / most, m.tier === "hot" ? "hot" : "cool")),
       cell("amount", bytes(own(m.bytes))),
       cell("gauge roomy", bar(m.bytes / m.limit_bytes, "soft")),
+      ...flashCells(m, problems),
       cell("number roomy", count(own(m.items))),
       cell("number roomy", percent(m.traffic?.hit_ratio)),
       cell("number roomy", count(m.traffic?.evictions_per_second)),

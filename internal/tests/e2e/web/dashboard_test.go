@@ -98,10 +98,11 @@ func TestTheDashboardFollowsAClusterAndShowsKeysAsText(t *testing.T) {
 	awaitText("hits", "Hit ratio\n\n100%")
 	awaitText("events", stats.EscapeKey(hostileKey)+" is hot")
 	testrig.WaitFor(t, "a line on each chart", func() bool {
-		return evaluate(`[...document.querySelectorAll(".card:not(.list)")].every((card) => card.querySelector("polyline"))`) == "true"
+		return evaluate(`[...document.querySelectorAll(".card:not(.list, .flash)")].every((card) => card.querySelector("polyline"))`) == "true"
 	})
 	for script, want := range map[string]string{
 		`document.title + document.querySelectorAll("main img").length`:                                   "Heatsink0",
+		`/flash/i.test(document.body.innerText)`:                                                          "false",
 		`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin + "/"))`: "true",
 	} {
 		if got := evaluate(script); got != want {
