@@ -73,3 +73,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has reached its -c."
+
+      - alert: HeatsinkFlashFailing
+        expr: sum without (cause) (increase(heatsink_flash_errors_total[10m])) > 0
+        for: 0m
+        labels: {severity: warning}
+        annotations:
+          summary: "A flash file of {{ $labels.instance }} is failing, so some of its values miss. heatsink status names the file."
+
+      - alert: HeatsinkFlashSlow
+        expr: rate(heatsink_flash_overloads_total{operation="read"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The flash of {{ $labels.instance }} is so slow that reads miss."

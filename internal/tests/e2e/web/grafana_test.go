@@ -38,8 +38,13 @@ func TestEveryGrafanaQueryHasDataInAPrometheusThatScrapesTheDemo(t *testing.T) {
 	testrig.WaitFor(t, "the demo's addresses", func() bool { return scrapeLine.MatchString(demo.Output()) })
 	targets := strings.Fields(scrapeLine.FindStringSubmatch(demo.Output())[1])
 
+	// The demo has no flash. A node that has is in a job of its own, so that it gives data to no other panel.
+	flashSite := newSite(t)
+	startWithFlash(t, flashSite.flag())
+
 	s := newSite(t)
-	config := fmt.Sprintf("scrape_configs: [{job_name: heatsink, scrape_interval: 1s, static_configs: [{targets: ['%s']}]}]", strings.Join(targets, "', '"))
+	const job = "{job_name: %s, scrape_interval: 1s, static_configs: [{targets: ['%s']}]}"
+	config := fmt.Sprintf("scrape_configs: ["+job+", "+job+"]", "heatsink", strings.Join(targets, "', '"), "flash", flashSite.addr)
 	testrig.Start(t, proc.Config{Path: prometheus, Addr: s.addr, Args: []string{
 		"--config.file", testrig.TempFile(t, config), "--storage.tsdb.path", t.TempDir(), "--web.listen-address", s.addr,
 	}})
@@ -52,7 +57,7 @@ func TestEveryGrafanaQueryHasDataInAPrometheusThatScrapesTheDemo(t *testing.T) {
 		})
 	}
 
-	awaitData("every target", fmt.Sprint("count(rate(heatsink_sets_total[10s])) == ", len(targets)))
+	awaitData("every target", fmt.Sprint(`count(rate(heatsink_sets_total{job="$job"}[10s])) == `, len(targets)))
 	for _, variable := range dashboard.Templating.List {
 		if match := regexp.MustCompile(`^label_values\((.*), (\w+)\)$`).FindStringSubmatch(variable.Query); variable.Type == "query" {
 			awaitData("a variable", fmt.Sprintf("count by (%s) (%s)", match[2], match[1]))
@@ -63,7 +68,11 @@ func TestEveryGrafanaQueryHasDataInAPrometheusThatScrapesTheDemo(t *testing.T) {
 			t.Errorf("%s has no query", panel.Title)
 		}
 		for _, target := range panel.Targets {
-			awaitData(panel.Title, target.Expr)
+			query := target.Expr
+			if strings.Contains(query, "heatsink_flash_") {
+				query = strings.ReplaceAll(query, "$job", "flash")
+			}
+			awaitData(panel.Title, query)
 		}
 	}
 	// A request passes a router and a node, and must be counted once.

@@ -14,11 +14,16 @@ func TestPrometheusAcceptsTheMetricsAndTheRulesUseOnlyThose(t *testing.T) {
 	promtool := testrig.Program(t, "promtool", "prometheus")
 	node, router := newSite(t), newSite(t)
 	startBusyCluster(t, node.flag(), router.flag())
+	flashNode := newSite(t)
+	startWithFlash(t, flashNode.flag())
 	var all string
-	for _, s := range []*site{node, router} {
+	for _, s := range []*site{node, router, flashNode} {
 		_, metrics := s.do("GET /metrics", "")
 		testrig.Run(t, metrics, promtool, "check", "metrics")
 		all += metrics
+		if hasFlash := strings.Contains(metrics, "heatsink_flash_"); hasFlash != (s == flashNode) {
+			t.Errorf("only the node with flash should have metrics of it, and %s has: %t", s.addr, hasFlash)
+		}
 	}
 	for line := range strings.Lines(all) {
 		if !regexp.MustCompile(`^(#|heatsink_|go_|process_)`).MatchString(line) || strings.Contains(line, "onerror") {
