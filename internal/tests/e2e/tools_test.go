@@ -3,6 +3,7 @@ package e2e
 import (
 	"io"
 	"net/http"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -67,25 +68,52 @@ func TestOpenSSLClientIsServed(t *testing.T) {
 	})
 }
 
+// scrapeExporter runs memcached_exporter on a server. It returns the exporter's log, and then its metrics of the server.
+func scrapeExporter(t *testing.T, server *testrig.Server) string {
+	t.Helper()
+	const exporter = "memcached_exporter"
+	testrig.Need(t, "go install github.com/prometheus/memcached_exporter/cmd/memcached_exporter@v0.18.0", exporter, "--version")
+	addr := proc.Loopback(testrig.FreePort(t))
+	p, err := proc.Start(proc.Config{Path: exporter, Addr: addr, Args: []string{
+		"--web.listen-address=" + addr,
+		"--memcached.address=" + server.Addr, "--memcached.timeout=" + testrig.Timeout.String(),
+	}})
+	testrig.Must(t, err)
+	defer p.Kill()
+	client := http.Client{Timeout: testrig.Timeout}
+	response, err := client.Get("http://" + addr + "/metrics")
+	testrig.Must(t, err)
+	defer response.Body.Close()
+	metrics, err := io.ReadAll(response.Body)
+	testrig.Must(t, err)
+	ours := regexp.MustCompile(`(?m)^memcached_.*\n`).FindAllString(string(metrics), -1)
+	return p.Output() + strings.Join(ours, "")
+}
+
 func TestPrometheusExporterReportsTheServerUp(t *testing.T) {
 	forEach(t, stores, func(t *testing.T, tg target) {
-		const exporter = "memcached_exporter"
-		testrig.Need(t, "go install github.com/prometheus/memcached_exporter/cmd/memcached_exporter@v0.18.0", exporter, "--version")
-		addr := proc.Loopback(testrig.FreePort(t))
-		p, err := proc.Start(proc.Config{Path: exporter, Addr: addr, Args: []string{
-			"--web.listen-address=" + addr,
-			"--memcached.address=" + startWithTwoItems(t, tg).Addr, "--memcached.timeout=" + testrig.Timeout.String(),
-		}})
-		testrig.Must(t, err)
-		defer p.Kill()
-		client := http.Client{Timeout: testrig.Timeout}
-		response, err := client.Get("http://" + addr + "/metrics")
-		testrig.Must(t, err)
-		defer response.Body.Close()
-		metrics, err := io.ReadAll(response.Body)
-		testrig.Must(t, err)
-		ours := regexp.MustCompile(`(?m)^memcached_.*\n`).FindAllString(string(metrics), -1)
-		expectMatches(t, p.Output()+strings.Join(ours, ""), `^memcached_up 1$`, `^memcached_current_items 2$`,
+		expectMatches(t, scrapeExporter(t, startWithTwoItems(t, tg)), `^memcached_up 1$`, `^memcached_current_items 2$`,
 			`^memcached_max_connections 1024$`, `^memcached_slab_current_items\{slab="1"\} 1$`)
 	})
+}
+
+func TestPrometheusExporterReportsFlashAsExtstore(t *testing.T) {
+	node := testrig.StartNode(t, "-m", "64", "-o", "ext_path="+filepath.Join(t.TempDir(), "flash")+":64m,ext_item_age=0")
+	c := node.Dial(t)
+	set(c, "large", patterned(5000))
+	testrig.WaitFor(t, "the value to reach flash", func() bool { return c.Counter("extstore_objects_used") == 1 })
+	expectValue(c, "large", patterned(5000))
+
+	// The exporter reports the server as down if it cannot parse a stat.
+	output := scrapeExporter(t, node)
+	expectMatches(t, output, `^memcached_up 1$`, `^memcached_extstore_objects_used 1$`, `^memcached_extstore_bytes_used 5\d{3}$`,
+		`^memcached_extstore_bytes_limit 6.7108864e\+07$`, `^memcached_get_extstore_total 1$`)
+	if strings.Contains(output, "level=ERROR") {
+		t.Errorf("the exporter logged an error:\n%s", output)
+	}
+	// It passes over a stat that is missing, so only a count shows that it found them all.
+	const extstoreMetrics = 19
+	if got := strings.Count(output, "\nmemcached_extstore_"); got != extstoreMetrics {
+		t.Errorf("got %d metrics of extstore, want %d:\n%s", got, extstoreMetrics, output)
+	}
 }
