@@ -55,6 +55,8 @@ type Host struct {
 	History *history.Recorder
 	// NewDiskReader returns nil unless the store has a disk.
 	NewDiskReader func(wake func()) DiskReader
+	// AwaitDisk returns once any such disk has room for more values.
+	AwaitDisk func()
 	// Load is called once the options have proved good, and before any peer is met. It may
 	// fill the store with the items of the node's last run.
 	Load func() (Recalled, error)

@@ -62,14 +62,19 @@ func (c *Cluster) receive(conn *stream.Conn, preface stream.Preface) error {
 
 func (c *Cluster) receiveFrame(p *engine.Peer, conn *stream.Conn) (err error) {
 	var ack uint64
-	readErr := c.readFrame(conn, func(frame []byte) { ack, err = c.takeFrame(p, conn, frame) })
+	var isFilling bool
+	readErr := c.readFrame(conn, func(frame []byte) { ack, isFilling, err = c.takeFrame(p, conn, frame) })
 	if err := cmp.Or(readErr, err); err != nil || ack == 0 {
 		return err
 	}
-	return conn.Ack(ack)
+	err = conn.Ack(ack)
+	if isFilling {
+		c.host.AwaitDisk()
+	}
+	return err
 }
 
-func (c *Cluster) takeFrame(p *engine.Peer, conn *stream.Conn, frame []byte) (ack uint64, err error) {
+func (c *Cluster) takeFrame(p *engine.Peer, conn *stream.Conn, frame []byte) (ack uint64, isFilling bool, err error) {
 	c.hear(p, func(now time.Duration) {
 		// What an older stream still holds must not undo what a newer one has said.
 		if l := c.links[p]; l == nil || l.in != conn {
@@ -77,11 +82,12 @@ func (c *Cluster) takeFrame(p *engine.Peer, conn *stream.Conn, frame []byte) (ac
 			return
 		}
 		ack, err = c.engine.Receive(p, frame, now)
+		isFilling = p.IsFillingThisNode()
 		if err != nil {
 			c.host.Log.Error("bad frame from a peer", zap.String("peer", p.Member().Addr), zap.Error(err))
 		}
 	})
-	return ack, err
+	return ack, isFilling, err
 }
 
 // admit returns nil for a sender that gossip has not introduced, and sees to that.

@@ -24,7 +24,7 @@ import (
 // send a key to a node that does not hold it.
 const errAskARouter protocol.Error = "SERVER_ERROR this node holds only part of a cluster's keys; point discovery at a heatsink router"
 
-func (n *Node) joinCluster() (err error) {
+func (n *Node) joinCluster(saved *savedCache) (err error) {
 	n.port.RefuseDiscovery(errAskARouter)
 	port := n.port.Config()
 	i := slices.IndexFunc(n.Addrs(), func(addr net.Addr) bool { return addr.Network() == "tcp" })
@@ -41,8 +41,9 @@ func (n *Node) joinCluster() (err error) {
 		Log:           port.Log,
 		Listen:        n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded:       port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
-		Load:          n.load,
+		Load:          func() (replication.Recalled, error) { return n.load(saved) },
 		NewDiskReader: n.newStreamReader,
+		AwaitDisk:     n.awaitFlash,
 		OnFlush:       func(news hlc.Flushes) { n.flusher.merge(news) },
 		OnPrefixFlush: n.notePrefixFlush,
 		OnView: func(view *topology.View) {

@@ -38,7 +38,7 @@ type flashTier struct {
 	bufferBytes int
 	index       flashIndex
 
-	gets, misses, recaches atomic.Uint64
+	hits, misses, recaches atomic.Uint64
 	checked                flash.Stats // as of the last checkup
 }
 
@@ -86,6 +86,13 @@ func (n *Node) noteFlashFault(path string, err error) {
 	}
 }
 
+// awaitFlash keeps a load or a fill to the disk's pace. Unlike a client's write, those can wait.
+func (n *Node) awaitFlash() {
+	if n.flash != nil {
+		n.flash.AwaitRoom()
+	}
+}
+
 // checkFlash reports a disk that is too slow. Only checkups call it.
 func (n *Node) checkFlash(hasEvicted bool) {
 	stats, before := n.flash.Stats(), n.flash.checked
@@ -117,7 +124,7 @@ func (n *Node) spill(ctx context.Context) {
 			unusedSince = storeTime(int64(now) - int64(options.IdleTime/time.Second))
 		}
 		// The second half of the buffer is for the writes that would otherwise evict.
-		if n.flash.AwaitRoom(pause) && !n.store.Spill(now, unusedSince) {
+		if more := n.flash.AwaitRoom() && n.store.Spill(now, unusedSince); !more {
 			select {
 			case <-ctx.Done():
 			case <-time.After(pause):

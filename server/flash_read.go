@@ -49,11 +49,12 @@ func (e *executor) fetch(r *protocol.Request, place uint64) (decided bool) {
 	if e.awaitsFlash {
 		return false
 	}
-	tier.gets.Add(1)
-	if err != nil {
-		tier.misses.Add(1)
-		e.found = false
+	if err == nil {
+		tier.hits.Add(1)
+		return true
 	}
+	tier.misses.Add(1)
+	e.found = false
 	if errors.Is(err, flash.ErrLost) {
 		e.entry.Forget(0)
 	}

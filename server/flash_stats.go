@@ -9,9 +9,11 @@ import (
 // list has memcached's names, for its exporter. Its pages are our segments.
 func (t *flashTier) list(list *stats.List) {
 	s := t.Stats()
-	list.Uint("get_extstore", t.gets.Load())
+	hits, misses := t.hits.Load(), t.misses.Load()
+	list.Uint("get_extstore", hits+misses)
+	list.Uint("hit_from_extstore", hits)
 	list.Uint("get_aborted_extstore", s.SlowReads)
-	list.Uint("miss_from_extstore", t.misses.Load())
+	list.Uint("miss_from_extstore", misses)
 	list.Uint("badcrc_from_extstore", s.BadChecksums)
 	list.Uint("recache_from_extstore", t.recaches.Load())
 	list.Uint("extstore_compact_lost", s.RecordsLost)

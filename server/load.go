@@ -23,38 +23,49 @@ import (
 
 // This file loads the items that save.go has saved.
 
-func (n *Node) openRestartFile() (err error) {
+// A savedCache is the start of a restart file, or the reason why that gives nothing.
+type savedCache struct {
+	savedState
+	reader *restart.Reader
+	flaw   error
+}
+
+// openRestartFile changes nothing in the file. It returns a zero savedCache if the options name none.
+func (n *Node) openRestartFile() (saved savedCache, err error) {
 	if n.options.RestartFile == "" {
-		return nil
+		return saved, nil
 	}
 	n.restartFile, err = restart.Open(n.options.RestartFile)
 	if err != nil {
-		return option.Errorf("%s: %w", option.RestartFile, err)
+		return saved, option.Errorf("%s: %w", option.RestartFile, err)
 	}
 	if room, err := n.restartFile.Room(); err == nil && room < n.options.MemoryBytes {
 		n.port.Config().Log.Warn("the restart file may not have room for the whole cache",
 			zap.String("file", n.options.RestartFile), zap.Int64("megabytes_free", room>>20))
 	}
-	return nil
+	saved.reader, saved.flaw = n.restartFile.Load()
+	if saved.flaw == nil {
+		saved.flaw = saved.decode(saved.reader.State, len(n.options.Cluster.Join) > 0)
+	}
+	return saved, nil
 }
 
 // load fills the store from the restart file, if there is one, and then clears that. It comes after
 // all else that can make a start fail, so that a mistake in the options does not cost the cache.
 // For a node in a cluster, it returns what the last run knew.
-func (n *Node) load() (recalled replication.Recalled, err error) {
+func (n *Node) load(saved *savedCache) (recalled replication.Recalled, err error) {
 	if n.restartFile == nil {
 		return recalled, nil
 	}
 	t := n.beginTransfer()
-	reader, state, err := n.readSavedState()
-	switch {
+	switch err := saved.flaw; {
 	case errors.Is(err, restart.ErrEmpty):
 		t.log.Info("the restart file is new, so the cache starts empty")
 	case err != nil:
 		t.log.Warn("the restart file gives nothing, so the cache starts empty", zap.String("because", err.Error()))
 		n.port.History.Timeline.Add(history.Loss, "the restart file gave nothing, because %s", err.Error())
 	default:
-		recalled = replication.Recalled{Memory: state.Cluster, IsWhole: n.loadItems(reader, state, t)}
+		recalled = replication.Recalled{Memory: saved.Cluster, IsWhole: n.loadItems(saved.reader, &saved.savedState, t)}
 	}
 	if err := n.restartFile.Clear(); err != nil {
 		return recalled, option.Errorf("%s: %w", option.RestartFile, err)
@@ -62,24 +73,19 @@ func (n *Node) load() (recalled replication.Recalled, err error) {
 	return recalled, nil
 }
 
-func (n *Node) readSavedState() (*restart.Reader, *savedState, error) {
-	reader, err := n.restartFile.Load()
-	if err != nil {
-		return nil, nil, err
-	}
-	state := new(savedState)
-	if err := json.Unmarshal(reader.State, state); err != nil {
-		return nil, nil, fmt.Errorf("%w: %w", restart.ErrDamaged, err)
-	}
-	switch isInCluster := len(n.options.Cluster.Join) > 0; {
-	case state.Cluster == nil && isInCluster:
-		err = errors.New("a standalone node saved it, and the cluster may have newer values")
-	case state.Cluster != nil && !isInCluster:
-		err = errors.New("a member of a cluster saved it, and the others may have newer values")
+// decode also checks that the state suits a node that is in a cluster, or is not.
+func (s *savedState) decode(data []byte, isInCluster bool) error {
+	switch err := json.Unmarshal(data, s); {
+	case err != nil:
+		return fmt.Errorf("%w: %w", restart.ErrDamaged, err)
+	case s.Cluster == nil && isInCluster:
+		return errors.New("a standalone node saved it, and the cluster may have newer values")
+	case s.Cluster != nil && !isInCluster:
+		return errors.New("a member of a cluster saved it, and the others may have newer values")
 	case isInCluster:
-		err = state.Cluster.Validate()
+		return s.Cluster.Validate()
 	}
-	return reader, state, err
+	return nil
 }
 
 // loadItems reports whether the file was whole.
@@ -136,8 +142,6 @@ type loader struct {
 	now      shard.Time
 	savedAt  int64 // on the store's clock, where it may be before the start
 	hasFlash bool  // the places in the records are good
-	// isFlashBehind means that the loader has given up waiting for the disk.
-	isFlashBehind bool
 
 	hashes                        []shard.Hash
 	entry                         shard.Entry
@@ -152,18 +156,10 @@ func (l *loader) take(records []restart.Record) {
 	}
 	store.Prefetch(l.hashes)
 	for i := range records {
-		l.awaitFlash()
+		l.node.awaitFlash() // With less memory than before, values must move there.
 		store.Lock(&l.entry, records[i].Key, l.hashes[i], l.now)
 		l.put(&records[i])
 		l.entry.Unlock()
-	}
-}
-
-// awaitFlash keeps to the disk's pace, since with less memory than before, values must move there.
-func (l *loader) awaitFlash() {
-	const patience = 5 * time.Second
-	if tier := l.node.flash; tier != nil && !l.isFlashBehind {
-		l.isFlashBehind = !tier.AwaitRoom(patience)
 	}
 }
 

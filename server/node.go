@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math/rand/v2"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -33,6 +34,7 @@ type Node struct {
 	port      *frontend.Frontend
 	web       *web.Server
 	store     *shard.Store
+	seed      uint64 // of the store's hash
 	memory    memoryLimit
 	clock     clock
 	versions  *hlc.Clock
@@ -97,10 +99,12 @@ func Start(options Options) (_ *Node, err error) {
 }
 
 // openStore makes the store, gives it what the restart file has, and starts to get the rest from any cluster.
-func (n *Node) openStore() (err error) {
-	if err := n.openRestartFile(); err != nil {
+func (n *Node) openStore() error {
+	saved, err := n.openRestartFile()
+	if err != nil {
 		return err
 	}
+	n.seed = cmp.Or(saved.Seed, rand.Uint64())
 	if err := n.openFlash(); err != nil {
 		return err
 	}
@@ -108,6 +112,7 @@ func (n *Node) openStore() (err error) {
 		MemoryBytes:   n.storeBytes(n.options.MemoryBytes),
 		MaxValueBytes: n.port.Config().MaxValueBytes,
 		NoEviction:    n.options.NoEviction,
+		Seed:          n.seed,
 		OnEvict:       n.announceEviction,
 	}
 	if n.flash != nil {
@@ -119,9 +124,9 @@ func (n *Node) openStore() (err error) {
 		return option.About("MemoryBytes, Port.MaxValueBytes", err)
 	}
 	if len(n.options.Cluster.Join) > 0 {
-		return n.joinCluster()
+		return n.joinCluster(&saved)
 	}
-	_, err = n.load()
+	_, err = n.load(&saved)
 	return err
 }
 

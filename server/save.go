@@ -24,6 +24,8 @@ type savedState struct {
 	UnixNano int64       `json:"unix_nano"` // when the records' times count from
 	Reading  uint64      `json:"reading"`   // the clock of versions at that time
 	Flushes  hlc.Flushes `json:"flushes,omitzero"`
+	// Seed is that of the store's hash. With it, the items of a full cache fit their stripes again.
+	Seed uint64 `json:"seed,omitempty"`
 	// Cluster is nil for a standalone node.
 	Cluster *replication.Memory `json:"cluster,omitempty"`
 	// Flash is nil unless the node had flash files.
@@ -61,7 +63,7 @@ func (t *transfer) totals() []zap.Field {
 // ends first, the file has the most recently used items.
 func (n *Node) save(ctx context.Context) error {
 	now := n.clock.now()
-	state := savedState{UnixNano: now.unixNano, Reading: n.versions.Next(now.elapsed, 0), Flushes: n.flusher.flushes}
+	state := savedState{UnixNano: now.unixNano, Reading: n.versions.Next(now.elapsed, 0), Flushes: n.flusher.flushes, Seed: n.seed}
 	if n.cluster != nil {
 		state.Cluster = n.cluster.Remember()
 		if state.Cluster == nil {

@@ -4,9 +4,7 @@ import (
 	"math"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -68,13 +66,13 @@ var generalMetrics = []metric{
 	{"waiters", "Waits and promises that are open.", "curr_waiters"},
 }
 
-// flashMetrics are those of a node that has flash. The collector works out the stat flash_hits itself.
+// flashMetrics are those of a node that has flash.
 var flashMetrics = []metric{
 	{"flash_items", "Items whose values are on flash.", "extstore_objects_used"},
 	{"flash_bytes", "Space that live values take in the flash files.", "extstore_bytes_used"},
 	{"flash_limit_bytes", "The size of the flash files.", "extstore_limit_maxbytes"},
 	{"flash_io_bytes_total", "Traffic to and from the flash files.", "direction=read:extstore_bytes_read direction=written:extstore_bytes_written"},
-	{"flash_reads_total", "Requests for a value on flash. One misses if the disk fails or is too slow.", "result=hit:flash_hits result=miss:miss_from_extstore"},
+	{"flash_reads_total", "Requests for a value on flash. One misses if the disk fails or is too slow.", "result=hit:hit_from_extstore result=miss:miss_from_extstore"},
 	{"flash_evictions_total", "Live items pushed out of the flash files.", "extstore_objects_evicted"},
 	{"flash_errors_total", "Faults of the flash files.", "cause=io:extstore_io_errors cause=checksum:badcrc_from_extstore"},
 	{"flash_overloads_total", "Reads and writes given up because the disk was behind.", "operation=read:get_aborted_extstore operation=write:extstore_buffer_full"},
@@ -99,7 +97,7 @@ var serverMetrics = []metric{
 func metricsHandler(port *frontend.Frontend) http.Handler {
 	const maxScrapes = 4
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(&collector{port: port})
+	registry.MustRegister(collector{port})
 	// Stock dashboards want the standard names, and the prefixed ones have been released.
 	for _, prefix := range []string{"", metricPrefix} {
 		prometheus.WrapRegistererWithPrefix(prefix, registry).MustRegister(
@@ -109,16 +107,11 @@ func metricsHandler(port *frontend.Frontend) http.Handler {
 }
 
 // A collector reads the stats when it is scraped, so metrics have no counters of their own.
-type collector struct {
-	port *frontend.Frontend
+type collector struct{ port *frontend.Frontend }
 
-	mu        sync.Mutex
-	flashHits float64 // the most that a scrape has shown
-}
+func (collector) Describe(chan<- *prometheus.Desc) {}
 
-func (*collector) Describe(chan<- *prometheus.Desc) {}
-
-func (c *collector) Collect(metrics chan<- prometheus.Metric) {
+func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out := scrape(metrics)
 	general := c.figures("")
 	cluster := c.figures("cluster")
@@ -131,10 +124,7 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 		delete(general, "limit_maxbytes")
 	}
 	out.addStats(generalMetrics, general, "", nil)
-	if hasFlash := general["extstore_limit_maxbytes"] != ""; hasFlash {
-		general["flash_hits"] = strconv.FormatFloat(c.countFlashHits(general), 'f', 0, 64)
-		out.addStats(flashMetrics, general, "", nil)
-	}
+	out.addStats(flashMetrics, general, "", nil)
 	out.addStats(clusterMetrics, cluster, "", nil)
 	out.add("build_info", "The running version.", 1, prometheus.Labels{"version": general["heatsink_version"]})
 	out.add("ready", "Whether clients should be sent here.", oneIf(c.port.Ready()), nil)
@@ -161,25 +151,14 @@ func (c *collector) Collect(metrics chan<- prometheus.Metric) {
 	out.addLatency(c.port.Latency())
 }
 
-// countFlashHits returns the reads of flash less those that missed. The two are not counted in
-// one step, so their difference can dip. This hides a dip, which Prometheus would take for a restart.
-func (c *collector) countFlashHits(general stats.Figures) float64 {
-	var reading history.Reading
-	reading.SetFlash(general)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.flashHits = max(c.flashHits, reading[history.FlashHits])
-	return c.flashHits
-}
-
-func (c *collector) evictedAge() float64 {
+func (c collector) evictedAge() float64 {
 	if latest := c.port.History.Latest(); latest[history.Evictions] > 0 {
 		return latest[history.EvictedAge]
 	}
 	return math.NaN()
 }
 
-func (c *collector) figures(group string) stats.Figures {
+func (c collector) figures(group string) stats.Figures {
 	list, _ := c.port.Stats(group) // a group that this server does not have comes back empty
 	return list.Figures()
 }

@@ -128,6 +128,19 @@ func TestASmallerCacheLoadsTheMostRecentlyUsedItems(t *testing.T) {
 	}
 }
 
+func TestAFullCacheFitsAgain(t *testing.T) {
+	testrig.Long(t)
+	t.Parallel()
+	file := restartFile(t)
+	server := testrig.StartNode(t, "-e", file)
+	c := server.Dial(t)
+	setNumbered(c, 0, 300, 0, 300_000)
+	before := c.Counter("curr_items")
+	if after := stopAndStart(t, server, "-e", file).Dial(t).Counter("curr_items"); after != before {
+		t.Errorf("%d of %d items came back", after, before)
+	}
+}
+
 func TestNothingComesBackAfterACrash(t *testing.T) {
 	t.Parallel()
 	file := restartFile(t)

@@ -140,7 +140,7 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.noticeStall(now)
 	e.dispatcher.emptyJournals(now)
 	e.members.age(now)
-	e.endReturnWait(now)
+	e.tendReturnWait(now)
 	viewChanged := e.decide(now)
 
 	purging := false

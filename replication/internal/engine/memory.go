@@ -190,9 +190,15 @@ func (l *ledger) awaitsReturn(c *clock) bool {
 	return l.returnsAwaitedUntil != 0 && slices.ContainsFunc(l.runs, mayReturn)
 }
 
-func (e *Engine) endReturnWait(now time.Duration) {
-	if until := e.ledger.returnsAwaitedUntil; until != 0 && now >= until {
-		e.ledger.returnsAwaitedUntil = 0
+// tendReturnWait counts the wait from the end of the search. A node that the cluster refuses never
+// gets that far, so a mistake in its flags does not cost it its items.
+func (e *Engine) tendReturnWait(now time.Duration) {
+	switch until := &e.ledger.returnsAwaitedUntil; {
+	case *until == 0:
+	case e.life.phase == searching:
+		*until = now + e.members.returnWait()
+	case now >= *until:
+		*until = 0
 		e.holdings.changed = true
 	}
 }

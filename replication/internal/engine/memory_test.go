@@ -149,6 +149,20 @@ func TestARestartedNodeLearnsOfWritesByAPeerThatHasCrashedSince(t *testing.T) {
 	})
 }
 
+func TestARestartedNodeThatIsRefusedKeepsItsItemsForTheNextTry(t *testing.T) {
+	play(t, warm.withRepairAfter(time.Hour), 2, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.stopAndWait(nodes[0])
+		refused := s.start(launch{addr: "a", side: 1})
+		refused.network.searched = true // It is never told that the search is over.
+		s.run(2 * maxReturnWait)
+		s.stopAndWait(refused)
+		back := s.awaitReady(s.add("a"))
+		s.expectEveryHolderHasAll()
+		s.expectNoFill(back)
+	})
+}
+
 func TestANodeWhoseFileIsCutShortIsFilledWithTheRest(t *testing.T) {
 	play(t, warm, 3, func(s *script, nodes []*simNode) {
 		s.setAll()

@@ -123,6 +123,9 @@ func (p *Peer) HasFrame(now time.Duration) bool {
 	return p.out.due != 0 || p.out.hasBatch(now)
 }
 
+// IsFillingThisNode reports whether the peer's stream is bringing a fill.
+func (p *Peer) IsFillingThisNode() bool { return p.in.fill != nil }
+
 // AwaitsAck reports whether the peer has yet to acknowledge a batch, and how far it has.
 func (p *Peer) AwaitsAck() (acked uint64, waiting bool) {
 	return p.out.outbox.acked, p.out.outbox.sent > p.out.outbox.acked

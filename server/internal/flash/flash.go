@@ -14,6 +14,7 @@ import (
 	"math/bits"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/fifo"
@@ -60,6 +61,7 @@ type Log struct {
 	segments     []segment
 	counts       counts
 	reads        readPool
+	isWriteHung  atomic.Bool
 
 	mu           sync.Mutex
 	buffer       ring

@@ -11,7 +11,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
-	"time"
 
 	"pgregory.net/rapid"
 )
@@ -47,7 +46,7 @@ func (m *model) setMany(t *rapid.T) {
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 	largest := rapid.SampledFrom([]int{2000, 200 << 10}).Draw(t, "largest")
 	for range min(200, 2<<20/largest) {
-		m.AwaitRoom(time.Second)
+		m.AwaitRoom()
 		m.trySet(fmt.Sprint("key", random.IntN(200)), anyValue(random, MinValueBytes+random.IntN(largest)))
 	}
 }
@@ -134,7 +133,7 @@ func TestAnOldRecordThatAFailedWriteLeftInPlaceIsNotServed(t *testing.T) {
 
 	d.change(func() { d.failsWrites = true })
 	r.set("key", noise[1:][:rigWriteBytes])
-	r.await("the fault", func() bool { return r.Stats().IOErrors > 0 && r.AwaitRoom(0) })
+	r.await("the fault", func() bool { return r.Stats().IOErrors > 0 })
 	if second := r.entries["key"].at; place(second).segment() != place(first).segment() {
 		t.Fatal("the segment was not used again")
 	}

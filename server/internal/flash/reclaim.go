@@ -16,8 +16,6 @@ const (
 	// reclaimInterval paces the search for segments that have died, while none is being filled.
 	reclaimInterval = time.Second
 	scanBytes       = 1 << 20
-	// rescuePatience is how long a live value waits for room in the buffer.
-	rescuePatience = 5 * time.Second
 )
 
 // A fate is what becomes of the live records of a segment that is reclaimed.
@@ -175,7 +173,7 @@ func (r *reclaimer) rescue(s *segment, key []byte, from place) error {
 		r.noteFault(s.file, err)
 		return err
 	}
-	r.AwaitRoom(rescuePatience)
+	r.AwaitRoom()
 	to, err := r.append(key, [][]byte{value}, rescue)
 	if err != nil {
 		return err

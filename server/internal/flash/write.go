@@ -201,6 +201,7 @@ func (l *Log) finishBatch(b batch, err error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.isWriteHung.Store(false)
 	l.unwritten.Pop()
 	l.buffer.start += uint64(b.bytes)
 	b.segment.written.Store(int32(b.offset + b.bytes))
@@ -216,10 +217,14 @@ func (l *Log) finishBatch(b batch, err error) {
 }
 
 // AwaitRoom waits until the buffer is at most half full, and reports whether that came about in time.
-func (l *Log) AwaitRoom(patience time.Duration) bool {
-	const pause = time.Millisecond
+// Once it has waited in vain, it does not wait again until some write has ended.
+func (l *Log) AwaitRoom() bool {
+	const pause, patience = time.Millisecond, 5 * time.Second
 	for waited := time.Duration(0); !l.isHalfEmpty(); waited += pause {
-		if waited >= patience || l.ctx.Err() != nil {
+		if waited >= patience {
+			l.isWriteHung.Store(true)
+		}
+		if l.isWriteHung.Load() || l.ctx.Err() != nil {
 			return false
 		}
 		time.Sleep(pause)
