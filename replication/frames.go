@@ -6,6 +6,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
+	"github.com/heatsink-cache/heatsink/replication/internal/engine"
 	"github.com/heatsink-cache/heatsink/replication/internal/stream"
 )
 
@@ -46,12 +47,23 @@ type outgoing struct {
 
 // A DiskReader gets the values that the store has on disk, for one stream. It never waits.
 type DiskReader interface {
-	// Read returns nil if the value is lost, or is pending. The reader's wake function is then called later.
-	Read(key []byte, place uint64, valueBytes int) (value []byte, isPending bool)
+	// After DiskIsReading, the reader's wake function is called.
+	Read(key []byte, place uint64, valueBytes int) ([]byte, DiskResult)
 	ReadAhead(key []byte, place uint64, valueBytes int) (more bool)
 	// Reset lets go of what has been read ahead.
 	Reset()
 }
+
+// A DiskResult is how a read from the disk has gone.
+type DiskResult = engine.DiskResult
+
+// The results.
+const (
+	DiskGave      = engine.DiskGave
+	DiskIsReading = engine.DiskIsReading
+	DiskIsSlow    = engine.DiskIsSlow
+	DiskLost      = engine.DiskLost
+)
 
 func (c *Cluster) newOutgoing() *outgoing {
 	o := &outgoing{share: &c.host.Budget.Out, diskWake: make(chan struct{}, 1)}
@@ -60,9 +72,10 @@ func (c *Cluster) newOutgoing() *outgoing {
 }
 
 // ReadFromDisk implements engine.Sender.
-func (o *outgoing) ReadFromDisk(key []byte, place uint64, valueBytes int) (value []byte, isPending bool) {
-	value, o.awaitsDisk = o.disk.Read(key, place, valueBytes)
-	return value, o.awaitsDisk
+func (o *outgoing) ReadFromDisk(key []byte, place uint64, valueBytes int) ([]byte, DiskResult) {
+	value, result := o.disk.Read(key, place, valueBytes)
+	o.awaitsDisk = result == DiskIsReading
+	return value, result
 }
 
 // ReadAhead implements engine.Sender.

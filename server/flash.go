@@ -53,6 +53,10 @@ func (n *Node) openFlash() (err error) {
 	o.WriteBytes = cmp.Or(o.WriteBytes, defaultFlashWriteBytes)
 	bufferBytes := min(writesPerBuffer*max(o.WriteBytes, maxValueBytes), int(n.options.MemoryBytes/bufferShare))
 	o.WriteBytes = min(o.WriteBytes, bufferBytes/4) // so that the buffer fills while a part of it is written
+	if most := (n.options.MemoryBytes - int64(bufferBytes)) / 2; int64(maxValueBytes) > most {
+		return option.Errorf("with flash, %s must be at most %d kilobytes, which is half of what the write buffer leaves of %s",
+			option.MaxValueBytes, most>>10, option.MemoryBytes)
+	}
 
 	tier := &flashTier{options: o, bufferBytes: bufferBytes}
 	tier.index.node = n
@@ -66,6 +70,9 @@ func (n *Node) openFlash() (err error) {
 	})
 	if err != nil {
 		return option.Errorf("%s: %w", option.FlashFiles, err)
+	}
+	if longest := tier.LongestValue(); longest < maxValueBytes {
+		n.port.Config().Log.Warn("the longest values will not move to flash; that takes more memory or larger files", zap.Int("longest_bytes", longest))
 	}
 	n.flash = tier
 	return nil
@@ -197,7 +204,14 @@ func (n *Node) newStreamReader(wake func()) replication.DiskReader {
 	return &streamReader{Reader: n.flash.NewReader(wake)}
 }
 
-func (r *streamReader) Read(key []byte, place uint64, valueBytes int) (value []byte, isPending bool) {
-	value, err := r.Reader.Read(key, place, valueBytes, &r.space)
-	return value, errors.Is(err, flash.ErrPending)
+func (r *streamReader) Read(key []byte, place uint64, valueBytes int) ([]byte, replication.DiskResult) {
+	switch value, err := r.Reader.Read(key, place, valueBytes, &r.space); {
+	case err == nil:
+		return value, replication.DiskGave
+	case errors.Is(err, flash.ErrPending):
+		return nil, replication.DiskIsReading
+	case errors.Is(err, flash.ErrSlow):
+		return nil, replication.DiskIsSlow
+	}
+	return nil, replication.DiskLost
 }

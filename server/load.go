@@ -109,7 +109,7 @@ func (n *Node) loadItems(reader *restart.Reader, state *savedState, t *transfer)
 	})
 	totals := append(t.totals(), zap.Int64("expired", l.expired), zap.Int64("did_not_fit", l.unfit))
 	if l.lostFromFlash > 0 {
-		flaw = cmp.Or(flaw, fmt.Errorf("%d values were in flash files that this node no longer has", l.lostFromFlash))
+		flaw = cmp.Or(flaw, fmt.Errorf("%d values are missing from the flash files", l.lostFromFlash))
 	}
 	if flaw != nil {
 		n.store.Forget(state.Reading)

@@ -34,7 +34,8 @@ type spillState struct {
 	// passed is the newest item that the search has gone by, or Nil. It and the older ones
 	// have nothing to spill, unless they have been changed or loaded since.
 	passed     arena.Ref
-	bytes      int // the size of the items that could be spilled
+	page       arena.Page // the last that anyToSpill looked at
+	bytes      int        // the size of the items that could be spilled
 	sparePages int
 	pieces     [][]byte // space that is used within one call
 }
@@ -61,26 +62,46 @@ func (s *stripe) nextToSpill() (r arena.Ref, more bool) {
 	return arena.Nil, true
 }
 
+// anyToSpill looks for an item to spill by its memory. It is for when the next one in the LRU order
+// is far behind a run of stubs. Large values have a good share of the pages, so a few looks will do.
+func (s *stripe) anyToSpill() arena.Ref {
+	a := &s.arena
+	for range searchItems {
+		s.spill.page = s.spill.page%a.LastTouched() + 1
+		class := a.PageClass(s.spill.page)
+		if !class.IsItem() && !class.IsExtent() {
+			continue
+		}
+		if cell := a.Cell(s.spill.page, 0); cell != arena.Nil {
+			if r := item.HeadOf(a, cell); r != s.pinned && s.canSpill(s.item(r)) {
+				return r
+			}
+		}
+	}
+	return arena.Nil
+}
+
 // spillOldest is the step that a stripe with a Disk tries before it evicts its oldest item. It returns the
-// work done, which is zero if there is nothing to spill. searchesLeft counts down the steps that may find nothing.
-func (s *stripe) spillOldest(searchesLeft *int) work {
+// work done, which is zero if there is nothing to spill.
+func (s *stripe) spillOldest() work {
 	if s.spill.bytes == 0 {
 		return 0
 	}
 	mayEvict := !s.options.NoEviction && s.keepUsedSince == 0
 	isMostlyKeys := s.spill.bytes < s.lru.bytes/residentShare
-	prefersEviction := mayEvict && (isMostlyKeys || *searchesLeft <= 0)
 	oldest := s.oldestUnpinned()
-	if oldest == arena.Nil || prefersEviction && !s.canSpill(s.item(oldest)) {
+	if oldest == arena.Nil || mayEvict && isMostlyKeys && !s.canSpill(s.item(oldest)) {
 		return 0
 	}
 	r, more := s.nextToSpill()
-	if r == arena.Nil {
-		*searchesLeft--
-		if more {
-			return stepWork
-		}
+	if !more {
 		return 0
+	}
+	if r == arena.Nil {
+		r = s.anyToSpill()
+	}
+	if r == arena.Nil {
+		return stepWork
 	}
 	it := s.item(r)
 	done := s.removalWork(it)

@@ -60,16 +60,28 @@ func TestNothingIsEvictedWhileTheDiskTakesValues(t *testing.T) {
 		c, _ := newSpillingCache(t, Options{MemoryBytes: 8 * mib, NoEviction: noEviction})
 		const small, large = 10_000, 20_000
 		c.put(0, small, 100, Meta{})
-		for c.Spill(c.now, 0) {
-		}
 		for id := small; id < small+large; id++ {
 			c.put(id, id+1, 512+id%5000, Meta{Flags: uint32(id % 2)})
-			c.Spill(c.now, 0)
 		}
 		if stats := c.Stats(); stats.Items != small+large || !c.isOnDisk(small) || c.isOnDisk(small+large-1) || c.isOnDisk(0) {
 			t.Errorf("%d items are held, after %d evictions", stats.Items, stats.Evictions)
 		}
 		checkInvariants(t, c.Store)
+	}
+}
+
+func TestALongRunOfStubsBeforeTheNextValueCostsNoEviction(t *testing.T) {
+	for _, size := range []int{520, 10_000} {
+		c, _ := newSpillingCache(t, Options{MemoryBytes: 8 * mib})
+		const count = 30_000
+		c.put(0, count, size, Meta{})
+		for id := range count {
+			c.read(id)
+		}
+		c.put(count, count+500, size, Meta{})
+		if evictions := c.Stats().Evictions; evictions > 0 {
+			t.Errorf("with %d-byte values, %d items were evicted", size, evictions)
+		}
 	}
 }
 
@@ -99,7 +111,8 @@ func TestIdleValuesAreSpilledPastOnesThatAreBeingRead(t *testing.T) {
 	c.now = 10
 	c.read(0)
 	c.put(100, 101, 1000, Meta{})
-	for c.Spill(c.now, 5) {
+	for more := true; more; {
+		more = c.Spill(c.now, 5)
 	}
 	if c.isOnDisk(0) || !c.isOnDisk(1) || !c.isOnDisk(99) || c.isOnDisk(100) {
 		t.Error("the wrong values were spilled")

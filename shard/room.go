@@ -66,8 +66,8 @@ func (e *Entry) makeRoom(p *plan) error {
 
 // freeSome takes the least harmful step towards free memory: closing up holes, then
 // reclaiming dead items, then spilling, then evicting. It returns the work done, which is zero if there
-// is nothing left to try. sweepsLeft counts down the steps of sweeping or searching that may
-// still find nothing.
+// is nothing left to try. sweepsLeft counts down the sweep steps that may still find
+// nothing.
 func (s *stripe) freeSome(sweepsLeft *int) work {
 	if s.arena.CanEvacuate() {
 		return work(s.arena.Evacuate(s.cellMoved)) * relinkWork
@@ -80,7 +80,7 @@ func (s *stripe) freeSome(sweepsLeft *int) work {
 		}
 		return stepWork
 	}
-	if done := s.spillOldest(sweepsLeft); done > 0 || s.options.NoEviction {
+	if done := s.spillOldest(); done > 0 || s.options.NoEviction {
 		return done
 	}
 	return s.evictOldest()

@@ -106,6 +106,9 @@ func runNode(args []string, asMemcached bool) error {
 	if c.udpPort != 0 {
 		c.flags.warnf("-U has no effect: there is no UDP")
 	}
+	if flash := &c.options.Flash; len(flash.Files) == 0 && (flash.MovesIdle || flash.MinValueBytes+flash.WriteBytes > 0) {
+		c.flags.warnf("the ext_ options have no effect without ext_path")
+	}
 	c.options.MemoryBytes = c.memory.bytes
 	return c.process.run(&c.options.Port, func() (service, error) {
 		node, err := server.Start(c.options)

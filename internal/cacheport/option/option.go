@@ -18,8 +18,10 @@ const (
 	Listen   Name = "Port.Listen"
 	HTTPAddr Name = "HTTP.Addr"
 
-	RestartFile Name = "RestartFile"
-	FlashFiles  Name = "Flash.Files"
+	MemoryBytes   Name = "MemoryBytes"
+	MaxValueBytes Name = "Port.MaxValueBytes"
+	RestartFile   Name = "RestartFile"
+	FlashFiles    Name = "Flash.Files"
 
 	ClusterJoin  Name = "Cluster.Join"
 	Advertise    Name = "Cluster.Advertise"

@@ -78,7 +78,7 @@ func (o *Overview) explain(r report, all []report) {
 		p.Action = "Look for a node that is short of CPU or network. Replicas stop serving the keys that they are behind on."
 	case history.EvictingEarly:
 		p.Text = fmt.Sprintf("The cache is full, and evicts items that were last used %s ago.", spellSeconds(r.Amount))
-		p.Action = "If clients would have read them again, raise -m or add nodes."
+		p.Action = "If clients would have read them again, raise -m, or the size of any flash file that is full, or add nodes."
 	case history.FlashFault:
 		p.Severity = Critical
 		p.Subject = r.by
@@ -156,7 +156,7 @@ func cureForError(line string) string {
 	case strings.Contains(line, "too large"):
 		return "Store smaller values, or raise -I on every node and router."
 	case strings.Contains(line, "out of memory"):
-		return "Raise -m, do without -M, or raise --in-flight-memory if that is short."
+		return "Raise -m or the size of any flash file, do without -M, or raise --in-flight-memory if that is short."
 	case strings.HasPrefix(line, "SERVER_ERROR"):
 		return "See to the servers that are down or joining. If there is none, look for one that is slow."
 	}

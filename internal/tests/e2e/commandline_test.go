@@ -42,6 +42,7 @@ func TestMistakeAtStartGivesOneLineAndFails(t *testing.T) {
 		"bad log format":      {"--log-format morse", "morse"},
 		"unsupported option":  {"-o proxy_config=routes.lua", "proxy_config"},
 		"flash with no size":  {"-o ext_path=store", "FILE:SIZE"},
+		"no room for flash":   {"-I 30m -o ext_path=store:1g", "-I"},
 		"tiny flash":          {"-o ext_path=store:1m", "8 megabytes"},
 		"unwritable flash":    {"-o ext_path=/no/such/dir/file:1g", "ext_path"},
 		"unwritable restart":  {"-e /no/such/dir/file", "-e"},

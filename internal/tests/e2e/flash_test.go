@@ -149,18 +149,27 @@ func TestAHarmedFlashFileGivesMissesAndAProblem(t *testing.T) {
 	}
 }
 
-func TestKeysWhoseFlashFileIsGoneAtARestartAreGoneToo(t *testing.T) {
-	t.Parallel()
-	path, option := flashFile(t, "16m")
-	args := []string{option, "-oext_item_age=0", "-e", restartFile(t)}
-	server := testrig.StartNode(t, args...)
-	set(server.Dial(t), "small", "v")
-	setOnFlash(t, server.Dial(t), "large", patterned(1000))
-	testrig.Must(t, server.Stop())
-	testrig.Must(t, os.Remove(path))
-	server = testrig.StartNode(t, args...)
-	server.Dial(t).Exchange("mg small\r\nmg large\r\n", "HD\r\nEN\r\n")
-	waitForLog(t, server, "1 values were in flash files")
+func TestKeysWhoseValuesLeftTheFlashFileDuringARestartAreGoneToo(t *testing.T) {
+	for name, harm := range map[string]func(path string) error{
+		"removed":   os.Remove,
+		"cut short": func(path string) error { return os.Truncate(path, 1500) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			path, option := flashFile(t, "16m")
+			args := []string{option, "-oext_item_age=0", "-e", restartFile(t)}
+			server := testrig.StartNode(t, args...)
+			c := server.Dial(t)
+			set(c, "small", "v")
+			setOnFlash(t, c, "first", patterned(1000))
+			setOnFlash(t, c, "second", patterned(1000))
+			testrig.Must(t, server.Stop())
+			testrig.Must(t, harm(path))
+			server = testrig.StartNode(t, args...)
+			server.Dial(t).Exchange("mg small\r\nmg second\r\n", "HD\r\nEN\r\n")
+			waitForLog(t, server, "values are missing from the flash files")
+		})
+	}
 }
 
 func TestLokisCommandLineStartsAndWorks(t *testing.T) {

@@ -111,6 +111,7 @@ func New(config Config, now time.Duration) *Engine {
 		e.promoter.noteChange(key)
 		config.OnChange(key)
 	}
+	e.items.onHole = e.filler.noteHole
 	e.purger = purger{items: &e.items}
 	e.dispatcher = dispatcher{
 		clock: &e.clock, members: &e.members, life: &e.life, holdings: &e.holdings, items: &e.items,

@@ -31,7 +31,9 @@ type items struct {
 	holdings *holdings
 	// onChange is told, under the stripe's lock, of each key that a peer changes.
 	onChange func(key []byte)
-	counts   *Counts
+	// onHole is told of an item that this node should have for a fill, and cannot read.
+	onHole func(r *record, now time.Duration)
+	counts *Counts
 
 	// These are space that is used within one call.
 	locked shard.Entry
@@ -155,11 +157,22 @@ func (it *items) apply(r *record, locked *shard.Entry, now time.Duration) {
 type Sender interface {
 	// HasRoom reports whether there is memory for a value.
 	HasRoom(valueBytes int) bool
-	// ReadFromDisk returns a value that the store has on disk. That is nil if it is lost, or is still being read.
-	ReadFromDisk(key []byte, place uint64, valueBytes int) (value []byte, isPending bool)
+	// ReadFromDisk gets a value that the store has on disk.
+	ReadFromDisk(key []byte, place uint64, valueBytes int) ([]byte, DiskResult)
 	// ReadAhead starts to get such a value, and reports whether there is room for more.
 	ReadAhead(key []byte, place uint64, valueBytes int) (more bool)
 }
+
+// A DiskResult is how a read from the disk has gone.
+type DiskResult uint8
+
+// The results.
+const (
+	DiskGave      DiskResult = iota
+	DiskIsReading            // ask again
+	DiskIsSlow               // it has been given up for this time
+	DiskLost
+)
 
 // An outgoingBatch is a batch that is being made.
 type outgoingBatch struct {
@@ -203,11 +216,11 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *ou
 			return dst, false
 		}
 		if place, isOnDisk := locked.OnDisk(); isOnDisk {
-			fromDisk, batch.awaitsDisk = batch.sender.ReadFromDisk(r.key, place, locked.ValueBytes())
+			fromDisk, batch.awaitsDisk = it.readFromDisk(&r, locked, place, batch.sender, now)
 			if batch.awaitsDisk {
 				return dst, false
 			}
-			known = fromDisk != nil // A value that the disk does not give counts as evicted.
+			known = fromDisk != nil
 		}
 	}
 	if r.kind == kindFill && !known {
@@ -226,6 +239,19 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *ou
 		return append(dst, fromDisk...), true
 	}
 	return locked.AppendValue(dst), true
+}
+
+// readFromDisk returns nil unless the disk gives the value. A fill that lacks it must not pass for
+// complete, or a holder that does have the value would let the range go.
+func (it *items) readFromDisk(r *record, locked *shard.Entry, place uint64, sender Sender, now time.Duration) (_ []byte, isPending bool) {
+	value, result := sender.ReadFromDisk(r.key, place, locked.ValueBytes())
+	if result == DiskLost {
+		locked.Forget(0)
+	}
+	if r.kind == kindFill && (result == DiskLost || result == DiskIsSlow) {
+		it.onHole(r, now)
+	}
+	return value, result == DiskIsReading
 }
 
 // appendAbsence appends a record for a key that has no value here. known says that it was deleted.

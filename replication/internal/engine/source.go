@@ -51,6 +51,7 @@ type fillJob struct {
 	barrier uint64
 	basis   basis
 	cursor  shard.Cursor
+	lastEnd uint64 // the offset in the outbox after the latest item
 }
 
 // stepAll takes every fill a little further, and reports whether any could go on at once.
@@ -154,10 +155,13 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 		found.position = ring.Position(found.key)
 		if job.basis.Ranges.Contains(found.position) {
 			p.out.outbox.push(found)
+			job.lastEnd = p.out.outbox.end()
 		}
 	})
-	// The basis must show any holes that this node has just found in its own ranges.
-	if !more && s.filler.refused.isEmpty() {
+	// The basis must show any holes that this node has just found in its own ranges. It finds
+	// a value that its disk has lost only when it comes to send it.
+	hasSentAll := !more && p.out.outbox.sent >= job.lastEnd
+	if hasSentAll && s.filler.refused.isEmpty() {
 		job.stage = sent
 		s.updateBasis(p, job)
 		p.out.outbox.push(entry{kind: kindFilled, version: job.request.ID})

@@ -24,6 +24,7 @@ type device interface {
 type file struct {
 	device
 	File
+	foundBytes int64     // its length before it was opened
 	restsUntil time.Time // it is not written to before this; under the log's lock
 }
 
@@ -44,11 +45,15 @@ func openFile(f File, onFault func(path string, err error)) (*file, error) {
 	if err != nil {
 		return nil, err
 	}
+	info, err := opened.Stat()
+	if err != nil {
+		return nil, errors.Join(err, opened.Close())
+	}
 	if err := reserve(opened, f.Bytes); err != nil {
 		// It works for as long as there is room, and others may yet make some.
 		onFault(path, err)
 	}
-	return &file{device: newOSFile(opened), File: File{Path: path, Bytes: f.Bytes}}, nil
+	return &file{device: newOSFile(opened), File: File{Path: path, Bytes: f.Bytes}, foundBytes: info.Size()}, nil
 }
 
 // reserve makes sure that the file can be filled, if the file system has room.

@@ -62,6 +62,7 @@ type Log struct {
 	counts       counts
 	reads        readPool
 	isWriteHung  atomic.Bool
+	isReclaiming atomic.Bool
 
 	mu           sync.Mutex
 	buffer       ring

@@ -81,7 +81,7 @@ func (m *model) removeAll() {
 	for _, key := range m.keys() {
 		m.remove(key)
 	}
-	m.await("nothing to be live", func() bool { return m.Stats().LiveBytes+m.Stats().LiveRecords == 0 })
+	m.waitFor("nothing to be live", func() bool { return m.Stats().LiveBytes+m.Stats().LiveRecords == 0 })
 }
 
 // restart may resize the files, and put them in another order.
@@ -123,21 +123,21 @@ func TestAnOldRecordThatAFailedWriteLeftInPlaceIsNotServed(t *testing.T) {
 	r := newRig(t, 8, false, d).start()
 	defer r.close()
 	r.set("key", noise[:rigWriteBytes])
-	r.await("the write", func() bool { return r.Stats().BytesWritten > 0 })
+	r.waitFor("the write", func() bool { return r.Stats().BytesWritten > 0 })
 	first := r.entries["key"].at
 	r.remove("key")
 	r.Log.mu.Lock()
 	r.sealLocked()
 	r.Log.mu.Unlock()
-	r.await("the segment to be free", func() bool { return r.Stats().UsedSegments == 0 })
+	r.waitFor("the segment to be free", func() bool { return r.Stats().UsedSegments == 0 })
 
 	d.change(func() { d.failsWrites = true })
 	r.set("key", noise[1:][:rigWriteBytes])
-	r.await("the fault", func() bool { return r.Stats().IOErrors > 0 })
+	r.waitFor("the fault", func() bool { return r.Stats().IOErrors > 0 })
 	if second := r.entries["key"].at; place(second).segment() != place(first).segment() {
 		t.Fatal("the segment was not used again")
 	}
-	r.await("the value to be lost", func() bool { return errors.Is(r.get("key"), ErrLost) })
+	r.waitFor("the value to be lost", func() bool { return errors.Is(r.get("key"), ErrLost) })
 }
 
 func TestOverwritesEvictNothingFromADiskWithRoomAndAreWrittenInLargePieces(t *testing.T) {
@@ -183,10 +183,10 @@ func TestAHungDiskHoldsNobodyUpAndIsUsedAgainAfterwards(t *testing.T) {
 	d := &fakeDevice{isUncached: true}
 	r := newRig(t, 8, false, d).start()
 	r.set("key", noise[:rigWriteBytes])
-	r.await("the write", func() bool { return r.Stats().BytesWritten > 0 })
+	r.waitFor("the write", func() bool { return r.Stats().BytesWritten > 0 })
 
 	d.hang.Lock()
-	r.await("the buffer to fill", func() bool { return !r.trySet("other", noise[:10_000]) })
+	r.waitFor("the buffer to fill", func() bool { return !r.trySet("other", noise[:10_000]) })
 	ends := make(chan error)
 	for range readerCount {
 		go func() { ends <- r.get("key") }()
@@ -200,7 +200,7 @@ func TestAHungDiskHoldsNobodyUpAndIsUsedAgainAfterwards(t *testing.T) {
 		t.Errorf("with every reader stuck, another read gave %v", err)
 	}
 	d.hang.Unlock()
-	r.await("a read", func() bool { return r.get("key") == nil })
+	r.waitFor("a read", func() bool { return r.get("key") == nil })
 	r.set("other", noise[:10_000])
 
 	d.hang.Lock()

@@ -37,8 +37,11 @@ func (l *Log) reclaim(index Index) {
 	defer ticker.Stop()
 	r := reclaimer{Log: l, index: index}
 	for {
-		for l.ctx.Err() == nil && r.reclaimOne() {
+		l.isReclaiming.Store(true)
+		for more := true; more && l.ctx.Err() == nil; {
+			more = r.reclaimOne()
 		}
+		l.isReclaiming.Store(false)
 		select {
 		case <-l.ctx.Done():
 			return
@@ -121,9 +124,9 @@ func (l *Log) chooseVictim() (victim *segment, size int, end fate) {
 	return oldest, oldest.filled, evicted
 }
 
-// isWorthCompacting also takes a segment that a restart or a fault left less than half full.
+// isWorthCompacting also takes a segment that a restart or a fault left mostly unused.
 func (l *Log) isWorthCompacting(s *segment) bool {
-	return float64(s.usage().bytes()) <= maxLiveShare*float64(s.filled) || s.filled < l.segmentBytes/2
+	return float64(s.usage().bytes()) <= maxLiveShare*float64(s.filled) || s.filled < l.segmentBytes/4
 }
 
 // empty has the index let go of each record in the first so many bytes of a segment.
@@ -173,7 +176,7 @@ func (r *reclaimer) rescue(s *segment, key []byte, from place) error {
 		r.noteFault(s.file, err)
 		return err
 	}
-	r.AwaitRoom()
+	r.await(r.isHalfEmpty)
 	to, err := r.append(key, [][]byte{value}, rescue)
 	if err != nil {
 		return err

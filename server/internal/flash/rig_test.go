@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -108,7 +109,7 @@ func newRig(t failer, segments int, noEviction bool, devices ...*fakeDevice) *ri
 	r := &rig{t: t, entries: map[string]entry{}}
 	var files []*file
 	for i, d := range devices {
-		files = append(files, &file{device: d, File: File{Path: fmt.Sprint("file", i), Bytes: int64(segments * rigSegmentBytes)}})
+		files = append(files, &file{device: d, File: File{Path: fmt.Sprint("file", i), Bytes: int64(segments * rigSegmentBytes)}, foundBytes: math.MaxInt64})
 	}
 	options := Options{
 		BufferBytes: 4*rigWriteBytes + 13, WriteBytes: rigWriteBytes, MaxValueBytes: 200 << 10, NoEviction: noEviction,
@@ -206,7 +207,7 @@ func (r *rig) trySet(key string, value []byte) bool {
 
 // set is a writer who is never faster than the disk, or than reclaiming.
 func (r *rig) set(key string, value []byte) {
-	r.await("room for a value", func() bool {
+	r.waitFor("room for a value", func() bool {
 		r.Log.mu.Lock()
 		isReclaiming := r.freeSegments < r.wantedFree()
 		r.Log.mu.Unlock()
@@ -214,7 +215,7 @@ func (r *rig) set(key string, value []byte) {
 	})
 }
 
-func (r *rig) await(what string, done func() bool) {
+func (r *rig) waitFor(what string, done func() bool) {
 	r.t.Helper()
 	for end := time.Now().Add(time.Minute); !done(); time.Sleep(50 * time.Microsecond) {
 		if time.Now().After(end) {

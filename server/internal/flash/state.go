@@ -81,6 +81,7 @@ func (l *Log) Resume(state *State) error {
 }
 
 func (s *segment) resume(sl slot, saved SegmentState) {
+	saved.Bytes = int(min(int64(saved.Bytes), max(sl.file.foundBytes-sl.offset, 0))) // The file may have been cut short.
 	s.slot = sl
 	s.use.Store(uint64(emptyUsage(saved.Generation)))
 	s.written.Store(int32(saved.Bytes))

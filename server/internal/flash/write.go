@@ -47,13 +47,16 @@ func (l *Log) Append(key []byte, value [][]byte) (at uint64, ok bool) {
 	return uint64(place), err == nil
 }
 
+// LongestValue returns the size of the longest value that the log takes.
+func (l *Log) LongestValue() int { return min(l.segmentBytes, l.options.BufferBytes) / 2 }
+
 func (l *Log) append(key []byte, value [][]byte, p priority) (place, error) {
 	valueBytes := 0
 	for _, piece := range value {
 		valueBytes += len(piece)
 	}
 	size := recordBytes(len(key), valueBytes)
-	if valueBytes < MinValueBytes || size > min(l.segmentBytes, l.options.BufferBytes)/2 {
+	if valueBytes < MinValueBytes || valueBytes > l.LongestValue() {
 		return 0, errTooLong
 	}
 	crc := contentCRC(key, value)
@@ -216,11 +219,22 @@ func (l *Log) finishBatch(b batch, err error) {
 	l.countFreeLocked()
 }
 
-// AwaitRoom waits until the buffer is at most half full, and reports whether that came about in time.
-// Once it has waited in vain, it does not wait again until some write has ended.
+// AwaitRoom waits until the buffer is at most half full, and until any reclaiming has freed a segment
+// for new values. It reports whether that came about in time.
 func (l *Log) AwaitRoom() bool {
+	return l.await(func() bool { return l.isHalfEmpty() && !l.awaitsSegment() })
+}
+
+func (l *Log) awaitsSegment() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.freeSegments < 2 && l.isReclaiming.Load()
+}
+
+// await does not wait again once it has waited in vain, until some write has ended.
+func (l *Log) await(isMet func() bool) bool {
 	const pause, patience = time.Millisecond, 5 * time.Second
-	for waited := time.Duration(0); !l.isHalfEmpty(); waited += pause {
+	for waited := time.Duration(0); !isMet(); waited += pause {
 		if waited >= patience {
 			l.isWriteHung.Store(true)
 		}

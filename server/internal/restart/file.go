@@ -44,7 +44,7 @@ func (f *File) removeMemcachedsMetadata() error {
 	path := f.file.Name() + ".meta"
 	meta, err := os.Open(path)
 	if err != nil {
-		return nil //nolint:nilerr // If it cannot be read, memcached cannot read it either.
+		return nil // If it cannot be read, memcached cannot read it either.
 	}
 	defer meta.Close()
 	start, _ := io.ReadAll(io.LimitReader(meta, int64(len(firstLine)))) // After an error it does not match.

@@ -38,6 +38,9 @@ const (
 // IsItem reports whether cells of class c begin with an item header.
 func (c Class) IsItem() bool { return c >= firstItem }
 
+// IsExtent reports whether the class holds pieces of large values.
+func (c Class) IsExtent() bool { return c >= FirstExtent && c < firstItem }
+
 // Classes is the table of cell sizes for one page size. It never changes.
 type Classes struct {
 	pageBytes int

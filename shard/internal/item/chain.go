@@ -113,6 +113,14 @@ func (c Chain) HeadMoved(a *arena.Arena, to arena.Ref) {
 	}
 }
 
+// HeadOf returns the head cell of the item that a cell belongs to.
+func HeadOf(a *arena.Arena, cell arena.Ref) arena.Ref {
+	for !a.ClassOf(cell).IsItem() {
+		cell = arena.LoadRef(a.At(cell))
+	}
+	return cell
+}
+
 // ExtentMoved repoints the neighbours of an extent at its new place.
 func ExtentMoved(a *arena.Arena, to arena.Ref) {
 	prev, next := arena.LoadRef(a.At(to)), arena.LoadRef(a.At(to)[4:])

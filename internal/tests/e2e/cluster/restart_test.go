@@ -2,7 +2,9 @@ package cluster
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -137,4 +139,46 @@ func TestValuesOnFlashFillANewNodeAndAreCopiedWhenHot(t *testing.T) {
 	})
 	testrig.Must(t, connect(t, first.Addr).Append(&memcache.Item{Key: "key1", Value: []byte("x")}))
 	testrig.WaitFor(t, "the copy to follow", func() bool { return fetch(t, holder, []string{"key1"})["key1"] == values["key1"]+"x" })
+}
+
+func largeItems(count int) items {
+	values := items{}
+	for i := range count {
+		values[fmt.Sprint("key", i)] = strings.Repeat(fmt.Sprint(i%10), 10_000)
+	}
+	return values
+}
+
+func TestAMemberWhoseFlashIsLostCostsANewNodeNothingThatAnotherHolderHas(t *testing.T) {
+	var paths []string
+	c := startWithFiles(t, 2, func(path string) []string {
+		paths = append(paths, path+".flash")
+		return withFlash(path)
+	})
+	values := largeItems(1000)
+	values.store(t, connect(t, c.Nodes[0].Addr))
+	for _, n := range c.Nodes {
+		awaitCounter(t, n.Server, "extstore_objects_used", int64(len(values)))
+	}
+	testrig.Must(t, os.Truncate(paths[0], 0))
+	added := c.Add()
+	c.AwaitReady()
+	holdersOf, own := placement(t, c), items{}
+	for key, value := range values {
+		if slices.Contains(holdersOf(key), added) {
+			own[key] = value
+		}
+	}
+	own.expect(t, connect(t, added.Addr))
+}
+
+func TestAFillOfSeveralTimesTheMemoryKeepsToThePaceOfTheDisk(t *testing.T) {
+	c := testrig.StartCluster(t, 1)
+	values := largeItems(4000)
+	values.store(t, connect(t, c.Nodes[0].Addr))
+	added := c.Add("-m", "8", "-o", "ext_path="+filepath.Join(t.TempDir(), "flash")+":128m")
+	c.AwaitReady()
+	if held := counter(t, added.Server, "curr_items"); held != int64(len(values)) {
+		t.Errorf("it holds %d of %d items", held, len(values))
+	}
 }
