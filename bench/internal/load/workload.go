@@ -26,9 +26,11 @@ type Workload struct {
 	// AllowRefusals counts a set that is refused for lack of memory as served.
 	AllowRefusals bool
 	TLS           bool
+	// Seed picks the sequence of requests.
+	Seed int
 }
 
-// source makes a workload's requests. Its seed is fixed, so every server is
+// source makes a workload's requests. They follow from the seed, so every server is
 // sent the same sequence.
 type source struct {
 	Workload
@@ -38,7 +40,7 @@ type source struct {
 
 func newSource(w Workload) *source {
 	w.Depth, w.KeysPerGet = max(w.Depth, 1), max(w.KeysPerGet, 1)
-	return &source{Workload: w, size: pipeline.NewSize(w.ValueBytes)}
+	return &source{Workload: w, size: pipeline.NewSize(w.ValueBytes), random: random(w.Seed)}
 }
 
 func (s *source) newPipeline() *pipeline.Pipeline {

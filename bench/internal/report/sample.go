@@ -31,6 +31,11 @@ func (s Sample) String() string {
 	return fmt.Sprintf("%.2f (%.2f-%.2f)", s.Median(), slices.Min(s), slices.Max(s))
 }
 
+// Format gives the median and the range, with each figure written by format.
+func (s Sample) Format(format func(float64) string) string {
+	return fmt.Sprintf("%s (%s-%s)", format(s.Median()), format(slices.Min(s)), format(slices.Max(s)))
+}
+
 // Quantile returns the least element that the fraction q of sorted does not exceed.
 func Quantile[T cmp.Ordered](sorted []T, q float64) T {
 	const roundingSlack = 1e-9 // 0.07 * 100 is just over 7

@@ -60,8 +60,14 @@ func Count(n float64) string {
 	}
 }
 
+// Whole formats a number without its fraction.
+func Whole(n float64) string { return fmt.Sprintf("%.0f", n) }
+
 // Percent formats a fraction, as in "99.5%".
 func Percent(fraction float64) string { return fmt.Sprintf("%.1f%%", 100*fraction) }
 
 // Megabytes formats bytes in the unit of -m.
 func Megabytes(bytes int) string { return fmt.Sprintf("%.1f MB", float64(bytes)/(1<<20)) }
+
+// FinePercent formats a fraction that may be close to none or to all, as in "99.95%".
+func FinePercent(fraction float64) string { return fmt.Sprintf("%.2f%%", 100*fraction) }

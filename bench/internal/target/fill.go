@@ -20,8 +20,13 @@ func (c *Client) Refusals() int { return c.refusals }
 
 // Fill sets count keys, numbered from first.
 func (c *Client) Fill(first, count int, size *pipeline.Size) error {
+	return c.Write(count, size, item.Ascending(first))
+}
+
+// Write sets count keys, which next chooses.
+func (c *Client) Write(count int, size *pipeline.Size, next func() item.Key) error {
 	for i := range count {
-		c.pipeline.Set(item.KeyOf(uint32(first+i)), size)
+		c.pipeline.Set(next(), size)
 		if len(c.pipeline.Out) >= fillBatchBytes || i == count-1 {
 			if err := c.exchange(); err != nil {
 				return err

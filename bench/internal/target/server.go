@@ -45,6 +45,7 @@ func (p Program) hostFlag() string {
 type Server struct {
 	*Client
 	Addr    string // where the load is sent: the TLS port, if there is one
+	Port    int    // the plain port
 	TLS     bool
 	Process *proc.Process
 }
@@ -74,11 +75,11 @@ func (p Program) Start(ctx context.Context, cores string, args []string) (*Serve
 	addr := proc.Loopback(port)
 	listen, loadAddr := []string{p.hostFlag(), "127.0.0.1", "-p", strconv.Itoa(port)}, addr
 	if p.Certificate != "" {
-		port, err = proc.FreePort()
+		tlsPort, err := proc.FreePort()
 		if err != nil {
 			return nil, err
 		}
-		loadAddr = proc.Loopback(port)
+		loadAddr = proc.Loopback(tlsPort)
 		listen = []string{"-l", loadAddr + ",notls:" + addr, "-Z", "-o", "ssl_chain_cert=" + p.Certificate + ",ssl_key=" + p.Certificate}
 	}
 	args = slices.Concat(p.Args, args, listen)
@@ -91,7 +92,7 @@ func (p Program) Start(ctx context.Context, cores string, args []string) (*Serve
 		process.Kill()
 		return nil, err
 	}
-	return &Server{Client: client, Addr: loadAddr, TLS: p.Certificate != "", Process: process}, nil
+	return &Server{Client: client, Addr: loadAddr, Port: port, TLS: p.Certificate != "", Process: process}, nil
 }
 
 // Kill ends the server at once. It may be called more than once.
