@@ -19,6 +19,8 @@ import (
 type deployment struct {
 	nodes, routers []*target.Server
 	formedIn       time.Duration
+	// nodeArgs has all the flags of each node, with which it can be started again.
+	nodeArgs [][]string
 }
 
 // A plan has the flags of each node and router of a deployment.
@@ -45,13 +47,15 @@ func (b *bench) withDeployment(ctx context.Context, p plan, use func(*deployment
 		if i == 0 {
 			program.Port = seedPort
 		}
-		node, err := program.Start(ctx, b.cores.Both, slices.Concat(shared, flags))
+		args := slices.Concat(shared, flags)
+		node, err := program.Start(ctx, b.cores.Both, args)
 		if err != nil {
 			return err
 		}
 		d.nodes = append(d.nodes, node)
+		d.nodeArgs = append(d.nodeArgs, args)
 	}
-	if err := awaitStates("ready", len(d.nodes), d.nodes...); err != nil {
+	if err := awaitReady(len(d.nodes), d.nodes...); err != nil {
 		return err
 	}
 	d.formedIn = time.Since(started)
@@ -62,18 +66,18 @@ func (b *bench) withDeployment(ctx context.Context, p plan, use func(*deployment
 		}
 		d.routers = append(d.routers, router)
 	}
-	if err := awaitStates("ready", len(d.nodes), d.routers...); err != nil {
+	if err := awaitReady(len(d.nodes), d.routers...); err != nil {
 		return err
 	}
 	return use(&d)
 }
 
-// awaitStates waits until each watcher sees so many members in a state.
-func awaitStates(state string, want int, watchers ...*target.Server) error {
+// awaitReady waits until each watcher sees so many members ready.
+func awaitReady(want int, watchers ...*target.Server) error {
 	for _, watcher := range watchers {
-		err := await(fmt.Sprintf("%d members to be %s", want, state), func() (bool, error) {
+		err := await(fmt.Sprintf("%d members to be ready", want), func() (bool, error) {
 			stats, err := watcher.Stats("cluster")
-			maps.DeleteFunc(stats, func(name, value string) bool { return !strings.HasSuffix(name, ":state") || value != state })
+			maps.DeleteFunc(stats, func(name, value string) bool { return !strings.HasSuffix(name, ":state") || value != "ready" })
 			return len(stats) == want, err
 		})
 		if err != nil {
@@ -143,6 +147,16 @@ func repeat(ctx context.Context, interval time.Duration, step func() error) (sto
 		cancel()
 		return <-result
 	})
+}
+
+// pause waits for the duration, unless ctx ends first.
+func pause(ctx context.Context, duration time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(duration):
+		return nil
+	}
 }
 
 func stockClient(server *target.Server) *memcache.Client {

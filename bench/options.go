@@ -26,7 +26,7 @@ type options struct {
 
 	heatsinkPath, memcachedPath, pogocachePath string
 	tracePaths                                 []string
-	chartDir                                   string
+	chartDir, fileDir                          string
 }
 
 func parseOptions(args []string) (options, error) {
@@ -38,6 +38,7 @@ func parseOptions(args []string) (options, error) {
 	rows := flags.String("rows", "", "run only the rows whose names match this `regexp`")
 	flags.StringArrayVar(&o.tracePaths, "trace", nil, "a `file` for hitratio: xz of big-endian 32-bit keys (repeatable)")
 	flags.StringVar(&o.chartDir, "charts", "", "write the SVG charts of speed and hotkeys into this `directory`")
+	flags.StringVar(&o.fileDir, "dir", "", "the `directory` for the files of restart and flash (default: a temporary one)")
 	flags.StringVar(&o.heatsinkPath, "heatsink", "", "the heatsink `binary` (default: build it)")
 	flags.StringVar(&o.memcachedPath, "memcached", "memcached", "the memcached `binary`")
 	flags.StringVar(&o.pogocachePath, "pogocache", "", "a pogocache `binary`, as a further rival in speed and stalled")

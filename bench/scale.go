@@ -136,7 +136,7 @@ func (b *bench) measureFifty(row string, d *deployment) error {
 		await func() error
 	}{
 		{"A node is killed, and at once", func() error { return nil }},
-		{"Gossip has declared it, and", func() error { return awaitStates("ready", len(rest), d.routers...) }},
+		{"Gossip has declared it, and", func() error { return awaitReady(len(rest), d.routers...) }},
 		{"Repair is under way, and", func() error { time.Sleep(replication.DefaultRepairAfter - time.Since(killed) + repairLead); return nil }},
 		{"Its copies are remade, and", func() error { _, err := awaitItems(rest, 2*fiftyKeys); return err }},
 	} {
