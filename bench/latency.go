@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,6 +30,8 @@ type chore struct {
 	flushAt time.Duration
 	// expiringKeys is how many extra keys are set, which all expire early in the run.
 	expiringKeys int
+	// keysPerSecond is the rate that is offered. Zero means offeredKeysPerSecond.
+	keysPerSecond int
 }
 
 func latencyChores(duration time.Duration) []chore {
@@ -110,7 +113,8 @@ func (b *bench) pace(ctx context.Context, label string, server *target.Server, c
 			return err
 		}
 	}
-	times, err := generator.Pace(ctx, load.Schedule{PerSecond: offeredKeysPerSecond, Duration: b.duration, FlushAt: c.flushAt})
+	rate := cmp.Or(c.keysPerSecond, offeredKeysPerSecond)
+	times, err := generator.Pace(ctx, load.Schedule{PerSecond: rate, Duration: b.duration, FlushAt: c.flushAt})
 	if err != nil {
 		return err
 	}
@@ -144,10 +148,5 @@ func (b *bench) setExpiring(ctx context.Context, server *target.Server, c chore)
 	if wait < 0 {
 		return errors.New("setting the items that expire took too long; is the machine busy?")
 	}
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(wait):
-		return nil
-	}
+	return pause(ctx, wait)
 }

@@ -42,6 +42,7 @@ var suites = []suite{
 	{"waiters", "10,000 waiters on one key, and what others see meanwhile", runWaiters, 3, 0},
 	{"scale", "latency through a cluster as a node fails, and fifty nodes", runScale, 3, 5 * time.Second},
 	{"restart", "saving and loading with -e, alone and in a loaded cluster (needs 8 GB free)", runRestart, 3, 2 * time.Second},
+	{"flash", "values in a flash file, against memcached's extstore (needs 8 GB of disk)", runFlash, 3, 2 * time.Second},
 	{"memory", "resident bytes per item in a full cache", runMemory, 0, 0},
 	{"stalled", "resident memory while clients stall in the middle of large values", runStalled, 0, 0},
 	{"shift", "what a full cache keeps when the size of values changes", runShift, 0, 0},
