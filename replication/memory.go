@@ -11,8 +11,8 @@ type Recalled struct {
 	IsWhole bool // no item was lost to damage
 }
 
-// Remember follows Close. It returns nil if the node's items must not be saved.
-func (c *Cluster) Remember() *Memory {
+// Remember follows Close. It fails if the node's items must not be saved.
+func (c *Cluster) Remember() (*Memory, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.engine.Remember(c.host.Elapsed())

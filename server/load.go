@@ -98,7 +98,7 @@ func (n *Node) loadItems(reader *restart.Reader, state *savedState, t *transfer)
 	}
 	n.versions.Observe(state.Reading+hlc.Span(away), now.elapsed)
 	n.flusher.merge(state.Flushes)
-	t.log.Info("loading the cache", zap.Int64("megabytes", reader.Bytes>>20), zap.Duration("away", away.Round(time.Millisecond)))
+	t.log.Info("loading the cache", zap.Int64("file_megabytes", reader.Bytes>>20), zap.Duration("away", away.Round(time.Millisecond)))
 
 	l := loader{node: n, transfer: t, now: now.seconds}
 	l.hasFlash = n.resumeFlash(state.Flash, t.log)

@@ -65,10 +65,14 @@ func (n *Node) save(ctx context.Context) error {
 	now := n.clock.now()
 	state := savedState{UnixNano: now.unixNano, Reading: n.versions.Next(now.elapsed, 0), Flushes: n.flusher.flushes, Seed: n.seed}
 	if n.cluster != nil {
-		state.Cluster = n.cluster.Remember()
-		if state.Cluster == nil {
-			return errors.New("the cache is not saved: this node has been replaced, or a member is too old to tell it what it will miss")
+		memory, err := n.cluster.Remember()
+		if err != nil {
+			return fmt.Errorf("the cache is not saved, because %w", err)
 		}
+		state.Cluster = memory
+	}
+	if err := n.restartFile.ReopenIfRemoved(); err != nil {
+		return fmt.Errorf("the cache is not saved, because its file has been removed: %w", err)
 	}
 	if n.flash != nil {
 		state.Flash = n.flash.State()

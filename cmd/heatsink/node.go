@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"os"
+	"path/filepath"
 
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server"
@@ -103,6 +104,9 @@ func runNode(args []string, asMemcached bool) error {
 	if err := c.checkMemory(); err != nil {
 		return err
 	}
+	if err := c.checkPaths(); err != nil {
+		return err
+	}
 	if c.udpPort != 0 {
 		c.flags.warnf("-U has no effect: there is no UDP")
 	}
@@ -135,4 +139,25 @@ func (c *nodeCommand) checkMemory() error {
 			c.memory.bytes>>20, limit.source, limit.bytes>>20)
 	}
 	return nil
+}
+
+// checkPaths keeps the log and the process id out of the files that hold items. Those are locked,
+// so the node finds by itself if two of them are the same.
+func (c *nodeCommand) checkPaths() error {
+	paths := []string{c.options.RestartFile}
+	for _, file := range c.options.Flash.Files {
+		paths = append(paths, file.Path)
+	}
+	for _, path := range paths {
+		if isSamePath(path, c.process.logFile) || isSamePath(path, c.process.pidFile) {
+			return usagef("%s is named twice: a file that holds items cannot also be --log-file or -P", path)
+		}
+	}
+	return nil
+}
+
+func isSamePath(a, b string) bool {
+	absoluteA, errA := filepath.Abs(a)
+	absoluteB, errB := filepath.Abs(b)
+	return a != "" && b != "" && errA == nil && errB == nil && absoluteA == absoluteB
 }

@@ -18,7 +18,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 )
 
-// shutdownTimeout is how long a node may take to hand over to its cluster.
+// shutdownTimeout is how long a node may take to hand over to its cluster and save its cache.
 const shutdownTimeout = 5 * time.Minute
 
 // A service is what the process runs.
@@ -94,7 +94,7 @@ func (p *processFlags) run(port *frontend.Config, start func() (service, error))
 		cancel()
 	}()
 	if err := running.Shutdown(ctx); err != nil {
-		log.Warn("stopped early", zap.Error(err))
+		log.Warn("stopped, but not cleanly", zap.Error(err))
 	}
 	return nil
 }

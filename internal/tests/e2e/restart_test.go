@@ -154,6 +154,15 @@ func TestNothingComesBackAfterACrash(t *testing.T) {
 	waitForLog(t, server, "did not save it")
 }
 
+func TestARestartFileThatWasRemovedMeanwhileIsMadeAnew(t *testing.T) {
+	t.Parallel()
+	file := restartFile(t)
+	server := testrig.StartNode(t, "-e", file)
+	set(server.Dial(t), "key", "v")
+	testrig.Must(t, os.Remove(file))
+	expectValue(stopAndStart(t, server, "-e", file).Dial(t), "key", "v")
+}
+
 func TestAHarmedRestartFileGivesWhatIsSoundAndTheLogSaysSo(t *testing.T) {
 	testrig.Long(t)
 	const count, size = 5000, 1000
@@ -213,6 +222,8 @@ func TestAStartThatFailsLeavesTheRestartFileAsItWas(t *testing.T) {
 	expectRefusal("--copies", "--join", server.Addr, "--copies", "0x")
 	expectRefusal("--join", "--join", "not:an:address")
 	expectRefusal("named twice", "-o", "ext_path="+file+":8m")
+	expectRefusal("named twice", "--log-file", file)
+	expectRefusal("named twice", "-P", file)
 	expectRefusal("the cluster port", "--join", server.Addr, "--cluster-port", strings.Split(testrig.StartNode(t).Addr, ":")[1])
 	expectValue(testrig.StartNode(t, "-e", file).Dial(t), "key", "v")
 }

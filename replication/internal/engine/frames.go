@@ -113,7 +113,8 @@ type digest struct {
 	Awaited []uint64          `json:"awaited,omitempty"` // the runs for which a witness is wanted
 	// Meeting means that the sender has been out of touch with the receiver, and so
 	// wants to know even of its latest writes.
-	Meeting bool `json:"meeting,omitempty"`
+	Meeting     bool   `json:"meeting,omitempty"`
+	LegacyMetAt uint64 `json:"legacy_met_at,omitempty"`
 }
 
 // A testimony is evidence for the receiver's ledger.

@@ -34,6 +34,10 @@ type ledger struct {
 	longAbsence *absence
 	// returnsAwaitedUntil is zero unless this node has just been recalled, and others may be restarting too.
 	returnsAwaitedUntil time.Duration
+	// recalledFrom is zero unless this node relies on a Memory, which was saved at that reading.
+	recalledFrom uint64
+	// legacyMetAt is the latest reading at which any node is known to have met a legacy member.
+	legacyMetAt uint64
 }
 
 // A run is one life of a node's process, known by its boot.
@@ -277,7 +281,7 @@ func (r *run) skipTo(place uint64, h *holdings) (stale timeline) {
 
 // digest says how much this node knows, so that a peer can send it the rest.
 func (l *ledger) digest(meeting bool) digest {
-	d := digest{Latest: map[uint64]uint64{}, Meeting: meeting}
+	d := digest{Latest: map[uint64]uint64{}, Meeting: meeting, LegacyMetAt: l.legacyMetAt}
 	for _, r := range l.runs {
 		if r.latest != 0 {
 			d.Latest[r.boot] = r.latest

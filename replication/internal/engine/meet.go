@@ -108,6 +108,9 @@ func (e *Engine) Accept(hello Hello, version int, now time.Duration) (*Peer, err
 	e.noteAbsentees(hello.Absent, now)
 	e.compareLineage(hello.Ancestry, now)
 	p.legacy = version == LegacyVersion
+	if p.legacy {
+		e.noteLegacyMeeting(e.clock.stamp(now), now)
+	}
 	p.reach(greeted)
 	return p, nil
 }

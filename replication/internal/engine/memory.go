@@ -38,6 +38,8 @@ type Memory struct {
 	Heard     map[uint64]uint64 `json:"heard,omitempty"`
 	Forgotten map[uint64]uint64 `json:"forgotten,omitempty"`
 	Pins      pins              `json:"pins,omitzero"`
+
+	LegacyMetAt uint64 `json:"legacy_met_at,omitempty"`
 }
 
 // A rememberedRun is an entry of the ledger.
@@ -51,11 +53,14 @@ type rememberedRun struct {
 	WasAside bool `json:"was_aside,omitempty"`
 }
 
-// Remember is for a node that has stopped. It returns nil if nothing could tell a later run
+// Remember is for a node that has stopped. It fails if nothing could tell a later run
 // which of the items are still good.
-func (e *Engine) Remember(now time.Duration) *Memory {
-	if e.life.phase == retired || e.members.hasLegacyMember() {
-		return nil
+func (e *Engine) Remember(now time.Duration) (*Memory, error) {
+	if e.life.phase == retired {
+		return nil, errors.New("another node has replaced this one")
+	}
+	if e.members.hasLegacyMember() {
+		return nil, errors.New("a member is of the first release, and could not tell this node what it will miss")
 	}
 	e.noticeStall(now)
 	e.dispatcher.emptyJournals(now)
@@ -65,7 +70,7 @@ func (e *Engine) Remember(now time.Duration) *Memory {
 		Reading: e.clock.stamp(now), Ancestry: e.ancestry(now),
 		Held: h.held, Oldest: h.oldest, CompleteFrom: h.completeFrom, FollowedFrom: h.followedFrom,
 		Flushes: e.flushes.all, Prefixes: e.flushes.prefixes, Heard: map[uint64]uint64{}, Forgotten: map[uint64]uint64{},
-		Pins: e.promoter.pins,
+		Pins: e.promoter.pins, LegacyMetAt: e.ledger.legacyMetAt,
 	}
 	for boot, o := range e.flushes.origins {
 		m.Heard[boot] = o.heard
@@ -81,7 +86,7 @@ func (e *Engine) Remember(now time.Duration) *Memory {
 	}
 	own := evidence{Boot: e.members.self.Boot, Wrote: e.dispatcher.writes.upToNow(now), Seen: sighting{At: m.Reading, Left: true}}
 	m.Runs = append(m.Runs, rememberedRun{evidence: own, Heard: own.Wrote.latest(), IsAccountedFor: true})
-	return m
+	return m, nil
 }
 
 func (r *run) remember(c *clock, now time.Duration) rememberedRun {
@@ -140,6 +145,8 @@ func (e *Engine) Recall(m *Memory, isWhole bool, now time.Duration) {
 	// The peers knew that this node had left, so any of them may have stood in for it, however short the time.
 	away := absence{from: stoppedAt, until: now, length: now - stoppedAt + 2*tooShortToStandIn, ask: ask, hungUp: true}
 	e.ledger.longAbsence = &away
+	e.ledger.recalledFrom = m.Reading
+	e.ledger.legacyMetAt = m.LegacyMetAt
 	e.ledger.returnsAwaitedUntil = now + e.members.returnWait()
 	for _, kept := range m.Runs {
 		e.ledger.enter(kept.Boot).recall(kept, away, &e.clock)
@@ -180,6 +187,33 @@ func (l *flushList) recall(m *Memory) {
 		l.forget(boot, m.Forgotten[boot])
 		l.origin(boot).heard = heard
 	}
+}
+
+// noteLegacyMeeting takes the news that some node has met a legacy member. Such a member reports
+// no writes and passes on no ledger, so a Memory from before then is of no use. Its items may have been
+// replaced without a trace. The cluster may also have forgotten its runs, and peers that were told of
+// their writes would take those for ones that they have missed.
+func (e *Engine) noteLegacyMeeting(reading uint64, now time.Duration) {
+	l := &e.ledger
+	if reading <= l.legacyMetAt {
+		return
+	}
+	l.legacyMetAt = reading
+	if l.recalledFrom == 0 || reading < l.recalledFrom {
+		return
+	}
+	l.recalledFrom = 0
+	for _, r := range l.runs {
+		if !r.isLive() && r.latest < reading {
+			r.forgetWrites()
+		}
+	}
+	e.clock.keepUpWith(reading, now)
+	e.reviewer.drop(everywhere(e.clock.stamp(now)), "a member of the first release has run since this node saved its items", now)
+}
+
+func (r *run) forgetWrites() {
+	*r = run{boot: r.boot, peer: r.peer, heard: r.heard, isAccountedFor: true}
 }
 
 // awaitsReturn reports whether a member that nobody can vouch for may yet come back from a restart

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"time"
 
@@ -28,7 +29,7 @@ func (e *Engine) Receive(p *Peer, frame []byte, now time.Duration) (ack uint64, 
 	case framePulse:
 		err = decodeAnd(body, func(state pulse) error { return e.receivePulse(p, state, now) })
 	case frameDigest:
-		err = decodeAnd(body, p.receiveDigest)
+		err = decodeAnd(body, func(d digest) error { return e.receiveDigest(p, d, now) })
 	case frameEvidence:
 		err = decodeAnd(body, func(t testimony) error { return e.receiveTestimony(p, t, now) })
 	case frameBasis:
@@ -73,10 +74,11 @@ func (e *Engine) receiveClaim(p *Peer, c claim, now time.Duration) error {
 	return nil
 }
 
-func (p *Peer) receiveDigest(d digest) error {
-	if len(d.Latest) > maxRuns || len(d.Awaited) > maxRuns {
+func (e *Engine) receiveDigest(p *Peer, d digest, now time.Duration) error {
+	if len(d.Latest) > maxRuns || len(d.Awaited) > maxRuns || d.LegacyMetAt > math.MaxInt64 {
 		return errMalformed
 	}
+	e.noteLegacyMeeting(d.LegacyMetAt, now)
 	p.in.digest = &d
 	p.out.news.digest = &d
 	p.out.due |= dueEvidence

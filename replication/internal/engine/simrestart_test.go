@@ -31,7 +31,11 @@ type savedItem struct {
 // save is the last thing that a node does, if it stops cleanly in a world with restart files.
 func (n *simNode) save() {
 	w := n.world
-	memory, err := json.Marshal(n.Remember(n.now()))
+	remembered, err := n.Remember(n.now())
+	if err != nil {
+		panic(err)
+	}
+	memory, err := json.Marshal(remembered)
 	if err != nil {
 		panic(err)
 	}

@@ -54,5 +54,22 @@ func (f *File) removeMemcachedsMetadata() error {
 	return os.Remove(path)
 }
 
+// ReopenIfRemoved makes the file anew if its path no longer leads to it. It is nearly empty
+// while the node runs, so a cleaner of caches may well have removed it.
+func (f *File) ReopenIfRemoved() error {
+	own, ownErr := f.file.Stat()
+	named, namedErr := os.Stat(f.file.Name())
+	if ownErr == nil && namedErr == nil && os.SameFile(own, named) {
+		return nil
+	}
+	file, err := privatefile.Open(f.file.Name())
+	if err != nil {
+		return err
+	}
+	_ = f.file.Close() // Nothing in it is wanted.
+	f.file = file
+	return f.Clear()
+}
+
 // Close unlocks the file.
 func (f *File) Close() error { return f.file.Close() }

@@ -82,3 +82,30 @@ func TestAClusterOfTheFirstReleaseIsUpgradedOneNodeAtATime(t *testing.T) {
 	c.Nodes[0].Kill()
 	expectAll()
 }
+
+// A member of the first release reports no writes, and passes on no ledger.
+func TestARollbackWhileANodeIsAwayNeitherLosesNorBringsBackAnything(t *testing.T) {
+	w := warm(t, startWithFiles(t, 3, withRestartFile), patience)
+	away, rolledBack, other := w.Nodes[0], w.Nodes[1], w.Nodes[2]
+	restartAs := func(n *testrig.Node, program string) {
+		testrig.Must(t, n.Stop())
+		n.Program, n.Args = program, nil
+		w.Restart(n)
+		w.AwaitReady()
+	}
+	testrig.Must(t, away.Stop())
+	restartAs(rolledBack, testrig.ReleasedBinary(t, testrig.FirstRelease))
+	restartAs(other, "")
+	gone := newItems("key", keyCount/2, "")
+	for key := range gone {
+		testrig.Must(t, w.client.Delete(key))
+		delete(w.items, key)
+	}
+	restartAs(rolledBack, "")
+
+	w.Restart(away)
+	w.AwaitReady()
+	w.items.awaitCopies(t, w.Cluster, 2)
+	w.items.expect(t, w.client)
+	gone.expectGone(t, away.Server)
+}
