@@ -62,6 +62,19 @@ func (s *stripe) nextToSpill() (r arena.Ref, more bool) {
 	return arena.Nil, true
 }
 
+// pushPassed links a stub that has been read where the search has got to, which is where a value that
+// is spilled now would leave one. At the head, the search would have to pass it again after every read.
+func (s *stripe) pushPassed(r arena.Ref, it item.Item) {
+	older := s.spill.passed
+	newer := s.item(older).Newer()
+	s.lru.stamp(it)
+	it.SetOlder(older)
+	it.SetNewer(newer)
+	s.setNewer(older, r)
+	s.setOlder(newer, r)
+	s.spill.passed = r
+}
+
 // anyToSpill looks for an item to spill by its memory. It is for when the next one in the LRU order
 // is far behind a run of stubs. Large values have a good share of the pages, so a few looks will do.
 func (s *stripe) anyToSpill() arena.Ref {

@@ -55,12 +55,17 @@ func (s *stripe) unlink(r arena.Ref, it item.Item) {
 
 func (s *stripe) pushHead(r arena.Ref, it item.Item) {
 	l := &s.lru
-	l.epochBytes += it.Bytes()
-	it.SetEpoch(uint8(l.epoch.Load()))
+	l.stamp(it)
 	it.SetNewer(arena.Nil)
 	it.SetOlder(l.head)
 	s.setNewer(l.head, r)
 	l.head = r
+}
+
+// stamp gives an item the current epoch, and counts its size towards the end of that.
+func (l *lru) stamp(it item.Item) {
+	it.SetEpoch(uint8(l.epoch.Load()))
+	l.epochBytes += it.Bytes()
 	if l.epochBytes > l.bytesPerEpoch {
 		l.epoch.Add(1)
 		l.epochBytes = 0
@@ -90,6 +95,10 @@ func (s *stripe) promote(r arena.Ref, it item.Item) {
 		return
 	}
 	s.unlink(r, it)
+	if isSearching := s.spill.bytes > 0 && s.spill.passed != arena.Nil; isSearching && it.IsStub() {
+		s.pushPassed(r, it)
+		return
+	}
 	s.pushHead(r, it)
 }
 

@@ -95,7 +95,10 @@ func TestANodeThatMissedAFlushWhichIsForgottenIsFilledAfresh(t *testing.T) {
 
 		drops := strings.Count(strings.Join(s.log, "\n"), "some are forgotten")
 		s.expect(drops == 1, fmt.Sprintf("%d nodes dropped their items, and only the frozen one should", drops))
-		joiner := s.awaitReady(s.add("d"))
+		joiner := s.add("d")
+		// A node whose search ends before gossip arrives starts alone, and may take writes that the flushes must reach.
+		joiner.network.searchUntil = s.now + LonePause
+		s.awaitReady(joiner)
 		pending, _ := joiner.store.PendingDrops("")
 		s.expect(pending == 0, fmt.Sprintf("a new node starts with %d prefixes pending", pending))
 		s.expectFlushHolds()

@@ -13,6 +13,8 @@ func newOSFile(f *os.File) *osFile {
 	fd := int(f.Fd())
 	// The kernel must not read ahead, since the next value is no likelier than any other.
 	_ = unix.Fadvise(fd, 0, 0, unix.FADV_RANDOM) // It is only advice.
+	// Each read would otherwise look at the clock, to see whether the time of access is due to be written.
+	_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, unix.O_NOATIME) // Reads work without it.
 	return &osFile{File: f, fd: fd, inMemory: privatefile.IsInMemory(f)}
 }
 
