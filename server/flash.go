@@ -25,6 +25,10 @@ const (
 	// The write buffer holds this many writes, or of the longest values, within this fraction of the memory.
 	writesPerBuffer, bufferShare = 8, 8
 
+	// readersPerThread keeps the disk's queue from running dry. More would read a little faster,
+	// but an event loop that shares their core would wait behind all of them.
+	readersPerThread = 4
+
 	// faultLingers is how long a fault of the disk stays in the list of problems.
 	faultLingers = 5 * time.Minute
 	// spillPause follows a look for idle values that found none, or no room for them.
@@ -66,7 +70,7 @@ func (n *Node) openFlash() (err error) {
 	}
 	tier.Log, err = flash.Open(flash.Options{
 		Files: files, BufferBytes: bufferBytes, WriteBytes: o.WriteBytes, MaxValueBytes: maxValueBytes,
-		NoEviction: n.options.NoEviction, OnFault: n.noteFlashFault,
+		Readers: n.flashReaders(), NoEviction: n.options.NoEviction, OnFault: n.noteFlashFault,
 	})
 	if err != nil {
 		return option.Errorf("%s: %w", option.FlashFiles, err)
@@ -76,6 +80,16 @@ func (n *Node) openFlash() (err error) {
 	}
 	n.flash = tier
 	return nil
+}
+
+func (n *Node) flashReaders() int { return readersPerThread * n.port.Config().Threads }
+
+// startFlash follows the making of the store, which sizes itself by GOMAXPROCS.
+func (n *Node) startFlash(ctx context.Context) {
+	const writerAndReclaimer = 2
+	n.port.KeepProcessors(n.flashReaders() + writerAndReclaimer)
+	n.flash.Start(&n.flash.index)
+	n.background.Go(func() { n.spill(ctx) })
 }
 
 // storeBytes returns what is left of a limit on memory for the store.

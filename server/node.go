@@ -90,8 +90,7 @@ func Start(options Options) (_ *Node, err error) {
 	n.stop = stop
 	n.background.Go(func() { n.sweep(ctx) })
 	if n.flash != nil {
-		n.flash.Start(&n.flash.index)
-		n.background.Go(func() { n.spill(ctx) })
+		n.startFlash(ctx)
 	}
 	n.port.Serve(service{n})
 	n.web.Serve(n.dialPeer)

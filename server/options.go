@@ -82,7 +82,8 @@ type FlashFile struct {
 // An event loop keeps its Go processor while it waits for clients. If the loops have them
 // all, the process's other sockets, including those for replication, can wait 10 ms for
 // attention. SpareProcessor prevents that by raising GOMAXPROCS to one more than the loops
-// of all the nodes and routers that are running in the process. It is never lowered again.
+// of all the nodes and routers that are running in the process, and the goroutines that wait
+// for their flash files. It is never lowered again.
 //
 // The fields Passwords, Certificates and Verbosity are for the heatsink command. Leave them nil.
 type PortOptions = frontend.Config

@@ -167,3 +167,16 @@ func TestAProcessorIsSparedOnlyOnRequestAndBeyondAllNodesLoops(t *testing.T) {
 		}
 	}
 }
+
+func TestReadersOfFlashDoNotTakeTheSpareProcessor(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
+	options := onFreePort()
+	options.Port.Threads = 2
+	options.Port.SpareProcessor = true
+	options.Flash.Files = []FlashFile{{Path: filepath.Join(t.TempDir(), "flash"), Bytes: 64 << 20}}
+	startNode(t, options)
+	const loops, readers, writerAndReclaimer = 2, 8, 2
+	if got, want := runtime.GOMAXPROCS(0), loops+readers+writerAndReclaimer+1; got != want {
+		t.Errorf("GOMAXPROCS is %d, want %d", got, want)
+	}
+}

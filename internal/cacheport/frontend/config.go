@@ -36,7 +36,7 @@ type Config struct {
 	IdleTimeout   time.Duration // none
 	InFlightBytes int64         // 64 MiB
 
-	// SpareProcessor raises GOMAXPROCS above the number of event loops in the process.
+	// SpareProcessor raises GOMAXPROCS above the number of event loops and readers of flash in the process.
 	SpareProcessor bool
 
 	// Listen reads PasswordFile into Passwords, and TLS into Certificates. The heatsink

@@ -76,7 +76,8 @@ type Frontend struct {
 	directory     atomic.Pointer[directory]
 	workers       []*Worker
 	listeners     []listener
-	uncount       func() // takes the loops out of the process's count
+
+	keptProcessors int // this port's share of processors.kept, under the same lock
 
 	// accepting is cancelled when the listeners close, which ends the goroutines in acceptors.
 	accepting     context.Context
@@ -114,7 +115,7 @@ func Listen(config Config) (*Frontend, error) {
 		return nil, fmt.Errorf("Port.InFlightBytes must be at least %d", MinInFlightBytes)
 	}
 	f.Budget = inflight.New(f.config.InFlightBytes)
-	f.uncount = countLoops(f.config.Threads, f.config.SpareProcessor)
+	f.KeepProcessors(f.config.Threads)
 	f.countsAtReset.Store(&counts{})
 	f.maxValueBytes.Store(int64(f.config.MaxValueBytes))
 	f.directory.Store(&directory{version: nextVersion(0)})
@@ -218,7 +219,7 @@ func (f *Frontend) Close() {
 	for _, w := range f.workers {
 		w.Loop.Stop()
 	}
-	f.uncount()
+	f.releaseProcessors()
 }
 
 func (f *Frontend) closeListeners() {

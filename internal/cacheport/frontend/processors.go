@@ -9,8 +9,8 @@ import (
 // processors is shared by all the ports in the process, because GOMAXPROCS is.
 var processors struct {
 	sync.Mutex
-	loops int // running now
-	// atHand is GOMAXPROCS as it was before countLoops first raised it, or 0 until then.
+	kept int // by the ports that are running now
+	// atHand is GOMAXPROCS as it was before KeepProcessors first raised it, or 0 until then.
 	// Without it, each spare processor would give the next port one more loop.
 	atHand int
 }
@@ -22,22 +22,25 @@ func DefaultThreads() int {
 	return min(defaultThreads, cmp.Or(processors.atHand, runtime.GOMAXPROCS(0)))
 }
 
-// countLoops records that a port runs so many loops, until it calls uncount. With spare,
-// it also raises GOMAXPROCS above the number of loops in the whole process.
+// KeepProcessors records that so many more goroutines, until Close, wait in system calls as the
+// loops do. With SpareProcessor, it raises GOMAXPROCS above their number in the whole process.
 //
-// A loop keeps its processor while it waits for clients. With none to spare, Go would
-// look at all other sockets, such as the replication streams, only every 10 ms.
-func countLoops(loops int, spare bool) (uncount func()) {
+// Such a goroutine keeps its processor until Go notices, which can take 10 ms. With none to spare,
+// a loop or a replication stream that has work would wait as long.
+func (f *Frontend) KeepProcessors(count int) {
 	processors.Lock()
 	defer processors.Unlock()
-	processors.loops += loops
-	if spare && runtime.GOMAXPROCS(0) <= processors.loops {
-		before := runtime.GOMAXPROCS(processors.loops + 1)
+	f.keptProcessors += count
+	processors.kept += count
+	if f.config.SpareProcessor && runtime.GOMAXPROCS(0) <= processors.kept {
+		before := runtime.GOMAXPROCS(processors.kept + 1)
 		processors.atHand = cmp.Or(processors.atHand, before)
 	}
-	return sync.OnceFunc(func() {
-		processors.Lock()
-		defer processors.Unlock()
-		processors.loops -= loops
-	})
+}
+
+func (f *Frontend) releaseProcessors() {
+	processors.Lock()
+	defer processors.Unlock()
+	processors.kept -= f.keptProcessors
+	f.keptProcessors = 0
 }

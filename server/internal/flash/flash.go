@@ -36,6 +36,8 @@ type Options struct {
 	BufferBytes, WriteBytes int
 	// MaxValueBytes is the longest value that will be appended.
 	MaxValueBytes int
+	// Readers is how many reads may wait for the disk at once.
+	Readers int
 	// NoEviction makes a full log refuse values, instead of evicting its oldest.
 	NoEviction bool
 	// OnFault is told of each I/O error and bad checksum. It must not block, or call the Log.

@@ -188,10 +188,10 @@ func TestAHungDiskHoldsNobodyUpAndIsUsedAgainAfterwards(t *testing.T) {
 	d.hang.Lock()
 	r.waitFor("the buffer to fill", func() bool { return !r.trySet("other", noise[:10_000]) })
 	ends := make(chan error)
-	for range readerCount {
+	for range rigReaders {
 		go func() { ends <- r.get("key") }()
 	}
-	for range readerCount {
+	for range rigReaders {
 		if err := <-ends; !errors.Is(err, ErrSlow) {
 			t.Errorf("a read gave %v", err)
 		}

@@ -16,7 +16,6 @@ const (
 	// so a slow disk costs misses and is not taken for a dead node.
 	Patience = 200 * time.Millisecond
 
-	readerCount    = 32
 	maxQueuedReads = 4096
 	// maxInstantBytes bounds what the caller's goroutine copies from the kernel's cache.
 	maxInstantBytes = 128 << 10
@@ -59,7 +58,7 @@ type read struct {
 
 func (l *Log) startReaders() {
 	l.reads.queue = make(chan *read, maxQueuedReads)
-	for range readerCount {
+	for range l.options.Readers {
 		l.running.Go(func() {
 			for {
 				select {
@@ -88,12 +87,12 @@ func (l *Log) serve(r *read) {
 }
 
 // enqueue reports false if there is no point, because the queue is full or the disk is hung.
-func (p *readPool) enqueue(r *read) bool {
-	if p.isStalled.Load() && p.busy.Load() == readerCount {
+func (l *Log) enqueue(r *read) bool {
+	if l.reads.isStalled.Load() && int(l.reads.busy.Load()) == l.options.Readers {
 		return false
 	}
 	select {
-	case p.queue <- r:
+	case l.reads.queue <- r:
 		return true
 	default:
 		return false
@@ -208,7 +207,7 @@ func (r *Reader) start(key []byte, at place, valueBytes int) bool {
 	now := time.Now()
 	r.abandon(func(old *read) bool { return now.Sub(old.began) > maxUnusedTime })
 	next := &read{key: bytes.Clone(key), at: at, size: recordBytes(len(key), valueBytes), wake: r.wake, began: now}
-	isQueued := r.log.reads.enqueue(next)
+	isQueued := r.log.enqueue(next)
 	if isQueued {
 		r.reads = append(r.reads, next)
 	}

@@ -102,6 +102,7 @@ type entry struct {
 const (
 	rigSegmentBytes = MinFileBytes / leastSegments
 	rigWriteBytes   = 128 << 10
+	rigReaders      = 8
 )
 
 // newRig gives each device a file of so many segments.
@@ -113,7 +114,7 @@ func newRig(t failer, segments int, noEviction bool, devices ...*fakeDevice) *ri
 	}
 	options := Options{
 		BufferBytes: 4*rigWriteBytes + 13, WriteBytes: rigWriteBytes, MaxValueBytes: 200 << 10, NoEviction: noEviction,
-		OnFault: func(string, error) { r.faults.Add(1) },
+		Readers: rigReaders, OnFault: func(string, error) { r.faults.Add(1) },
 	}
 	var err error
 	if r.Log, err = newLog(options, files, rigSegmentBytes); err != nil {
