@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
+	"runtime"
 	"strconv"
 	"time"
 
@@ -13,15 +13,13 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
-	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// This file loads the items that save.go has saved.
+// This file opens the restart file that save.go has written, and decides what it can give.
 
 // A savedCache is the start of a restart file, or the reason why that gives nothing.
 type savedCache struct {
@@ -100,7 +98,7 @@ func (n *Node) loadItems(reader *restart.Reader, state *savedState, t *transfer)
 	n.flusher.merge(state.Flushes)
 	t.log.Info("loading the cache", zap.Int64("file_megabytes", reader.Bytes>>20), zap.Duration("away", away.Round(time.Millisecond)))
 
-	l := loader{node: n, transfer: t, now: now.seconds}
+	l := loader{node: n, transfer: t, now: now.seconds, lanes: make([]lane, min(runtime.GOMAXPROCS(0), maxLanes))}
 	l.hasFlash = n.resumeFlash(state.Flash, t.log)
 	l.savedAt = int64(now.seconds) - max(now.unix()-state.UnixNano/int64(time.Second), 0)
 	forgotten, flaw := reader.Each(func(records []restart.Record, readBytes int64) {
@@ -133,75 +131,4 @@ func (n *Node) resumeFlash(state *flash.State, log *zap.Logger) bool {
 		log.Warn("the flash files start empty", zap.String("because", err.Error()))
 	}
 	return err == nil
-}
-
-// A loader puts records in the store.
-type loader struct {
-	node *Node
-	*transfer
-	now      shard.Time
-	savedAt  int64 // on the store's clock, where it may be before the start
-	hasFlash bool  // the places in the records are good
-
-	hashes                        []shard.Hash
-	entry                         shard.Entry
-	expired, unfit, lostFromFlash int64
-}
-
-func (l *loader) take(records []restart.Record) {
-	store := l.node.store
-	l.hashes = l.hashes[:0]
-	for i := range records {
-		l.hashes = append(l.hashes, store.Hash(records[i].Key))
-	}
-	store.Prefetch(l.hashes)
-	for i := range records {
-		l.node.awaitFlash() // With less memory than before, values must move there.
-		store.Lock(&l.entry, records[i].Key, l.hashes[i], l.now)
-		l.put(&records[i])
-		l.entry.Unlock()
-	}
-}
-
-func (l *loader) put(r *restart.Record) {
-	meta := shard.Meta{
-		Version: r.Version, CAS: r.CAS, HasCAS: r.HasCAS, Flags: r.Flags, Marks: shard.Marks(r.Marks) & mark.Shared,
-		Accessed: storeTime(l.savedAt - int64(r.Idle)), Fetched: r.Fetched,
-	}
-	if r.TTL != 0 {
-		meta.Expiry = storeTime(l.savedAt + int64(r.TTL))
-	}
-	switch hasExpired := meta.Expiry != shard.Never && meta.Expiry <= l.now; {
-	case r.Tombstone:
-	case hasExpired:
-		l.expired++
-	case r.OnFlash && !l.claim(r):
-		l.lostFromFlash++
-	case l.store(r, meta) != nil:
-		l.unfit++
-	default:
-		l.count(r)
-		return
-	}
-	l.entry.Forget(r.Version)
-}
-
-func (l *loader) claim(r *restart.Record) bool {
-	return l.hasFlash && l.node.flash.Claim(r.Place, len(r.Key), r.ValueBytes)
-}
-
-func (l *loader) store(r *restart.Record, meta shard.Meta) error {
-	if !r.OnFlash {
-		return l.entry.PutOldest(meta, r.Value)
-	}
-	err := l.entry.PutOldestOnDisk(meta, r.Place, r.ValueBytes)
-	if err != nil {
-		l.node.flash.Release(r.Place, len(r.Key), r.ValueBytes)
-	}
-	return err
-}
-
-// storeTime returns the nearest second that the store's clock has.
-func storeTime(second int64) shard.Time {
-	return shard.Time(min(max(second, int64(longAgo)), math.MaxUint32))
 }

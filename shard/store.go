@@ -124,6 +124,7 @@ func (s *Store) Close() error {
 // Hash returns the hash that other methods need for key.
 func (s *Store) Hash(key []byte) Hash { return Hash(index.Hash(s.seed, key)) }
 
-func (s *Store) stripeOf(h Hash) *stripe {
-	return &s.stripes[int(h>>index.HashBits)&(len(s.stripes)-1)]
-}
+// Stripe numbers the part of the store that has a hash's key. Each has its own lock and LRU order.
+func (s *Store) Stripe(h Hash) int { return int(h>>index.HashBits) & (len(s.stripes) - 1) }
+
+func (s *Store) stripeOf(h Hash) *stripe { return &s.stripes[s.Stripe(h)] }

@@ -129,10 +129,7 @@ func (r *Reader) readAhead(full chan<- block, empty <-chan []byte) {
 	}
 }
 
-// recordsPerBatch are passed on together, so that the caller can overlap their cache misses.
-const recordsPerBatch = 64
-
-// Each gives use every sound record, in order and in batches, and says how many bytes of the file have
+// Each gives use every sound record, in order and a block at a time, and says how many bytes of the file have
 // been read. The records last until use returns. If the file is whole, Each returns the
 // version that was given to Finish. Otherwise it says what is wrong.
 func (r *Reader) Each(use func(records []Record, readBytes int64)) (forgotten uint64, flaw error) {
@@ -141,12 +138,13 @@ func (r *Reader) Each(use func(records []Record, readBytes int64)) (forgotten ui
 		empty <- nil
 	}
 	go r.readAhead(full, empty)
-	batch := make([]Record, recordsPerBatch)
+	var records []Record
 	for b := range full {
 		switch {
 		case b.err != nil:
 		case b.kind == itemsBlock:
-			b.err = eachBatch(b.content, batch, func(records []Record) { use(records, b.end) })
+			records, b.err = appendRecords(records[:0], b.content)
+			use(records, b.end)
 		case b.kind == endBlock && len(b.content) == 8:
 			forgotten = binary.LittleEndian.Uint64(b.content)
 		default:
@@ -160,16 +158,15 @@ func (r *Reader) Each(use func(records []Record, readBytes int64)) (forgotten ui
 	return forgotten, flaw
 }
 
-func eachBatch(data []byte, space []Record, use func([]Record)) (err error) {
+// appendRecords reads the content of a block. With an error, it returns the records before the flaw.
+func appendRecords(records []Record, data []byte) (_ []Record, err error) {
 	for len(data) > 0 {
-		count := 0
-		for ; count < len(space) && len(data) > 0; count++ {
-			data, err = space[count].read(data)
-			if err != nil {
-				return fmt.Errorf("%w: %w", ErrDamaged, err)
-			}
+		last := len(records)
+		records = append(records, Record{})
+		data, err = records[last].read(data)
+		if err != nil {
+			return records[:last], fmt.Errorf("%w: %w", ErrDamaged, err)
 		}
-		use(space[:count])
 	}
-	return nil
+	return records, nil
 }
