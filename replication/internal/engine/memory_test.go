@@ -44,6 +44,27 @@ func TestARestartedNodeFetchesOnlyWhatItMissed(t *testing.T) {
 	})
 }
 
+// The writer's last changes reach the other replica, but are never reported. They may be undone
+// at the node that was away. All that is a second older must reach it.
+func TestACrashWhileANodeIsRestartingUndoesOnlyItsLastSecond(t *testing.T) {
+	play(t, warm.withCopies(3), 3, func(s *script, nodes []*simNode) {
+		const earlyKey, lateKey = 0, 1
+		writer, survivor := nodes[1], nodes[2]
+		s.setAll()
+		s.stopAndWait(nodes[0])
+		s.oracle.write(writer, earlyKey, false)
+		s.run(time.Second)
+		s.oracle.write(writer, lateKey, false)
+		s.run(reportDelay / 2)
+		s.kill(writer)
+		s.awaitDeath(writer)
+		back := s.awaitReady(s.add("a"))
+		s.settle()
+		s.expect(back.item(earlyKey).place == s.latest(earlyKey), "the restarted node lacks a write from a second before the crash")
+		s.expect(survivor.item(lateKey).place == s.latest(lateKey), "the restarted node has undone a write at the one that stayed")
+	})
+}
+
 func TestARollingRestartFillsNobody(t *testing.T) {
 	play(t, warm, 4, func(s *script, nodes []*simNode) {
 		s.setAll()

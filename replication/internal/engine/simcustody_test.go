@@ -25,6 +25,8 @@ type custody struct {
 	// A run is exposed once it has been out of touch with a writer, or frozen for long. It is
 	// excused if what it missed may then have become impossible to get.
 	exposed, excused runSet
+	// crashed are the runs that ended without handing over.
+	crashed runSet
 	// missed has, for each run, the writers whose changes it has yet to receive.
 	missed [maxSimRuns]runSet
 	// unheard has, for each run, those that it has not heard from since a long absence.
@@ -75,6 +77,7 @@ func (o *oracle) noteStall(n *simNode, length time.Duration) {
 // noteEnd lets what a node alone had be lost if it crashed, or had nobody to hand that to.
 func (o *oracle) noteEnd(n *simNode, mayLose bool) {
 	if mayLose {
+		o.crashed |= n.bit()
 		o.excused |= n.bit()
 		o.exposed |= n.bit()
 		for k := range o.values {
@@ -94,6 +97,21 @@ func (o *oracle) isUndoneBy(n *simNode, written *simWrite) bool {
 	age := o.witnesses[n.id].lastRan - written.at
 	wasMissed := slices.ContainsFunc(o.missed[:], func(writers runSet) bool { return writers&n.bit() != 0 })
 	return age < inFlight || wasMissed && age < undoable
+}
+
+// undoUnreported is isUndoneBy for the crashes that came while a node was only a restart file.
+// Like a frozen node, it has missed their last writes, and no report shows those.
+func (o *oracle) undoUnreported(file *simFile) {
+	for k, history := range o.history {
+		if len(history) == 0 {
+			continue
+		}
+		written := history[len(history)-1]
+		wasMissed := written.at >= file.at && o.crashed&written.node.bit() != 0
+		if age := o.witnesses[written.node.id].lastRan - written.at; wasMissed && age < undoable {
+			o.values[k].mustKeep = false
+		}
+	}
 }
 
 // hadSuccessor reports whether a leaving node was in touch with members that meant to stay.

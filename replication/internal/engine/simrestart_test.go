@@ -97,6 +97,7 @@ func (o *oracle) noteRecall(n *simNode, file *simFile) {
 	me.knows[last.id] = w.now
 	o.exposed |= n.bit()
 	o.missed[n.id] = o.missed[last.id]
+	o.undoUnreported(file)
 	for _, run := range w.runs {
 		if run != last && last.believesAlive(run) && o.splitAt < file.at-2*verdictSpread {
 			me.knows[run.id] = max(me.knows[run.id], o.witnesses[run.id].lastRan-undoable-shortAbsence)
