@@ -2,6 +2,7 @@ package server
 
 import (
 	"io"
+	"slices"
 	"strings"
 	"testing"
 
@@ -21,15 +22,21 @@ func TestGetAndSetAllocateNothingFromSocketToSocket(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			conn := connect(t, startNode(t, onFreePort()))
 			send, got := []byte(c.send), make([]byte, len(c.want))
-			// AllocsPerRun counts every goroutine, so the node's loops too.
-			allocs := testing.AllocsPerRun(50, func() {
+			roundTrip := func() {
 				_, _ = conn.Write(send)
 				if _, err := io.ReadFull(conn, got); err != nil || string(got) != c.want {
 					t.Fatalf("got %.80q, %v", got, err)
 				}
-			})
-			if allocs != 0 {
-				t.Errorf("%v allocations in a round trip", allocs)
+			}
+			// AllocsPerRun counts every goroutine: the node's loops, but also the one that records
+			// history each second. That spoils only the odd batch, where a round trip's would spoil all.
+			batches := make([]float64, 11)
+			for i := range batches {
+				batches[i] = testing.AllocsPerRun(5, roundTrip)
+			}
+			slices.Sort(batches)
+			if median := batches[len(batches)/2]; median != 0 {
+				t.Errorf("%v allocations in a round trip", median)
 			}
 		})
 	}
