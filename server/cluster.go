@@ -24,6 +24,11 @@ import (
 // send a key to a node that does not hold it.
 const errAskARouter protocol.Error = "SERVER_ERROR this node holds only part of a cluster's keys; point discovery at a heatsink router"
 
+// clusterTraces is how many of the keys that it has lost a member remembers by name, in 4 MB. It
+// must outlast the time that a peer's item takes to arrive, which in a fill is about a third of a
+// second. So it allows for over half a million deletes, expiries and evictions a second.
+const clusterTraces = 1 << 18
+
 func (n *Node) joinCluster(saved *savedCache) (err error) {
 	n.port.RefuseDiscovery(errAskARouter)
 	port := n.port.Config()

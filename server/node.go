@@ -118,6 +118,9 @@ func (n *Node) openStore() error {
 		options.Disk = n.flash.Log
 		options.DiskValueBytes = n.flash.options.MinValueBytes
 	}
+	if len(n.options.Cluster.Join) > 0 {
+		options.Traces = clusterTraces
+	}
 	n.store, err = shard.New(options)
 	if err != nil {
 		return option.About("MemoryBytes, Port.MaxValueBytes", err)

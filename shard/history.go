@@ -23,6 +23,7 @@ const (
 func (s *stripe) forget(h Hash, version uint64) {
 	slot := &s.forgotten[h%forgottenSlots]
 	*slot = max(*slot, version)
+	s.traces.add(h, version)
 }
 
 // forgetAll is forget for every key.
@@ -30,6 +31,7 @@ func (s *stripe) forgetAll(version uint64) {
 	for i := range s.forgotten {
 		s.forgotten[i] = max(s.forgotten[i], version)
 	}
+	s.traces.floor = max(s.traces.floor, version)
 }
 
 // Latest returns the version of the key's item or tombstone. If the key has neither, exact
@@ -45,19 +47,24 @@ func (e *Entry) Latest() (version uint64, exact bool) {
 // Forget removes the key's item or tombstone as an eviction would. Afterwards
 // Latest is at least version.
 func (e *Entry) Forget(version uint64) {
-	latest, _ := e.Latest()
+	latest, _ := e.Trace()
 	e.stripe.forget(e.hash, max(latest, version))
 	e.Delete()
 }
 
 // Bury replaces the key's item, if any, with a tombstone that lasts until expiry. If there
-// is no room for a tombstone, it calls Forget instead.
+// is no room for a tombstone, the store remembers the version as it would once that had expired.
 func (e *Entry) Bury(version uint64, expiry Time) {
 	s := e.stripe
 	room := s.tombstones < baseTombstones+s.index.Len()/(itemsPerTombstone+1)
-	if !room || e.put(&item.Fields{Version: version, Expiry: uint32(expiry), Tombstone: true}, nil) != nil {
-		e.Forget(version)
+	if room && e.put(&item.Fields{Version: version, Expiry: uint32(expiry), Tombstone: true}, nil) == nil {
+		return
 	}
+	if e.held() {
+		version = max(version, e.item.Version())
+	}
+	s.forget(e.hash, version)
+	e.Delete()
 }
 
 // Adopt is Put for an item that comes from another store, where it was last used at the
@@ -86,6 +93,17 @@ func (s *Store) Forgotten() (version uint64) {
 		st := &s.stripes[i]
 		st.mu.Lock()
 		version = max(version, slices.Max(st.forgotten[:]))
+		st.mu.Unlock()
+	}
+	return version
+}
+
+// Evicted returns the highest version among the items that the store has evicted, or has had no room to adopt.
+func (s *Store) Evicted() (version uint64) {
+	for i := range s.stripes {
+		st := &s.stripes[i]
+		st.mu.Lock()
+		version = max(version, st.evicted)
 		st.mu.Unlock()
 	}
 	return version

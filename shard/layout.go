@@ -38,6 +38,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("shard: value limit of %d bytes is over half the memory of %d bytes", o.MaxValueBytes, o.MemoryBytes)
 	case o.Disk != nil && o.DiskValueBytes < item.MinStubValueBytes:
 		return fmt.Errorf("shard: values of %d bytes are too short for the disk: the least is %d", o.DiskValueBytes, item.MinStubValueBytes)
+	case o.Traces < 0:
+		return fmt.Errorf("shard: %d traces is fewer than none", o.Traces)
 	case o.MemoryBytes > maxMemoryBytes:
 		return fmt.Errorf("shard: memory of %d bytes is too large: the most is %d", o.MemoryBytes, int64(maxMemoryBytes))
 	}

@@ -113,6 +113,9 @@ func (e *Entry) allocate(p *plan, fields *item.Fields) (arena.Ref, item.Chain, e
 		if !fields.Tombstone && s.keepUsedSince == 0 {
 			s.bands[bandOf(p.itemBytes)].outOfMemory++
 		}
+		if isAdopting := s.keepUsedSince != 0; isAdopting {
+			s.evicted = max(s.evicted, fields.Version)
+		}
 		return arena.Nil, item.Chain{}, err
 	}
 	r := s.arena.Alloc(p.head)

@@ -129,6 +129,7 @@ func (s *stripe) evict(h Hash, r arena.Ref) {
 	if s.options.OnEvict != nil {
 		s.options.OnEvict(s.describe(it))
 	}
+	s.evicted = max(s.evicted, it.Version())
 	s.forget(h, it.Version())
 	s.remove(h, r)
 }

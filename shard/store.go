@@ -6,7 +6,8 @@
 //
 // A key belongs to one stripe, and everything between [Store.Lock] and
 // [Entry.Unlock] is atomic for that key. Each stripe keeps one LRU order across
-// all value sizes. Reads and writes allocate nothing. Methods of Store are safe
+// all value sizes. Reads and writes allocate nothing, but for
+// [Options.Traces]. Methods of Store are safe
 // for concurrent use unless they say otherwise, but a goroutine that holds an
 // Entry, or is inside a callback, may call only Hash and Prefetch.
 package shard
@@ -49,6 +50,9 @@ type Options struct {
 	// That is also done under NoEviction.
 	Disk           Disk
 	DiskValueBytes int
+	// Traces is about how many of the keys that have gone [Entry.Trace] can tell apart. Each
+	// takes 16 bytes of the Go heap, which is not part of MemoryBytes.
+	Traces int
 }
 
 // Store is a cache.
@@ -100,6 +104,7 @@ func newStore(o Options, l layout) (*Store, error) {
 		st := &s.stripes[i]
 		st.options = o
 		st.drops = s.drops.current
+		st.traces = newTraces((o.Traces + l.stripes - 1) / l.stripes)
 		st.sweep.due = endOfTime
 		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes))
 		st.setPageLimit(l.pages)

@@ -27,6 +27,8 @@ type stripe struct {
 	tombstones    int
 	writtenBytes  uint64
 	forgotten     [forgottenSlots]uint64 // the highest version that has gone from each group of keys
+	traces        traces
+	evicted       uint64 // the highest version that has gone for want of room
 	sweep         sweepState
 	counts        counts
 	bands         [maxBands]bandCounts
