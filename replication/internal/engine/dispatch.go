@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
@@ -63,7 +64,7 @@ func (d *dispatcher) logChange(change entry, now time.Duration) {
 	if !d.log.isOpen() {
 		d.log.begin(d.clock.stamp(now))
 	}
-	d.writes.open.note(change.position, d.log.openStamp)
+	d.writes.open.Note(change.position, d.log.openStamp)
 	if full := d.log.add(change); full {
 		d.log.seal(now)
 	}
@@ -73,7 +74,7 @@ func (d *dispatcher) logChange(change entry, now time.Duration) {
 func (d *dispatcher) noteLostChanges(ranges topology.Ranges, now time.Duration) {
 	stamp := d.clock.stamp(now)
 	d.writes.close(now)
-	d.writes.addPeriod(uniform(ranges, stamp), now)
+	d.writes.addPeriod(timeline.Uniform(ranges, stamp), now)
 	d.log.breakAt(stamp)
 }
 
@@ -161,8 +162,8 @@ func (d *dispatcher) feed(p *Peer, now time.Duration) {
 // wouldSeemBehind reports whether a report shows writes in the peer's ranges, beyond the place
 // that it has been told. If its ring is not quite this node's, a write may be in an arc that
 // it partly holds, and yet not be for it.
-func (p *Peer) wouldSeemBehind(wrote timeline) bool {
-	return !wrote.after(everywhere(p.out.marked)).And(p.in.claim.Held).Empty()
+func (p *Peer) wouldSeemBehind(wrote timeline.Timeline) bool {
+	return !wrote.After(timeline.Everywhere(p.out.marked)).And(p.in.claim.Held).Empty()
 }
 
 // skipGap tells a peer that some changes are no longer to be had, and where they were.
@@ -171,7 +172,7 @@ func (d *dispatcher) skipGap(p *Peer, now time.Duration) {
 		if !p.out.hasSentGap() {
 			p.out.doubt = nil
 		}
-		p.out.doubt = p.out.doubt.Or(d.writes.upToNow(now).after(everywhere(p.out.cursor)))
+		p.out.doubt = p.out.doubt.Or(d.writes.upToNow(now).After(timeline.Everywhere(p.out.cursor)))
 		p.out.due |= dueClaim
 	} else {
 		p.out.reportRecentWrites()

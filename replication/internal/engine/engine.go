@@ -192,8 +192,8 @@ func (e *Engine) decide(now time.Duration) (viewChanged bool) {
 	view := e.members.view
 	if e.members.changed {
 		view = e.members.assign(e.life.publicState(), now)
-		e.dispatcher.writes.open.follow(view)
-		e.filler.refused.follow(view)
+		e.dispatcher.writes.open.Follow(view)
+		e.filler.refused.Follow(view)
 		e.holdings.changed = true
 	}
 	standingChanged := e.reviewer.review(view, now)

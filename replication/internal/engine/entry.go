@@ -149,3 +149,20 @@ func (r *record) isWellFormed() bool {
 	wantsKey := r.kind <= kindHotChanged
 	return wantsKey == (len(r.key) > 0)
 }
+
+// varints reads numbers off the front of data. Once one is malformed, all are zero.
+type varints struct {
+	data   []byte
+	failed bool
+}
+
+func (v *varints) next() uint64 {
+	number, size := binary.Uvarint(v.data)
+	if size <= 0 {
+		v.data = nil
+		v.failed = true
+		return 0
+	}
+	v.data = v.data[size:]
+	return number
+}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -37,7 +38,7 @@ type filler struct {
 
 	// refused is where late changes could not be stored, with a reading that is after them.
 	// A peer that had them in time can fill those in.
-	refused   arcReadings
+	refused   timeline.Arcs
 	refusedAt time.Duration
 }
 
@@ -51,25 +52,25 @@ func (f *filler) noteRefusal(writer *run, r *record, now time.Duration) {
 		// Its version is its item's, and says nothing of when it was made.
 		wasHeldUp = writer.isFarAhead()
 	}
-	awaitsFill := r.version < h.oldest.at(r.position)
+	awaitsFill := r.version < h.oldest.At(r.position)
 	if wasHeldUp && !awaitsFill {
 		f.noteHole(r, now)
 	}
 }
 
 func (f *filler) noteHole(r *record, now time.Duration) {
-	f.refused.note(r.position, hlc.Token(r.version)+hlc.Span(time.Microsecond))
+	f.refused.Note(r.position, hlc.Token(r.version)+hlc.Span(time.Microsecond))
 	f.refusedAt = now
 }
 
 // admitRefusals records that some ranges are less complete than they were.
 func (f *filler) admitRefusals(now time.Duration) {
-	if f.refused.isEmpty() || now-f.refusedAt < refusalLull {
+	if f.refused.IsEmpty() || now-f.refusedAt < refusalLull {
 		return
 	}
-	holes := f.refused.take()
+	holes := f.refused.Take()
 	f.holdings.lose(holes)
-	f.cancel(holes.after(nil)) // they may have passed those keys before their source had the changes
+	f.cancel(holes.After(nil)) // they may have passed those keys before their source had the changes
 	f.ask = f.barriers.ask(now)
 }
 
@@ -101,10 +102,10 @@ func (f *filler) requestAll(now time.Duration) {
 	sources := slices.DeleteFunc(slices.Clone(f.members.peers), func(p *Peer) bool { return p.contact != inStep })
 	for _, p := range sources {
 		offer := p.offer()
-		deepest = deepest.earlierOf(offer.CompleteFrom, offer.Held.And(open))
+		deepest = deepest.EarlierOf(offer.CompleteFrom, offer.Held.And(open))
 		open = open.Without(p.in.request().Ranges)
 	}
-	open = open.And(h.completeFrom.after(deepest))
+	open = open.And(h.completeFrom.After(deepest))
 	if !open.Empty() && f.peersAreBlank() {
 		h.beginFill(open, deepest)
 		h.endFill(open, deepest)
@@ -117,7 +118,7 @@ func (f *filler) requestAll(now time.Duration) {
 				return
 			}
 			offer := p.offer()
-			ranges := open.And(offer.Held).Without(offer.CompleteFrom.after(deepest))
+			ranges := open.And(offer.Held).Without(offer.CompleteFrom.After(deepest))
 			if mustServe {
 				ranges = ranges.Without(offer.Unfilled)
 			}
@@ -188,8 +189,8 @@ func (f *filler) tellOfMissedWrites(source *Peer, b *basis) (found bool) {
 		if b.isCurrentWith(r, source) || r.latest <= b.Heard[r.boot] {
 			continue
 		}
-		accounted := b.Oldest.laterOf(everywhere(b.Heard[r.boot]))
-		if !r.wrote.after(accounted).And(b.Ranges).Empty() {
+		accounted := b.Oldest.LaterOf(timeline.Everywhere(b.Heard[r.boot]))
+		if !r.wrote.After(accounted).And(b.Ranges).Empty() {
 			source.out.reportRun(r)
 			found = true
 		}
@@ -205,7 +206,7 @@ func (f *filler) skipWhatCannotMatter(b *basis) {
 			f.ledger.enter(boot)
 		}
 	}
-	oldest := f.holdings.oldest.earliestIn(f.holdings.held)
+	oldest := f.holdings.oldest.EarliestIn(f.holdings.held)
 	for _, r := range f.ledger.runs {
 		if !r.isLive() {
 			r.heard = max(r.heard, min(oldest, b.Heard[r.boot]))
@@ -235,7 +236,7 @@ func (b *basis) isCurrentWith(r *run, source *Peer) bool {
 // takeItem refuses what the basis does not cover, such as the rest of a fill that was cancelled.
 func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
 	h := f.holdings
-	isTooOld := r.version < h.oldest.at(r.position)
+	isTooOld := r.version < h.oldest.At(r.position)
 	if source.legacy && isTooOld { // it sends no basis
 		h.beginFill(source.in.claim.Held.And(h.held), nil)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -183,7 +184,7 @@ func (e *Engine) receiveFlushes(news flushNews, now time.Duration) error {
 		}
 	}
 	if missed != 0 {
-		e.reviewer.drop(everywhere(missed), "this node was away for so many flush_prefix commands that some are forgotten", now)
+		e.reviewer.drop(timeline.Everywhere(missed), "this node was away for so many flush_prefix commands that some are forgotten", now)
 	}
 	for _, f := range news.Prefixes {
 		e.takeFlush(f, now)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
 // The versions of the stream. docs/replication.md has both formats.
@@ -82,10 +83,10 @@ type fillRequest struct {
 
 // A basis is what a fill's items are good for. The receiver takes it over with them.
 type basis struct {
-	ID           uint64          `json:"id"`
-	Ranges       topology.Ranges `json:"ranges"`
-	Oldest       timeline        `json:"oldest,omitempty"`
-	CompleteFrom timeline        `json:"complete_from,omitempty"`
+	ID           uint64            `json:"id"`
+	Ranges       topology.Ranges   `json:"ranges"`
+	Oldest       timeline.Timeline `json:"oldest,omitempty"`
+	CompleteFrom timeline.Timeline `json:"complete_from,omitempty"`
 	// Current has the boots of the runs whose changes the source is receiving.
 	Current []uint64 `json:"current,omitempty"`
 	// Heard has the source's place in the log of each other run that it knows of.
@@ -126,9 +127,9 @@ type testimony struct {
 
 // evidence is what is known of one run.
 type evidence struct {
-	Boot  uint64   `json:"boot"`
-	Wrote timeline `json:"wrote,omitempty"`
-	Seen  sighting `json:"seen,omitzero"`
+	Boot  uint64            `json:"boot"`
+	Wrote timeline.Timeline `json:"wrote,omitempty"`
+	Seen  sighting          `json:"seen,omitzero"`
 	// Unwitnessed is the end of an absence of the sender's, in which nobody can vouch for the run.
 	Unwitnessed uint64 `json:"unwitnessed,omitempty"`
 	// Met goes with Unwitnessed. It is when the sender first had the run as a member, if it ever did.

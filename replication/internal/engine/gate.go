@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -29,7 +30,7 @@ type Gate struct {
 
 // hidden is the items that a purge has yet to reach.
 type hidden struct {
-	below  timeline
+	below  timeline.Timeline
 	latest uint64
 }
 
@@ -86,7 +87,7 @@ func (g *Gate) IsFilling(key []byte) bool {
 // Hides reports whether an item is one that a purge has yet to reach.
 func (g *Gate) Hides(key []byte, version uint64) bool {
 	h := g.hidden.Load()
-	return h != nil && version < h.latest && version < h.below.at(ring.Position(key))
+	return h != nil && version < h.latest && version < h.below.At(ring.Position(key))
 }
 
 // doubts reports whether an item must not be served, for either reason.
@@ -113,11 +114,11 @@ func (g *Gate) setTimes(openUntil, holdUntil time.Duration) {
 	g.openUntil.Store(int64(openUntil))
 }
 
-func (g *Gate) hide(below timeline) {
+func (g *Gate) hide(below timeline.Timeline) {
 	if len(below) == 0 {
 		g.hidden.Store(nil)
 	} else {
-		g.hidden.Store(&hidden{below, below.latest()})
+		g.hidden.Store(&hidden{below, below.Latest()})
 	}
 }
 

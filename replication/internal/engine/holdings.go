@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
 const (
@@ -26,7 +27,7 @@ type holdings struct {
 	// replicas, the one for which that is earlier is the deeper.
 	// This node has followed the range's changes from followedFrom on. An older change
 	// that arrives may have been replaced already, by one that left no trace here.
-	oldest, completeFrom, followedFrom timeline
+	oldest, completeFrom, followedFrom timeline.Timeline
 	latestFollowedFrom                 uint64
 
 	// These are subsets of held, which review works out.
@@ -46,35 +47,35 @@ type holdings struct {
 // gain starts to hold some ranges, with nothing in them from before a reading.
 func (h *holdings) gain(ranges topology.Ranges, reading uint64) {
 	h.held = h.held.Or(ranges)
-	h.startAfresh(uniform(ranges, reading))
+	h.startAfresh(timeline.Uniform(ranges, reading))
 }
 
 // startAfresh records that the items below some readings are being dropped.
-func (h *holdings) startAfresh(below timeline) {
-	below = below.within(h.held)
-	h.oldest = h.oldest.laterOf(below)
-	h.completeFrom = h.completeFrom.laterOf(below)
-	h.setFollowedFrom(h.followedFrom.laterOf(below))
+func (h *holdings) startAfresh(below timeline.Timeline) {
+	below = below.Within(h.held)
+	h.oldest = h.oldest.LaterOf(below)
+	h.completeFrom = h.completeFrom.LaterOf(below)
+	h.setFollowedFrom(h.followedFrom.LaterOf(below))
 }
 
 func (h *holdings) release(ranges topology.Ranges) {
 	h.held = h.held.Without(ranges)
 	h.surplus = h.surplus.Without(ranges)
 	h.releasing = nil
-	h.oldest = h.oldest.outside(ranges)
-	h.completeFrom = h.completeFrom.outside(ranges)
-	h.setFollowedFrom(h.followedFrom.outside(ranges))
+	h.oldest = h.oldest.Outside(ranges)
+	h.completeFrom = h.completeFrom.Outside(ranges)
+	h.setFollowedFrom(h.followedFrom.Outside(ranges))
 }
 
-func (h *holdings) setFollowedFrom(readings timeline) {
+func (h *holdings) setFollowedFrom(readings timeline.Timeline) {
 	h.followedFrom = readings
-	h.latestFollowedFrom = readings.latest()
+	h.latestFollowedFrom = readings.Latest()
 	h.changed = true
 }
 
 // followed reports whether this node was following a position's changes at a version.
 func (h *holdings) followed(position uint32, version uint64) bool {
-	return version >= h.latestFollowedFrom || version >= h.followedFrom.at(position)
+	return version >= h.latestFollowedFrom || version >= h.followedFrom.At(position)
 }
 
 // hasDropped reports whether an item of some version would have been purged from a position.
@@ -83,14 +84,14 @@ func (h *holdings) hasDropped(position uint32, version uint64) bool {
 }
 
 // beginFill makes room for a peer's items, which are older than those here.
-func (h *holdings) beginFill(ranges topology.Ranges, peersOldest timeline) {
-	h.oldest = h.oldest.earlierOf(peersOldest, ranges)
+func (h *holdings) beginFill(ranges topology.Ranges, peersOldest timeline.Timeline) {
+	h.oldest = h.oldest.EarlierOf(peersOldest, ranges)
 	h.changed = true
 }
 
 // endFill records that this node has all of a peer's items in some ranges.
-func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline) {
-	h.completeFrom = h.completeFrom.earlierOf(peersCompleteFrom, ranges).laterOf(h.oldest)
+func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline.Timeline) {
+	h.completeFrom = h.completeFrom.EarlierOf(peersCompleteFrom, ranges).LaterOf(h.oldest)
 	h.changed = true
 }
 
@@ -98,33 +99,33 @@ func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline) {
 // node had refused a change, and so counted as the shallower. Counting as the deeper by the
 // least amount has the peer ask for those items in turn.
 func (h *holdings) outdoSource(b *basis) {
-	hasOlderItems := b.Oldest.after(h.oldest).And(b.Ranges)
-	justBefore := b.CompleteFrom.mapped(func(reading uint64) uint64 { return reading - 1 })
-	h.endFill(hasOlderItems.Without(h.completeFrom.after(b.CompleteFrom)), justBefore)
+	hasOlderItems := b.Oldest.After(h.oldest).And(b.Ranges)
+	justBefore := b.CompleteFrom.Mapped(func(reading uint64) uint64 { return reading - 1 })
+	h.endFill(hasOlderItems.Without(h.completeFrom.After(b.CompleteFrom)), justBefore)
 }
 
 // lose records that some ranges lack items from before their readings.
-func (h *holdings) lose(before timeline) {
-	h.completeFrom = h.completeFrom.laterOf(before.within(h.held))
+func (h *holdings) lose(before timeline.Timeline) {
+	h.completeFrom = h.completeFrom.LaterOf(before.Within(h.held))
 	h.changed = true
 }
 
 // correct applies a correction of this node's clock to every reading.
 func (h *holdings) correct(corrected func(reading uint64) uint64) {
-	h.oldest = h.oldest.mapped(corrected)
-	h.completeFrom = h.completeFrom.mapped(corrected).laterOf(h.oldest)
-	h.setFollowedFrom(h.followedFrom.mapped(corrected).laterOf(h.oldest))
+	h.oldest = h.oldest.Mapped(corrected)
+	h.completeFrom = h.completeFrom.Mapped(corrected).LaterOf(h.oldest)
+	h.setFollowedFrom(h.followedFrom.Mapped(corrected).LaterOf(h.oldest))
 }
 
 // deeperAt returns where a peer's replica is deeper than this node's.
 func (h *holdings) deeperAt(peers *standing) topology.Ranges {
-	return h.completeFrom.after(peers.CompleteFrom).And(peers.Held)
+	return h.completeFrom.After(peers.CompleteFrom).And(peers.Held)
 }
 
 // coveredBy returns where a peer could take this node's place: it serves the range, means
 // to keep it, and has all that this node has.
 func (h *holdings) coveredBy(peers *standing) topology.Ranges {
-	shallower := peers.CompleteFrom.after(h.completeFrom)
+	shallower := peers.CompleteFrom.After(h.completeFrom)
 	return peers.served().Without(peers.Surplus).Without(shallower)
 }
 
@@ -142,9 +143,9 @@ func (h *holdings) planRelease(safe topology.Ranges, at time.Duration) {
 type standing struct {
 	Held topology.Ranges `json:"held,omitempty"`
 	// Unfilled is what readers should get from another member if they can.
-	Unfilled     topology.Ranges `json:"unfilled,omitempty"`
-	Surplus      topology.Ranges `json:"surplus,omitempty"`
-	CompleteFrom timeline        `json:"complete_from,omitempty"`
+	Unfilled     topology.Ranges   `json:"unfilled,omitempty"`
+	Surplus      topology.Ranges   `json:"surplus,omitempty"`
+	CompleteFrom timeline.Timeline `json:"complete_from,omitempty"`
 	// IsAside means that the node refuses routers, and is about to exit.
 	IsAside bool `json:"aside,omitempty"`
 }
@@ -165,7 +166,7 @@ func (s *standing) isPartProgressFrom(earlier *standing) bool {
 		return false
 	}
 	servesLess := !s.Unfilled.Without(earlier.Unfilled).Empty()
-	isShallower := !s.CompleteFrom.after(earlier.CompleteFrom).Empty()
+	isShallower := !s.CompleteFrom.After(earlier.CompleteFrom).Empty()
 	return !servesLess && !isShallower
 }
 

@@ -144,7 +144,7 @@ func (c *hotCopies) takeItem(p *Peer, r *record, hash shard.Hash, horizon uint64
 	c.items.store.Reserve(hash, len(r.value), seconds(now))
 	if c.holdings.held.Contains(r.position) {
 		// Replication keeps the item up, but it may have been evicted.
-		if !r.isDelete() && r.version >= c.holdings.oldest.at(r.position) {
+		if !r.isDelete() && r.version >= c.holdings.oldest.At(r.position) {
 			r.kind = kindFill
 			c.items.takeFill(r, hash, horizon, now)
 		}

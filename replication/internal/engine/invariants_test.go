@@ -37,7 +37,7 @@ func (n *simNode) isAtRest() bool {
 	h := &n.holdings
 	isMoving := !n.reviewer.ringIsCalm || !h.shallow.Empty() || !h.blocked.Empty() || !h.releasing.Empty()
 	isUnsettled := isMoving || h.changed || n.members.changed || n.reviewer.announcer.pending
-	isBusy := n.purger.isBusy() || !n.filler.refused.isEmpty() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
+	isBusy := n.purger.isBusy() || !n.filler.refused.IsEmpty() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
 	if n.life.phase != serving || isUnsettled || isBusy {
 		return false
 	}
@@ -68,11 +68,11 @@ func (n *simNode) checkHoldings() error {
 	}
 	*before = *h
 	switch {
-	case !h.oldest.after(h.completeFrom).Empty() || !h.oldest.after(h.followedFrom).Empty():
+	case !h.oldest.After(h.completeFrom).Empty() || !h.oldest.After(h.followedFrom).Empty():
 		return errors.New("a range is complete, or followed, from before its oldest item")
-	case !slices.Equal(h.followedFrom.after(nil), h.held):
+	case !slices.Equal(h.followedFrom.After(nil), h.held):
 		return errors.New("the ranges that are followed are not those that are held")
-	case !h.completeFrom.after(nil).Without(h.held).Empty():
+	case !h.completeFrom.After(nil).Without(h.held).Empty():
 		return errors.New("a range that is not held is complete")
 	case !n.life.knowsItsRanges() && !h.held.Empty():
 		return errors.New("it holds ranges before it has met the others")
@@ -87,11 +87,11 @@ func (n *simNode) checkItems() error {
 	var e shard.Entry
 	n.lock(&e, k)
 	defer e.Unlock()
-	if e.Found() && e.Meta().Version < n.holdings.oldest.at(key.position) && !n.gate.Hides(key.name, e.Meta().Version) {
+	if e.Found() && e.Meta().Version < n.holdings.oldest.At(key.position) && !n.gate.Hides(key.name, e.Meta().Version) {
 		return fmt.Errorf("key%d is older than its range's oldest item", k)
 	}
 	for _, r := range n.ledger.runs {
-		isUnheard := r.wrote.at(key.position) > max(r.heard, n.holdings.oldest.at(key.position))
+		isUnheard := r.wrote.At(key.position) > max(r.heard, n.holdings.oldest.At(key.position))
 		if isUnheard && n.holds(k) && n.gate.KeyAccess(key.name, n.now()) == Open {
 			return fmt.Errorf("key%d is served, though the ledger shows a write in its range that has not been heard", k)
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
 const (
@@ -46,7 +47,7 @@ type run struct {
 	peer *Peer // nil unless it is the run that this node has at its address
 
 	// wrote is when it last took a client's write in each range. That is complete up to latest.
-	wrote  timeline
+	wrote  timeline.Timeline
 	latest uint64
 	// heard is the place in its log up to which this node has every change that
 	// matters to what it holds.
@@ -151,11 +152,11 @@ func (r *run) learn(news evidence) (wroteMore bool) {
 	if news.Seen.At > r.seen.At {
 		r.seen = news.Seen
 	}
-	latest := news.Wrote.latest()
+	latest := news.Wrote.Latest()
 	if latest <= r.latest {
 		return false
 	}
-	r.wrote = r.wrote.laterOf(news.Wrote)
+	r.wrote = r.wrote.LaterOf(news.Wrote)
 	r.latest = latest
 	return true
 }
@@ -167,7 +168,7 @@ func (r *run) weigh(h *holdings) {
 	if r.latest <= r.heard {
 		return
 	}
-	r.behind = r.wrote.after(h.oldest.laterOf(everywhere(r.heard))).And(h.held)
+	r.behind = r.wrote.After(h.oldest.LaterOf(timeline.Everywhere(r.heard))).And(h.held)
 	if r.behind.Empty() {
 		r.heard = r.latest
 	}
@@ -252,10 +253,10 @@ func (r *run) patience() time.Duration {
 
 // writeOff gives up on the run's changes. It returns the readings below which
 // this node's items may have been replaced by them.
-func (r *run) writeOff(c *clock) (stale timeline) {
-	stale = r.wrote.within(r.behind)
+func (r *run) writeOff(c *clock) (stale timeline.Timeline) {
+	stale = r.wrote.Within(r.behind)
 	if r.isUnvouched(c) && !r.absence.wasAside {
-		stale = stale.laterOf(uniform(r.unconfirmed(c), c.At(r.absence.until)))
+		stale = stale.LaterOf(timeline.Uniform(r.unconfirmed(c), c.At(r.absence.until)))
 		if r.mayHaveStoodIn(c) {
 			r.unwitnessed = c.At(r.absence.until)
 		}
@@ -270,13 +271,13 @@ func (r *run) writeOff(c *clock) (stale timeline) {
 
 // skipTo gives up on the run's changes up to a place, which its log no longer has.
 // It returns the readings below which this node's items may have been replaced by them.
-func (r *run) skipTo(place uint64, h *holdings) (stale timeline) {
+func (r *run) skipTo(place uint64, h *holdings) (stale timeline.Timeline) {
 	r.weigh(h)
 	if place <= r.heard {
 		return nil
 	}
 	r.heard = place
-	return r.wrote.within(r.behind).mapped(func(wrote uint64) uint64 { return min(wrote, place) })
+	return r.wrote.Within(r.behind).Mapped(func(wrote uint64) uint64 { return min(wrote, place) })
 }
 
 // digest says how much this node knows, so that a peer can send it the rest.

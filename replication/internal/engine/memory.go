@@ -8,6 +8,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/ring"
 )
 
@@ -24,10 +25,10 @@ type Memory struct {
 	Reading  uint64   `json:"reading"`
 	Ancestry Ancestry `json:"ancestry"`
 
-	Held         topology.Ranges `json:"held,omitempty"`
-	Oldest       timeline        `json:"oldest,omitempty"`
-	CompleteFrom timeline        `json:"complete_from,omitempty"`
-	FollowedFrom timeline        `json:"followed_from,omitempty"`
+	Held         topology.Ranges   `json:"held,omitempty"`
+	Oldest       timeline.Timeline `json:"oldest,omitempty"`
+	CompleteFrom timeline.Timeline `json:"complete_from,omitempty"`
+	FollowedFrom timeline.Timeline `json:"followed_from,omitempty"`
 
 	Members []topology.Member `json:"members,omitempty"` // the others that had a place on the ring
 	Runs    []rememberedRun   `json:"runs,omitempty"`    // with the one that stopped
@@ -65,7 +66,7 @@ func (e *Engine) Remember(now time.Duration) (*Memory, error) {
 	e.noticeStall(now)
 	e.dispatcher.emptyJournals(now)
 	h := &e.holdings
-	h.lose(e.filler.refused.take())
+	h.lose(e.filler.refused.Take())
 	m := &Memory{
 		Reading: e.clock.stamp(now), Ancestry: e.ancestry(now),
 		Held: h.held, Oldest: h.oldest, CompleteFrom: h.completeFrom, FollowedFrom: h.followedFrom,
@@ -85,7 +86,7 @@ func (e *Engine) Remember(now time.Duration) (*Memory, error) {
 		m.Runs = append(m.Runs, r.remember(&e.clock, now))
 	}
 	own := evidence{Boot: e.members.self.Boot, Wrote: e.dispatcher.writes.upToNow(now), Seen: sighting{At: m.Reading, Left: true}}
-	m.Runs = append(m.Runs, rememberedRun{evidence: own, Heard: own.Wrote.latest(), IsAccountedFor: true})
+	m.Runs = append(m.Runs, rememberedRun{evidence: own, Heard: own.Wrote.Latest(), IsAccountedFor: true})
 	return m, nil
 }
 
@@ -117,7 +118,7 @@ func (e *Engine) Keeps(key []byte, version uint64) bool {
 func (m *Memory) Validate() error {
 	isInvalid := func(member topology.Member) bool { return member.Validate() != nil }
 	isMalformed := func(f prefixFlush) bool { return !f.isWellFormed() }
-	areHoldingsSound := slices.Equal(m.FollowedFrom.after(nil), m.Held) && m.Oldest.after(m.FollowedFrom).Empty()
+	areHoldingsSound := slices.Equal(m.FollowedFrom.After(nil), m.Held) && m.Oldest.After(m.FollowedFrom).Empty()
 	if !areHoldingsSound || !m.Pins.valid() || slices.ContainsFunc(m.Members, isInvalid) || slices.ContainsFunc(m.Prefixes, isMalformed) {
 		return errors.New("what it says of the cluster is malformed")
 	}
@@ -137,7 +138,7 @@ func (e *Engine) Recall(m *Memory, isWhole bool, now time.Duration) {
 	h.held, h.oldest, h.completeFrom = m.Held, m.Oldest, m.CompleteFrom
 	h.setFollowedFrom(m.FollowedFrom)
 	if !isWhole {
-		h.lose(everywhere(m.Reading))
+		h.lose(timeline.Everywhere(m.Reading))
 	}
 
 	ask := e.barriers.ask(now)
@@ -209,7 +210,7 @@ func (e *Engine) noteLegacyMeeting(reading uint64, now time.Duration) {
 		}
 	}
 	e.clock.keepUpWith(reading, now)
-	e.reviewer.drop(everywhere(e.clock.stamp(now)), "a member of the first release has run since this node saved its items", now)
+	e.reviewer.drop(timeline.Everywhere(e.clock.stamp(now)), "a member of the first release has run since this node saved its items", now)
 }
 
 func (r *run) forgetWrites() {

@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -16,7 +17,7 @@ type purger struct {
 	items *items
 
 	// running is what the scan under way removes, and queued is for the next one.
-	running, queued timeline
+	running, queued timeline.Timeline
 	cursor          shard.Cursor
 	// Streams read the store as they send, so a scan would turn this node's own writes into
 	// deletes. It waits until the log has been delivered up to awaited, or until startBy.
@@ -27,9 +28,9 @@ type purger struct {
 func (p *purger) isBusy() bool { return len(p.running) > 0 || len(p.queued) > 0 }
 
 // condemn has the items below some readings removed.
-func (p *purger) condemn(below timeline) {
-	p.queued = p.queued.laterOf(below)
-	p.items.gate.hide(p.running.laterOf(p.queued))
+func (p *purger) condemn(below timeline.Timeline) {
+	p.queued = p.queued.LaterOf(below)
+	p.items.gate.hide(p.running.LaterOf(p.queued))
 }
 
 // step takes the purge a little further, given the place up to which the log has been
@@ -46,10 +47,10 @@ func (p *purger) step(logEnd, delivered uint64, now time.Duration) (more bool) {
 	}
 	p.awaited = 0
 
-	latest := p.running.latest()
+	latest := p.running.Latest()
 	more = p.items.scan(&p.cursor, now, func(found entry) {
 		if found.version < latest {
-			p.removeIfBelow(found.key, p.running.at(ring.Position(found.key)), now)
+			p.removeIfBelow(found.key, p.running.At(ring.Position(found.key)), now)
 		}
 	})
 	if !more {
@@ -73,7 +74,7 @@ func (p *purger) removeIfBelow(key []byte, reading uint64, now time.Duration) {
 
 // correct applies a correction of this node's clock to what is condemned.
 func (p *purger) correct(corrected func(reading uint64) uint64) {
-	all := p.running.laterOf(p.queued).mapped(corrected)
+	all := p.running.LaterOf(p.queued).Mapped(corrected)
 	p.running, p.queued = nil, nil
 	p.condemn(all)
 }

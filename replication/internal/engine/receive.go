@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -242,7 +243,7 @@ func (e *Engine) receiveGap(p *Peer, place uint64, now time.Duration) {
 	reason := "the log of " + p.member.Addr + " overflowed before this node had read it"
 	switch {
 	case p.legacy:
-		e.reviewer.drop(uniform(p.in.claim.Doubt, min(place+1, e.clock.stamp(now))), reason, now)
+		e.reviewer.drop(timeline.Uniform(p.in.claim.Doubt, min(place+1, e.clock.stamp(now))), reason, now)
 	case p.in.isResumed():
 		e.reviewer.drop(p.run.skipTo(place, &e.holdings), reason, now)
 	}

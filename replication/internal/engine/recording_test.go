@@ -78,7 +78,7 @@ func replay(t *testing.T, version int) {
 	if m := sender.Member(); m.State != topology.Ready || sender.in.claim.served().Share() != 1 || len(n.readers["pinned"]) == 0 {
 		t.Errorf("the sender is %+v, has filled %v, and has promoted %v", m, sender.in.claim.served(), n.readers)
 	}
-	if version > LegacyVersion && sender.run.wrote.at(ring.Position([]byte("changed"))) == 0 {
+	if version > LegacyVersion && sender.run.wrote.At(ring.Position([]byte("changed"))) == 0 {
 		t.Error("the ledger has no report of the sender's writes")
 	}
 	for key, want := range map[string]string{

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/fifo"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
 const (
@@ -27,25 +28,25 @@ const (
 // A write's reading is the stamp of its segment of the log. So a peer that has been sent the
 // write has also been told a place that covers it.
 type ownWrites struct {
-	open    arcReadings // the period that is under way
+	open    timeline.Arcs // the period that is under way
 	closeAt time.Duration
 	waiting fifo.Queue[period] // closed, and too recent to report
 	// justClosed is what has been closed since the dispatcher last looked.
-	justClosed timeline
+	justClosed timeline.Timeline
 
-	reported   timeline
+	reported   timeline.Timeline
 	reportedTo uint64 // the latest reading in reported
 }
 
 // A period is the writes of up to one reportInterval.
 type period struct {
-	wrote    timeline
+	wrote    timeline.Timeline
 	reportAt time.Duration
 }
 
 // takeClosed ends the open period if it is time. It returns the writes of all
 // the periods that have ended since the last call.
-func (w *ownWrites) takeClosed(now time.Duration) timeline {
+func (w *ownWrites) takeClosed(now time.Duration) timeline.Timeline {
 	if now >= w.closeAt {
 		w.close(now)
 	}
@@ -55,23 +56,23 @@ func (w *ownWrites) takeClosed(now time.Duration) timeline {
 }
 
 func (w *ownWrites) close(now time.Duration) {
-	if !w.open.isEmpty() {
-		w.addPeriod(w.open.take(), now)
+	if !w.open.IsEmpty() {
+		w.addPeriod(w.open.Take(), now)
 		w.closeAt = now + reportInterval
 	}
 }
 
-func (w *ownWrites) addPeriod(wrote timeline, now time.Duration) {
+func (w *ownWrites) addPeriod(wrote timeline.Timeline, now time.Duration) {
 	w.waiting.Push(period{wrote, now + reportDelay})
-	w.justClosed = w.justClosed.laterOf(wrote)
+	w.justClosed = w.justClosed.LaterOf(wrote)
 }
 
 // reportDue adds the periods that are old enough to what is reported.
 func (w *ownWrites) reportDue(now time.Duration) {
 	for w.waiting.Len() > 0 && w.waiting.At(0).reportAt <= now {
 		wrote := w.waiting.Pop().wrote
-		w.reported = w.reported.laterOf(wrote)
-		w.reportedTo = max(w.reportedTo, wrote.latest())
+		w.reported = w.reported.LaterOf(wrote)
+		w.reportedTo = max(w.reportedTo, wrote.Latest())
 	}
 }
 
@@ -83,16 +84,16 @@ func (w *ownWrites) reportAll(now time.Duration) {
 
 // upToNow returns every write, reported or not. It is for a peer that is known to have
 // missed some, and so needs no allowance for those in flight.
-func (w *ownWrites) upToNow(now time.Duration) timeline {
+func (w *ownWrites) upToNow(now time.Duration) timeline.Timeline {
 	w.close(now)
 	all := w.reported
 	for i := range w.waiting.Len() {
-		all = all.laterOf(w.waiting.At(i).wrote)
+		all = all.LaterOf(w.waiting.At(i).wrote)
 	}
 	return all
 }
 
-func (w *ownWrites) allReported() bool { return w.open.isEmpty() && w.waiting.Len() == 0 }
+func (w *ownWrites) allReported() bool { return w.open.IsEmpty() && w.waiting.Len() == 0 }
 
 // A witnessChoice picks a node's prompt witnesses, from peers that are offered in a fixed order.
 type witnessChoice struct {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
 // ringCalm is how long the members must stay as they are before a range counts as surplus. Each
@@ -36,7 +37,7 @@ type reviewer struct {
 	isGainPutOff bool
 	gainBy       time.Duration
 	// comparedFrom is this node's depth when it last compared its replicas with its peers'.
-	comparedFrom timeline
+	comparedFrom timeline.Timeline
 }
 
 // A Drop is the purge of items that changes which never arrived may have replaced.
@@ -103,7 +104,7 @@ func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
 		condemned = topology.WholeRing() // until now it could not tell strays from other items
 	}
 	v.holdings.gain(gained, reading)
-	v.purger.condemn(uniform(condemned, reading))
+	v.purger.condemn(timeline.Uniform(condemned, reading))
 	v.filler.ask = v.barriers.ask(now)
 	for _, p := range v.members.peers {
 		p.resume(v.clock.stamp(now)) // so far it has left out the changes in these ranges
@@ -167,7 +168,7 @@ func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
 		return
 	}
 	h.release(ranges)
-	v.purger.condemn(uniform(ranges, v.clock.stamp(now)))
+	v.purger.condemn(timeline.Uniform(ranges, v.clock.stamp(now)))
 	v.filler.cancel(ranges)
 }
 
@@ -222,15 +223,15 @@ func (v *reviewer) hasHeardAllWitnesses(now time.Duration) bool {
 }
 
 // drop removes items that may have been replaced. They are filled again if a peer has them.
-func (v *reviewer) drop(below timeline, reason string, now time.Duration) {
+func (v *reviewer) drop(below timeline.Timeline, reason string, now time.Duration) {
 	v.holdings.changed = true
-	below = below.within(below.after(v.holdings.oldest).And(v.holdings.held))
+	below = below.Within(below.After(v.holdings.oldest).And(v.holdings.held))
 	if len(below) == 0 {
 		return
 	}
 	v.holdings.startAfresh(below)
 	v.purger.condemn(below)
-	ranges := below.after(nil)
+	ranges := below.After(nil)
 	v.filler.cancel(ranges)
 	v.onDrop(Drop{Reason: reason, Share: ranges.Share() / v.holdings.held.Share()})
 	v.filler.ask = v.barriers.ask(now)

@@ -99,7 +99,7 @@ func (e *Engine) NextFrame(p *Peer, dst []byte, sender Sender, now time.Duration
 
 func (e *Engine) claimFor(p *Peer) claim {
 	// A change from before the oldest item here can have replaced nothing.
-	oldest := min(e.holdings.oldest.earliestIn(e.holdings.held), e.clock.At(e.life.advanced))
+	oldest := min(e.holdings.oldest.EarliestIn(e.holdings.held), e.clock.At(e.life.advanced))
 	after := max(p.run.heard, oldest)
 	if !p.in.isResumed() {
 		p.in.resumeAfter = max(p.in.resumeAfter, after)
@@ -119,9 +119,9 @@ func (e *Engine) testimonyFor(p *Peer, now time.Duration) (t testimony) {
 	if due.recent || due.digest != nil && due.digest.Meeting {
 		own = e.dispatcher.writes.upToNow(now)
 	}
-	if own = own.since(p.out.reportedTo); len(own) > 0 {
+	if own = own.Since(p.out.reportedTo); len(own) > 0 {
 		t.Runs = append(t.Runs, evidence{Boot: e.members.self.Boot, Wrote: own})
-		p.out.reportedTo = own.latest()
+		p.out.reportedTo = own.Latest()
 	}
 	for _, r := range due.runs {
 		t.Runs = append(t.Runs, r.evidence(&e.clock, now))

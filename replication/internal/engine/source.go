@@ -161,7 +161,7 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 	// The basis must show any holes that this node has just found in its own ranges. It finds
 	// a value that its disk has lost only when it comes to send it.
 	hasSentAll := !more && p.out.outbox.sent >= job.lastEnd
-	if hasSentAll && s.filler.refused.isEmpty() {
+	if hasSentAll && s.filler.refused.IsEmpty() {
 		job.stage = sent
 		s.updateBasis(p, job)
 		p.out.outbox.push(entry{kind: kindFilled, version: job.request.ID})
@@ -176,8 +176,8 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 func (s *fillSource) updateBasis(p *Peer, job *fillJob) {
 	h, b := s.holdings, &job.basis
 	b.Ranges = b.Ranges.And(h.held)
-	b.Oldest = h.oldest.within(b.Ranges)
-	b.CompleteFrom = b.CompleteFrom.laterOf(h.completeFrom).within(b.Ranges)
+	b.Oldest = h.oldest.Within(b.Ranges)
+	b.CompleteFrom = b.CompleteFrom.LaterOf(h.completeFrom).Within(b.Ranges)
 	b.Current = nil
 	b.Heard = map[uint64]uint64{}
 	for _, r := range s.ledger.runs {
