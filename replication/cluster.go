@@ -368,7 +368,7 @@ func (c *Cluster) Port() int { return int(c.address.gossip.Port()) }
 
 // Flushed passes a flush_all on this node to the others.
 func (c *Cluster) Flushed(flushes hlc.Flushes) {
-	c.with(func(time.Duration) { c.engine.Flushed(flushes) })
+	c.with(func(now time.Duration) { c.engine.Flushed(flushes, now) })
 }
 
 // FlushPrefix removes the items that start with a prefix, here at once and then on every member.

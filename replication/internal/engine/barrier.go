@@ -26,8 +26,8 @@ type barriers struct {
 func (b *barriers) ask(now time.Duration) uint64 {
 	for _, p := range b.members.peers {
 		if p.in.answered >= b.latest {
-			p.in.quietSince = now
-			p.out.due |= duePulse
+			p.in.restartQuiet(now)
+			p.out.owe(duePulse)
 		}
 	}
 	b.latest = b.clock.stamp(now)
@@ -36,9 +36,9 @@ func (b *barriers) ask(now time.Duration) uint64 {
 
 // takeAnswer records a peer's answer, and asks it any barrier that has waited for that.
 func (b *barriers) takeAnswer(p *Peer, ask uint64) {
-	p.in.answered = max(p.in.answered, ask)
+	p.in.takeAnswer(ask)
 	if p.in.answered < b.latest {
-		p.out.due |= duePulse
+		p.out.owe(duePulse)
 	}
 }
 

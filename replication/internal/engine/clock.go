@@ -53,6 +53,8 @@ func (c *clock) keepUpWith(reading uint64, now time.Duration) {
 	}
 }
 
+func (c *clock) forgetJumps() { c.jumps = nil }
+
 func (c *clock) forgetOldJumps(now time.Duration) {
 	c.jumps = slices.DeleteFunc(c.jumps, func(j jump) bool { return now-j.at > jumpMemory })
 }

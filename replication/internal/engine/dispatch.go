@@ -93,7 +93,7 @@ func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 			continue
 		}
 		if isLeaving || isAwaited || len(closed) > 0 && p.wouldSeemBehind(closed) {
-			p.out.isMarkOwed = true
+			p.out.oweMark()
 		}
 		d.feed(p, now)
 		// The answer that ends a meeting vouches for a claim that has taken the peer into account.
@@ -123,7 +123,7 @@ func (d *dispatcher) sendReports(toAll bool, now time.Duration) {
 
 func (d *dispatcher) sendReport(p *Peer) {
 	if p.out.reportedTo < d.writes.reportedTo {
-		p.out.due |= dueEvidence
+		p.out.owe(dueEvidence)
 	}
 }
 
@@ -142,8 +142,7 @@ func (d *dispatcher) giveNextTurn(now time.Duration) {
 		}
 	}
 	if longest != nil {
-		longest.out.turnAt = now
-		longest.out.isMarkOwed = true
+		longest.out.takeTurn(now)
 		d.sendReport(longest)
 	}
 }
@@ -153,10 +152,7 @@ func (d *dispatcher) feed(p *Peer, now time.Duration) {
 	if p.out.hasFallenOff(&d.log) {
 		d.skipGap(p, now)
 	}
-	if fed := p.out.feed(&d.log); fed || p.out.isMarkOwed {
-		p.out.mark(p.legacy)
-		p.out.isMarkOwed = p.out.marked < d.log.end
-	}
+	p.out.feedAndMark(&d.log, p.legacy)
 }
 
 // wouldSeemBehind reports whether a report shows writes in the peer's ranges, beyond the place
@@ -173,13 +169,11 @@ func (d *dispatcher) skipGap(p *Peer, now time.Duration) {
 			p.out.doubt = nil
 		}
 		p.out.doubt = p.out.doubt.Or(d.writes.upToNow(now).After(timeline.Everywhere(p.out.cursor)))
-		p.out.due |= dueClaim
+		p.out.owe(dueClaim)
 	} else {
 		p.out.reportRecentWrites()
 	}
-	p.out.outbox.push(entry{kind: kindGap, version: d.log.trimmed})
-	p.out.gapEnd = p.out.outbox.end()
-	p.out.moveTo(d.log.trimmed)
+	p.out.skipTo(d.log.trimmed)
 }
 
 func (d *dispatcher) trimLog() {
@@ -244,4 +238,10 @@ func (d *dispatcher) reportLastWrites(now time.Duration) {
 			p.out.requestReceipt()
 		}
 	}
+}
+
+func (d *dispatcher) newJournal() *Journal {
+	j := new(Journal)
+	d.journals = append(d.journals, j)
+	return j
 }

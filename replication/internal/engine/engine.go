@@ -17,8 +17,9 @@
 //	flushList   the flushes that it knows of
 //	promoter    its own hot keys, and hotCopies, those of the others
 //
-// The Engine's own methods take the inputs to the parts: see meet.go, receive.go, send.go, flush.go,
-// leave.go and memory.go.
+// A part may read another's fields, but changes them only by calling its methods. Every input comes
+// through handle, in door.go. The Engine's own methods then take it to the parts: see meet.go,
+// receive.go, send.go, sync.go, flush.go, leave.go and memory.go.
 package engine
 
 import (
@@ -138,7 +139,11 @@ func New(config Config, now time.Duration) *Engine {
 // Advance does what is due, and one step of any long job. Call it after any
 // input, at least every TickInterval, and again soon if it reports more to do.
 func (e *Engine) Advance(now time.Duration) (more bool) {
-	e.noticeStall(now)
+	e.handle(now, func() { more = e.takeDueSteps(now) })
+	return more
+}
+
+func (e *Engine) takeDueSteps(now time.Duration) (more bool) {
 	e.dispatcher.emptyJournals(now)
 	e.members.age(now)
 	e.tendReturnWait(now)
@@ -147,7 +152,7 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	purging := false
 	if e.purger.isBusy() {
 		purging = e.purger.step(e.dispatcher.log.end, e.dispatcher.deliveredToAll(), now)
-		e.filler.changed = true
+		e.filler.markChanged()
 	}
 	e.filler.requestAll(now)
 	e.dispatcher.tendStreams(e.purger.isBusy(), now)
@@ -192,9 +197,9 @@ func (e *Engine) decide(now time.Duration) (viewChanged bool) {
 	view := e.members.view
 	if e.members.changed {
 		view = e.members.assign(e.life.publicState(), now)
-		e.dispatcher.writes.open.Follow(view)
-		e.filler.refused.Follow(view)
-		e.holdings.changed = true
+		e.dispatcher.writes.follow(view)
+		e.filler.follow(view)
+		e.holdings.markChanged()
 	}
 	standingChanged := e.reviewer.review(view, now)
 	e.advancePhase(now)
@@ -203,9 +208,7 @@ func (e *Engine) decide(now time.Duration) (viewChanged bool) {
 
 // NewJournal returns a journal that the engine will empty.
 func (e *Engine) NewJournal() *Journal {
-	j := new(Journal)
-	e.dispatcher.journals = append(e.dispatcher.journals, j)
-	return j
+	return e.dispatcher.newJournal()
 }
 
 // Gate returns what tells event loops what they may serve.
@@ -243,33 +246,4 @@ func (e *Engine) ShareNotCaughtUp() float64 {
 // Backlog returns the bytes that wait for a peer, and how long the oldest has waited.
 func (e *Engine) Backlog(p *Peer, now time.Duration) (size int, lag time.Duration) {
 	return p.out.backlog(&e.dispatcher.log, now)
-}
-
-// Ask starts a barrier, for Synced.
-func (e *Engine) Ask(now time.Duration) uint64 {
-	e.noticeStall(now)
-	return e.barriers.ask(now)
-}
-
-// Synced reports whether this node serves, and has all that its peers had written at an Ask.
-// It does not wait long for a silent peer. That one may have taken writes in this node's
-// stead, so the ranges that it holds are blocked until it answers.
-func (e *Engine) Synced(ask uint64, now time.Duration) bool {
-	if e.life.phase != serving || !e.barriers.passed(ask, servingPatience, now) {
-		return false
-	}
-	isSilent := func(p *Peer) bool { return p.in.answered < ask }
-	if !e.members.anyLive(isSilent) {
-		return true
-	}
-	if !e.barriers.hasAnyAnswer(ask) {
-		return false // it is this node that is cut off
-	}
-	for _, p := range e.members.peers {
-		if p.Alive() && isSilent(p) && !p.in.isQuietFor(joiningPatience, now) && p.run.absence == nil {
-			p.run.noteAbsence(now, now, ask)
-		}
-	}
-	e.reviewer.blockDoubtful(now)
-	return true
 }

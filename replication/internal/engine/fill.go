@@ -42,6 +42,15 @@ type filler struct {
 	refusedAt time.Duration
 }
 
+// markChanged has requestAll look for something to request.
+func (f *filler) markChanged() { f.changed = true }
+
+// awaitNewClaims asks a barrier, and has further requests wait for it.
+func (f *filler) awaitNewClaims(now time.Duration) { f.ask = f.barriers.ask(now) }
+
+// follow has refusals gathered by the arcs of a new view.
+func (f *filler) follow(view *topology.View) { f.refused.Follow(view) }
+
 // noteRefusal records a hole in a range, if the change had been held up. Other refusals are
 // usual in a full cache: a touch of an item that was evicted here, or a change that just
 // missed the eviction of a later one.
@@ -71,13 +80,13 @@ func (f *filler) admitRefusals(now time.Duration) {
 	holes := f.refused.Take()
 	f.holdings.lose(holes)
 	f.cancel(holes.After(nil)) // they may have passed those keys before their source had the changes
-	f.ask = f.barriers.ask(now)
+	f.awaitNewClaims(now)
 }
 
 func (f *filler) cancel(ranges topology.Ranges) {
 	for _, p := range f.members.peers {
 		if p.in.cancelFillIn(ranges) {
-			p.out.due |= dueClaim
+			p.out.owe(dueClaim)
 		}
 	}
 }
@@ -157,7 +166,7 @@ func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {
 		Live:   f.members.liveCount(),
 		AsOf:   max(f.ask, f.items.store.Forgotten(), 1),
 	}}
-	p.out.due |= dueClaim
+	p.out.owe(dueClaim)
 }
 
 // takeBasis lets a fill begin, or brings its basis up to date.
@@ -165,6 +174,7 @@ func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 	if len(b.Current) > maxRuns || len(b.Heard) > maxRuns {
 		return errMalformed
 	}
+	f.ledger.markDoubtsChanged()
 	current := source.in.fill
 	if current == nil || current.request.ID != b.ID {
 		return nil
@@ -209,7 +219,7 @@ func (f *filler) skipWhatCannotMatter(b *basis) {
 	oldest := f.holdings.oldest.EarliestIn(f.holdings.held)
 	for _, r := range f.ledger.runs {
 		if !r.isLive() {
-			r.heard = max(r.heard, min(oldest, b.Heard[r.boot]))
+			r.hearUpTo(min(oldest, b.Heard[r.boot]))
 		}
 	}
 }
@@ -221,8 +231,8 @@ func (f *filler) inheritDoubts(source *Peer, b *basis, now time.Duration) {
 		if b.isCurrentWith(r, source) || r.passedOver() <= b.Heard[r.boot] {
 			continue
 		}
-		r.heard = min(r.heard, b.Heard[r.boot])
-		f.holdings.changed = true
+		r.rewindTo(b.Heard[r.boot])
+		f.holdings.markChanged()
 		if r.peer != nil {
 			r.peer.resume(f.clock.stamp(now))
 		}
@@ -251,6 +261,7 @@ func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint
 }
 
 func (f *filler) finish(source *Peer, id uint64, now time.Duration) {
+	f.ledger.markDoubtsChanged()
 	current := source.in.fill
 	switch {
 	case current == nil || current.request.ID != id:

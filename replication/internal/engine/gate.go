@@ -114,6 +114,8 @@ func (g *Gate) setTimes(openUntil, holdUntil time.Duration) {
 	g.openUntil.Store(int64(openUntil))
 }
 
+func (g *Gate) stepAside() { g.steppedAside.Store(true) }
+
 func (g *Gate) hide(below timeline.Timeline) {
 	if len(below) == 0 {
 		g.hidden.Store(nil)

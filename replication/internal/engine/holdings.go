@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
@@ -42,6 +41,31 @@ type holdings struct {
 
 	// changed means that what review works out is out of date.
 	changed bool
+}
+
+// markChanged has everything that review works out done anew at the next decision.
+func (h *holdings) markChanged() { h.changed = true }
+
+// takeChanged reports whether a review is needed, and counts it as done.
+func (h *holdings) takeChanged() bool {
+	changed := h.changed
+	h.changed = false
+	return changed
+}
+
+// findSurplus takes what the ring gives this node. The surplus grows only while the ring is calm.
+func (h *holdings) findSurplus(assigned topology.Ranges, ringIsCalm bool) {
+	if ringIsCalm {
+		h.surplus = h.held
+	}
+	h.surplus = h.surplus.Without(assigned)
+}
+
+func (h *holdings) block(ranges topology.Ranges) { h.blocked = ranges }
+
+func (h *holdings) noteCompared(shallow, filling topology.Ranges) {
+	h.shallow = shallow
+	h.filling = filling
 }
 
 // gain starts to hold some ranges, with nothing in them from before a reading.
@@ -139,60 +163,11 @@ func (h *holdings) planRelease(safe topology.Ranges, at time.Duration) {
 	}
 }
 
-// A standing is a node's holdings as its peers are told them.
-type standing struct {
-	Held topology.Ranges `json:"held,omitempty"`
-	// Unfilled is what readers should get from another member if they can.
-	Unfilled     topology.Ranges   `json:"unfilled,omitempty"`
-	Surplus      topology.Ranges   `json:"surplus,omitempty"`
-	CompleteFrom timeline.Timeline `json:"complete_from,omitempty"`
-	// IsAside means that the node refuses routers, and is about to exit.
-	IsAside bool `json:"aside,omitempty"`
+// postponeRelease has the planned release wait until a time at least, and for a new barrier.
+func (h *holdings) postponeRelease(until time.Duration) {
+	h.releaseAt = max(h.releaseAt, until)
+	h.releaseAsk = 0
 }
 
-func (s *standing) served() topology.Ranges { return s.Held.Without(s.Unfilled) }
-
-func (s *standing) equal(other *standing) bool {
-	return s.holdsAlike(other) && slices.Equal(s.Unfilled, other.Unfilled) && slices.Equal(s.CompleteFrom, other.CompleteFrom)
-}
-
-func (s *standing) holdsAlike(other *standing) bool {
-	return slices.Equal(s.Held, other.Held) && slices.Equal(s.Surplus, other.Surplus) && s.IsAside == other.IsAside
-}
-
-// isPartProgressFrom reports whether s only improves on an earlier standing, with more to come.
-func (s *standing) isPartProgressFrom(earlier *standing) bool {
-	if !s.holdsAlike(earlier) || s.Unfilled.Empty() {
-		return false
-	}
-	servesLess := !s.Unfilled.Without(earlier.Unfilled).Empty()
-	isShallower := !s.CompleteFrom.After(earlier.CompleteFrom).Empty()
-	return !servesLess && !isShallower
-}
-
-// An announcer decides when the peers are told of a new standing.
-type announcer struct {
-	told, current standing
-	pending       bool // the two differ
-	notBefore     time.Duration
-}
-
-func (a *announcer) update(current standing) {
-	a.current = current
-	a.pending = !current.equal(&a.told)
-	if a.pending && !current.isPartProgressFrom(&a.told) {
-		a.notBefore = 0
-	}
-}
-
-// takeDue reports whether told has just changed, and so must be sent. Mere progress then
-// waits for a pause.
-func (a *announcer) takeDue(pause, now time.Duration) bool {
-	if !a.pending || now < a.notBefore {
-		return false
-	}
-	a.told = a.current
-	a.pending = false
-	a.notBefore = now + max(progressInterval, pause)
-	return true
-}
+// askToRelease names the barrier that the successors must answer.
+func (h *holdings) askToRelease(ask uint64) { h.releaseAsk = ask }

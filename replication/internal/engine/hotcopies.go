@@ -214,7 +214,7 @@ func (c *hotCopies) reportCrowds(rates []hotkey.Rate) (reported bool) {
 	}
 	for owner, due := range crowds {
 		owner.hot.crowdsDue = due[:min(len(due), hotkey.MaxKeys)]
-		owner.out.due |= dueCrowds
+		owner.out.owe(dueCrowds)
 	}
 	return len(crowds) > 0
 }

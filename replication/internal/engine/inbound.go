@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
@@ -38,6 +39,45 @@ type fill struct {
 	// basis is nil until the source has said what it is sending.
 	basis *basis
 }
+
+// takeClaim reports whether the peer's standing has changed.
+func (in *inbound) takeClaim(c claim) (hasNewStanding bool) {
+	hasNewStanding = !c.equal(&in.claim.standing)
+	if hasNewStanding {
+		in.isCompared = false
+	}
+	in.claim = c
+	return hasNewStanding
+}
+
+// takeReach records how many members the peer sees, and which it cannot reach. It reports
+// whether the latter have changed.
+func (in *inbound) takeReach(live int, unreached []uint64) (isNews bool) {
+	isNews = !slices.Equal(unreached, in.unreached)
+	in.live = live
+	in.unreached = unreached
+	return isNews
+}
+
+func (in *inbound) takeAnswer(ask uint64) { in.answered = max(in.answered, ask) }
+
+func (in *inbound) noteBlank(isBlank bool) { in.isBlank = isBlank }
+
+func (in *inbound) noteCompared(deeper topology.Ranges) {
+	in.deeper = deeper
+	in.isCompared = true
+}
+
+func (in *inbound) restartQuiet(now time.Duration) { in.quietSince = now }
+
+// noteResumePlace records the place that a claim names, if the peer may yet act on it.
+func (in *inbound) noteResumePlace(after uint64) {
+	if !in.isResumed() {
+		in.resumeAfter = max(in.resumeAfter, after)
+	}
+}
+
+func (in *inbound) confirmResume(id uint64) { in.confirmedID = id }
 
 func (in *inbound) isQuietFor(patience, now time.Duration) bool { return now-in.quietSince >= patience }
 

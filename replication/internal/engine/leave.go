@@ -12,9 +12,10 @@ import (
 
 // Leave has the peers take over what only this node holds. It goes on serving meanwhile.
 func (e *Engine) Leave(now time.Duration) {
-	e.life.depart(handingOver, now)
-	e.life.departureAsk = e.Ask(now)
-	e.members.changed = true
+	e.handle(now, func() {
+		e.life.depart(handingOver, e.barriers.ask(now), now)
+		e.members.markChanged()
+	})
 }
 
 // HandedOver reports whether the peers know that this node is leaving, and some ready
@@ -40,12 +41,13 @@ func (e *Engine) HandedOver(now time.Duration) bool {
 // StepAside holds requests back until the peers have every write that was acknowledged.
 // Only then are routers sent on, so none of them can find a successor without those.
 func (e *Engine) StepAside(now time.Duration) {
-	if e.life.departure >= pausing {
-		return
-	}
-	e.life.depart(pausing, now)
-	e.life.departureAsk = e.Ask(now)
-	e.gate.setTimes(e.life.gateTimes(now))
+	e.handle(now, func() {
+		if e.life.departure >= pausing {
+			return
+		}
+		e.life.depart(pausing, e.barriers.ask(now), now)
+		e.gate.setTimes(e.life.gateTimes(now))
+	})
 }
 
 func (e *Engine) finishPause(now time.Duration) {
@@ -53,19 +55,21 @@ func (e *Engine) finishPause(now time.Duration) {
 		return
 	}
 	if e.dispatcher.hasDeliveredAll() || now-e.life.departureSince >= maxHold {
-		e.life.depart(aside, now)
-		e.gate.steppedAside.Store(true)
-		e.holdings.changed = true
+		e.life.depart(aside, e.life.departureAsk, now)
+		e.gate.stepAside()
+		e.holdings.markChanged()
 	}
 }
 
 // Retire is for a node that the cluster has replaced. It has nothing to hand over, and nobody to talk to.
 func (e *Engine) Retire(now time.Duration) {
-	e.enter(retired, now)
-	for _, p := range e.members.peers {
-		p.becomeDown(now)
-	}
-	e.members.changed = true
+	e.handle(now, func() {
+		e.enter(retired, now)
+		for _, p := range e.members.peers {
+			p.becomeDown(now)
+		}
+		e.members.markChanged()
+	})
 }
 
 // Drained reports whether the live peers have all of this node's changes, and its last

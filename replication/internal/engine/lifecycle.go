@@ -97,8 +97,29 @@ func (l *lifecycle) enter(next phase, ask uint64, now time.Duration) {
 	l.phaseAsk = ask
 }
 
-func (l *lifecycle) depart(next departure, now time.Duration) {
+// wake follows a stall. A node that was serving stops until a barrier has passed.
+func (l *lifecycle) wake(stall time.Duration, ask uint64, now time.Duration) {
+	next := l.phase
+	if next == serving {
+		next = waking
+	}
+	l.enter(next, ask, now)
+	if next == waking {
+		l.awayFor += stall
+	}
+}
+
+// prolongPhase has the phase end with a later barrier.
+func (l *lifecycle) prolongPhase(ask uint64) { l.phaseAsk = ask }
+
+func (l *lifecycle) noteDrop() { l.hasDropped = true }
+
+func (l *lifecycle) noteRecall() { l.isRecalled = true }
+
+// depart takes a step of leaving, with the barrier that the peers must answer for it.
+func (l *lifecycle) depart(next departure, ask uint64, now time.Duration) {
 	l.departure = next
+	l.departureAsk = ask
 	l.departureSince = now
 }
 

@@ -80,5 +80,5 @@ func (e *Engine) correctSlowClock(now time.Duration) {
 		}
 	}
 	e.dispatcher.log.seal(now)
-	e.clock.jumps = nil
+	e.clock.forgetJumps()
 }

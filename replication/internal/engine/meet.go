@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -14,17 +13,22 @@ import (
 
 // Discovered says that the search for the cluster is over, whatever it found.
 func (e *Engine) Discovered(now time.Duration) {
-	if e.life.phase == searching {
-		e.life.enter(meeting, e.barriers.ask(now), now)
-	}
+	e.handle(now, func() {
+		if e.life.phase == searching {
+			e.life.enter(meeting, e.barriers.ask(now), now)
+		}
+	})
 }
 
 // Alive takes gossip's word that a member is running.
 func (e *Engine) Alive(m topology.Member, now time.Duration) {
-	e.noticeStall(now)
+	e.handle(now, func() { e.takeAlive(m, now) })
+}
+
+func (e *Engine) takeAlive(m topology.Member, now time.Duration) {
 	p := e.members.find(m.Addr)
 	if p != nil && p.member.Boot != m.Boot {
-		e.Down(p, now)
+		e.takeDown(p, now)
 		p = nil
 	}
 	if p == nil {
@@ -33,18 +37,14 @@ func (e *Engine) Alive(m topology.Member, now time.Duration) {
 	if p == nil || p.Alive() {
 		return
 	}
-	p.run.metAt = cmp.Or(p.run.metAt, now)
+	p.run.noteMet(now)
 	p.becomeAnnounced(e.clock.stamp(now), now)
-	e.members.arrivedAt = now
-	e.members.changed = true
+	e.members.noteArrival(now)
 }
 
 // addPeer returns a peer that is down since a time, or nil if the cluster is full.
 func (e *Engine) addPeer(m topology.Member, downAt time.Duration) *Peer {
-	m.State = topology.Joining
-	m.Lacks, m.Keeps = nil, nil
-	p := &Peer{member: m, run: e.ledger.enter(m.Boot), downAt: downAt}
-	p.in.resumeID = e.clock.stamp(e.life.advanced)
+	p := newPeer(m, e.ledger.enter(m.Boot), e.clock.stamp(e.life.advanced), downAt)
 	// It may want anything that the log still has, so that is kept until it says.
 	p.out.moveTo(e.dispatcher.log.trimmed)
 	if p.run.peer != nil || m.Boot == e.members.self.Boot || !e.members.seat(p) {
@@ -55,15 +55,18 @@ func (e *Engine) addPeer(m topology.Member, downAt time.Duration) *Peer {
 
 // Down takes gossip's word that a member has died or left.
 func (e *Engine) Down(p *Peer, now time.Duration) {
-	e.noticeStall(now)
+	e.handle(now, func() { e.takeDown(p, now) })
+}
+
+func (e *Engine) takeDown(p *Peer, now time.Duration) {
 	if !p.Alive() {
 		return
 	}
 	if wasFollowing := p.contact == inStep && p.run.absence == nil; wasFollowing {
-		p.run.seen = sighting{At: e.clock.At(now), Left: true}
+		p.run.witnessEnd(e.clock.At(now))
 	}
 	p.becomeDown(now)
-	e.members.changed = true
+	e.members.markChanged()
 	e.members.tellAll(duePulse)
 	e.spreadEvidence(p.run)
 }
@@ -94,16 +97,20 @@ func (e *Engine) Hello(p *Peer, now time.Duration) Hello {
 var ErrStranger = errors.New("not a known live member")
 
 // Accept returns the peer whose stream a Hello opens, in a version of the format.
-func (e *Engine) Accept(hello Hello, version int, now time.Duration) (*Peer, error) {
+func (e *Engine) Accept(hello Hello, version int, now time.Duration) (p *Peer, err error) {
+	e.handle(now, func() { p, err = e.takeHello(hello, version, now) })
+	return p, err
+}
+
+func (e *Engine) takeHello(hello Hello, version int, now time.Duration) (*Peer, error) {
 	p := e.members.find(hello.From.Addr)
 	if p == nil || !p.Alive() || p.member.Boot != hello.From.Boot || hello.To != e.members.self.Boot {
 		return nil, ErrStranger
 	}
-	e.noticeStall(now)
 	e.clock.keepUpWith(hello.Clock, now)
 	if p.gone {
-		p.gone = false
-		e.members.changed = true
+		p.comeBack()
+		e.members.markChanged()
 	}
 	e.noteAbsentees(hello.Absent, now)
 	e.compareLineage(hello.Ancestry, now)
@@ -126,65 +133,22 @@ func (e *Engine) noteAbsentees(absentees []Absentee, now time.Duration) {
 			e.addPeer(absent.Member, downAt)
 		} else if p.isRecalled {
 			p.becomeAbsentee(downAt)
-			e.members.changed = true
+			e.members.markChanged()
 		}
 	}
 }
 
 // HungUp says that a stream to or from a live peer has ended.
 func (e *Engine) HungUp(p *Peer, now time.Duration) {
-	e.noticeStall(now)
-	if absence := p.run.absence; absence != nil && !absence.hungUp {
-		absence.hungUp = true
-		e.reviewer.blockDoubtful(now)
-	}
+	e.handle(now, func() { e.ledger.noteHangUp(p.run) })
 }
 
 // Observe keeps this node's clock up with a peer's.
-func (e *Engine) Observe(reading uint64, now time.Duration) { e.clock.keepUpWith(reading, now) }
-
-// noticeStall must come first in any method that decides or vouches for something, so that
-// neither rests on what was true before a freeze.
-func (e *Engine) noticeStall(now time.Duration) {
-	gap, wasStarved := e.life.noteRun(now)
-	if gap <= stallLimit || len(e.members.peers) == 0 {
-		return
-	}
-	e.ledger.postponeWriteOffs(gap)
-	if wasStarved && gap <= shortAbsence && e.members.isLarge() {
-		// A barrier costs every member time. If many are starved, it causes more stalls than it
-		// settles, and the cluster never recovers. A router that gave up on this node still syncs.
-		e.members.restartPatience(now)
-		return
-	}
-	frozenAt := now - gap
-	if !e.life.holdsRanges() {
-		// It has nothing to doubt, and asks a barrier when it has. It is no witness until that is answered.
-		e.members.noteAbsence(frozenAt, now, e.clock.stamp(now))
-		return
-	}
-	ask := e.barriers.ask(now)
-	e.members.noteAbsence(frozenAt, now, ask)
-	needsWitness := func(p *Peer) bool { return p.run.isUnvouched(&e.clock) }
-	if e.dispatcher.hadItems() && e.members.anyLive(needsWitness) {
-		e.members.tellAll(dueDigest)
-	}
-	if gap > shortAbsence {
-		e.ledger.longAbsence = &absence{from: frozenAt, until: now, length: gap, ask: ask}
-	}
-	next := e.life.phase
-	if next == serving {
-		next = waking
-	}
-	e.life.enter(next, ask, now)
-	if next == waking {
-		e.life.awayFor += gap
-	}
-	e.holdings.changed = true
-	e.gate.setTimes(e.life.gateTimes(now))
+func (e *Engine) Observe(reading uint64, now time.Duration) {
+	e.handle(now, func() { e.clock.keepUpWith(reading, now) })
 }
 
 func (e *Engine) askForWitnesses(now time.Duration) {
 	e.members.tellAll(dueDigest)
-	e.life.phaseAsk = e.barriers.ask(now)
+	e.life.prolongPhase(e.barriers.ask(now))
 }

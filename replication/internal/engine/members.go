@@ -37,6 +37,14 @@ type members struct {
 	changed bool
 }
 
+// markChanged has the ring worked out anew at the next decision.
+func (m *members) markChanged() { m.changed = true }
+
+func (m *members) noteArrival(now time.Duration) {
+	m.arrivedAt = now
+	m.changed = true
+}
+
 func (m *members) search(addr string) (int, bool) {
 	return slices.BinarySearchFunc(m.peers, addr, func(p *Peer, addr string) int { return cmp.Compare(p.member.Addr, addr) })
 }
@@ -70,14 +78,14 @@ func (m *members) seat(p *Peer) bool {
 	i, found := m.search(p.member.Addr)
 	switch {
 	case found:
-		m.peers[i].run.peer = nil
+		m.peers[i].run.unseat()
 		m.peers[i] = p
 	case len(m.peers)+1 < topology.MaxMembers:
 		m.peers = slices.Insert(m.peers, i, p)
 	default:
 		return false
 	}
-	p.run.peer = p
+	p.run.seat(p)
 	m.changed = true
 	return true
 }
@@ -97,12 +105,12 @@ func (m *members) age(now time.Duration) {
 		}
 		forget := now-p.downAt >= repairDelay+forgetPeerAfter
 		if forget {
-			p.run.peer = nil
+			p.run.unseat()
 		}
 		if forget || !p.gone {
 			m.changed = true
 		}
-		p.gone = true
+		p.becomeGone()
 		return forget
 	})
 }
@@ -162,7 +170,7 @@ func (m *members) restartPatience(now time.Duration) {
 // tellAll has some frames sent to every peer.
 func (m *members) tellAll(frames frameSet) {
 	for _, p := range m.peers {
-		p.out.due |= frames
+		p.out.owe(frames)
 	}
 }
 

@@ -56,14 +56,18 @@ type rememberedRun struct {
 
 // Remember is for a node that has stopped. It fails if nothing could tell a later run
 // which of the items are still good.
-func (e *Engine) Remember(now time.Duration) (*Memory, error) {
+func (e *Engine) Remember(now time.Duration) (m *Memory, err error) {
+	e.handle(now, func() { m, err = e.makeMemory(now) })
+	return m, err
+}
+
+func (e *Engine) makeMemory(now time.Duration) (*Memory, error) {
 	if e.life.phase == retired {
 		return nil, errors.New("another node has replaced this one")
 	}
 	if e.members.hasLegacyMember() {
 		return nil, errors.New("a member is of the first release, and could not tell this node what it will miss")
 	}
-	e.noticeStall(now)
 	e.dispatcher.emptyJournals(now)
 	h := &e.holdings
 	h.lose(e.filler.refused.Take())
@@ -128,40 +132,53 @@ func (m *Memory) Validate() error {
 // Recall gives a new engine the Memory that was saved with its store's items. Its clock must
 // have been moved on by the time away. isWhole says that no item was lost to damage.
 func (e *Engine) Recall(m *Memory, isWhole bool, now time.Duration) {
+	e.handle(now, func() { e.takeMemory(m, isWhole, now) })
+}
+
+func (e *Engine) takeMemory(m *Memory, isWhole bool, now time.Duration) {
 	stoppedAt := e.clock.timeOf(m.Reading)
-	e.life.isRecalled = true
+	e.life.noteRecall()
 	e.lineage = lineage{founder: m.Ancestry.Founder, foundedAt: stoppedAt - m.Ancestry.Age}
 	e.promoter.pins = m.Pins
 	e.flushes.recall(m)
 
-	h := &e.holdings
-	h.held, h.oldest, h.completeFrom = m.Held, m.Oldest, m.CompleteFrom
-	h.setFollowedFrom(m.FollowedFrom)
+	e.holdings.recall(m)
 	if !isWhole {
-		h.lose(timeline.Everywhere(m.Reading))
+		e.holdings.lose(timeline.Everywhere(m.Reading))
 	}
 
-	ask := e.barriers.ask(now)
-	e.filler.ask = ask
+	e.filler.awaitNewClaims(now)
+	ask := e.barriers.latest
 	// The peers knew that this node had left, so any of them may have stood in for it, however short the time.
 	away := absence{from: stoppedAt, until: now, length: now - stoppedAt + 2*tooShortToStandIn, ask: ask, hungUp: true}
-	e.ledger.longAbsence = &away
-	e.ledger.recalledFrom = m.Reading
-	e.ledger.legacyMetAt = m.LegacyMetAt
-	e.ledger.returnsAwaitedUntil = now + e.members.returnWait()
-	for _, kept := range m.Runs {
-		e.ledger.enter(kept.Boot).recall(kept, away, &e.clock)
-	}
+	e.ledger.recall(m, away, &e.clock)
+	e.ledger.awaitReturnsUntil(now + e.members.returnWait())
 	for _, member := range m.Members {
 		if member.Addr == e.members.self.Addr {
 			continue
 		}
 		if p := e.addPeer(member, now); p != nil {
-			p.isRecalled = true
+			p.becomeRecalled()
 		}
 	}
 	e.decideAt = now
 	e.decide(now)
+}
+
+func (h *holdings) recall(m *Memory) {
+	h.held = m.Held
+	h.oldest = m.Oldest
+	h.completeFrom = m.CompleteFrom
+	h.setFollowedFrom(m.FollowedFrom)
+}
+
+func (l *ledger) recall(m *Memory, away absence, c *clock) {
+	l.longAbsence = &away
+	l.recalledFrom = m.Reading
+	l.legacyMetAt = m.LegacyMetAt
+	for _, kept := range m.Runs {
+		l.enter(kept.Boot).recall(kept, away, c)
+	}
 }
 
 func (r *run) recall(kept rememberedRun, away absence, c *clock) {
@@ -179,29 +196,27 @@ func (r *run) recall(kept rememberedRun, away absence, c *clock) {
 	}
 }
 
-func (l *flushList) recall(m *Memory) {
-	l.all = m.Flushes
-	for _, f := range m.Prefixes {
-		l.add(f)
-	}
-	for boot, heard := range m.Heard {
-		l.forget(boot, m.Forgotten[boot])
-		l.origin(boot).heard = heard
-	}
-}
-
 // noteLegacyMeeting takes the news that some node has met a legacy member. Such a member reports
 // no writes and passes on no ledger, so a Memory from before then is of no use. Its items may have been
 // replaced without a trace. The cluster may also have forgotten its runs, and peers that were told of
 // their writes would take those for ones that they have missed.
 func (e *Engine) noteLegacyMeeting(reading uint64, now time.Duration) {
-	l := &e.ledger
-	if reading <= l.legacyMetAt {
+	if voidsMemory := e.ledger.noteLegacyMeeting(reading); !voidsMemory {
 		return
+	}
+	e.clock.keepUpWith(reading, now)
+	e.reviewer.drop(timeline.Everywhere(e.clock.stamp(now)), "a member of the first release has run since this node saved its items", now)
+}
+
+// noteLegacyMeeting reports whether the ledger rested on a Memory from before the meeting. It
+// then forgets the writes that it had from there.
+func (l *ledger) noteLegacyMeeting(reading uint64) (voidsMemory bool) {
+	if reading <= l.legacyMetAt {
+		return false
 	}
 	l.legacyMetAt = reading
 	if l.recalledFrom == 0 || reading < l.recalledFrom {
-		return
+		return false
 	}
 	l.recalledFrom = 0
 	for _, r := range l.runs {
@@ -209,13 +224,12 @@ func (e *Engine) noteLegacyMeeting(reading uint64, now time.Duration) {
 			r.forgetWrites()
 		}
 	}
-	e.clock.keepUpWith(reading, now)
-	e.reviewer.drop(timeline.Everywhere(e.clock.stamp(now)), "a member of the first release has run since this node saved its items", now)
+	return true
 }
 
-func (r *run) forgetWrites() {
-	*r = run{boot: r.boot, peer: r.peer, heard: r.heard, isAccountedFor: true}
-}
+func (l *ledger) awaitReturnsUntil(until time.Duration) { l.returnsAwaitedUntil = until }
+
+func (l *ledger) stopAwaitingReturns() { l.returnsAwaitedUntil = 0 }
 
 // awaitsReturn reports whether a member that nobody can vouch for may yet come back from a restart
 // of its own. Its Memory would then say what its last run wrote. Nothing is written off
@@ -228,12 +242,12 @@ func (l *ledger) awaitsReturn(c *clock) bool {
 // tendReturnWait counts the wait from the end of the search. A node that the cluster refuses never
 // gets that far, so a mistake in its flags does not cost it its items.
 func (e *Engine) tendReturnWait(now time.Duration) {
-	switch until := &e.ledger.returnsAwaitedUntil; {
-	case *until == 0:
+	switch until := e.ledger.returnsAwaitedUntil; {
+	case until == 0:
 	case e.life.phase == searching:
-		*until = now + e.members.returnWait()
-	case now >= *until:
-		*until = 0
-		e.holdings.changed = true
+		e.ledger.awaitReturnsUntil(now + e.members.returnWait())
+	case now >= until:
+		e.ledger.stopAwaitingReturns()
+		e.holdings.markChanged()
 	}
 }

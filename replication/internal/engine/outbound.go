@@ -79,11 +79,36 @@ type news struct {
 	digest *digest // the peer's, if it awaits a reply
 }
 
+// connect starts a new connection, which has had no state yet.
+func (o *outbound) connect() {
+	o.connected = true
+	o.isMarkOwed = true
+	o.reportedTo = 0
+	o.flushesSent = 0
+	o.outbox.sent = o.outbox.acked
+	o.owe(dueClaim | dueDigest | duePulse | dueBasis | dueNotices)
+}
+
 func (o *outbound) disconnect() {
 	o.connected = false
 	o.job = nil
 	o.news = news{}
 }
+
+// owe has some frames sent ahead of the next batch.
+func (o *outbound) owe(frames frameSet) { o.due |= frames }
+
+// oweMark has the peer told its place in the log, even if it has had no changes.
+func (o *outbound) oweMark() { o.isMarkOwed = true }
+
+// takeTurn has the peer told its place, and puts it last in line for the next turn.
+func (o *outbound) takeTurn(now time.Duration) {
+	o.turnAt = now
+	o.oweMark()
+}
+
+// want has the log fed for the ranges that the peer now holds.
+func (o *outbound) want(held topology.Ranges) { o.wanted = held.Sieve() }
 
 // take reports whether a frame is due, and counts it as sent.
 func (o *outbound) take(frame frameSet) (isDue bool) {
@@ -106,6 +131,20 @@ func (o *outbound) reportRun(r *run) {
 		o.due |= dueEvidence
 	}
 }
+
+// replyTo has the peer sent the evidence that its digest lacks.
+func (o *outbound) replyTo(d *digest) {
+	o.news.digest = d
+	o.owe(dueEvidence)
+}
+
+func (o *outbound) takeNews() news {
+	due := o.news
+	o.news = news{}
+	return due
+}
+
+func (o *outbound) noteReported(stamp uint64) { o.reportedTo = stamp }
 
 // isOpen reports whether the stream is connected, and the peer has said what it wants from it.
 func (o *outbound) isOpen() bool { return o.connected && o.wanted != nil }
@@ -133,6 +172,24 @@ func (o *outbound) requestReceipt() { o.outbox.push(entry{kind: kindPlace, versi
 
 // hurry has the outbox sent without waiting for an acknowledgement.
 func (o *outbound) hurry() { o.batchAt = 0 }
+
+// gather has the next batch wait for more changes, while the last is unacknowledged.
+func (o *outbound) gather(now time.Duration) { o.batchAt = now + maxGather }
+
+// resume carries out the peer's request to be sent the log from a place.
+func (o *outbound) resume(id, place uint64) {
+	o.resumeID = id
+	o.moveTo(place)
+	o.outbox.push(entry{kind: kindResumed, version: id})
+	o.outbox.push(entry{kind: kindPlace, version: place})
+}
+
+// skipTo tells the peer of a gap that ends at a place, and goes on from there.
+func (o *outbound) skipTo(place uint64) {
+	o.outbox.push(entry{kind: kindGap, version: place})
+	o.gapEnd = o.outbox.end()
+	o.moveTo(place)
+}
 
 // moveTo has the log fed from another place.
 func (o *outbound) moveTo(place uint64) {
@@ -165,6 +222,14 @@ func (o *outbound) feed(log *changeLog) (fed bool) {
 	return fed
 }
 
+// feedAndMark gives the peer its changes from the log, and tells it the place that they bring it to.
+func (o *outbound) feedAndMark(log *changeLog, legacy bool) {
+	if fed := o.feed(log); fed || o.isMarkOwed {
+		o.mark(legacy)
+		o.isMarkOwed = o.marked < log.end
+	}
+}
+
 // mark tells the peer how far the log has been fed. A legacy peer cannot be told.
 func (o *outbound) mark(legacy bool) {
 	if o.cursor == o.marked || o.outbox.size() > 2*outboxWindowBytes {
@@ -178,12 +243,24 @@ func (o *outbound) mark(legacy bool) {
 	o.acknowledge(o.outbox.acked)
 }
 
+func (o *outbound) takeAck(offset uint64, now time.Duration) error {
+	if offset > o.outbox.end() {
+		return errMalformed
+	}
+	o.acknowledge(offset)
+	o.ackedAt = now
+	return nil
+}
+
 func (o *outbound) acknowledge(offset uint64) {
 	o.outbox.ack(offset)
 	for o.receipts.Len() > 0 && o.receipts.At(0).offset <= o.outbox.acked {
 		o.delivered = o.receipts.Pop().place
 	}
 }
+
+// takeAsk records the peer's barrier, for answer.
+func (o *outbound) takeAsk(ask uint64) { o.asked = max(o.asked, ask) }
 
 // answer queues the answer to the peer's barrier, once the outbox has all that was logged
 // when it was asked. A new barrier does not put off the answer to one that waits.

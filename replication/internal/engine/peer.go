@@ -38,6 +38,13 @@ type Peer struct {
 	hot peerHeat
 }
 
+// newPeer returns a peer that has been down since a time.
+func newPeer(m topology.Member, r *run, resumeID uint64, downAt time.Duration) *Peer {
+	m.State = topology.Joining
+	m.Lacks, m.Keeps = nil, nil
+	return &Peer{member: m, run: r, downAt: downAt, in: inbound{resumeID: resumeID}}
+}
+
 // Member returns the peer as the view has it. One that returns is not ready until it has
 // seen this node's ledger, which may show that it is behind, and has then said so.
 func (p *Peer) Member() topology.Member {
@@ -64,16 +71,33 @@ func (p *Peer) isReady() bool { return p.contact == inStep && p.member.State == 
 func (p *Peer) becomeAnnounced(meetingAsk uint64, now time.Duration) {
 	p.contact = announced
 	p.isRecalled = false
-	p.meetingAsk = meetingAsk
-	p.askAlone(meetingAsk)
+	p.askToMeet(meetingAsk)
 	p.restartPatience(now)
+}
+
+// askToMeet puts the barrier whose answer brings the peer in step.
+func (p *Peer) askToMeet(ask uint64) {
+	p.meetingAsk = ask
+	p.askAlone(ask)
+}
+
+// takeState records the state that the peer reports, and reports whether it is news.
+func (p *Peer) takeState(state topology.State) (isNews bool) {
+	isNews = state != p.member.State
+	p.member.State = state
+	return isNews
+}
+
+func (p *Peer) takeDigest(d *digest) {
+	p.in.digest = d
+	p.out.replyTo(d)
 }
 
 // askAlone puts a barrier to this peer only, unless it has been asked already.
 func (p *Peer) askAlone(ask uint64) {
 	if ask > p.ownAsk {
 		p.ownAsk = ask
-		p.out.due |= duePulse
+		p.out.owe(duePulse)
 	}
 }
 
@@ -95,6 +119,13 @@ func (p *Peer) becomeDown(now time.Duration) {
 	p.out.disconnect()
 }
 
+func (p *Peer) becomeGone() { p.gone = true }
+
+// comeBack is for a peer that was gone, and has opened a stream.
+func (p *Peer) comeBack() { p.gone = false }
+
+func (p *Peer) becomeRecalled() { p.isRecalled = true }
+
 // becomeAbsentee takes a peer's word for when a member that this node had only recalled went down.
 func (p *Peer) becomeAbsentee(downAt time.Duration) {
 	p.isRecalled = false
@@ -106,7 +137,7 @@ func (p *Peer) becomeAbsentee(downAt time.Duration) {
 func (p *Peer) resume(id uint64) {
 	p.in.resumeID = id
 	p.in.resumeAfter = 0
-	p.out.due |= dueClaim
+	p.out.owe(dueClaim)
 }
 
 // reach raises the contact to a level, and reports whether it was lower.

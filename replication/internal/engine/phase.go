@@ -14,9 +14,9 @@ func (e *Engine) enter(next phase, now time.Duration) {
 		ask = e.barriers.ask(now)
 	}
 	e.life.enter(next, ask, now)
-	e.holdings.changed = true
+	e.holdings.markChanged()
 	if e.life.publicState() != before {
-		e.members.changed = true
+		e.members.markChanged()
 		e.members.tellAll(duePulse)
 	}
 	e.gate.setTimes(e.life.gateTimes(now))
@@ -80,8 +80,7 @@ func (e *Engine) rejoinIfOutdone(heard uint64, now time.Duration) {
 	if e.life.phase < serving {
 		return
 	}
-	e.reviewer.blockDoubtful(now)
-	e.reviewer.compareReplicas()
+	e.reviewer.reviewMeeting(now)
 	h := &e.holdings
 	half := h.held.Share() / 2
 	satIdle := e.life.phase == serving && e.dispatcher.log.end <= heard

@@ -136,7 +136,7 @@ func (o *promoter) dropFailedHolders(pr *promotion, now time.Duration) {
 		if failed {
 			o.items.counts.FailedRenewals++
 			pr.strained = true
-			h.peer.out.due |= dueNotices
+			h.peer.out.owe(dueNotices)
 		}
 		return failed
 	})
@@ -165,7 +165,7 @@ func (o *promoter) place(pr *promotion, now time.Duration) {
 			kept++
 			return false
 		}
-		h.peer.out.due |= dueNotices
+		h.peer.out.owe(dueNotices)
 		return true
 	})
 	free = slices.DeleteFunc(free, pr.isHeldBy)
@@ -178,7 +178,7 @@ func (o *promoter) place(pr *promotion, now time.Duration) {
 }
 
 func (o *promoter) sendCopy(pr *promotion, p *Peer) {
-	p.out.due |= dueNotices // with the lease, which goes ahead of the item
+	p.out.owe(dueNotices) // with the lease, which goes ahead of the item
 	p.out.outbox.push(pr.entry())
 }
 

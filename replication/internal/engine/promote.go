@@ -74,7 +74,12 @@ func (p pins) valid() bool {
 }
 
 // Pin keeps a key promoted, whichever node owns it, or stops doing so.
-func (e *Engine) Pin(key []byte, pinned bool, now time.Duration) error {
+func (e *Engine) Pin(key []byte, pinned bool, now time.Duration) (err error) {
+	e.handle(now, func() { err = e.editPins(key, pinned, now) })
+	return err
+}
+
+func (e *Engine) editPins(key []byte, pinned bool, now time.Duration) error {
 	next := pins{e.clock.Next(now, e.promoter.pins.Version), slices.Clone(e.promoter.pins.Keys)}
 	next.Keys = slices.DeleteFunc(next.Keys, func(other []byte) bool { return bytes.Equal(other, key) })
 	if pinned {
@@ -91,7 +96,11 @@ func (e *Engine) Pin(key []byte, pinned bool, now time.Duration) error {
 // Heat takes this node's rates, every hotkey.TickInterval. It reports whether there
 // is anything for Advance to do.
 func (e *Engine) Heat(rates []hotkey.Rate, now time.Duration) (busy bool) {
-	e.noticeStall(now)
+	e.handle(now, func() { busy = e.takeRates(rates, now) })
+	return busy
+}
+
+func (e *Engine) takeRates(rates []hotkey.Rate, now time.Duration) (busy bool) {
 	busy = e.copies.reportCrowds(rates)
 	for _, d := range e.promoter.controller.Step(now, e.promoter.demands(rates, e.State(), now)) {
 		e.promoter.carryOut(d)

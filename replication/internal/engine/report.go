@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/fifo"
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
@@ -43,6 +44,9 @@ type period struct {
 	wrote    timeline.Timeline
 	reportAt time.Duration
 }
+
+// follow has writes gathered by the arcs of a new view.
+func (w *ownWrites) follow(view *topology.View) { w.open.Follow(view) }
 
 // takeClosed ends the open period if it is time. It returns the writes of all
 // the periods that have ended since the last call.

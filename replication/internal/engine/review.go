@@ -51,7 +51,7 @@ type Drop struct {
 func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool) {
 	if isCalm := now-v.members.assignedAt >= ringCalm+v.members.fillPause(); isCalm != v.ringIsCalm {
 		v.ringIsCalm = isCalm
-		v.holdings.changed = true
+		v.holdings.markChanged()
 	}
 	if v.holdings.changed {
 		v.gainAssigned(view, now)
@@ -61,19 +61,24 @@ func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool)
 	v.filler.admitRefusals(now)
 	v.blockDoubtful(now)
 
-	changed = v.holdings.changed
+	changed = v.holdings.takeChanged()
 	if changed {
-		v.holdings.changed = false
 		v.compareReplicas()
 		v.holdings.planRelease(v.safeToRelease(view), now+releaseDelay+v.members.fillPause())
 		v.announcer.update(v.standing())
-		v.filler.changed = true
+		v.filler.markChanged()
 	}
 	if v.announcer.takeDue(v.members.fillPause(), now) {
 		v.members.tellAll(dueClaim)
 		changed = true
 	}
 	return changed
+}
+
+// reviewMeeting works out at once what a peer's account of itself leaves this node with.
+func (v *reviewer) reviewMeeting(now time.Duration) {
+	v.blockDoubtful(now)
+	v.compareReplicas()
 }
 
 // gainAssigned starts to hold whatever the ring has newly given this node.
@@ -84,10 +89,7 @@ func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
 	assigned := v.members.assigned[view.Index(v.members.self.Addr)]
 	assigned = assigned.Or(v.members.standInForLeavers(view))
 	gained := assigned.Without(v.holdings.held)
-	if v.ringIsCalm {
-		v.holdings.surplus = v.holdings.held
-	}
-	v.holdings.surplus = v.holdings.surplus.Without(assigned)
+	v.holdings.findSurplus(assigned, v.ringIsCalm)
 	if gained.Empty() || !v.isTimeToGain(now) {
 		v.isGainPutOff = !gained.Empty()
 		return
@@ -105,7 +107,7 @@ func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
 	}
 	v.holdings.gain(gained, reading)
 	v.purger.condemn(timeline.Uniform(condemned, reading))
-	v.filler.ask = v.barriers.ask(now)
+	v.filler.awaitNewClaims(now)
 	for _, p := range v.members.peers {
 		p.resume(v.clock.stamp(now)) // so far it has left out the changes in these ranges
 	}
@@ -147,14 +149,13 @@ func (v *reviewer) releaseIfDue(view *topology.View, now time.Duration) {
 	}
 	if v.hasUnreachedSuccessor(view, ranges) {
 		// Changes will reach it late, and it may refuse some. It needs time to say so.
-		h.releaseAt = max(h.releaseAt, now+releaseDelay)
-		h.releaseAsk = 0
+		h.postponeRelease(now + releaseDelay)
 	}
 	if now < h.releaseAt || h.changed {
 		return
 	}
 	if h.releaseAsk == 0 {
-		h.releaseAsk = v.clock.stamp(now)
+		h.askToRelease(v.clock.stamp(now))
 	}
 	haveAllAnswered := true
 	for _, p := range v.members.peers {
@@ -182,124 +183,24 @@ func (v *reviewer) hasUnreachedSuccessor(view *topology.View, ranges topology.Ra
 	})
 }
 
-// writeOffOverdue gives up on the runs that have changes for this node, and have been out of touch too long.
-func (v *reviewer) writeOffOverdue(now time.Duration) {
-	awaitsReturn := v.ledger.awaitsReturn(v.clock)
-	for _, r := range v.ledger.runs {
-		if v.canDoWithoutAnswer(r, now) {
-			r.absence = nil
-			r.isAccountedFor = true
-			v.holdings.changed = true
-		}
-		switch {
-		case r.isLive() || !r.isOwing() || awaitsReturn:
-			r.awaitedSince = 0
-		case r.awaitedSince == 0:
-			r.awaitedSince = now
-		case now-r.awaitedSince >= r.patience() && v.hasHeardAllWitnesses(now):
-			r.weigh(v.holdings)
-			reason := "a member that took writes there is out of reach, or has restarted"
-			if r.isUnvouched(v.clock) {
-				reason = "this node was frozen or stopped, and nobody can say what a member that is now out of reach wrote meanwhile"
-			}
-			v.drop(r.writeOff(v.clock), reason, now)
-		}
-	}
-}
-
-// canDoWithoutAnswer reports whether a doubt can end though the run has not answered. Any
-// writes that it took are then in its reports, or are those that a death can undo.
-func (v *reviewer) canDoWithoutAnswer(r *run, now time.Duration) bool {
-	if r.absence == nil || r.isUnvouched(v.clock) {
-		return false
-	}
-	// If only the link to it is broken, the others have had time to relay its reports.
-	isRelayed := now-r.absence.until > joiningPatience && v.barriers.hasAnyAnswer(r.absence.ask)
-	return !r.isLive() || isRelayed && r.peer.in.isQuietFor(joiningPatience, now)
-}
-
-func (v *reviewer) hasHeardAllWitnesses(now time.Duration) bool {
-	return v.barriers.passed(v.life.phaseAsk, joiningPatience, now)
-}
-
-// drop removes items that may have been replaced. They are filled again if a peer has them.
-func (v *reviewer) drop(below timeline.Timeline, reason string, now time.Duration) {
-	v.holdings.changed = true
-	below = below.Within(below.After(v.holdings.oldest).And(v.holdings.held))
-	if len(below) == 0 {
-		return
-	}
-	v.holdings.startAfresh(below)
-	v.purger.condemn(below)
-	ranges := below.After(nil)
-	v.filler.cancel(ranges)
-	v.onDrop(Drop{Reason: reason, Share: ranges.Share() / v.holdings.held.Share()})
-	v.filler.ask = v.barriers.ask(now)
-	v.life.hasDropped = true
-}
-
-// blockDoubtful stops serving the ranges in which a run has, or may have, changes that
-// have not arrived.
-func (v *reviewer) blockDoubtful(now time.Duration) {
-	// After a short stall the gate is shut to all until the barrier has passed. Working out the
-	// ranges anew at each answer would slow a cluster that is already short of time.
-	wakesFromStall := v.life.phase == waking && v.life.awayFor <= shortAbsence
-	isShut := wakesFromStall && !v.barriers.passed(v.life.phaseAsk, servingPatience, now)
-
-	var blocked topology.Ranges
-	for _, r := range v.ledger.runs {
-		if r.isLive() || v.holdings.changed { // only a live run's place moves by itself
-			r.weigh(v.holdings)
-		}
-		if !r.behind.Empty() {
-			blocked = blocked.Or(r.behind)
-		}
-		if r.absence != nil && !isShut {
-			blocked = blocked.Or(r.unconfirmed(v.clock).And(v.holdings.held))
-		}
-	}
-	if !slices.Equal(blocked, v.holdings.blocked) {
-		if v.holdings.blocked.Empty() {
-			v.blockedSince = now
-		}
-		v.holdings.blocked = blocked
-		v.holdings.changed = v.holdings.changed || v.tellsOfBlock
-	}
-	if tells := !blocked.Empty() && (v.tellsOfBlock || v.mustTellOfBlock(now)); tells != v.tellsOfBlock {
-		v.tellsOfBlock = tells
-		v.holdings.changed = true
-	}
-	v.gate.block(blocked, now)
-}
-
-// mustTellOfBlock reports whether readers should be moved off the blocked ranges. Moving them
-// and back makes work for every member. An overloaded cluster has many brief blocks, and that
-// work would cause more of them, so a block is told only after an absence or if it lasts.
-func (v *reviewer) mustTellOfBlock(now time.Duration) bool {
-	const briefBlock = 2 * time.Second
-	wasAway := v.life.phase < serving || v.life.awayFor > shortAbsence
-	isMeeting := v.members.anyLive(func(p *Peer) bool { return p.contact == introduced })
-	return wasAway || isMeeting || v.ledger.awaitsWriteOff() || now-v.blockedSince >= briefBlock
-}
-
 // compareReplicas finds where a peer has more of a range than this node does.
 func (v *reviewer) compareReplicas() {
 	h := v.holdings
-	h.shallow, h.filling = nil, nil
+	var shallow, filling topology.Ranges
 	isAsBefore := slices.Equal(h.completeFrom, v.comparedFrom)
 	v.comparedFrom = h.completeFrom
 	for _, p := range v.members.peers {
 		if !isAsBefore || !p.in.isCompared {
 			offer := p.offer()
-			p.in.deeper = h.deeperAt(&offer)
-			p.in.isCompared = true
+			p.in.noteCompared(h.deeperAt(&offer))
 		}
 		if p.Introduced() {
-			h.shallow = h.shallow.Or(p.in.deeper)
-			h.filling = h.filling.Or(p.in.deeper.Without(p.in.claim.Unfilled))
+			shallow = shallow.Or(p.in.deeper)
+			filling = filling.Or(p.in.deeper.Without(p.in.claim.Unfilled))
 		}
 	}
-	v.gate.setFilling(h.filling)
+	h.noteCompared(shallow, filling)
+	v.gate.setFilling(filling)
 }
 
 // standing returns the holdings as the peers are to see them.

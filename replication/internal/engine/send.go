@@ -25,22 +25,19 @@ type batchSpace struct {
 // Connected says that a new stream to the peer is open, in a version of the format. It starts
 // with this node's state, and its batches resume after what was acknowledged.
 func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
-	e.noticeStall(now)
+	e.handle(now, func() { e.openStream(p, version, now) })
+}
+
+func (e *Engine) openStream(p *Peer, version int, now time.Duration) {
 	p.legacy = version == LegacyVersion
-	p.out.connected = true
-	p.out.isMarkOwed = true
-	p.out.reportedTo = 0
-	p.out.flushesSent = 0
-	p.out.outbox.sent = p.out.outbox.acked
-	p.out.due |= dueClaim | dueDigest | duePulse | dueBasis | dueNotices
+	p.out.connect()
 
 	// What the last stream carried may not have arrived, so all evidence is offered again.
 	if p.in.digest != nil {
-		p.out.news.digest = p.in.digest
-		p.out.due |= dueEvidence
+		p.out.replyTo(p.in.digest)
 	}
 	if e.dispatcher.writes.reportedTo != 0 {
-		p.out.due |= dueEvidence
+		p.out.owe(dueEvidence)
 	}
 	if p.out.hasSentGap() {
 		p.out.reportRecentWrites()
@@ -48,13 +45,9 @@ func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
 }
 
 // Acked says that the peer has applied the batches up to an offset.
-func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) error {
-	if offset > p.out.outbox.end() {
-		return errMalformed
-	}
-	p.out.acknowledge(offset)
-	p.out.ackedAt = now
-	return nil
+func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) (err error) {
+	e.handle(now, func() { err = p.out.takeAck(offset, now) })
+	return err
 }
 
 // NextFrame appends the next frame for a peer that HasFrame. State goes ahead of batches, and
@@ -62,8 +55,12 @@ func (e *Engine) Acked(p *Peer, offset uint64, now time.Duration) error {
 // node's claim and digest, and an answer vouches for the flushes, claim and evidence of its sender.
 //
 // A batch ends before a value that the sender has no room for, or is still reading, and the next one starts with it.
-func (e *Engine) NextFrame(p *Peer, dst []byte, sender Sender, now time.Duration) []byte {
-	e.noticeStall(now)
+func (e *Engine) NextFrame(p *Peer, dst []byte, sender Sender, now time.Duration) (extended []byte) {
+	e.handle(now, func() { extended = e.appendFrame(p, dst, sender, now) })
+	return extended
+}
+
+func (e *Engine) appendFrame(p *Peer, dst []byte, sender Sender, now time.Duration) []byte {
 	if p.out.due != 0 {
 		p.out.hurry() // a batch costs little more, when a frame is going anyway
 	}
@@ -101,9 +98,7 @@ func (e *Engine) claimFor(p *Peer) claim {
 	// A change from before the oldest item here can have replaced nothing.
 	oldest := min(e.holdings.oldest.EarliestIn(e.holdings.held), e.clock.At(e.life.advanced))
 	after := max(p.run.heard, oldest)
-	if !p.in.isResumed() {
-		p.in.resumeAfter = max(p.in.resumeAfter, after)
-	}
+	p.in.noteResumePlace(after)
 	return claim{
 		standing: e.reviewer.announcer.told,
 		Resume:   resume{ID: p.in.resumeID, After: after},
@@ -113,15 +108,14 @@ func (e *Engine) claimFor(p *Peer) claim {
 }
 
 func (e *Engine) testimonyFor(p *Peer, now time.Duration) (t testimony) {
-	due := p.out.news
-	p.out.news = news{}
+	due := p.out.takeNews()
 	own := e.dispatcher.writes.reported
 	if due.recent || due.digest != nil && due.digest.Meeting {
 		own = e.dispatcher.writes.upToNow(now)
 	}
 	if own = own.Since(p.out.reportedTo); len(own) > 0 {
 		t.Runs = append(t.Runs, evidence{Boot: e.members.self.Boot, Wrote: own})
-		p.out.reportedTo = own.Latest()
+		p.out.noteReported(own.Latest())
 	}
 	for _, r := range due.runs {
 		t.Runs = append(t.Runs, r.evidence(&e.clock, now))
@@ -156,7 +150,7 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Durati
 		e.items.readAhead(outbox.unsent(), sender, now)
 	}
 	if len(outbox.unsent()) == 0 {
-		p.out.batchAt = now + maxGather
+		p.out.gather(now)
 	}
 	// A fill's basis names the peers that have not answered its barrier, so those need not hold the horizon back.
 	var barrier uint64

@@ -187,7 +187,7 @@ func (s *fillSource) updateBasis(p *Peer, job *fillJob) {
 			b.Heard[r.boot] = heard
 		}
 	}
-	p.out.due |= dueBasis
+	p.out.owe(dueBasis)
 }
 
 // heardIn returns this node's place in the run's log, as far as some ranges are concerned.

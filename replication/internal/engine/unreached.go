@@ -21,10 +21,14 @@ func (e *Engine) noteUnreached(now time.Duration) {
 			unreached = append(unreached, p.member.Boot)
 		}
 	}
-	if !slices.Equal(unreached, e.members.unreached) {
-		e.members.unreached = unreached
-		e.members.unreachedAt = now
-		e.members.tellAll(duePulse)
+	e.members.setUnreached(unreached, now)
+}
+
+func (m *members) setUnreached(boots []uint64, now time.Duration) {
+	if !slices.Equal(boots, m.unreached) {
+		m.unreached = boots
+		m.unreachedAt = now
+		m.tellAll(duePulse)
 	}
 }
 
