@@ -6,10 +6,23 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
-// An absence is a time for which this node was frozen or passed over, and a run may have taken writes.
+// An absenceKind is why this node may have missed a run's writes.
+type absenceKind uint8
+
+const (
+	// wasPassedOver means that this node was running, but a router had sent its requests elsewhere.
+	wasPassedOver absenceKind = iota
+	// wasFrozen means that the process stalled, once or several times.
+	wasFrozen
+	// wasStopped means that this node has restarted from a Memory.
+	wasStopped
+)
+
+// An absence is a time for which this node was away, and a run may have taken writes.
 type absence struct {
+	kind        absenceKind
 	from, until time.Duration
-	length      time.Duration   // of all the stalls between those
+	stalledFor  time.Duration   // the sum of the stalls between those
 	ask         uint64          // the barrier whose answer ends the doubt
 	held        topology.Ranges // by the run, before the absence
 	// hungUp means that a stream with the run has ended, as it does when the run declares this node down.
@@ -19,18 +32,58 @@ type absence struct {
 	wasAside bool
 }
 
-// noteAbsence records that this node was away while the run was live.
-func (r *run) noteAbsence(from, until time.Duration, ask uint64) {
-	if r.absence == nil {
-		r.absence = &absence{from: from, held: r.peer.in.claim.Held, hungUp: r.peer.contact != inStep}
+// exceeds reports whether the absence must count as longer than a limit.
+func (a *absence) exceeds(limit time.Duration) bool {
+	switch a.kind {
+	case wasPassedOver:
+		return false
+	case wasStopped:
+		// The peers knew that this node had left, so any of them may have stood in for it, however short the time.
+		return true
+	default:
+		return a.stalledFor > limit
 	}
-	r.absence.until = until
-	r.absence.length += until - from
-	r.absence.ask = ask
+}
+
+// addStall extends the absence to the end of a stall.
+func (a *absence) addStall(from, until time.Duration, ask uint64) {
+	if a.kind == wasPassedOver {
+		a.kind = wasFrozen
+	}
+	a.until = until
+	a.stalledFor += until - from
+	a.ask = ask
+}
+
+// cutBefore leaves only the stalls after a time, up to which the run has answered.
+func (a *absence) cutBefore(answeredTo time.Duration) {
+	a.from = answeredTo
+	remaining := a.until - answeredTo
+	if a.kind == wasStopped || a.stalledFor > remaining {
+		a.stalledFor = remaining
+	}
+	a.kind = wasFrozen
+}
+
+// beginAbsence starts a doubt about a live run, which its answer to a barrier will end.
+func (r *run) beginAbsence(kind absenceKind, ask uint64, at time.Duration) {
+	hungUp := r.peer.contact != inStep
+	r.absence = &absence{kind: kind, from: at, until: at, ask: ask, held: r.peer.in.claim.Held, hungUp: hungUp}
+}
+
+// notePassedOver records that the run may have taken writes in this node's stead.
+func (r *run) notePassedOver(ask uint64, now time.Duration) { r.beginAbsence(wasPassedOver, ask, now) }
+
+// noteStall records that this node was frozen while the run was live.
+func (r *run) noteStall(from, until time.Duration, ask uint64) {
+	if r.absence == nil {
+		r.beginAbsence(wasFrozen, ask, from)
+	}
+	r.absence.addStall(from, until, ask)
 }
 
 func (l *ledger) noteLongStall(from, until time.Duration, ask uint64) {
-	l.longAbsence = &absence{from: from, until: until, length: until - from, ask: ask}
+	l.longAbsence = &absence{kind: wasFrozen, from: from, until: until, stalledFor: until - from, ask: ask}
 }
 
 // shareDoubt takes the word of a peer that was away, too, and can find no witness for a run.
@@ -46,7 +99,7 @@ func (l *ledger) shareDoubt(r *run, news evidence, c *clock) bool {
 	if beganBefore := news.Met != 0 && c.timeOf(news.Met) < own.from-gossipSpread; beganBefore && r.metAt == 0 {
 		return false
 	}
-	r.absence = &absence{from: own.from, until: own.until, length: own.length, ask: own.ask, hungUp: true}
+	r.absence = &absence{kind: own.kind, from: own.from, until: own.until, stalledFor: own.stalledFor, ask: own.ask, hungUp: true}
 	return true
 }
 
@@ -65,8 +118,7 @@ func (r *run) noteAnswer(ask uint64, c *clock) {
 	case ask >= r.absence.ask:
 		r.absence = nil
 	case askedAt > r.absence.from:
-		r.absence.from = askedAt
-		r.absence.length = min(r.absence.length, r.absence.until-askedAt)
+		r.absence.cutBefore(askedAt)
 	}
 	if r.absence == nil {
 		r.isAccountedFor = true
@@ -83,7 +135,7 @@ func (r *run) settleDoubt() {
 // isUnvouched reports whether the run may have taken writes during a long absence of this
 // node's, of which no witness has told.
 func (r *run) isUnvouched(c *clock) bool {
-	if r.absence == nil || r.absence.length <= shortAbsence {
+	if r.absence == nil || !r.absence.exceeds(shortAbsence) {
 		return false
 	}
 	witnessedUntil := r.absence.until - shortAbsence
@@ -96,7 +148,7 @@ func (r *run) isUnvouched(c *clock) bool {
 // mayHaveStoodIn reports whether such writes may have been in any range, and not only in those
 // that the run held. One that was paused along with this node has not hung up.
 func (r *run) mayHaveStoodIn(c *clock) bool {
-	return r.isUnvouched(c) && r.absence.hungUp && r.absence.length > tooShortToStandIn
+	return r.isUnvouched(c) && r.absence.hungUp && r.absence.exceeds(tooShortToStandIn)
 }
 
 // unconfirmed returns where the run may have taken writes that no report shows yet.

@@ -3,7 +3,7 @@ package engine
 import "time"
 
 // handle is the door through which every input comes. A method of Engine that takes an input
-// does all its work inside one call of handle, and calls no other such method.
+// calls handle once. Only steps that go by the blocked ranges may follow that call.
 //
 // A stall is noticed first, so that nothing is decided or vouched for on what was true before a
 // freeze. If the input has changed the doubts, the gate is told last, because the next request may
@@ -33,11 +33,11 @@ func (e *Engine) noticeStall(now time.Duration) {
 	frozenAt := now - gap
 	if !e.life.holdsRanges() {
 		// It has nothing to doubt, and asks a barrier when it has. It is no witness until that is answered.
-		e.members.noteAbsence(frozenAt, now, e.clock.stamp(now))
+		e.members.noteStall(frozenAt, now, e.clock.stamp(now))
 		return
 	}
 	ask := e.barriers.ask(now)
-	e.members.noteAbsence(frozenAt, now, ask)
+	e.members.noteStall(frozenAt, now, ask)
 	needsWitness := func(p *Peer) bool { return p.run.isUnvouched(&e.clock) }
 	if e.dispatcher.hadItems() && e.members.anyLive(needsWitness) {
 		e.members.tellAll(dueDigest)

@@ -18,8 +18,8 @@
 //	promoter    its own hot keys, and hotCopies, those of the others
 //
 // A part may read another's fields, but changes them only by calling its methods. Every input comes
-// through handle, in door.go. The Engine's own methods then take it to the parts: see meet.go,
-// receive.go, send.go, sync.go, flush.go, leave.go and memory.go.
+// through handle, in door.go. The Engine's own methods then take it to the parts: see decide.go,
+// meet.go, receive.go, send.go, sync.go, flush.go, leave.go and memory.go.
 package engine
 
 import (
@@ -132,22 +132,18 @@ func New(config Config, now time.Duration) *Engine {
 	}
 	e.copies = hotCopies{members: &e.members, holdings: &e.holdings, items: &e.items, onHot: config.OnHot}
 	e.promoter = newPromoter(config.Policy, &e.members, &e.items, &e.copies)
-	e.decide(now)
+	e.decideAfter(now, func() {})
 	return e
 }
 
 // Advance does what is due, and one step of any long job. Call it after any
 // input, at least every TickInterval, and again soon if it reports more to do.
 func (e *Engine) Advance(now time.Duration) (more bool) {
-	e.handle(now, func() { more = e.takeDueSteps(now) })
-	return more
-}
-
-func (e *Engine) takeDueSteps(now time.Duration) (more bool) {
-	e.dispatcher.emptyJournals(now)
-	e.members.age(now)
-	e.tendReturnWait(now)
-	viewChanged := e.decide(now)
+	viewChanged := e.decideAfter(now, func() {
+		e.dispatcher.emptyJournals(now)
+		e.members.age(now)
+		e.tendReturnWait(now)
+	})
 
 	purging := false
 	if e.purger.isBusy() {
@@ -181,29 +177,6 @@ func (e *Engine) CanWaitForTick() bool {
 		return false
 	}
 	return !e.members.anyLive(func(p *Peer) bool { return p.out.hasWork(&e.dispatcher.log) || p.in.claim.Fill.ID != 0 })
-}
-
-// decide goes from the members to the ranges, and from those to the phase and to what
-// readers are told. It reports whether there is a new view.
-func (e *Engine) decide(now time.Duration) (viewChanged bool) {
-	if e.holdings.changed || e.members.changed {
-		if now < e.decideAt {
-			e.reviewer.blockDoubtful(now)
-			e.advancePhase(now)
-			return false
-		}
-		e.decideAt = now + e.members.decisionPause()
-	}
-	view := e.members.view
-	if e.members.changed {
-		view = e.members.assign(e.life.publicState(), now)
-		e.dispatcher.writes.follow(view)
-		e.filler.follow(view)
-		e.holdings.markChanged()
-	}
-	standingChanged := e.reviewer.review(view, now)
-	e.advancePhase(now)
-	return standingChanged && e.members.publish(view, &e.reviewer.announcer.told)
 }
 
 // NewJournal returns a journal that the engine will empty.

@@ -94,7 +94,7 @@ func (h *holdings) release(ranges topology.Ranges) {
 func (h *holdings) setFollowedFrom(readings timeline.Timeline) {
 	h.followedFrom = readings
 	h.latestFollowedFrom = readings.Latest()
-	h.changed = true
+	h.markChanged()
 }
 
 // followed reports whether this node was following a position's changes at a version.
@@ -110,13 +110,13 @@ func (h *holdings) hasDropped(position uint32, version uint64) bool {
 // beginFill makes room for a peer's items, which are older than those here.
 func (h *holdings) beginFill(ranges topology.Ranges, peersOldest timeline.Timeline) {
 	h.oldest = h.oldest.EarlierOf(peersOldest, ranges)
-	h.changed = true
+	h.markChanged()
 }
 
 // endFill records that this node has all of a peer's items in some ranges.
 func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline.Timeline) {
 	h.completeFrom = h.completeFrom.EarlierOf(peersCompleteFrom, ranges).LaterOf(h.oldest)
-	h.changed = true
+	h.markChanged()
 }
 
 // outdoSource follows a fill from a peer that never had this node's oldest items. That happens where this
@@ -131,7 +131,7 @@ func (h *holdings) outdoSource(b *basis) {
 // lose records that some ranges lack items from before their readings.
 func (h *holdings) lose(before timeline.Timeline) {
 	h.completeFrom = h.completeFrom.LaterOf(before.Within(h.held))
-	h.changed = true
+	h.markChanged()
 }
 
 // correct applies a correction of this node's clock to every reading.

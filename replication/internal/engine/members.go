@@ -151,12 +151,12 @@ func (m *members) moreAreComing(now time.Duration) bool {
 	return now-m.arrivedAt < gossipSpread && m.anyLive(func(p *Peer) bool { return p.in.live > live })
 }
 
-// noteAbsence records that this node was frozen, while any live peer may have taken writes.
-func (m *members) noteAbsence(from, until time.Duration, ask uint64) {
+// noteStall records that this node was frozen, while any live peer may have taken writes.
+func (m *members) noteStall(from, until time.Duration, ask uint64) {
 	m.restartPatience(until)
 	for _, p := range m.peers {
 		if p.Alive() {
-			p.run.noteAbsence(from, until, ask)
+			p.run.noteStall(from, until, ask)
 		}
 	}
 }

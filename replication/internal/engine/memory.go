@@ -132,7 +132,7 @@ func (m *Memory) Validate() error {
 // Recall gives a new engine the Memory that was saved with its store's items. Its clock must
 // have been moved on by the time away. isWhole says that no item was lost to damage.
 func (e *Engine) Recall(m *Memory, isWhole bool, now time.Duration) {
-	e.handle(now, func() { e.takeMemory(m, isWhole, now) })
+	e.decideAfter(now, func() { e.takeMemory(m, isWhole, now) })
 }
 
 func (e *Engine) takeMemory(m *Memory, isWhole bool, now time.Duration) {
@@ -148,9 +148,7 @@ func (e *Engine) takeMemory(m *Memory, isWhole bool, now time.Duration) {
 	}
 
 	e.filler.awaitNewClaims(now)
-	ask := e.barriers.latest
-	// The peers knew that this node had left, so any of them may have stood in for it, however short the time.
-	away := absence{from: stoppedAt, until: now, length: now - stoppedAt + 2*tooShortToStandIn, ask: ask, hungUp: true}
+	away := absence{kind: wasStopped, from: stoppedAt, until: now, ask: e.barriers.latest, hungUp: true}
 	e.ledger.recall(m, away, &e.clock)
 	e.ledger.awaitReturnsUntil(now + e.members.returnWait())
 	for _, member := range m.Members {
@@ -162,7 +160,6 @@ func (e *Engine) takeMemory(m *Memory, isWhole bool, now time.Duration) {
 		}
 	}
 	e.decideAt = now
-	e.decide(now)
 }
 
 func (h *holdings) recall(m *Memory) {

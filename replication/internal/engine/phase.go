@@ -80,7 +80,7 @@ func (e *Engine) rejoinIfOutdone(heard uint64, now time.Duration) {
 	if e.life.phase < serving {
 		return
 	}
-	e.reviewer.reviewMeeting(now)
+	e.reviewer.compareReplicas()
 	h := &e.holdings
 	half := h.held.Share() / 2
 	satIdle := e.life.phase == serving && e.dispatcher.log.end <= heard

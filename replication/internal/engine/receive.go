@@ -12,7 +12,12 @@ import (
 
 // Receive takes a frame from a peer. For a batch it returns the offset to acknowledge.
 func (e *Engine) Receive(p *Peer, frame []byte, now time.Duration) (ack uint64, err error) {
+	wasIntroduced := p.Introduced()
+	heardBefore := p.run.heard
 	e.handle(now, func() { ack, err = e.receiveFrame(p, frame, now) })
+	if p.Introduced() && !wasIntroduced {
+		e.rejoinIfOutdone(heardBefore, now)
+	}
 	return ack, err
 }
 
@@ -63,7 +68,7 @@ func (e *Engine) receiveClaim(p *Peer, c claim, now time.Duration) error {
 		if isFirst { // a fill brings it all that is older
 			p.out.moveTo(e.dispatcher.log.end)
 		}
-		e.introduce(p, p.run.heard, now)
+		e.introduce(p, now)
 	case c.Resume.ID != p.out.resumeID:
 		p.out.resume(c.Resume.ID, min(c.Resume.After, e.dispatcher.log.end))
 	}
@@ -83,7 +88,6 @@ func (e *Engine) receiveTestimony(p *Peer, t testimony, now time.Duration) error
 	if len(t.Runs) > 2*maxRuns+1 {
 		return errMalformed
 	}
-	heardBefore := p.run.heard
 	for _, news := range t.Runs {
 		if news.Boot == e.members.self.Boot {
 			continue
@@ -105,13 +109,13 @@ func (e *Engine) receiveTestimony(p *Peer, t testimony, now time.Duration) error
 	}
 	e.ledger.markDoubtsChanged()
 	if t.Meeting {
-		e.introduce(p, heardBefore, now)
+		e.introduce(p, now)
 	}
 	return nil
 }
 
 // introduce follows the frame that completes a peer's account of itself and of the others.
-func (e *Engine) introduce(p *Peer, heardBefore uint64, now time.Duration) {
+func (e *Engine) introduce(p *Peer, now time.Duration) {
 	if !p.reach(introduced) {
 		return
 	}
@@ -120,7 +124,7 @@ func (e *Engine) introduce(p *Peer, heardBefore uint64, now time.Duration) {
 		p.askToMeet(e.clock.stamp(now))
 	}
 	e.holdings.markChanged()
-	e.rejoinIfOutdone(heardBefore, now)
+	e.ledger.markDoubtsChanged()
 }
 
 func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {

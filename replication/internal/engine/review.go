@@ -46,9 +46,8 @@ type Drop struct {
 	Share  float64 // of all that the node holds
 }
 
-// review brings every decision up to date with a view. It reports whether the standing
-// of this node, or of any peer, may have changed.
-func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool) {
+// reviewHoldings gains, releases and drops what a view and the ledger call for.
+func (v *reviewer) reviewHoldings(view *topology.View, now time.Duration) {
 	if isCalm := now-v.members.assignedAt >= ringCalm+v.members.fillPause(); isCalm != v.ringIsCalm {
 		v.ringIsCalm = isCalm
 		v.holdings.markChanged()
@@ -59,8 +58,11 @@ func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool)
 	v.releaseIfDue(view, now)
 	v.writeOffOverdue(now)
 	v.filler.admitRefusals(now)
-	v.blockDoubtful(now)
+}
 
+// reviewStanding works out what the peers are told, once the doubtful ranges are blocked. It
+// reports whether the standing of this node, or of any peer, may have changed.
+func (v *reviewer) reviewStanding(view *topology.View, now time.Duration) (changed bool) {
 	changed = v.holdings.takeChanged()
 	if changed {
 		v.compareReplicas()
@@ -73,12 +75,6 @@ func (v *reviewer) review(view *topology.View, now time.Duration) (changed bool)
 		changed = true
 	}
 	return changed
-}
-
-// reviewMeeting works out at once what a peer's account of itself leaves this node with.
-func (v *reviewer) reviewMeeting(now time.Duration) {
-	v.blockDoubtful(now)
-	v.compareReplicas()
 }
 
 // gainAssigned starts to hold whatever the ring has newly given this node.

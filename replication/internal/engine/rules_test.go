@@ -65,7 +65,7 @@ var rules = []rule{
 	{name: "8 readers go by what is filled", file: "members.go", scripted: true,
 		text: "if !slices.Equal(served, m.assigned[i]) {", without: "if false {"},
 	{name: "8 a sync blocks the ranges of a silent peer", file: "sync.go", scripted: true,
-		text: "p.run.noteAbsence(now, now, ask)", without: "_ = p"},
+		text: "p.run.notePassedOver(ask, now)", without: "_ = p"},
 	{name: "8 a leaver delivers its writes before readers move", file: "leave.go", scripted: true,
 		text: "if e.dispatcher.hasDeliveredAll() ||", without: "if true ||"},
 	{name: "9 a flush is passed on", file: "flushlist.go", scripted: true,

@@ -44,7 +44,7 @@ func (r *run) isOwing() bool { return !r.behind.Empty() || r.absence != nil }
 
 // isFarAhead reports whether the changes that are arriving from the run are a backlog.
 func (r *run) isFarAhead() bool {
-	return !r.behind.Empty() || r.absence != nil && r.absence.length > shortAbsence
+	return !r.behind.Empty() || r.absence != nil && r.absence.exceeds(shortAbsence)
 }
 
 func (r *run) isLive() bool { return r.peer != nil && r.peer.Alive() }

@@ -31,7 +31,7 @@ func (e *Engine) finishSync(ask uint64, now time.Duration) bool {
 	}
 	for _, p := range e.members.peers {
 		if p.Alive() && isSilent(p) && !p.in.isQuietFor(joiningPatience, now) && p.run.absence == nil {
-			p.run.noteAbsence(now, now, ask)
+			p.run.notePassedOver(ask, now)
 		}
 	}
 	e.ledger.markDoubtsChanged()
