@@ -2,17 +2,6 @@ package engine
 
 import "time"
 
-// A peer that owes an answer and has sent nothing for one of these times is not waited for.
-// What it alone could have changed stays in doubt, and all else goes ahead.
-const (
-	// servingPatience is for the waits that keep clients waiting too.
-	servingPatience = 100 * time.Millisecond
-	// workingPatience is for fills and handovers.
-	workingPatience = time.Second
-	// joiningPatience allows for a handshake with every member of a large cluster.
-	joiningPatience = 3 * time.Second
-)
-
 // barriers is how this node makes sure that it has its peers' changes. It asks, with a
 // clock reading, and each peer answers in its stream, behind all that it had logged by then.
 type barriers struct {

@@ -8,14 +8,6 @@ import (
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-const (
-	// harmlessJump is more than the time that a greeting takes.
-	harmlessJump = 10 * time.Millisecond
-	// jumpMemory is how long after a jump this node may still meet the members whose
-	// clock caused it.
-	jumpMemory = 3 * time.Second
-)
-
 // A clock is the cluster's time as this node has it. Its readings are item versions.
 type clock struct {
 	*hlc.Clock

@@ -51,7 +51,6 @@ func (v *reviewer) blockDoubtful(now time.Duration) {
 // and back makes work for every member. An overloaded cluster has many brief blocks, and that
 // work would cause more of them, so a block is told only after an absence or if it lasts.
 func (v *reviewer) mustTellOfBlock(now time.Duration) bool {
-	const briefBlock = 2 * time.Second
 	wasAway := v.life.phase < serving || v.life.awayFor > shortAbsence
 	isMeeting := v.members.anyLive(func(p *Peer) bool { return p.contact == introduced })
 	return wasAway || isMeeting || v.ledger.awaitsWriteOff() || now-v.blockedSince >= briefBlock

@@ -13,13 +13,6 @@ import (
 
 // This file is the receiver's side of a fill. source.go is the sender's.
 
-const (
-	// lateChange is the age at which a change is no longer merely in flight.
-	lateChange = time.Second
-	// refusalLull without a refusal means that a backlog of late changes has been worked through.
-	refusalLull = 250 * time.Millisecond
-)
-
 // A filler gets this node's shallow ranges filled. The state of each fill is in its source's inbound.
 type filler struct {
 	clock    *clock

@@ -13,9 +13,7 @@ import (
 const (
 	// keptFlushes flushes of prefixes are kept for the members that are away.
 	keptFlushes = 4096
-	// A flush is kept for minFlushLife, so that a burst cannot push it out before all have heard
-	// of it. maxKeptFlushes bounds the list even then.
-	minFlushLife   = time.Minute
+	// maxKeptFlushes bounds the list even when its flushes are younger than minFlushLife.
 	maxKeptFlushes = 16 * keptFlushes
 	// flushesPerFrame bounds the work that one frame makes for its receiver.
 	flushesPerFrame = 256

@@ -11,11 +11,6 @@ import (
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// maxHold is how long requests wait for what could be served a moment ago. A barrier takes
-// a round trip, so a short stall need not cost a single miss. It outlasts servingPatience
-// by a tick, and is under a router's timeout.
-const maxHold = servingPatience + TickInterval
-
 // A Gate tells the event loops, without a lock, what they may serve.
 type Gate struct {
 	openUntil, holdUntil atomic.Int64

@@ -7,13 +7,6 @@ import (
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
-const (
-	// releaseDelay follows ringCalm, and keeps a range until routers have heard of its new holders.
-	releaseDelay = time.Second
-	// progressInterval paces the claims that only tell of progress, since each goes to every peer.
-	progressInterval = 250 * time.Millisecond
-)
-
 // holdings are the ranges that this node holds, and the standing of each.
 type holdings struct {
 	held    topology.Ranges

@@ -9,13 +9,8 @@ import (
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-const (
-	// tombstoneSeconds is long enough for any change that is merely in flight. What
-	// comes later is judged by the versions that the store has forgotten.
-	tombstoneSeconds = 10
-	// scanSteps of the store's make one of the engine's: about a thousand items.
-	scanSteps = 6
-)
+// scanSteps of the store's make one of the engine's: about a thousand items.
+const scanSteps = 6
 
 // Bury deletes a key so that no older value is accepted for it.
 func Bury(locked *shard.Entry, version uint64, now shard.Time) {

@@ -8,23 +8,8 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
-const (
-	// maxRuns bounds the ledger. Past it, the runs that ended longest ago are forgotten.
-	maxRuns = 2 * topology.MaxMembers
-
-	// shortAbsence is how long a node may be away and lose nothing, whoever dies meanwhile.
-	shortAbsence = time.Second
-	// A peer stands in for this node only once it has declared it down, which takes a second. So
-	// within tooShortToStandIn, any such writes are among the last ones, which its death can undo.
-	tooShortToStandIn = 2 * time.Second
-	// verdictSpread is how far apart two members may declare the same death.
-	verdictSpread = 3 * time.Second
-
-	// A run that has changes for this node and is out of touch is waited for, before
-	// those are written off. The wait is longer if it was last seen running.
-	waitForDeparted = time.Second
-	waitForRunning  = 5 * time.Second
-)
+// maxRuns bounds the ledger. Past it, the runs that ended longest ago are forgotten.
+const maxRuns = 2 * topology.MaxMembers
 
 // A ledger is the evidence: what every other run, live or gone, is known to have written,
 // and how much of that this node has heard. Nodes pass their ledgers on to each other.

@@ -7,23 +7,6 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
-const (
-	// TickInterval is the longest that a healthy node goes without Advance.
-	TickInterval = 50 * time.Millisecond
-	// stallLimit without Advance means that the process was frozen. It is under a
-	// router's timeout, so a node notices any stall for which it was passed over.
-	stallLimit = 200 * time.Millisecond
-	// A node that misses a tick again within starvedFor is short of CPU, and was not frozen.
-	missedTick = 2 * TickInterval
-	starvedFor = 10 * time.Second
-	// maxWaking is how long a node may take to wake before its peers are told. The news
-	// has others stand in, and in an overloaded cluster that work causes further stalls.
-	maxWaking = 3 * time.Second
-	// LonePause is how long a node that can reach nobody waits to be found, as it will be
-	// if the others are running.
-	LonePause = time.Second
-)
-
 // A phase is whether the node as a whole can be trusted. docs/replication.md has the diagram.
 type phase uint8
 

@@ -9,13 +9,6 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
-const (
-	// forgetPeerAfter is how long a member that is gone is still looked for.
-	forgetPeerAfter = time.Hour
-	// gossipSpread is how long gossip may take to bring in all the members that a peer can see.
-	gossipSpread = 3 * time.Second
-)
-
 // members is who is in the cluster, and what the ring gives each of them.
 type members struct {
 	self        topology.Member

@@ -15,9 +15,6 @@ import (
 // This file carries a node over a restart. Its next run starts as one that was frozen
 // meanwhile, so the rules for an absence decide which of its items it may keep.
 
-// maxReturnWait bounds the wait for members that may be restarting too, however long repairs are put off.
-const maxReturnWait = time.Minute
-
 func (m *members) returnWait() time.Duration { return min(m.repairAfter, maxReturnWait) }
 
 // Memory is what a run knew when it stopped. As JSON it is part of the restart file's format.

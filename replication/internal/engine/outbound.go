@@ -12,12 +12,8 @@ import (
 // of a backlog waits in the log, which all peers share.
 const outboxWindowBytes = 256 << 10
 
-// While a batch is unacknowledged, the next one gathers changes for up to maxGather, or until
-// it has gatherBytes of entries. So the busier two nodes are, the fewer messages they need.
-const (
-	maxGather   = reportInterval
-	gatherBytes = 4 << 10
-)
+// gatherBytes of entries make a batch that is sent without waiting out maxGather.
+const gatherBytes = 4 << 10
 
 // A frameSet is the frames of state that are to be sent, ahead of the next batch.
 type frameSet uint8

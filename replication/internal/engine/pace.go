@@ -14,8 +14,7 @@ func (m *members) isLarge() bool { return m.size() > maxSmallCluster }
 
 // decisionPause is how long changes gather before they are acted on.
 func (m *members) decisionPause() time.Duration {
-	const perMember, maxPause = 10 * time.Millisecond, 500 * time.Millisecond
-	return min(time.Duration(max(m.size()-maxSmallCluster, 0))*perMember, maxPause)
+	return min(time.Duration(max(m.size()-maxSmallCluster, 0))*pausePerMember, maxDecisionPause)
 }
 
 // fillPause is the same for the steps of moving a range, which no client waits for.

@@ -8,9 +8,6 @@ import (
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// maxDeliveryWait is how long a purge waits for peers to be sent this node's changes.
-const maxDeliveryWait = 5 * time.Second
-
 // A purger removes the items that are below some readings, a step at a time. The gate
 // hides them from the moment that they are condemned.
 type purger struct {

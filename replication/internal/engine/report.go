@@ -8,20 +8,9 @@ import (
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
-const (
-	// reportInterval is how often a node that takes writes tells everyone where.
-	reportInterval = 200 * time.Millisecond
-	// reportDelay is how old writes are when they are reported. A holder that hears of a
-	// write and cannot get it drops the range, and that must not happen for the last few
-	// that are in flight at every death. So a death can undo the two times together.
-	reportDelay = 600 * time.Millisecond
-
-	// promptWitnesses get each report at once, and pass it on if this node goes down. So do the
-	// peers that lag. The rest take turns, or a large cluster would do little else.
-	promptWitnesses = 4
-	// reportLag is the lag at which a peer may lack some writes when they are reported.
-	reportLag = reportDelay - reportInterval
-)
+// promptWitnesses get each report at once, and pass it on if this node goes down. So do the
+// peers that lag. The rest take turns, or a large cluster would do little else.
+const promptWitnesses = 4
 
 // ownWrites is where and when this node has taken clients' writes. The others keep its
 // reports in their ledgers, which is how a write is missed even after this node has gone.

@@ -8,13 +8,6 @@ import (
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
-// ringCalm is how long the members must stay as they are before a range counts as surplus. Each
-// change of surplus is told to every peer, which would swamp a large cluster while it forms.
-const ringCalm = time.Second
-
-// maxGainDelay keeps a member that flaps from putting off a repair for good.
-const maxGainDelay = 10 * time.Second
-
 // A reviewer decides, range by range and from the evidence, what this node holds, serves and drops.
 type reviewer struct {
 	clock    *clock

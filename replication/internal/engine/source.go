@@ -10,14 +10,9 @@ import (
 
 // This file is the sender's side of a fill. fill.go is the receiver's.
 
-const (
-	// fillWindowBytes of queued keys pause a fill, so that it goes at the
-	// receiver's pace and a client's change never waits behind much of it.
-	fillWindowBytes = 32 << 10
-	// fillBarrierInterval keeps a long fill's horizon recent, since the receiver
-	// refuses what is older than the deletes that it has forgotten.
-	fillBarrierInterval = 250 * time.Millisecond
-)
+// fillWindowBytes of queued keys pause a fill, so that it goes at the
+// receiver's pace and a client's change never waits behind much of it.
+const fillWindowBytes = 32 << 10
 
 // A fillSource sends the fills that peers ask for. The state of each is in its receiver's outbound.
 type fillSource struct {
