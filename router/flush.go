@@ -20,11 +20,9 @@ func (c *call) flush() {
 	switch hasPrefix := len(r.Key) > 0; {
 	case !c.worker.router.options.AllowFlush:
 		c.answer(protocol.Reply{Err: frontend.FlushRefusal(r)})
-	case !hasPrefix:
-		c.send(c.table.everyone)
-	case c.hasUnclearRoutingPrefix():
+	case hasPrefix && c.hasUnclearRoutingPrefix():
 		c.answer(protocol.Reply{Err: errRoutingPrefix})
-	case c.table.modifiesKeys:
+	case hasPrefix && c.table.modifiesKeys:
 		c.answer(protocol.Reply{Err: errKeysAreModified})
 	case c.table.cluster != nil:
 		c.flushMembers()

@@ -15,22 +15,30 @@ func (w *worker) flush(r *protocol.Request) {
 	switch {
 	case w.node.options.NoFlush:
 		w.reply.Err = frontend.FlushRefusal(r)
+	case w.joining:
+		w.reply.Err = protocol.ErrNotReady // It may not have the cluster's time, or anyone to tell.
 	case len(r.Key) > 0:
 		w.reply.Err = w.flushPrefix(r.Key)
 	default:
-		w.flushAll(r)
+		w.reply.Err = w.flushAll(r)
 	}
 }
 
-// flushAll empties the cache, now or when r says. It replaces a flush_all that is not yet due.
-func (w *worker) flushAll(r *protocol.Request) {
+// flushAll empties the cache, now or when r says, or returns why it will not. It replaces a
+// flush_all that is not yet due.
+func (w *worker) flushAll(r *protocol.Request) protocol.Error {
 	n := w.node
 	issued := n.versions.Next(w.now.elapsed, 0)
+	if issued > w.versionLimit {
+		// The router may have given up, and this flush would remove what it has written since.
+		return protocol.ErrNotReady
+	}
 	delay := time.Duration(max(w.now.ttl(w.now.expiry(r.TTL)), 0)) * time.Second
 	flushes := n.flusher.merge(hlc.Flushes{Issued: issued, Due: issued + hlc.Span(min(delay, maxFlushDelay))})
 	if n.cluster != nil {
 		n.cluster.Flushed(flushes)
 	}
+	return ""
 }
 
 // maxFlushDelay keeps the time of a flush within the range that a version can hold.

@@ -17,9 +17,6 @@ var errTooManyPrefixes = protocol.Error(fmt.Sprintf("SERVER_ERROR %d prefixes ar
 // flushPrefix removes the items whose keys start with prefix, or returns why it will not.
 func (w *worker) flushPrefix(prefix []byte) protocol.Error {
 	n := w.node
-	if w.joining {
-		return protocol.ErrNotReady // It may not have the cluster's time, or anyone to tell.
-	}
 	pending, isPending := n.store.PendingDrops(string(prefix))
 	if pending >= maxPendingPrefixes && !isPending {
 		return errTooManyPrefixes
