@@ -157,14 +157,11 @@ func (e *executor) executeKeyed(out *[]byte, r *protocol.Request, hash shard.Has
 	case w.inDoubt && needsItem(r):
 		w.reply.Err = e.doubtError()
 		*out = protocol.AppendReply(*out, r, &w.reply)
-	case isOnFlash && !e.fetch(r, place):
-		return false
+	case isOnFlash:
+		return e.executeOnFlash(out, r, place)
 	default:
 		w.carryOut(r)
 		e.appendReply(out, r)
-		if w.fetched != nil {
-			w.endFetch(r)
-		}
 	}
 	return true
 }

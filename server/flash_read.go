@@ -35,9 +35,43 @@ func usesValue(r *protocol.Request) bool {
 	}
 }
 
-// fetch gets the entry's value from flash, and reports false if the request must wait for that.
-// If the disk does not give it, the request goes on as if there were no item.
-func (e *executor) fetch(r *protocol.Request, place uint64) (decided bool) {
+// A fetchResult is what came of asking the disk for an item's value.
+type fetchResult uint8
+
+const (
+	valueAtHand  fetchResult = iota // it is in the worker's fetched
+	valuePending                    // the connection will be woken, and the request must wait until then
+	valueLate                       // the disk is too slow, and the item stays
+	valueLost                       // the disk will never give it
+)
+
+// These refuse a write that depends on a value which the disk has not given.
+const (
+	errValueLate protocol.Error = "SERVER_ERROR flash is too slow to read the old value"
+	errValueLost protocol.Error = "SERVER_ERROR flash has lost this node's copy of the old value"
+)
+
+// executeOnFlash is executeKeyed for a request that needs the value at a place on flash.
+func (e *executor) executeOnFlash(out *[]byte, r *protocol.Request, place uint64) (done bool) {
+	switch e.fetch(r, place) {
+	case valuePending:
+		return false
+	case valueAtHand:
+		e.carryOut(r)
+		e.appendReply(out, r)
+		e.endFetch(r)
+	case valueLate:
+		e.answerUnread(r, errValueLate)
+		e.appendReply(out, r)
+	case valueLost:
+		e.answerLost(r)
+		e.appendReply(out, r)
+	}
+	return true
+}
+
+// fetch asks for the value that the locked entry has at a place on flash.
+func (e *executor) fetch(r *protocol.Request, place uint64) fetchResult {
 	tier := e.node.flash
 	if e.reader == nil {
 		conn := e.session.Conn
@@ -46,19 +80,45 @@ func (e *executor) fetch(r *protocol.Request, place uint64) (decided bool) {
 	var err error
 	e.fetched, err = e.reader.Read(r.Key, place, e.entry.ValueBytes(), &e.flashSpace)
 	e.awaitsFlash = errors.Is(err, flash.ErrPending)
-	if e.awaitsFlash {
-		return false
-	}
-	if err == nil {
+	switch {
+	case e.awaitsFlash:
+		return valuePending
+	case err == nil:
 		tier.hits.Add(1)
-		return true
+		return valueAtHand
+	case errors.Is(err, flash.ErrLost):
+		tier.misses.Add(1)
+		return valueLost
+	default:
+		tier.misses.Add(1)
+		return valueLate
 	}
-	tier.misses.Add(1)
-	e.found = false
-	if errors.Is(err, flash.ErrLost) {
-		e.entry.Forget(0)
+}
+
+// answerLost is the one place where a client's request drops an item whose value the disk has lost.
+// On a lone node the key is then absent. In a cluster it is not, since other holders may have the
+// value, and carrying r out as for an absent key would delete or replace their copies.
+func (w *worker) answerLost(r *protocol.Request) {
+	w.entry.Forget(0)
+	w.found = false
+	if w.journal == nil {
+		w.carryOut(r)
+		return
 	}
-	return true
+	w.answerUnread(r, errValueLost)
+}
+
+// answerUnread answers a request that needs a value which exists, and which it cannot have.
+// A read misses and a write is refused, and neither changes anything.
+//
+// A read's new TTL is not applied either. The client is told of a miss, so it takes its touch
+// to have failed. One that reads with a negative TTL would destroy a value that nobody has seen.
+func (w *worker) answerUnread(r *protocol.Request, refusal protocol.Error) {
+	if r.Op == protocol.OpGet {
+		w.reply.Status = protocol.NotFound
+	} else {
+		w.reply.Err = refusal
+	}
 }
 
 // appendValue appends the value of the entry's item, wherever that is kept.
