@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -87,12 +86,7 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 
 func (e *Engine) receiveGap(p *Peer, place uint64, now time.Duration) {
 	reason := "the log of " + p.member.Addr + " overflowed before this node had read it"
-	switch {
-	case p.legacy:
-		e.reviewer.drop(timeline.Uniform(p.in.claim.Doubt, min(place+1, e.clock.stamp(now))), reason, now)
-	case p.in.isResumed():
-		e.reviewer.drop(p.run.skipTo(place, &e.holdings), reason, now)
-	}
+	p.dialect.takeGap(&e.reviewer, p, place, reason, now)
 }
 
 func (e *Engine) receiveAnswer(p *Peer, ask uint64) {

@@ -98,7 +98,7 @@ func (d *dispatcher) tendStreams(isAwaited bool, now time.Duration) {
 		d.feed(p, now)
 		// The answer that ends a meeting vouches for a claim that has taken the peer into account.
 		if p.contact == inStep || p.Introduced() && !d.holdings.changed {
-			p.out.answer(&d.log, p.legacy, d.hadItems())
+			p.out.answer(&d.log, p.dialect, d.hadItems())
 		}
 	}
 	d.trimLog()
@@ -152,7 +152,7 @@ func (d *dispatcher) feed(p *Peer, now time.Duration) {
 	if p.out.hasFallenOff(&d.log) {
 		d.skipGap(p, now)
 	}
-	p.out.feedAndMark(&d.log, p.legacy)
+	p.out.feedAndMark(&d.log, p.dialect)
 }
 
 // wouldSeemBehind reports whether a report shows writes in the peer's ranges, beyond the place
@@ -164,15 +164,7 @@ func (p *Peer) wouldSeemBehind(wrote timeline.Timeline) bool {
 
 // skipGap tells a peer that some changes are no longer to be had, and where they were.
 func (d *dispatcher) skipGap(p *Peer, now time.Duration) {
-	if p.legacy {
-		if !p.out.hasSentGap() {
-			p.out.doubt = nil
-		}
-		p.out.doubt = p.out.doubt.Or(d.writes.upToNow(now).After(timeline.Everywhere(p.out.cursor)))
-		p.out.owe(dueClaim)
-	} else {
-		p.out.reportRecentWrites()
-	}
+	p.dialect.explainGap(d, p, now)
 	p.out.skipTo(d.log.trimmed)
 }
 
@@ -234,8 +226,8 @@ func (d *dispatcher) reportLastWrites(now time.Duration) {
 	}
 	d.writes.reportAll(now)
 	for _, p := range d.members.peers {
-		if p.out.connected && !p.legacy {
-			p.out.requestReceipt()
+		if p.out.connected {
+			p.out.requestReceipt(p.dialect)
 		}
 	}
 }

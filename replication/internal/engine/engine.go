@@ -13,6 +13,7 @@
 //	filler      getting ranges filled, and fillSource, filling those of others
 //	barriers    making sure of the peers' changes
 //	inbound     what one peer has told it, and outbound, its stream to that peer
+//	dialect     what differs between the versions of the stream, with version 1 in legacy.go
 //	items       the store, and purger, which drops from it
 //	flushList   the flushes that it knows of
 //	promoter    its own hot keys, and hotCopies, those of the others

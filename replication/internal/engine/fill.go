@@ -236,15 +236,8 @@ func (b *basis) isCurrentWith(r *run, source *Peer) bool {
 	return r == source.run || slices.Contains(b.Current, r.boot)
 }
 
-// takeItem refuses what the basis does not cover, such as the rest of a fill that was cancelled.
 func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
-	h := f.holdings
-	isTooOld := r.version < h.oldest.At(r.position)
-	if source.legacy && isTooOld { // it sends no basis
-		h.beginFill(source.in.claim.Held.And(h.held), nil)
-	}
-	isCovered := source.in.expects(r.position) && !isTooOld
-	if !source.legacy && !isCovered {
+	if !source.dialect.admitFillItem(f.holdings, source, r) {
 		return
 	}
 	refused := f.items.takeFill(r, hash, horizon, now)
@@ -255,20 +248,19 @@ func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint
 
 func (f *filler) finish(source *Peer, id uint64, now time.Duration) {
 	f.ledger.markDoubtsChanged()
-	current := source.in.fill
-	switch {
-	case current == nil || current.request.ID != id:
-		return
-	case source.legacy: // it sends only what it still has, which its claim has just said
-		ranges := current.request.Ranges.And(source.in.claim.served())
-		f.holdings.beginFill(ranges, nil)
-		f.holdings.endFill(ranges, nil)
-	case current.basis == nil:
-		return
-	default:
-		f.inheritDoubts(source, current.basis, now)
-		f.holdings.endFill(current.basis.Ranges, current.basis.CompleteFrom)
-		f.holdings.outdoSource(current.basis)
+	if current := source.in.fill; current != nil && current.request.ID == id {
+		source.dialect.endFill(f, source, now)
 	}
-	source.in.fill = nil
+}
+
+// endByBasis takes over what a fill's items are good for.
+func (f *filler) endByBasis(source *Peer, now time.Duration) {
+	current := source.in.fill
+	if current.basis == nil {
+		return
+	}
+	f.inheritDoubts(source, current.basis, now)
+	f.holdings.endFill(current.basis.Ranges, current.basis.CompleteFrom)
+	f.holdings.outdoSource(current.basis)
+	source.in.endFill()
 }

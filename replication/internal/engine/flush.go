@@ -41,8 +41,8 @@ func (e *Engine) startFlush(prefix []byte, limit uint64, now time.Duration) (ref
 	e.takeFlush(prefixFlush{Prefix: slices.Clone(prefix), Version: version, Origin: e.members.self.Boot}, now)
 	e.members.tellAll(dueFlushes)
 	for _, p := range e.members.peers {
-		if p.out.hasRoom() && !p.legacy {
-			p.out.requestReceipt() // so that a node that is leaving waits for the flush to arrive
+		if p.out.hasRoom() {
+			p.out.requestReceipt(p.dialect) // so that a node that is leaving waits for the flush to arrive
 		}
 	}
 	return ""

@@ -132,9 +132,9 @@ func TestALeavingNodeHandsOverItsLastFlush(t *testing.T) {
 func TestAFlushIsRefusedWhileAMemberWouldIgnoreIt(t *testing.T) {
 	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
 		s.setAll()
-		nodes[0].Peers()[0].legacy = true
+		nodes[0].Peers()[0].speak(LegacyVersion)
 		err := nodes[0].FlushPrefix([]byte(flushed), math.MaxUint64, nodes[0].now())
-		nodes[0].Peers()[0].legacy = false
+		nodes[0].Peers()[0].speak(Version)
 		s.expect(err == ErrLegacyMember, fmt.Sprint("the flush gave ", err))
 		s.expectEveryHolderHasAll()
 	})

@@ -77,6 +77,8 @@ func (in *inbound) noteResumePlace(after uint64) {
 	}
 }
 
+func (in *inbound) endFill() { in.fill = nil }
+
 func (in *inbound) confirmResume(id uint64) { in.confirmedID = id }
 
 func (in *inbound) isQuietFor(patience, now time.Duration) bool { return now-in.quietSince >= patience }

@@ -114,8 +114,8 @@ func (e *Engine) takeHello(hello Hello, version int, now time.Duration) (*Peer, 
 	}
 	e.noteAbsentees(hello.Absent, now)
 	e.compareLineage(hello.Ancestry, now)
-	p.legacy = version == LegacyVersion
-	if p.legacy {
+	p.speak(version)
+	if !p.dialect.hasLedger() {
 		e.noteLegacyMeeting(e.clock.stamp(now), now)
 	}
 	p.reach(greeted)

@@ -133,11 +133,6 @@ func (m *members) anyLive(test func(*Peer) bool) bool {
 	return slices.ContainsFunc(m.peers, func(p *Peer) bool { return p.Alive() && test(p) })
 }
 
-// hasLegacyMember reports whether a member that speaks version 1 of the stream is running, or may soon be back.
-func (m *members) hasLegacyMember() bool {
-	return slices.ContainsFunc(m.peers, func(p *Peer) bool { return p.legacy && !p.gone })
-}
-
 // moreAreComing reports whether a peer sees members that gossip has yet to bring here.
 func (m *members) moreAreComing(now time.Duration) bool {
 	live := m.liveCount()

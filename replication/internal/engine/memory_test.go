@@ -222,7 +222,7 @@ func TestARestartedNodeDoesNotPutAMemberThatLeftLongAgoOnTheOthersRings(t *testi
 
 func TestANodeWithALegacyPeerLeavesNoMemory(t *testing.T) {
 	play(t, warm, 2, func(s *script, nodes []*simNode) {
-		nodes[0].Peers()[0].legacy = true
+		nodes[0].Peers()[0].speak(LegacyVersion)
 		_, err := nodes[0].Remember(nodes[0].now())
 		s.expect(err != nil, "that peer could not tell the next run what it has missed")
 	})

@@ -164,7 +164,7 @@ func (o *outbound) hasWork(log *changeLog) bool {
 
 // requestReceipt keeps the outbox from being empty until the frames that are due have arrived.
 // Only batches are acknowledged, and those frames go ahead of the next one.
-func (o *outbound) requestReceipt() { o.outbox.push(entry{kind: kindPlace, version: o.marked}) }
+func (o *outbound) requestReceipt(d dialect) { d.tellPlace(&o.outbox, o.marked) }
 
 // hurry has the outbox sent without waiting for an acknowledgement.
 func (o *outbound) hurry() { o.batchAt = 0 }
@@ -185,6 +185,15 @@ func (o *outbound) skipTo(place uint64) {
 	o.outbox.push(entry{kind: kindGap, version: place})
 	o.gapEnd = o.outbox.end()
 	o.moveTo(place)
+}
+
+// claimDoubt has the next claim name the ranges of a gap, and of any other that is yet to be acknowledged.
+func (o *outbound) claimDoubt(ranges topology.Ranges) {
+	if !o.hasSentGap() {
+		o.doubt = nil
+	}
+	o.doubt = o.doubt.Or(ranges)
+	o.owe(dueClaim)
 }
 
 // moveTo has the log fed from another place.
@@ -219,21 +228,19 @@ func (o *outbound) feed(log *changeLog) (fed bool) {
 }
 
 // feedAndMark gives the peer its changes from the log, and tells it the place that they bring it to.
-func (o *outbound) feedAndMark(log *changeLog, legacy bool) {
+func (o *outbound) feedAndMark(log *changeLog, d dialect) {
 	if fed := o.feed(log); fed || o.isMarkOwed {
-		o.mark(legacy)
+		o.mark(d)
 		o.isMarkOwed = o.marked < log.end
 	}
 }
 
-// mark tells the peer how far the log has been fed. A legacy peer cannot be told.
-func (o *outbound) mark(legacy bool) {
+// mark tells the peer how far the log has been fed.
+func (o *outbound) mark(d dialect) {
 	if o.cursor == o.marked || o.outbox.size() > 2*outboxWindowBytes {
 		return
 	}
-	if !legacy {
-		o.outbox.push(entry{kind: kindPlace, version: o.cursor})
-	}
+	d.tellPlace(&o.outbox, o.cursor)
 	o.marked = o.cursor
 	o.receipts.Push(receipt{o.outbox.end(), o.cursor})
 	o.acknowledge(o.outbox.acked)
@@ -260,7 +267,7 @@ func (o *outbound) takeAsk(ask uint64) { o.asked = max(o.asked, ask) }
 
 // answer queues the answer to the peer's barrier, once the outbox has all that was logged
 // when it was asked. A new barrier does not put off the answer to one that waits.
-func (o *outbound) answer(log *changeLog, legacy, hadItems bool) {
+func (o *outbound) answer(log *changeLog, d dialect, hadItems bool) {
 	for o.answered < o.asked {
 		if o.answering == o.answered {
 			o.answering = o.asked
@@ -269,7 +276,7 @@ func (o *outbound) answer(log *changeLog, legacy, hadItems bool) {
 		if o.cursor < o.answerAt {
 			return
 		}
-		o.mark(legacy)
+		o.mark(d)
 		answer := entry{kind: kindAnswer, version: o.answering}
 		if !hadItems {
 			answer.position = 1

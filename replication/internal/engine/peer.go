@@ -28,8 +28,8 @@ type Peer struct {
 	downAt             time.Duration
 	// gone lasts until its own stream says otherwise, since gossip may be a thawed node's old news.
 	gone bool
-	// legacy means that it speaks version 1 of the stream, which has no ledger.
-	legacy bool
+	// dialect is that of the version of the stream that it speaks.
+	dialect dialect
 	// isRecalled means that only this node's last run has known it, so it may have left long ago.
 	isRecalled bool
 
@@ -42,7 +42,7 @@ type Peer struct {
 func newPeer(m topology.Member, r *run, resumeID uint64, downAt time.Duration) *Peer {
 	m.State = topology.Joining
 	m.Lacks, m.Keeps = nil, nil
-	return &Peer{member: m, run: r, downAt: downAt, in: inbound{resumeID: resumeID}}
+	return &Peer{member: m, run: r, dialect: currentDialect{}, downAt: downAt, in: inbound{resumeID: resumeID}}
 }
 
 // Member returns the peer as the view has it. One that returns is not ready until it has
@@ -74,6 +74,9 @@ func (p *Peer) becomeAnnounced(meetingAsk uint64, now time.Duration) {
 	p.askToMeet(meetingAsk)
 	p.restartPatience(now)
 }
+
+// speak takes the version that a stream with the peer has settled on.
+func (p *Peer) speak(version int) { p.dialect = dialectOf(version) }
 
 // askToMeet puts the barrier whose answer brings the peer in step.
 func (p *Peer) askToMeet(ask uint64) {
@@ -162,11 +165,5 @@ func (p *Peer) AwaitsAck() (acked uint64, waiting bool) {
 	return p.out.outbox.acked, p.out.outbox.sent > p.out.outbox.acked
 }
 
-// offer returns the replicas that the peer could fill others from. A legacy peer does not
-// say how deep its replicas are, so those that it has filled pass for the deepest there are.
-func (p *Peer) offer() standing {
-	if p.legacy {
-		return standing{Held: p.in.claim.served()}
-	}
-	return p.in.claim.standing
-}
+// offer returns the replicas that the peer could fill others from.
+func (p *Peer) offer() standing { return p.dialect.offer(p) }

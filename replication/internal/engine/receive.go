@@ -52,7 +52,7 @@ func (e *Engine) receiveFrame(p *Peer, frame []byte, now time.Duration) (ack uin
 }
 
 func (e *Engine) receiveClaim(p *Peer, c claim, now time.Duration) error {
-	if !p.legacy && c.Resume.ID == 0 {
+	if !p.dialect.isWellFormed(c) {
 		return errMalformed
 	}
 	isFirst := p.out.wanted == nil
@@ -62,16 +62,7 @@ func (e *Engine) receiveClaim(p *Peer, c claim, now time.Duration) error {
 	if hasNewStanding := p.in.takeClaim(c); hasNewStanding {
 		e.holdings.markChanged()
 	}
-
-	switch {
-	case p.legacy:
-		if isFirst { // a fill brings it all that is older
-			p.out.moveTo(e.dispatcher.log.end)
-		}
-		e.introduce(p, now)
-	case c.Resume.ID != p.out.resumeID:
-		p.out.resume(c.Resume.ID, min(c.Resume.After, e.dispatcher.log.end))
-	}
+	p.dialect.followClaim(e, p, isFirst, now)
 	return nil
 }
 

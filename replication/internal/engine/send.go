@@ -29,7 +29,7 @@ func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
 }
 
 func (e *Engine) openStream(p *Peer, version int, now time.Duration) {
-	p.legacy = version == LegacyVersion
+	p.speak(version)
 	p.out.connect()
 
 	// What the last stream carried may not have arrived, so all evidence is offered again.
@@ -154,7 +154,7 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Durati
 	}
 	// A fill's basis names the peers that have not answered its barrier, so those need not hold the horizon back.
 	var barrier uint64
-	if job := p.out.job; job != nil && job.stage >= scanning && !p.legacy {
+	if job := p.out.job; job != nil && job.stage >= scanning && p.dialect.hasBasis() {
 		barrier = job.barrier
 	}
 	for i, number := range [...]uint64{outbox.sent, e.clock.stamp(now), e.barriers.horizon(barrier)} {

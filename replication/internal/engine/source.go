@@ -75,9 +75,7 @@ func (s *fillSource) step(p *Peer, now time.Duration) (more bool) {
 	seesAll := s.members.liveCount() >= p.in.live
 	if job.stage == awaitingMembers && (seesAll || now-job.askedAt > gossipSpread) {
 		job.stage = awaitingBarrier
-		if p.legacy { // it does not say how recent the barrier must be
-			job.request.AsOf = s.clock.stamp(now)
-		}
+		job.request.AsOf = p.dialect.fillAsOf(job.request, s.clock, now)
 	}
 	if job.stage == awaitingBarrier && s.findBarrier(job.request.AsOf, now) {
 		job.stage = awaitingChanges
@@ -126,7 +124,7 @@ func (s *fillSource) cannotWait(receiver *Peer, ranges topology.Ranges, now time
 	if s.life.departure != staying && len(s.members.unreached) > 0 {
 		return true
 	}
-	if receiver.legacy { // it gets no basis
+	if !receiver.dialect.hasBasis() {
 		return false
 	}
 	isBehindOnSilentPeer := false
