@@ -104,6 +104,10 @@ linters:
           allow:
             - github.com/heatsink-cache/heatsink/internal/observe
             - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/ring
+            - github.com/heatsink-cache/heatsink/internal/cluster/feed
+            - github.com/heatsink-cache/heatsink/internal/cluster/hlc
+            - github.com/heatsink-cache/heatsink/internal/cluster/listing
             - github.com/heatsink-cache/heatsink/internal/cluster/topology
             - github.com/heatsink-cache/heatsink/internal/remote
           deny: *project

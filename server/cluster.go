@@ -13,6 +13,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/internal/cluster/listing"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
@@ -95,6 +96,9 @@ func (n *Node) clusterCommands() map[string]frontend.Command {
 		"hotkey unpin":  {Run: n.pin(false)},
 		"cluster link":  {Run: n.link},
 		"cluster lease": {Run: n.extendDeadline},
+
+		listing.KeysCommand:     {Usage: listing.KeysCommand, Run: n.listKeys},
+		listing.VersionsCommand: {Usage: listing.VersionsCommand + " <base64 key>...", Run: n.listVersions},
 	}
 }
 

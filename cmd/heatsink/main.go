@@ -22,6 +22,9 @@ const (
 	exitUsage   = 64
 )
 
+// exitUnchecked is for verify alone. As with diff, 1 means a difference and 2 means trouble.
+const exitUnchecked = 2
+
 func main() {
 	err := run(commandOf(os.Args))
 	if err == nil || errors.Is(err, pflag.ErrHelp) {
@@ -33,6 +36,9 @@ func main() {
 	}
 	if errors.As(err, new(usageError)) {
 		os.Exit(exitUsage)
+	}
+	if errors.As(err, new(uncheckedError)) {
+		os.Exit(exitUnchecked)
 	}
 	os.Exit(exitFailure)
 }
@@ -46,7 +52,7 @@ const (
 var linkNames = []string{memcachedName, mcrouterName}
 
 var subcommands = map[string]func(args []string) error{
-	"locate": runLocate, "status": runStatus, "top": runTop, "demo": runDemo, "health": runHealth,
+	"locate": runLocate, "status": runStatus, "top": runTop, "demo": runDemo, "health": runHealth, "verify": runVerify,
 	"router":      func(args []string) error { return runRouter(args, false) },
 	mcrouterName:  func(args []string) error { return runRouter(args, true) },
 	memcachedName: func(args []string) error { return runNode(args, true) },

@@ -16,6 +16,7 @@ Usage: heatsink [flags]             run a cache node
        heatsink router [flags]      run a router in front of many servers
        heatsink mcrouter [flags]    run one with mcrouter's flags and defaults, as a link named mcrouter does
        heatsink status [ADDR]       show what is wrong, and a cluster's members
+       heatsink verify [ADDR]       check that a cluster's keys have all their copies
        heatsink top [ADDR]          show the hottest keys and the load, live
        heatsink health [ADDR]       succeed if a node or router answers
        heatsink demo                run a whole cluster on this machine, and stage a crowd

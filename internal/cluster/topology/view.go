@@ -120,6 +120,19 @@ func (v *View) appendAssigned(dst []int, arc int) []int {
 	return dst
 }
 
+// Holders appends the members that should each have a copy of the keys at a position, whatever their state.
+func (v *View) Holders(dst []int, position uint32) []int {
+	if len(v.placement.positions) == 0 {
+		return dst
+	}
+	for _, member := range v.holders(v.placement.arcOf(position)) {
+		if member != nobody {
+			dst = append(dst, int(member))
+		}
+	}
+	return dst
+}
+
 func (v *View) holders(arc int) []int16 { return v.placement.holders[arc*v.Copies:][:v.Copies] }
 
 func (v *View) anyHolderIs(arc int, state State) bool {
