@@ -81,6 +81,8 @@ var flashMetrics = []metric{
 var clusterMetrics = []metric{
 	{"replication_lag_seconds", "Age of the oldest change that a live peer has not acknowledged.", "lag_us"},
 	{"replication_caught_up_ratio", "The part of this node's ranges that has its copy.", "caught_up"},
+	{"replication_holes_ratio", "The part of this node's ranges in which it knows that it lacks items.", "holes"},
+	{"replication_holes_found_total", "Times that this node found that it lacks items which it should have.", "holes_found"},
 	{"replication_records_total", "Items and deletes streamed.", "direction=out:records_sent direction=in:records_applied"},
 	{"replication_overflows_total", "Times that the log of changes overflowed before a peer had read it.", "backlog_overflows"},
 }

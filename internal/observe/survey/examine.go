@@ -44,6 +44,9 @@ func (o *Overview) examine(m *Member, all []report) {
 	if p.Kind != "" {
 		o.add(p)
 	}
+	if m.Holes > 0 {
+		o.add(explainHoles(m))
+	}
 	if lost := o.first.servers.Number(m.Addr + ":lost_writes"); lost > 0 && m.isAway() {
 		o.add(Problem{
 			Kind: kindLostWrites, Severity: Critical, Subject: m.Addr, Since: p.Since,
@@ -51,6 +54,13 @@ func (o *Overview) examine(m *Member, all []report) {
 			Action: "Restart or flush it before it is used again.",
 		})
 	}
+}
+
+func explainHoles(m *Member) Problem {
+	p := Problem{Kind: kindHoles, Severity: Warning, Subject: m.Addr}
+	p.Text = fmt.Sprintf("%s is missing some items in %s of its key ranges, so those are a copy short.", m.Addr, percent(m.Holes))
+	p.Action = "Stop no other node while it fetches them. If this lasts, read its log, and count them with heatsink verify."
+	return p
 }
 
 func explainSilence(m *Member) Problem {

@@ -37,6 +37,7 @@ type Problem struct {
 const (
 	kindSilent      = "silent"
 	kindLostWrites  = "lost_writes"
+	kindHoles       = "holes"
 	kindValueLimits = "value_limits_differ"
 	kindVersions    = "versions_differ"
 	kindClock       = "clock_off"
@@ -47,7 +48,7 @@ var causesFirst = []string{
 	string(history.NoFeed), string(history.Refused), string(history.Down), kindSilent, string(history.SeedIsClusterPort),
 	string(history.SilentSeed), string(history.Refusing), string(history.BrokenLink), string(history.NoCopy), kindLostWrites,
 	string(history.RejectingClients), string(history.ShortInFlight), string(history.FlashFault), string(history.SlowFlash),
-	string(history.Failing), string(history.FewCopies), string(history.NotReady), string(history.Lagging),
+	string(history.Failing), string(history.FewCopies), kindHoles, string(history.NotReady), string(history.Lagging),
 	string(history.EvictingEarly), string(history.BadReload), kindValueLimits, kindClock, kindVersions,
 }
 

@@ -67,6 +67,7 @@ type Member struct {
 	LimitBytes uint64    `json:"limit_bytes"`
 	LagSeconds float64   `json:"lag_seconds"` // the lag of its slowest stream to a live peer
 	CaughtUp   float64   `json:"caught_up"`   // the fraction of its ranges that are filled
+	Holes      float64   `json:"holes"`       // the fraction of its ranges in which it knows that it lacks items
 	Traffic    *Traffic  `json:"traffic,omitempty"`
 	Flash      *FlashUse `json:"flash,omitempty"` // nil if it has no flash
 
@@ -186,6 +187,7 @@ func (m *Member) fill(a answers, err error) {
 	m.Flash = flashUseOf(a.general)
 	m.LagSeconds = a.cluster.Number("lag_us") / 1e6
 	m.CaughtUp = a.cluster.Number("caught_up")
+	m.Holes = a.cluster.Number("holes")
 	if isUnplaced := m.State == string(topology.Joining) && a.cluster["last_refusal"] != "" && a.general["cluster_nodes"] == "1"; isUnplaced {
 		m.CaughtUp = 0 // It has no ranges yet, and counts all of those as filled.
 	}

@@ -61,6 +61,7 @@ func TestProblemsThatTakeOddNodes(t *testing.T) {
 	}{
 		{"", fmt.Sprint("|time ", time.Now().Unix()-605), "The clock of b is 10 min behind the others.", 0},
 		{"", "|heatsink_version v2|uptime 100", "Nodes differ in version: v1 on 2 nodes, v2 on b.", 100 * time.Second},
+		{"cluster", "|holes 0.125|holes_found 3", "b is missing some items in 12.5% of its key ranges", 0},
 		{"troubles", "0:kind lagging|0:amount 2.2|0:age 30", "Replication lags by 2 s.", 30 * time.Second},
 		{"troubles", "0:kind broken_link|0:subject c|0:detail c:21211|0:age 9", "The changes of b do not reach c", 9 * time.Second},
 	} {
