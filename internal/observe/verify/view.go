@@ -107,7 +107,7 @@ func blindSpotsOf(view *topology.View) (reasons []string) {
 		}
 	}
 	if !unfilled.Empty() {
-		reasons = append(reasons, fmt.Sprintf("%.2g%% of keys have no holder that is up and has caught up", 100*unfilled.Share()))
+		reasons = append(reasons, fmt.Sprintf("%.1f%% of keys have no holder that is up and has caught up", max(100*unfilled.Share(), 0.1)))
 	}
 	if left := len(ringOf(view)); hasLostMembers && left < view.Copies {
 		reasons = append(reasons, fmt.Sprintf("too few members are left to hold %d copies", view.Copies))
