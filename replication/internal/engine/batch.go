@@ -47,9 +47,11 @@ func (e *Engine) receiveKey(p *Peer, r *record, hash shard.Hash, horizon uint64,
 	h := &e.holdings
 	switch {
 	case r.kind == kindHotChanged:
-		e.copies.announceChange(r.key)
+		e.copies.AnnounceChange(r.key)
 	case r.kind == kindHot:
-		e.copies.takeItem(p, r, hash, horizon, now)
+		if e.copies.IsLeased(r.key, p.hot) {
+			e.hotItems.takeItem(r, hash, horizon, now)
+		}
 	case !h.held.Contains(r.position):
 	case r.kind == kindUsed:
 		e.items.takeUse(r.key, hash, now)
@@ -79,7 +81,7 @@ func (e *Engine) receiveMarker(p *Peer, marker entry, now time.Duration) {
 	case kindFilled:
 		e.filler.finish(p, marker.version, now)
 	case kindBeat:
-		p.hot.takeBeat(e.clock.timeOf(marker.version), now)
+		p.hot.TakeBeat(e.clock.timeOf(marker.version), now)
 	default:
 	}
 }

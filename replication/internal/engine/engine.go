@@ -16,11 +16,11 @@
 //	dialect     what differs between the versions of the stream, with version 1 in legacy.go
 //	items       the store, and purger, which drops from it
 //	flushList   the flushes that it knows of
-//	promoter    its own hot keys, and hotCopies, those of the others
+//	promoter    its own hot keys, and copies, those of the others; both are in package hot
 //
 // A part may read another's fields, but changes them only by calling its methods. Every input comes
 // through handle, in door.go. The Engine's own methods then take it to the parts: see decide.go,
-// meet.go, receive.go, send.go, sync.go, flush.go, leave.go and memory.go.
+// meet.go, receive.go, send.go, sync.go, flush.go, heat.go, leave.go and memory.go.
 package engine
 
 import (
@@ -29,6 +29,7 @@ import (
 	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/hot"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -85,15 +86,15 @@ type Engine struct {
 	onFlush       func(hlc.Flushes)
 	onPrefixFlush func(prefix string, isRepeat bool)
 
-	promoter promoter
-	copies   hotCopies
+	promoter *hot.Promoter
+	copies   *hot.Copies
+	hotItems hotItems
 }
 
 // Counts are what an Engine has done since it started.
 type Counts struct {
 	Sent, Applied, Copied, Purged, Gaps uint64
-	Decisions                           [hotkey.Demote + 1]uint64 // by action
-	FailedRenewals                      uint64
+	hot.Counts
 }
 
 // New returns an engine that is searching, and holds nothing until Discovered.
@@ -107,17 +108,18 @@ func New(config Config, now time.Duration) *Engine {
 	}
 	e.onFlush = config.OnFlush
 	e.onPrefixFlush = config.OnPrefixFlush
+	e.startHotKeys(config)
 	e.barriers = barriers{members: &e.members, clock: &e.clock}
 	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, counts: &e.counts}
 	e.items.onChange = func(key []byte) {
-		e.promoter.noteChange(key)
+		e.promoter.NoteChange(key)
 		config.OnChange(key)
 	}
 	e.items.onHole = e.filler.noteHole
 	e.purger = purger{items: &e.items}
 	e.dispatcher = dispatcher{
 		clock: &e.clock, members: &e.members, life: &e.life, holdings: &e.holdings, items: &e.items,
-		onChange: e.promoter.noteChange, log: changeLog{limitBytes: config.BacklogBytes},
+		onChange: e.promoter.NoteChange, log: changeLog{limitBytes: config.BacklogBytes},
 	}
 	e.filler = filler{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
@@ -131,8 +133,6 @@ func New(config Config, now time.Duration) *Engine {
 		clock: &e.clock, gate: &e.gate, members: &e.members, life: &e.life, barriers: &e.barriers,
 		holdings: &e.holdings, ledger: &e.ledger, filler: &e.filler, purger: &e.purger, onDrop: config.OnDrop,
 	}
-	e.copies = hotCopies{members: &e.members, holdings: &e.holdings, items: &e.items, onHot: config.OnHot}
-	e.promoter = newPromoter(config.Policy, &e.members, &e.items, &e.copies)
 	e.decideAfter(now, func() {})
 	return e
 }
@@ -159,8 +159,8 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 	e.finishPause(now)
 
 	// Hot keys come after the streams, so that a heartbeat vouches for every change before it.
-	promoting := e.promoter.tend(e.State(), viewChanged, now)
-	e.copies.tend(e.promoter.promotions, viewChanged, now)
+	promoting := e.promoter.Tend(e.State(), viewChanged, now)
+	e.copies.Tend(e.promoter, viewChanged, now)
 
 	e.gate.setTimes(e.life.gateTimes(now))
 	mustDecideAgain := (e.holdings.changed || e.members.changed) && now >= e.decideAt
@@ -173,7 +173,7 @@ func (e *Engine) CanWaitForTick() bool {
 	h := &e.holdings
 	isServing := e.life.phase == serving && e.life.departure == staying
 	isMoving := h.changed || e.members.changed || !h.shallow.Empty() || !h.blocked.Empty() || e.purger.isBusy()
-	hasHotKeys := len(e.promoter.promotions) > 0 || e.copies.isStale
+	hasHotKeys := e.promoter.HasKeys() || e.copies.HasNews()
 	if !isServing || isMoving || hasHotKeys {
 		return false
 	}
@@ -206,7 +206,11 @@ func (e *Engine) Peers() []*Peer { return e.members.peers }
 func (e *Engine) Peer(addr string) *Peer { return e.members.find(addr) }
 
 // Counts returns what the engine has done.
-func (e *Engine) Counts() Counts { return e.counts }
+func (e *Engine) Counts() Counts {
+	counts := e.counts
+	counts.Counts = e.promoter.Counts()
+	return counts
+}
 
 // ShareNotCaughtUp returns the fraction of this node's ranges that await a fill or a peer's changes.
 func (e *Engine) ShareNotCaughtUp() float64 {

@@ -86,7 +86,7 @@ func (e *Engine) takeFlush(f prefixFlush, now time.Duration) {
 	prefix := string(f.Prefix)
 	_, isRepeat := e.items.store.PendingDrops(prefix)
 	e.items.flush(prefix, f.Version, now)
-	e.promoter.notePrefixChange(prefix)
+	e.promoter.NotePrefixChange(prefix)
 	e.onPrefixFlush(prefix, isRepeat)
 }
 

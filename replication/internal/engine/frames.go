@@ -7,6 +7,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/hot"
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
@@ -105,7 +106,7 @@ type pulse struct {
 	Absent    []Absentee     `json:"absent,omitempty"`
 	Unreached []uint64       `json:"unreached,omitempty"` // boots of live members
 	Flushes   hlc.Flushes    `json:"flushes,omitzero"`
-	Pins      pins           `json:"pins,omitzero"`
+	Pins      hot.Pins       `json:"pins,omitzero"`
 }
 
 // A digest sums up a ledger, and asks for the evidence that it lacks.
@@ -144,7 +145,7 @@ type flushNews struct {
 }
 
 type frameBody interface {
-	claim | pulse | flushNews | digest | testimony | basis | []notice | []topology.Crowd
+	claim | pulse | flushNews | digest | testimony | basis | []hot.Notice | []topology.Crowd
 }
 
 func appendJSON[T frameBody](dst []byte, frameType byte, body T) []byte {

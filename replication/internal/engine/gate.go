@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/hot"
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -20,7 +21,8 @@ type Gate struct {
 	hidden  atomic.Pointer[hidden]
 	blocked atomic.Pointer[blockage]
 	filling atomic.Pointer[topology.Ranges]
-	leases  atomic.Pointer[map[shard.Hash]*lease]
+
+	leases hot.Leases
 }
 
 // hidden is the items that a purge has yet to reach.
@@ -92,16 +94,7 @@ func (g *Gate) doubts(key []byte, version uint64) bool {
 
 // HotCopy says whether an item is a copy of another node's hot key, and if so whether it may be served.
 func (g *Gate) HotCopy(hash shard.Hash, now time.Duration) (isCopy, isFresh bool) {
-	leases := g.leases.Load()
-	if leases == nil {
-		return false, false
-	}
-	l := (*leases)[hash]
-	if l == nil {
-		return false, false
-	}
-	isFresh = l.isFresh(now)
-	return isFresh || !l.replica, isFresh
+	return g.leases.Check(hash, now)
 }
 
 func (g *Gate) setTimes(openUntil, holdUntil time.Duration) {
@@ -136,13 +129,5 @@ func (g *Gate) setFilling(ranges topology.Ranges) {
 		g.filling.Store(nil)
 	} else {
 		g.filling.Store(&ranges)
-	}
-}
-
-func (g *Gate) setLeases(leases map[shard.Hash]*lease) {
-	if len(leases) == 0 {
-		g.leases.Store(nil)
-	} else {
-		g.leases.Store(&leases)
 	}
 }

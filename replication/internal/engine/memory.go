@@ -8,6 +8,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/hot"
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/ring"
 )
@@ -35,7 +36,7 @@ type Memory struct {
 	// Heard and Forgotten are those of each origin of flushes, by its boot.
 	Heard     map[uint64]uint64 `json:"heard,omitempty"`
 	Forgotten map[uint64]uint64 `json:"forgotten,omitempty"`
-	Pins      pins              `json:"pins,omitzero"`
+	Pins      hot.Pins          `json:"pins,omitzero"`
 
 	LegacyMetAt uint64 `json:"legacy_met_at,omitempty"`
 }
@@ -72,7 +73,7 @@ func (e *Engine) makeMemory(now time.Duration) (*Memory, error) {
 		Reading: e.clock.stamp(now), Ancestry: e.ancestry(now),
 		Held: h.held, Oldest: h.oldest, CompleteFrom: h.completeFrom, FollowedFrom: h.followedFrom,
 		Flushes: e.flushes.all, Prefixes: e.flushes.prefixes, Heard: map[uint64]uint64{}, Forgotten: map[uint64]uint64{},
-		Pins: e.promoter.pins, LegacyMetAt: e.ledger.legacyMetAt,
+		Pins: e.promoter.Pins(), LegacyMetAt: e.ledger.legacyMetAt,
 	}
 	for boot, o := range e.flushes.origins {
 		m.Heard[boot] = o.heard
@@ -120,7 +121,7 @@ func (m *Memory) Validate() error {
 	isInvalid := func(member topology.Member) bool { return member.Validate() != nil }
 	isMalformed := func(f prefixFlush) bool { return !f.isWellFormed() }
 	areHoldingsSound := slices.Equal(m.FollowedFrom.After(nil), m.Held) && m.Oldest.After(m.FollowedFrom).Empty()
-	if !areHoldingsSound || !m.Pins.valid() || slices.ContainsFunc(m.Members, isInvalid) || slices.ContainsFunc(m.Prefixes, isMalformed) {
+	if !areHoldingsSound || !m.Pins.Valid() || slices.ContainsFunc(m.Members, isInvalid) || slices.ContainsFunc(m.Prefixes, isMalformed) {
 		return errors.New("what it says of the cluster is malformed")
 	}
 	return nil
@@ -136,7 +137,7 @@ func (e *Engine) takeMemory(m *Memory, isWhole bool, now time.Duration) {
 	stoppedAt := e.clock.timeOf(m.Reading)
 	e.life.noteRecall()
 	e.lineage = lineage{founder: m.Ancestry.Founder, foundedAt: stoppedAt - m.Ancestry.Age}
-	e.promoter.pins = m.Pins
+	e.promoter.SetPins(m.Pins)
 	e.flushes.recall(m)
 
 	e.holdings.recall(m)

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/hot"
 )
 
 // contact is how far this node and a peer have got with each other. It only rises,
@@ -35,14 +36,16 @@ type Peer struct {
 
 	in  inbound
 	out outbound
-	hot peerHeat
+	hot *hot.Peer
 }
 
 // newPeer returns a peer that has been down since a time.
 func newPeer(m topology.Member, r *run, resumeID uint64, downAt time.Duration) *Peer {
 	m.State = topology.Joining
 	m.Lacks, m.Keeps = nil, nil
-	return &Peer{member: m, run: r, dialect: currentDialect{}, downAt: downAt, in: inbound{resumeID: resumeID}}
+	p := &Peer{member: m, run: r, dialect: currentDialect{}, downAt: downAt, in: inbound{resumeID: resumeID}}
+	p.hot = hot.NewPeer(hotLink{p})
+	return p
 }
 
 // Member returns the peer as the view has it. One that returns is not ready until it has

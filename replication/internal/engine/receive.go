@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/hot"
 )
 
 // This file takes a peer's frames to the parts that they concern.
@@ -44,9 +45,9 @@ func (e *Engine) receiveFrame(p *Peer, frame []byte, now time.Duration) (ack uin
 	case frameFlushes:
 		err = decodeAnd(body, func(news flushNews) error { return e.receiveFlushes(news, now) })
 	case frameNotices:
-		err = decodeAnd(body, func(notices []notice) error { return e.copies.takeNotices(p, notices, now) })
+		err = decodeAnd(body, func(notices []hot.Notice) error { return e.copies.TakeNotices(p.hot, notices, now) })
 	case frameCrowds:
-		err = decodeAnd(body, func(crowds []topology.Crowd) error { return p.hot.takeCrowds(crowds, now) })
+		err = decodeAnd(body, func(crowds []topology.Crowd) error { return p.hot.TakeCrowds(crowds, now) })
 	}
 	return 0, err
 }
@@ -119,7 +120,7 @@ func (e *Engine) introduce(p *Peer, now time.Duration) {
 }
 
 func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {
-	if !state.State.Live() || !state.Pins.valid() || len(state.Unreached) > topology.MaxMembers {
+	if !state.State.Live() || !state.Pins.Valid() || len(state.Unreached) > topology.MaxMembers {
 		return errMalformed
 	}
 	e.clock.keepUpWith(state.Clock, now)
@@ -136,8 +137,8 @@ func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {
 	p.out.takeAsk(state.Ask)
 
 	// The origin of a pin or a flush may die before all have heard, so everyone passes them on.
-	if state.Pins.Version > e.promoter.pins.Version {
-		e.promoter.pins = state.Pins
+	if state.Pins.Version > e.promoter.Pins().Version {
+		e.promoter.SetPins(state.Pins)
 		e.members.tellAll(duePulse)
 	}
 	if isNews := e.flushes.mergeAll(state.Flushes); isNews {

@@ -123,7 +123,7 @@ func TestTheRecordedMemoryIsStillUnderstood(t *testing.T) {
 	n.clock.Observe(m.Reading, n.now())
 	n.Recall(&m, true, n.now())
 	awaitsBoth := len(n.Peers()) == 2 && n.Peers()[0].run.isUnvouched(&n.Engine.clock) && n.Peers()[1].run.isUnvouched(&n.Engine.clock)
-	if !awaitsBoth || n.holdings.held.Share() < 0.5 || n.flushes.versions["key1"] == 0 || len(n.promoter.pins.Keys) != 1 {
+	if !awaitsBoth || n.holdings.held.Share() < 0.5 || n.flushes.versions["key1"] == 0 || len(n.promoter.Pins().Keys) != 1 {
 		t.Errorf("it is recalled as %s", n.describe())
 	}
 }

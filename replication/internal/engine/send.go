@@ -82,14 +82,14 @@ func (e *Engine) appendFrame(p *Peer, dst []byte, sender Sender, now time.Durati
 			Absent:    e.members.absentees(now),
 			Unreached: e.members.unreached,
 			Flushes:   e.flushes.all,
-			Pins:      e.promoter.pins,
+			Pins:      e.promoter.Pins(),
 		})
 	case out.take(dueBasis) && out.job != nil && out.job.stage >= scanning:
 		return appendJSON(dst, frameBasis, out.job.basis)
 	case out.take(dueNotices):
-		return appendJSON(dst, frameNotices, e.promoter.noticesFor(p))
+		return appendJSON(dst, frameNotices, e.promoter.NoticesFor(p.hot))
 	case out.take(dueCrowds):
-		return appendJSON(dst, frameCrowds, p.hot.crowdsDue)
+		return appendJSON(dst, frameCrowds, p.hot.CrowdsDue())
 	}
 	return e.appendBatch(append(dst, frameBatch), p, sender, now)
 }

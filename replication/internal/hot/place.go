@@ -1,4 +1,4 @@
-package engine
+package hot
 
 import (
 	"cmp"
@@ -14,13 +14,6 @@ import (
 
 // The owner's part in a hot key: placing its copies and keeping them fresh.
 
-const (
-	// beatInterval lets one heartbeat be late without the copies lapsing.
-	beatInterval = 200 * time.Millisecond
-	// tellInterval bounds what a hot key's writes send to every node.
-	tellInterval = 10 * time.Millisecond
-)
-
 // A placement is a copy on a peer. Readers are sent there once the peer has
 // acknowledged its stream up to readyAt, which is zero until that is known.
 type placement struct {
@@ -28,16 +21,17 @@ type placement struct {
 	readyAt uint64
 }
 
-// A notice is a promotion as a peer is told of it. Until is set if it is to hold a copy.
-type notice struct {
+// A Notice is a promotion as a peer is told of it. Until is set if it is to hold a copy.
+type Notice struct {
 	topology.Promotion
 	Until uint64 `json:"until,omitempty"`
 }
 
-func (o *promoter) noticesFor(p *Peer) []notice {
-	notices := []notice{}
+// NoticesFor returns what a peer is told of this node's promotions.
+func (o *Promoter) NoticesFor(p *Peer) []Notice {
+	notices := []Notice{}
 	for _, pr := range o.promotions {
-		n := notice{Promotion: topology.Promotion{Key: pr.key, Readers: pr.readers}}
+		n := Notice{Promotion: topology.Promotion{Key: pr.key, Readers: pr.readers}}
 		if pr.isHeldBy(p) {
 			n.Until = pr.until
 		}
@@ -50,20 +44,22 @@ func (pr *promotion) isHeldBy(p *Peer) bool {
 	return slices.ContainsFunc(pr.holders, func(h *placement) bool { return h.peer == p })
 }
 
-func (o *promoter) noticeAll() {
-	o.members.tellAll(dueNotices)
+func (o *Promoter) noticeAll() {
+	for p := range o.node.peers {
+		p.link.OweNotices()
+	}
 	o.copies.isStale = true
 }
 
-// noteChange is told of every change to this node's items, whoever made it.
-func (o *promoter) noteChange(key []byte) {
+// NoteChange is told of every change to this node's items, whoever made it.
+func (o *Promoter) NoteChange(key []byte) {
 	if pr := o.promotions[string(key)]; pr != nil {
 		pr.changed = true
 	}
 }
 
-// notePrefixChange is noteChange for every key that starts with a prefix.
-func (o *promoter) notePrefixChange(prefix string) {
+// NotePrefixChange is NoteChange for every key that starts with a prefix.
+func (o *Promoter) NotePrefixChange(prefix string) {
 	for key, pr := range o.promotions {
 		if strings.HasPrefix(key, prefix) {
 			pr.changed = true
@@ -71,13 +67,8 @@ func (o *promoter) notePrefixChange(prefix string) {
 	}
 }
 
-// keepsUp reports whether a peer is getting all that it is sent, promptly.
-func (p *Peer) keepsUp(now time.Duration) bool {
-	return p.out.hasRoom() && p.out.outbox.lag(now) < topology.MaxStaleness
-}
-
-// tend keeps the hot copies in place and fresh. It reports whether it has more to do soon.
-func (o *promoter) tend(state topology.State, viewChanged bool, now time.Duration) (more bool) {
+// Tend keeps the hot copies in place and fresh. It reports whether it has more to do soon.
+func (o *Promoter) Tend(state topology.State, viewChanged bool, now time.Duration) (more bool) {
 	if len(o.promotions) == 0 {
 		return false
 	}
@@ -97,10 +88,7 @@ func (o *promoter) tend(state topology.State, viewChanged bool, now time.Duratio
 		}
 		o.chooseReaders(pr)
 		if pr.untold && mayTell {
-			pr.untold = false
-			o.tellAt = now + tellInterval
-			o.broadcast(entry{kind: kindHotChanged, key: pr.key}, now)
-			o.copies.announceChange(pr.key)
+			o.tellOfChange(pr, now)
 		}
 		more = more || pr.untold
 	}
@@ -110,43 +98,52 @@ func (o *promoter) tend(state topology.State, viewChanged bool, now time.Duratio
 	return more
 }
 
-func (o *promoter) beat(now time.Duration) {
+func (o *Promoter) beat(now time.Duration) {
 	o.beatAt = now + beatInterval
-	o.broadcast(entry{kind: kindBeat, version: o.items.clock.At(now)}, now)
+	reading := o.node.Clock.At(now)
+	for p := range o.node.peers {
+		if p.keepsUp(now) {
+			p.link.SendBeat(reading, now)
+		}
+	}
 	for _, pr := range o.promotions {
 		for _, h := range pr.holders {
-			h.readyAt = cmp.Or(h.readyAt, h.peer.out.outbox.end())
+			queued, _ := h.peer.link.Offsets()
+			h.readyAt = cmp.Or(h.readyAt, queued)
 		}
-		o.members.tellOfUse(entry{kind: kindUsed, position: pr.position, key: pr.key}) // its replicas see no more reads than this node does
+		o.node.Cluster.TellOfUse(pr.key, pr.position) // its replicas see no more reads than this node does
 	}
 }
 
-func (o *promoter) broadcast(next entry, now time.Duration) {
-	for _, p := range o.members.peers {
+// tellOfChange has every node tell its subscribers that a hot key has changed.
+func (o *Promoter) tellOfChange(pr *promotion, now time.Duration) {
+	pr.untold = false
+	o.tellAt = now + tellInterval
+	for p := range o.node.peers {
 		if p.keepsUp(now) {
-			p.out.outbox.push(next)
-			p.out.outbox.stamp(now)
+			p.link.SendChange(pr.key, now)
 		}
 	}
+	o.copies.AnnounceChange(pr.key)
 }
 
-func (o *promoter) dropFailedHolders(pr *promotion, now time.Duration) {
+func (o *Promoter) dropFailedHolders(pr *promotion, now time.Duration) {
 	pr.holders = slices.DeleteFunc(pr.holders, func(h *placement) bool {
 		failed := !h.peer.keepsUp(now)
 		if failed {
-			o.items.counts.FailedRenewals++
+			o.counts.FailedRenewals++
 			pr.strained = true
-			h.peer.out.owe(dueNotices)
+			h.peer.link.OweNotices()
 		}
 		return failed
 	})
 }
 
 // candidates returns the hot tier or, while none of that is usable, the other nodes.
-func (o *promoter) candidates(now time.Duration) (peers []*Peer) {
+func (o *Promoter) candidates(now time.Duration) (peers []*Peer) {
 	for _, hot := range []bool{true, false} {
-		for _, p := range o.members.peers {
-			if p.member.Hot == hot && p.isReady() && p.keepsUp(now) {
+		for p := range o.node.peers {
+			if p.link.IsOnHotTier() == hot && p.link.IsReady() && p.keepsUp(now) {
 				peers = append(peers, p)
 			}
 		}
@@ -158,14 +155,14 @@ func (o *promoter) candidates(now time.Duration) (peers []*Peer) {
 }
 
 // place keeps the holders that will do, and adds those that key#1, key#2... hash to.
-func (o *promoter) place(pr *promotion, now time.Duration) {
+func (o *Promoter) place(pr *promotion, now time.Duration) {
 	free, kept := o.candidates(now), 0
 	pr.holders = slices.DeleteFunc(pr.holders, func(h *placement) bool {
 		if kept < pr.copies && slices.Contains(free, h.peer) {
 			kept++
 			return false
 		}
-		h.peer.out.owe(dueNotices)
+		h.peer.link.OweNotices()
 		return true
 	})
 	free = slices.DeleteFunc(free, pr.isHeldBy)
@@ -177,48 +174,36 @@ func (o *promoter) place(pr *promotion, now time.Duration) {
 	}
 }
 
-func (o *promoter) sendCopy(pr *promotion, p *Peer) {
-	p.out.owe(dueNotices) // with the lease, which goes ahead of the item
-	p.out.outbox.push(pr.entry())
-}
-
-// entry has the least version, since the item's own is read when it is sent.
-func (pr *promotion) entry() entry {
-	return entry{kind: kindHot, position: pr.position, version: 1, key: pr.key}
+func (o *Promoter) sendCopy(pr *promotion, p *Peer) {
+	p.link.OweNotices() // with the lease, which goes ahead of the item
+	p.link.SendItem(pr.key, pr.position)
 }
 
 // passOnChange also finds what no write caused: an eviction, an expiry, a flush or a purge.
-func (o *promoter) passOnChange(pr *promotion, now time.Duration) {
-	var version uint64
-	locked := o.items.lockKey(pr.key, now)
-	if locked.Found() {
-		locked.Promote() // its readers have gone elsewhere
-		if !o.items.gate.doubts(pr.key, locked.Meta().Version) {
-			version = locked.Meta().Version
-		}
-	}
-	locked.Unlock()
+func (o *Promoter) passOnChange(pr *promotion, now time.Duration) {
+	version := o.node.Store.Use(pr.key, now) // its readers have gone elsewhere, so it would seem unused
 	if pr.changed || version != pr.version {
 		pr.version = version
 		pr.changed = false
 		pr.untold = true
 		for _, h := range pr.holders {
-			h.peer.out.outbox.push(pr.entry())
+			h.peer.link.SendItem(pr.key, pr.position)
 		}
 	}
 }
 
 // chooseReaders leaves the owner its share, unless the hot tier has the key.
-func (o *promoter) chooseReaders(pr *promotion) {
+func (o *Promoter) chooseReaders(pr *promotion) {
 	var space [hotkey.MaxCopies + 1]string
 	readers, onTier := space[:0], false
 	for _, h := range pr.holders {
-		if h.readyAt != 0 && h.peer.out.outbox.acked >= h.readyAt {
-			readers, onTier = append(readers, h.peer.member.Addr), h.peer.member.Hot
+		_, acked := h.peer.link.Offsets()
+		if h.readyAt != 0 && acked >= h.readyAt {
+			readers, onTier = append(readers, h.peer.link.Addr()), h.peer.link.IsOnHotTier()
 		}
 	}
 	if !onTier {
-		readers = append(readers, o.members.self.Addr)
+		readers = append(readers, o.node.Addr)
 	}
 	if !slices.Equal(readers, pr.readers) {
 		pr.readers = slices.Clone(readers)
