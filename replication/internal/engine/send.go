@@ -25,10 +25,10 @@ type batchSpace struct {
 // Connected says that a new stream to the peer is open, in a version of the format. It starts
 // with this node's state, and its batches resume after what was acknowledged.
 func (e *Engine) Connected(p *Peer, version int, now time.Duration) {
-	e.handle(now, func() { e.openStream(p, version, now) })
+	e.handle(now, func() { e.openStream(p, version) })
 }
 
-func (e *Engine) openStream(p *Peer, version int, now time.Duration) {
+func (e *Engine) openStream(p *Peer, version int) {
 	p.speak(version)
 	p.out.connect()
 
