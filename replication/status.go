@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"math"
 	"strconv"
 	"time"
 
@@ -35,7 +36,11 @@ func (c *Cluster) List(list *stats.List) {
 	counts, now := c.engine.Counts(), c.host.Elapsed()
 	list.Text("self", c.address.name)
 	list.Text("state", string(state))
-	list.Text("caught_up", strconv.FormatFloat(1-c.engine.ShareNotCaughtUp(), 'f', 3, 64))
+	list.Text("caught_up", strconv.FormatFloat(1-roundUp(c.engine.ShareNotCaughtUp()), 'f', 3, 64))
+	holes, holesFound := c.engine.Holes()
+	list.Text("holes", strconv.FormatFloat(roundUp(holes), 'f', 3, 64))
+	list.Uint("holes_found", holesFound)
+	list.Uint("evicted_up_to", c.engine.EvictedUpTo())
 	list.Uint("records_sent", counts.Sent)
 	list.Uint("records_applied", counts.Applied)
 	list.Uint("items_copied", counts.Copied)
@@ -53,6 +58,9 @@ func (c *Cluster) List(list *stats.List) {
 	})
 	list.Int("lag_us", int(c.lagLocked().Microseconds()))
 }
+
+// roundUp keeps a share that is not zero from being shown as 0.000.
+func roundUp(share float64) float64 { return min(math.Ceil(share*1000)/1000, 1) }
 
 // Lag returns the age of the oldest change that a live peer has not acknowledged.
 func (c *Cluster) Lag() time.Duration {

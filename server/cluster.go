@@ -48,6 +48,7 @@ func (n *Node) joinCluster(saved *savedCache) (err error) {
 		Listen:        n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded:       port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
 		Load:          func() (replication.Recalled, error) { return n.load(saved) },
+		SavesItems:    n.restartFile != nil,
 		NewDiskReader: n.newStreamReader,
 		AwaitDisk:     n.awaitFlash,
 		OnFlush:       func(news hlc.Flushes) { n.flusher.merge(news) },

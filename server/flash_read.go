@@ -105,6 +105,8 @@ func (w *worker) answerLost(r *protocol.Request) {
 		w.carryOut(r)
 		return
 	}
+	w.journal.Lost(r.Key)
+	w.journaled = true
 	w.answerUnread(r, errValueLost)
 }
 

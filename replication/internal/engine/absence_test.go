@@ -220,11 +220,13 @@ func TestPeersAreNotToldOfAShortStall(t *testing.T) {
 func TestAnItemThatWasTouchedWhileItExpiredOnAFrozenNodeIsFilledIn(t *testing.T) {
 	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
 		a, b := nodes[0], nodes[1]
-		s.setAll()
+		for k := range s.keys {
+			s.router.setBriefly(k, 3*time.Second)
+		}
+		s.run(undoable)
 		s.freeze(a)
 		for k := range s.keys {
-			b.touch(k)
-			a.evict(k) // which leaves the same trace as an expiry
+			s.oracle.touch(b, k)
 		}
 		a.forgetOtherKeys(0)
 		s.run(5 * time.Second)

@@ -44,7 +44,6 @@ func (e *Engine) receiveBatch(p *Peer, data []byte, now time.Duration) (ack uint
 }
 
 func (e *Engine) receiveKey(p *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
-	h := &e.holdings
 	switch {
 	case r.kind == kindHotChanged:
 		e.copies.AnnounceChange(r.key)
@@ -52,16 +51,13 @@ func (e *Engine) receiveKey(p *Peer, r *record, hash shard.Hash, horizon uint64,
 		if e.copies.IsLeased(r.key, p.hot) {
 			e.hotItems.takeItem(r, hash, horizon, now)
 		}
-	case !h.held.Contains(r.position):
+	case !e.holdings.held.Contains(r.position):
 	case r.kind == kindUsed:
 		e.items.takeUse(r.key, hash, now)
 	case r.kind == kindFill:
 		e.filler.takeItem(p, r, hash, horizon, now)
 	default:
-		refused := e.items.takeChange(r, hash, h.followed(r.position, r.version), now)
-		if refused {
-			e.filler.noteRefusal(p.run, r, now)
-		}
+		e.filler.takeChange(p, r, hash, horizon, now)
 	}
 }
 

@@ -47,7 +47,7 @@ func (e *Engine) followMembers(now time.Duration) *topology.View {
 	}
 	view := e.members.assign(e.life.publicState(), now)
 	e.dispatcher.writes.follow(view)
-	e.filler.follow(view)
+	e.holes.follow(view)
 	e.holdings.markChanged()
 	return view
 }

@@ -16,6 +16,7 @@ type dispatcher struct {
 	members  *members
 	life     *lifecycle
 	holdings *holdings
+	holes    *holes
 	items    *items
 	onChange func(key []byte)
 
@@ -31,11 +32,14 @@ func (d *dispatcher) emptyJournals(now time.Duration) {
 		taken, lost := j.take()
 		for next := range entries(taken) {
 			next.position = ring.Position(next.key)
-			if next.kind == kindUsed {
+			switch next.kind {
+			case kindUsed:
 				d.members.tellOfUse(next)
-				continue
+			case kindLost:
+				d.holes.note(next.position)
+			default:
+				d.takeChange(next, now)
 			}
-			d.takeChange(next, now)
 		}
 		d.log.seal(now)
 		if lost != nil {

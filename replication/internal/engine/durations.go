@@ -76,10 +76,9 @@ const (
 	// tombstoneSeconds is long enough for any change that is merely in flight. What
 	// comes later is judged by the versions that the store has forgotten.
 	tombstoneSeconds = 10
-	// lateChange is the age at which a change is no longer merely in flight.
-	lateChange = time.Second
-	// refusalLull without a refusal means that a backlog of late changes has been worked through.
-	refusalLull = 250 * time.Millisecond
+	// Even a flush that is old news refuses values for minFlushRefusal, which outlasts the changes
+	// that are in flight. Judging those by the versions that are forgotten would leave holes.
+	minFlushRefusal = 2 * time.Second
 	// maxDeliveryWait is how long a purge waits for peers to be sent this node's changes.
 	maxDeliveryWait = 5 * time.Second
 	// A flush is kept for minFlushLife, so that a burst cannot push it out before all have heard of it.
@@ -112,4 +111,6 @@ const (
 	// jumpMemory is how long after a jump this node may still meet the members whose
 	// clock caused it.
 	jumpMemory = 3 * time.Second
+	// ageTolerance is more than a greeting is held up, or two wall clocks that are kept in time differ.
+	ageTolerance = 3 * time.Second
 )

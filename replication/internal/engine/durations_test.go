@@ -30,8 +30,8 @@ func TestTheDurationsAreInOrder(t *testing.T) {
 		{"a death undoes less than is promised", reportInterval + reportDelay, promisedUndo},
 		{"a batch that gathers does not count as lag", maxGather, reportLag},
 		{"a write is sent before it is reported", maxGather + TickInterval, reportDelay},
-		{"a change that is merely in flight meets the tombstone of its key", lateChange, tombstoneSeconds * time.Second},
-		{"the horizon of a fill does not count as late", fillBarrierInterval + maxDecisionPause, lateChange},
+		{"a change that is merely in flight meets the tombstone of its key", reportInterval + reportDelay, tombstoneSeconds * time.Second},
+		{"a flush outlasts the changes that are in flight", reportInterval + reportDelay, minFlushRefusal},
 
 		{"a run that was last seen running is waited for longer", waitForDeparted, waitForRunning},
 		{"gossip can bring in a running member before it is written off", gossipSpread, waitForRunning},

@@ -9,6 +9,7 @@
 //	dispatcher  its clients' changes: the changeLog of their keys, and ownWrites, its reports
 //	ledger      what every other run wrote, and how much of that has been heard
 //	holdings    the ranges that it holds, and the standing of each
+//	holes       where it lacks items, and which peers owe it a fill for those
 //	reviewer    what to hold, serve and drop, given the ledger
 //	filler      getting ranges filled, and fillSource, filling those of others
 //	barriers    making sure of the peers' changes
@@ -41,6 +42,8 @@ type Config struct {
 	BacklogBytes int // the limit of the log
 	Store        *shard.Store
 	Clock        *hlc.Clock
+	// SavesItems means that the node will keep its items in a restart file when it stops.
+	SavesItems bool
 	// OnFlush is told of each flush_all that a peer passes on.
 	OnFlush func(hlc.Flushes)
 	// OnPrefixFlush is told when a prefix's items have been removed, and whether the store
@@ -71,6 +74,7 @@ type Engine struct {
 	dispatcher dispatcher
 	ledger     ledger
 	holdings   holdings
+	holes      holes
 	reviewer   reviewer
 	filler     filler
 	source     fillSource
@@ -110,28 +114,28 @@ func New(config Config, now time.Duration) *Engine {
 	e.onPrefixFlush = config.OnPrefixFlush
 	e.startHotKeys(config)
 	e.barriers = barriers{members: &e.members, clock: &e.clock}
-	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, counts: &e.counts}
+	e.holes = holes{clock: &e.clock, members: &e.members, holdings: &e.holdings}
+	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, holes: &e.holes, counts: &e.counts}
 	e.items.onChange = func(key []byte) {
 		e.promoter.NoteChange(key)
 		config.OnChange(key)
 	}
-	e.items.onHole = e.filler.noteHole
 	e.purger = purger{items: &e.items}
 	e.dispatcher = dispatcher{
-		clock: &e.clock, members: &e.members, life: &e.life, holdings: &e.holdings, items: &e.items,
-		onChange: e.promoter.NoteChange, log: changeLog{limitBytes: config.BacklogBytes},
+		clock: &e.clock, members: &e.members, life: &e.life, holdings: &e.holdings, holes: &e.holes,
+		items: &e.items, onChange: e.promoter.NoteChange, log: changeLog{limitBytes: config.BacklogBytes},
 	}
 	e.filler = filler{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
-		ledger: &e.ledger, items: &e.items, purger: &e.purger, life: &e.life,
+		ledger: &e.ledger, items: &e.items, holes: &e.holes, purger: &e.purger, life: &e.life,
 	}
 	e.source = fillSource{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
-		ledger: &e.ledger, items: &e.items, filler: &e.filler, life: &e.life,
+		ledger: &e.ledger, items: &e.items, holes: &e.holes, life: &e.life, savesItems: config.SavesItems,
 	}
 	e.reviewer = reviewer{
 		clock: &e.clock, gate: &e.gate, members: &e.members, life: &e.life, barriers: &e.barriers,
-		holdings: &e.holdings, ledger: &e.ledger, filler: &e.filler, purger: &e.purger, onDrop: config.OnDrop,
+		holdings: &e.holdings, holes: &e.holes, ledger: &e.ledger, filler: &e.filler, purger: &e.purger, onDrop: config.OnDrop,
 	}
 	e.decideAfter(now, func() {})
 	return e
@@ -172,7 +176,8 @@ func (e *Engine) Advance(now time.Duration) (more bool) {
 func (e *Engine) CanWaitForTick() bool {
 	h := &e.holdings
 	isServing := e.life.phase == serving && e.life.departure == staying
-	isMoving := h.changed || e.members.changed || !h.shallow.Empty() || !h.blocked.Empty() || e.purger.isBusy()
+	isCatchingUp := !h.shallow.Empty() || !h.blocked.Empty() || !e.holes.areMended()
+	isMoving := h.changed || e.members.changed || isCatchingUp || e.purger.isBusy()
 	hasHotKeys := e.promoter.HasKeys() || e.copies.HasNews()
 	if !isServing || isMoving || hasHotKeys {
 		return false
@@ -214,11 +219,7 @@ func (e *Engine) Counts() Counts {
 
 // ShareNotCaughtUp returns the fraction of this node's ranges that await a fill or a peer's changes.
 func (e *Engine) ShareNotCaughtUp() float64 {
-	unfilled := e.holdings.shallow.Or(e.holdings.blocked)
-	if unfilled.Empty() {
-		return 0
-	}
-	return unfilled.Share() / e.holdings.held.Share()
+	return e.holdings.shareOf(e.holdings.shallow.Or(e.holes.owed).Or(e.holdings.blocked))
 }
 
 // Backlog returns the bytes that wait for a peer, and how long the oldest has waited.

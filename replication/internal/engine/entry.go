@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
@@ -27,6 +28,8 @@ const (
 
 	// kindRouted is only in journals. It is a kindChange that a router or a Go client made on a link.
 	kindRouted
+	// kindLost is only in journals. The disk has lost the key's value.
+	kindLost
 )
 
 // An entry is something to send, less what the store knows.
@@ -87,9 +90,11 @@ type record struct {
 const (
 	bitDeleted = 0x80
 	bitOwnCAS  = 0x40
-	// bitDropped goes with bitDeleted. The sender has dropped the key's range since the
-	// change, so the key may have a value that only other holders can give.
+	// bitDropped goes with bitDeleted. The key may have a value that the sender cannot give,
+	// because it has dropped the range since the change or cannot read its disk.
 	bitDropped = 0x20
+
+	withheldBytes = 8
 )
 
 func (e entry) hasState() bool {
@@ -99,6 +104,20 @@ func (e entry) hasState() bool {
 func (r *record) isDelete() bool { return r.bits&bitDeleted != 0 }
 
 func (r *record) mayHaveValue() bool { return !r.isDelete() || r.bits&bitDropped != 0 }
+
+// withheld returns the change that a record stands for, if it has all of one but the value.
+// Such a record has the change's version in place of a value. To a release that knows nothing
+// of this, it is a delete of whatever came before that value, which does no harm.
+func (r *record) withheld() (change record, isWithheld bool) {
+	if r.bits&bitDropped == 0 || len(r.value) != withheldBytes {
+		return record{}, false
+	}
+	change = *r
+	change.version = binary.LittleEndian.Uint64(r.value)
+	change.bits &^= bitDeleted | bitDropped
+	change.value = nil
+	return change, hlc.Token(change.version) == r.version+1 && change.version <= math.MaxInt64
+}
 
 // appendHead appends all but the value.
 func (r *record) appendHead(dst []byte, valueBytes int) []byte {

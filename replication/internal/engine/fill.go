@@ -2,10 +2,10 @@ package engine
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 	"github.com/heatsink-cache/heatsink/shard"
@@ -13,12 +13,13 @@ import (
 
 // This file is the receiver's side of a fill. source.go is the sender's.
 
-// A filler gets this node's shallow ranges filled. The state of each fill is in its source's inbound.
+// A filler gets this node's shallow ranges and its holes filled. The state of each fill is in its source's inbound.
 type filler struct {
 	clock    *clock
 	members  *members
 	barriers *barriers
 	holdings *holdings
+	holes    *holes
 	ledger   *ledger
 	items    *items
 	purger   *purger
@@ -28,11 +29,8 @@ type filler struct {
 	ask uint64
 	// changed means that there may be something new to request.
 	changed bool
-
-	// refused is where late changes could not be stored, with a reading that is after them.
-	// A peer that had them in time can fill those in.
-	refused   timeline.Arcs
-	refusedAt time.Duration
+	// refusedAt is the reading at which this node last refused a change, and counted on a fill to bring it.
+	refusedAt uint64
 }
 
 // markChanged has requestAll look for something to request.
@@ -41,39 +39,13 @@ func (f *filler) markChanged() { f.changed = true }
 // awaitNewClaims asks a barrier, and has further requests wait for it.
 func (f *filler) awaitNewClaims(now time.Duration) { f.ask = f.barriers.ask(now) }
 
-// follow has refusals gathered by the arcs of a new view.
-func (f *filler) follow(view *topology.View) { f.refused.Follow(view) }
-
-// noteRefusal records a hole in a range, if the change had been held up. Other refusals are
-// usual in a full cache: a touch of an item that was evicted here, or a change that just
-// missed the eviction of a later one.
-func (f *filler) noteRefusal(writer *run, r *record, now time.Duration) {
-	h := f.holdings
-	wasHeldUp := !h.followed(r.position, r.version) || now-f.clock.timeOf(r.version) > lateChange
-	if isTouch := !r.isDelete() && hlc.Token(r.version) != r.version; isTouch {
-		// Its version is its item's, and says nothing of when it was made.
-		wasHeldUp = writer.isFarAhead()
+// admitHoles opens the holes that have been noted. The first of them has requests wait for a barrier,
+// whose answers come behind any backlog of changes. One fill then mends all the holes that those leave.
+func (f *filler) admitHoles(now time.Duration) {
+	if !f.holes.noted.IsEmpty() && f.holes.owed.Empty() {
+		f.awaitNewClaims(now)
 	}
-	awaitsFill := r.version < h.oldest.At(r.position)
-	if wasHeldUp && !awaitsFill {
-		f.noteHole(r, now)
-	}
-}
-
-func (f *filler) noteHole(r *record, now time.Duration) {
-	f.refused.Note(r.position, hlc.Token(r.version)+hlc.Span(time.Microsecond))
-	f.refusedAt = now
-}
-
-// admitRefusals records that some ranges are less complete than they were.
-func (f *filler) admitRefusals(now time.Duration) {
-	if f.refused.IsEmpty() || now-f.refusedAt < refusalLull {
-		return
-	}
-	holes := f.refused.Take()
-	f.holdings.lose(holes)
-	f.cancel(holes.After(nil)) // they may have passed those keys before their source had the changes
-	f.awaitNewClaims(now)
+	f.holes.admitNoted(now)
 }
 
 func (f *filler) cancel(ranges topology.Ranges) {
@@ -84,11 +56,10 @@ func (f *filler) cancel(ranges topology.Ranges) {
 	}
 }
 
-// requestAll asks for each shallow range from the peer that has the deepest replica of it.
-// A fill adds to what is here and replaces only older versions, so nothing is dropped for it.
+// requestAll asks for all the fills that can begin. A fill adds to what is here and replaces
+// only older versions, so nothing is dropped for it.
 func (f *filler) requestAll(now time.Duration) {
-	h := f.holdings
-	if !f.changed || h.shallow.Empty() || h.changed {
+	if !f.changed || f.holdings.changed || f.holdings.shallow.Empty() && f.holes.owed.Empty() {
 		return
 	}
 	if f.purger.isBusy() || f.ledger.awaitsWriteOff() {
@@ -98,10 +69,16 @@ func (f *filler) requestAll(now time.Duration) {
 		return
 	}
 	f.changed = false
+	sources := slices.DeleteFunc(slices.Clone(f.members.peers), func(p *Peer) bool { return p.contact != inStep })
+	f.requestShallow(sources, now)
+	f.requestOwed(sources, now)
+}
 
+// requestShallow asks for each shallow range from the peer that has the deepest replica of it.
+func (f *filler) requestShallow(sources []*Peer, now time.Duration) {
+	h := f.holdings
 	open := f.worthFilling()
 	deepest := h.completeFrom
-	sources := slices.DeleteFunc(slices.Clone(f.members.peers), func(p *Peer) bool { return p.contact != inStep })
 	for _, p := range sources {
 		offer := p.offer()
 		deepest = deepest.EarlierOf(offer.CompleteFrom, offer.Held.And(open))
@@ -132,6 +109,20 @@ func (f *filler) requestAll(now time.Duration) {
 	}
 }
 
+// requestOwed asks for the ranges with holes, from one holder at a time. The fill of a shallow range comes first.
+func (f *filler) requestOwed(sources []*Peer, now time.Duration) {
+	open := f.holes.owed.Without(f.holdings.shallow)
+	for _, p := range f.members.peers {
+		open = open.Without(p.in.request().Ranges)
+	}
+	for _, p := range sources {
+		if ranges := f.holes.owedBy(p).And(open); !ranges.Empty() && p.in.fill == nil {
+			f.request(p, ranges, now)
+			open = open.Without(ranges)
+		}
+	}
+}
+
 // worthFilling returns the shallow ranges that should be asked for now. When a whole cluster
 // restarts, the first node that is ready stands in for the rest. They are about to take their
 // ranges back, and filling those would only push this node's own items out.
@@ -141,7 +132,7 @@ func (f *filler) worthFilling() topology.Ranges {
 	if f.ledger.returnsAwaitedUntil == 0 || f.life.phase != serving || m.anyLive(isLeaving) {
 		return shallow
 	}
-	return shallow.And(m.view.RangesOf(m.view.Index(m.self.Addr)))
+	return shallow.And(m.ownRanges())
 }
 
 // peersAreBlank reports whether there is nothing to fill from, as in a new cluster. Each
@@ -157,7 +148,7 @@ func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {
 		ID:     f.clock.stamp(now),
 		Ranges: ranges,
 		Live:   f.members.liveCount(),
-		AsOf:   max(f.ask, f.items.store.Forgotten(), 1),
+		AsOf:   max(f.ask, f.items.store.Forgotten(), f.refusedAt, f.holes.open.Latest(), 1),
 	}}
 	p.out.owe(dueClaim)
 }
@@ -179,6 +170,10 @@ func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 		return nil
 	}
 	current.basis = &b
+	if b.WillSave {
+		current.spareRoomOnly = b.Ranges.Without(f.members.ownRanges())
+	}
+	f.items.noteEvicted(b.Evicted)
 	f.skipWhatCannotMatter(&b)
 	f.holdings.beginFill(b.Ranges, b.Oldest)
 	f.inheritDoubts(source, &b, now)
@@ -240,9 +235,43 @@ func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint
 	if !source.dialect.admitFillItem(f.holdings, source, r) {
 		return
 	}
-	refused := f.items.takeFill(r, hash, horizon, now)
-	if sourceWasHeldUp := now-f.clock.timeOf(horizon) > lateChange; refused && sourceWasHeldUp {
-		f.noteHole(r, now)
+	if source.in.expects(r.position) && source.in.fill.spareRoomOnly.Contains(r.position) {
+		r.idle = math.MaxUint64 // so it evicts nothing
+	}
+	if lacksValue := f.items.takeState(r, hash, horizon, true, now); lacksValue {
+		f.noteLack(r.position, max(r.version, horizon))
+	}
+}
+
+// takeChange applies a client's change that a peer has passed on, and sees that it is got later if it cannot be stored.
+func (f *filler) takeChange(writer *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
+	followed := f.holdings.followed(r.position, r.version)
+	if !followed && writer.in.isFilling(r.position, r.version) {
+		// It carries its key's present state at the fill's source, so it is as good as an item of the fill.
+		followed = true
+	} else {
+		horizon = 0
+	}
+	switch lacksValue := f.items.takeState(r, hash, horizon, followed, now); {
+	case !lacksValue:
+	case f.willBring(writer, r):
+		f.refusedAt = f.clock.stamp(now)
+	default:
+		f.noteLack(r.position, max(r.version, horizon))
+	}
+}
+
+// willBring reports whether a fill that is yet to begin will have a change. One that has been asked
+// of another peer than the writer may begin before that peer has the change.
+func (f *filler) willBring(writer *Peer, r *record) bool {
+	isOtherSource := func(p *Peer) bool { return p != writer && p.in.request().Ranges.Contains(r.position) }
+	return r.version < f.holdings.oldest.At(r.position) && !slices.ContainsFunc(f.members.peers, isOtherSource)
+}
+
+// noteLack is for a value that was the latest at a reading, and that this node has not stored.
+func (f *filler) noteLack(position uint32, reading uint64) {
+	if !f.items.hasEvictedSince(reading) {
+		f.holes.note(position)
 	}
 }
 
@@ -259,8 +288,9 @@ func (f *filler) endByBasis(source *Peer, now time.Duration) {
 	if current.basis == nil {
 		return
 	}
-	f.inheritDoubts(source, current.basis, now)
-	f.holdings.endFill(current.basis.Ranges, current.basis.CompleteFrom)
-	f.holdings.outdoSource(current.basis)
+	b := current.basis
+	f.inheritDoubts(source, b, now)
+	f.holes.noteFilled(source, b, current.request.ID, now)
+	f.holdings.endFill(b.Ranges, b.CompleteFrom)
 	source.in.endFill()
 }

@@ -126,7 +126,6 @@ func (e *Engine) correctOwnFlushes(now time.Duration) {
 // arrive for as long as a tombstone lasts. After that, the store refuses a value from before this
 // moment, unless a peer that has heard of the flush sends it in a fill.
 func (it *items) flush(prefix string, version uint64, now time.Duration) {
-	// Old news is kept only until any change that it would refuse counts as late, and so is filled in.
-	until := max(it.clock.timeOf(version)+tombstoneSeconds*time.Second, now+lateChange+time.Second)
+	until := max(it.clock.timeOf(version)+tombstoneSeconds*time.Second, now+minFlushRefusal)
 	it.store.Drop(shard.Drop{Prefix: prefix, Before: version, Until: seconds(until), Forget: it.clock.stamp(now)})
 }

@@ -95,6 +95,12 @@ type basis struct {
 	// CannotWait means that the source may know of writes that it has not heard, and cannot
 	// get them. The receiver must then get those itself.
 	CannotWait bool `json:"cannot_wait,omitempty"`
+	// Holes is where the source has had holes since the fill began.
+	Holes topology.Ranges `json:"holes,omitempty"`
+	// Evicted is the version up to which the source may lack items for want of room.
+	Evicted uint64 `json:"evicted,omitempty"`
+	// WillSave means that the source is leaving, and will save its items for its next run.
+	WillSave bool `json:"will_save,omitempty"`
 }
 
 // A pulse is a node's state. It is sent when that changes, not periodically.

@@ -15,7 +15,7 @@ type holdings struct {
 	// These three readings are zero outside held, and oldest is at most either of the others.
 	//
 	// No item in the range is older than oldest.
-	// The range has every item from completeFrom on, but for those evicted. Of two
+	// The range has every item from completeFrom on, but for holes and those evicted. Of two
 	// replicas, the one for which that is earlier is the deeper.
 	// This node has followed the range's changes from followedFrom on. An older change
 	// that arrives may have been replaced already, by one that left no trace here.
@@ -112,19 +112,12 @@ func (h *holdings) endFill(ranges topology.Ranges, peersCompleteFrom timeline.Ti
 	h.markChanged()
 }
 
-// outdoSource follows a fill from a peer that never had this node's oldest items. That happens where this
-// node had refused a change, and so counted as the shallower. Counting as the deeper by the
-// least amount has the peer ask for those items in turn.
-func (h *holdings) outdoSource(b *basis) {
-	hasOlderItems := b.Oldest.After(h.oldest).And(b.Ranges)
-	justBefore := b.CompleteFrom.Mapped(func(reading uint64) uint64 { return reading - 1 })
-	h.endFill(hasOlderItems.Without(h.completeFrom.After(b.CompleteFrom)), justBefore)
-}
-
-// lose records that some ranges lack items from before their readings.
-func (h *holdings) lose(before timeline.Timeline) {
-	h.completeFrom = h.completeFrom.LaterOf(before.Within(h.held))
-	h.markChanged()
+// shareOf returns some ranges as a fraction of those that are held.
+func (h *holdings) shareOf(ranges topology.Ranges) float64 {
+	if ranges.Empty() {
+		return 0
+	}
+	return ranges.Share() / h.held.Share()
 }
 
 // correct applies a correction of this node's clock to every reading.

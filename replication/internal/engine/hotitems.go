@@ -42,7 +42,7 @@ func (c *hotItems) takeItem(r *record, hash shard.Hash, horizon uint64, now time
 		// Replication keeps the item up, but it may have been evicted.
 		if !r.isDelete() && r.version >= c.holdings.oldest.At(r.position) {
 			r.kind = kindFill
-			c.items.takeFill(r, hash, horizon, now)
+			c.items.takeState(r, hash, horizon, true, now)
 		}
 		return
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
 // inbound is what a peer has told this node, and what this node has asked it for.
@@ -31,6 +32,8 @@ type inbound struct {
 	resumeAfter uint64
 
 	fill *fill // nil unless this node has asked the peer for one
+	// filledAt is when this node asked for the latest fill that the peer has given of each range with a hole.
+	filledAt timeline.Timeline
 }
 
 // A fill is a transfer of all the items in some ranges, as its receiver sees it.
@@ -38,6 +41,9 @@ type fill struct {
 	request fillRequest
 	// basis is nil until the source has said what it is sending.
 	basis *basis
+	// spareRoomOnly is where this node only stands in for a source that will come back with its
+	// items. It evicts none of its own for those, or a full cluster that stops would lose them.
+	spareRoomOnly topology.Ranges
 }
 
 // takeClaim reports whether the peer's standing has changed.
@@ -97,6 +103,13 @@ func (in *inbound) request() fillRequest {
 func (in *inbound) expects(position uint32) bool {
 	return in.fill != nil && in.fill.basis != nil && in.fill.basis.Ranges.Contains(position)
 }
+
+// isFilling reports whether the peer's fill has begun, and vouches for items of some version at a position.
+func (in *inbound) isFilling(position uint32, version uint64) bool {
+	return in.expects(position) && version >= in.fill.basis.Oldest.At(position)
+}
+
+func (in *inbound) noteFilled(askedAt timeline.Timeline) { in.filledAt = in.filledAt.LaterOf(askedAt) }
 
 // cancelFillIn drops the request if it overlaps some ranges, and reports whether it did.
 func (in *inbound) cancelFillIn(ranges topology.Ranges) (cancelled bool) {

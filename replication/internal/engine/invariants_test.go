@@ -13,11 +13,6 @@ import (
 
 func (n *simNode) holds(k int) bool { return n.holdings.held.Contains(n.world.keys[k].position) }
 
-// decideAsALargeClusterDoes has the node let changes gather before it acts on them.
-func (n *simNode) decideAsALargeClusterDoes() {
-	n.members.assumedSize = 40
-}
-
 // readersAmong returns how many of a key's first servers a router may choose to read from.
 func readersAmong(view *topology.View, servers []int, position uint32) (count int) {
 	// The choice is random, and the simulation must be repeatable, so this finds its extent.
@@ -37,7 +32,7 @@ func (n *simNode) isAtRest() bool {
 	h := &n.holdings
 	isMoving := !n.reviewer.ringIsCalm || !h.shallow.Empty() || !h.blocked.Empty() || !h.releasing.Empty()
 	isUnsettled := isMoving || h.changed || n.members.changed || n.reviewer.announcer.pending
-	isBusy := n.purger.isBusy() || !n.filler.refused.IsEmpty() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
+	isBusy := n.purger.isBusy() || !n.holes.areMended() || !n.dispatcher.writes.allReported() || !n.journal.isIdle()
 	if n.life.phase != serving || isUnsettled || isBusy {
 		return false
 	}
@@ -136,8 +131,9 @@ func (n *simNode) checkStreams() error {
 // describe sums up the engine's state, for the log of a run that has failed.
 func (n *simNode) describe() string {
 	h := &n.holdings
-	text := fmt.Sprintf("%s: phase %d, holds %.3f, surplus %.3f, shallow %.3f, blocked %.3f, purging %t",
-		n, n.life.phase, h.held.Share(), h.surplus.Share(), h.shallow.Share(), h.blocked.Share(), n.purger.isBusy())
+	text := fmt.Sprintf("%s: phase %d, holds %.3f, surplus %.3f, shallow %.3f, blocked %.3f, holes %.3f, owed %.3f, purging %t",
+		n, n.life.phase, h.held.Share(), h.surplus.Share(), h.shallow.Share(), h.blocked.Share(),
+		n.holes.ranges().Share(), n.holes.owed.Share(), n.purger.isBusy())
 	for _, p := range n.members.peers {
 		text += fmt.Sprintf(" | %s %s, behind %.3f, asked %.3f", p.member.Addr, p.Member().State, p.run.behind.Share(), p.in.request().Ranges.Share())
 	}

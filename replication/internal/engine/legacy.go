@@ -54,8 +54,9 @@ func (legacyDialect) admitFillItem(h *holdings, source *Peer, r *record) bool {
 }
 
 // endFill goes by the peer's latest claim, since the peer sends only what it still has.
-func (legacyDialect) endFill(f *filler, source *Peer, _ time.Duration) {
+func (legacyDialect) endFill(f *filler, source *Peer, now time.Duration) {
 	ranges := source.in.fill.request.Ranges.And(source.in.claim.served())
+	f.holes.noteFilled(source, &basis{Ranges: ranges}, source.in.fill.request.ID, now)
 	f.holdings.beginFill(ranges, nil)
 	f.holdings.endFill(ranges, nil)
 	source.in.endFill()

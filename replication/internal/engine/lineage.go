@@ -33,6 +33,11 @@ func (a Ancestry) isSeniorTo(other Ancestry) bool {
 	return a.Age > other.Age
 }
 
+// hasOutrun reports whether two nodes of one lineage disagree on its age, and this one has counted more.
+func (a Ancestry) hasOutrun(other Ancestry) bool {
+	return a.Founder == other.Founder && a.Age-other.Age > ageTolerance
+}
+
 func (e *Engine) ancestry(now time.Duration) Ancestry {
 	return Ancestry{
 		Founder:  e.lineage.founder,
@@ -48,6 +53,11 @@ func (e *Engine) compareLineage(theirs Ancestry, now time.Duration) {
 	isJunior := theirs.isSeniorTo(ours)
 	if isJunior {
 		e.lineage = lineage{founder: theirs.Founder, foundedAt: now - theirs.Age}
+	}
+	if e.life.isRecalled && ours.hasOutrun(theirs) {
+		// Its wall clock has made the restart seem longer than it was, so items have expired too soon.
+		e.lineage.foundedAt = now - theirs.Age
+		e.holes.noteAcross(e.holdings.held, now)
 	}
 	e.clock.forgetOldJumps(now)
 	if len(e.clock.jumps) > 0 && (!ours.HadItems || isJunior && e.hasLittleHistory()) {

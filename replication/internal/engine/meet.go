@@ -65,6 +65,7 @@ func (e *Engine) takeDown(p *Peer, now time.Duration) {
 	if wasFollowing := p.contact == inStep && p.run.absence == nil; wasFollowing {
 		p.run.witnessEnd(e.clock.At(now))
 	}
+	e.holes.noteDown(p, now)
 	p.becomeDown(now)
 	e.members.markChanged()
 	e.members.tellAll(duePulse)

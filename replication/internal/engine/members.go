@@ -14,8 +14,6 @@ type members struct {
 	self        topology.Member
 	copies      int
 	repairAfter time.Duration
-	// assumedSize lets the simulation pace a few nodes as a large cluster is paced.
-	assumedSize int
 
 	peers       []*Peer // in order of address
 	arrivedAt   time.Duration
@@ -205,6 +203,9 @@ func (m *members) publish(plain *topology.View, own *standing) (differs bool) {
 	m.view = topology.NewView(m.copies, list, plain)
 	return true
 }
+
+// ownRanges returns the ranges of which this node is a holder, and not only a stand-in.
+func (m *members) ownRanges() topology.Ranges { return m.view.RangesOf(m.view.Index(m.self.Addr)) }
 
 // ownerOf returns the address that routers send a position's writes to, if there is one.
 func (m *members) ownerOf(position uint32) string {

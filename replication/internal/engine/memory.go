@@ -27,6 +27,8 @@ type Memory struct {
 	Oldest       timeline.Timeline `json:"oldest,omitempty"`
 	CompleteFrom timeline.Timeline `json:"complete_from,omitempty"`
 	FollowedFrom timeline.Timeline `json:"followed_from,omitempty"`
+	Holes        topology.Ranges   `json:"holes,omitempty"`
+	Evicted      uint64            `json:"evicted,omitempty"`
 
 	Members []topology.Member `json:"members,omitempty"` // the others that had a place on the ring
 	Runs    []rememberedRun   `json:"runs,omitempty"`    // with the one that stopped
@@ -68,10 +70,11 @@ func (e *Engine) makeMemory(now time.Duration) (*Memory, error) {
 	}
 	e.dispatcher.emptyJournals(now)
 	h := &e.holdings
-	h.lose(e.filler.refused.Take())
+	e.holes.admitNoted(now)
 	m := &Memory{
 		Reading: e.clock.stamp(now), Ancestry: e.ancestry(now),
 		Held: h.held, Oldest: h.oldest, CompleteFrom: h.completeFrom, FollowedFrom: h.followedFrom,
+		Holes: e.holes.ranges(), Evicted: e.items.evictedUpTo(),
 		Flushes: e.flushes.all, Prefixes: e.flushes.prefixes, Heard: map[uint64]uint64{}, Forgotten: map[uint64]uint64{},
 		Pins: e.promoter.Pins(), LegacyMetAt: e.ledger.legacyMetAt,
 	}
@@ -141,8 +144,10 @@ func (e *Engine) takeMemory(m *Memory, isWhole bool, now time.Duration) {
 	e.flushes.recall(m)
 
 	e.holdings.recall(m)
+	e.items.noteEvicted(m.Evicted)
+	e.holes.noteAcross(m.Holes, now)
 	if !isWhole {
-		e.holdings.lose(timeline.Everywhere(m.Reading))
+		e.holes.noteAcross(m.Held, now)
 	}
 
 	e.filler.awaitNewClaims(now)

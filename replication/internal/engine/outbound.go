@@ -166,6 +166,13 @@ func (o *outbound) hasWork(log *changeLog) bool {
 // Only batches are acknowledged, and those frames go ahead of the next one.
 func (o *outbound) requestReceipt(d dialect) { d.tellPlace(&o.outbox, o.marked) }
 
+// putOff has an item of a fill sent again later. If the fill has been given up, nobody wants it.
+func (o *outbound) putOff(item entry) {
+	if o.job != nil && o.job.stage == scanning {
+		o.job.putOff = item.appendTo(o.job.putOff)
+	}
+}
+
 // hurry has the outbox sent without waiting for an acknowledgement.
 func (o *outbound) hurry() { o.batchAt = 0 }
 

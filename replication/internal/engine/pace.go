@@ -8,7 +8,7 @@ import "time"
 // maxSmallCluster is the most members that act on every change at once.
 const maxSmallCluster = 12
 
-func (m *members) size() int { return max(len(m.peers)+1, m.assumedSize) }
+func (m *members) size() int { return len(m.peers) + 1 }
 
 func (m *members) isLarge() bool { return m.size() > maxSmallCluster }
 

@@ -164,7 +164,6 @@ func TestWhatAReturningNodeRefusedAfterAPurgeIsFilledIn(t *testing.T) {
 func TestALateChangeDoesNotReplaceOneThatWasEvicted(t *testing.T) {
 	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
 		a, b := nodes[0], nodes[1]
-		s.oracle.evicts = true
 		s.cutOff(1, a)
 		s.oracle.write(a, 0, false)
 		s.run(time.Second)

@@ -52,7 +52,7 @@ func (e *Engine) hasMetEveryone(now time.Duration) bool {
 // isCaughtUp reports whether all that can be had has arrived. A member that hangs
 // blocks its own ranges, and does not keep the whole node from serving.
 func (e *Engine) isCaughtUp(now time.Duration) bool {
-	if !e.holdings.shallow.Empty() || e.purger.isBusy() || !e.filler.refused.IsEmpty() || e.reviewer.announcer.pending {
+	if !e.holdings.shallow.Empty() || e.purger.isBusy() || !e.holes.areMended() || e.reviewer.announcer.pending {
 		return false
 	}
 	return !slices.ContainsFunc(e.ledger.runs, func(r *run) bool {

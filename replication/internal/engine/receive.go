@@ -129,9 +129,7 @@ func (e *Engine) receivePulse(p *Peer, state pulse, now time.Duration) error {
 	}
 	if isNews := p.in.takeReach(state.Live, state.Unreached); isNews {
 		e.members.relayReports(p)
-		if state.State == topology.Leaving {
-			e.holdings.markChanged()
-		}
+		e.holdings.markChanged()
 	}
 	e.noteAbsentees(state.Absent, now)
 	p.out.takeAsk(state.Ask)

@@ -16,6 +16,7 @@ type reviewer struct {
 	life     *lifecycle
 	barriers *barriers
 	holdings *holdings
+	holes    *holes
 	ledger   *ledger
 	filler   *filler
 	purger   *purger
@@ -50,7 +51,7 @@ func (v *reviewer) reviewHoldings(view *topology.View, now time.Duration) {
 	}
 	v.releaseIfDue(view, now)
 	v.writeOffOverdue(now)
-	v.filler.admitRefusals(now)
+	v.filler.admitHoles(now)
 }
 
 // reviewStanding works out what the peers are told, once the doubtful ranges are blocked. It
@@ -59,6 +60,8 @@ func (v *reviewer) reviewStanding(view *topology.View, now time.Duration) (chang
 	changed = v.holdings.takeChanged()
 	if changed {
 		v.compareReplicas()
+		v.holes.review(now)
+		v.gate.setFilling(v.awaitedItems())
 		v.holdings.planRelease(v.safeToRelease(view), now+releaseDelay+v.members.fillPause())
 		v.announcer.update(v.standing())
 		v.filler.markChanged()
@@ -76,7 +79,7 @@ func (v *reviewer) gainAssigned(view *topology.View, now time.Duration) {
 		return
 	}
 	assigned := v.members.assigned[view.Index(v.members.self.Addr)]
-	assigned = assigned.Or(v.members.standInForLeavers(view))
+	assigned = assigned.Or(v.members.standInAcrossBrokenLinks(view))
 	gained := assigned.Without(v.holdings.held)
 	v.holdings.findSurplus(assigned, v.ringIsCalm)
 	if gained.Empty() || !v.isTimeToGain(now) {
@@ -189,21 +192,23 @@ func (v *reviewer) compareReplicas() {
 		}
 	}
 	h.noteCompared(shallow, filling)
-	v.gate.setFilling(filling)
 }
+
+// awaitedItems returns where a key that is absent here may yet arrive from a peer.
+func (v *reviewer) awaitedItems() topology.Ranges { return v.holdings.filling.Or(v.holes.owed) }
 
 // standing returns the holdings as the peers are to see them.
 func (v *reviewer) standing() standing {
 	h := v.holdings
-	s := standing{Held: h.held, Surplus: h.surplus, CompleteFrom: h.completeFrom}
+	s := standing{Held: h.held, Surplus: h.surplus, CompleteFrom: h.completeFrom, Salvaged: v.holes.salvaged}
 	switch {
 	case v.life.departure == aside:
 		s.Unfilled = h.held
 		s.IsAside = true
 	case v.tellsOfBlock:
-		s.Unfilled = h.filling.Or(h.blocked)
+		s.Unfilled = v.awaitedItems().Or(h.blocked)
 	default:
-		s.Unfilled = h.filling
+		s.Unfilled = v.awaitedItems()
 	}
 	return s
 }

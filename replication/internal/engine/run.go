@@ -42,11 +42,6 @@ type sighting struct {
 // isOwing reports whether the run has, or may have, changes that this node needs.
 func (r *run) isOwing() bool { return !r.behind.Empty() || r.absence != nil }
 
-// isFarAhead reports whether the changes that are arriving from the run are a backlog.
-func (r *run) isFarAhead() bool {
-	return !r.behind.Empty() || r.absence != nil && r.absence.exceeds(shortAbsence)
-}
-
 func (r *run) isLive() bool { return r.peer != nil && r.peer.Alive() }
 
 // passedOver returns the place in the run's log up to which no more changes will arrive. It is

@@ -135,12 +135,15 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Durati
 	for isOpen := true; isOpen && len(outbox.unsent()) > 0; {
 		for _, hash := range e.prefetchEntries(outbox.unsent()) {
 			next := readEntry(outbox.unsent())
-			var taken bool
-			dst, taken = e.items.appendRecord(dst, next, hash, &batch, now)
-			if taken {
+			var result sendResult
+			dst, result = e.items.appendRecord(dst, next, hash, &batch, now)
+			if result == entryPutOff {
+				p.out.putOff(next)
+			}
+			if result != entryWaits {
 				outbox.sent += uint64(next.size())
 			}
-			isOpen = taken && len(dst)-header < maxBatchBytes
+			isOpen = result != entryWaits && len(dst)-header < maxBatchBytes
 			if !isOpen {
 				break
 			}

@@ -21,18 +21,24 @@ var (
 )
 
 const (
-	maxSimNodes = 6
-	episodes    = 2
+	episodes = 2
+	// maxAddedNodes is how many more nodes a cluster may get than it starts with, at the most.
+	maxAddedNodes = 2
+	// One seed in largeEvery has a cluster that paces itself as large ones do.
+	largeEvery = 100
 )
 
 // A storm is a world with random events and traffic.
 type storm struct {
 	*world
-	addrs     []string // all that have been used
-	skewed    bool     // nodes' clocks may be an hour off
-	asIfLarge bool
-	flushing  bool // clients flush prefixes too
-	pausing   int  // one step in this many has a request
+	addrs    []string // all that have been used
+	skewed   bool     // nodes' clocks may be an hour off
+	isLarge  bool
+	flushing bool // clients flush prefixes too, and now and then everything
+	evicting bool // any item may be evicted at any time
+	touching bool // clients give items TTLs, and take them away
+	bustle   bustle
+	pausing  int // one step in this many has a request
 }
 
 func simulate(seed int) *world {
@@ -46,9 +52,16 @@ func simulate(seed int) *world {
 		w.backlogBytes = 2000
 	}
 	w.savesFiles = seed%2 == 1
-	w.oracle.evicts = w.chance(4)
-	s := &storm{world: w, asIfLarge: seed%5 == 0, flushing: seed%3 == 0, skewed: w.chance(4), pausing: []int{1, 4, 20}[w.rng.IntN(3)]}
-	w.note(fmt.Sprintf("%+v, evictions: %t", w.settings, w.oracle.evicts))
+	w.traces = []int{0, 512, usualSettings.traces}[w.rng.IntN(3)]
+	w.hasDisks = w.chance(4)
+	s := &storm{
+		world: w, isLarge: seed%largeEvery == largeEvery-1, flushing: seed%3 == 0, skewed: w.chance(4),
+		evicting: w.chance(6), touching: w.chance(2), pausing: []int{1, 4, 20}[w.rng.IntN(3)],
+	}
+	if w.chance(2) {
+		s.bustle = bustle(w.rng.IntN(int(bustleKinds)))
+	}
+	w.note(fmt.Sprintf("%+v %+v", w.settings, *s))
 
 	w.traffic = s.request
 	s.form()
@@ -60,9 +73,16 @@ func simulate(seed int) *world {
 	return w
 }
 
+func (s *storm) largestStart() int {
+	if s.isLarge {
+		return maxSmallCluster + 3
+	}
+	return 4
+}
+
 // form starts the first nodes in any order, with clients already at work.
 func (s *storm) form() {
-	for range 2 + s.rng.IntN(3) {
+	for range s.largestStart() - s.rng.IntN(3) {
 		s.addrs = append(s.addrs, s.newAddr())
 	}
 	s.addRouter(s.addrs...)
@@ -93,10 +113,7 @@ func (s *storm) startAt(addr string) {
 	if file := s.files[addr]; file != nil && s.chance(6) {
 		file.cutShort()
 	}
-	n := s.start(l)
-	if s.asIfLarge {
-		n.decideAsALargeClusterDoes()
-	}
+	s.start(l)
 	for _, r := range s.routers {
 		r.seeds = s.addrs
 	}
@@ -105,6 +122,7 @@ func (s *storm) startAt(addr string) {
 func (s *storm) anyNode() *simNode { return s.nodes[s.rng.IntN(len(s.nodes))] }
 
 func (s *storm) request() {
+	s.bustleOn(s.routers[0], s.bustle)
 	if len(s.nodes) == 0 || !s.chance(s.pausing) {
 		return
 	}
@@ -112,13 +130,19 @@ func (s *storm) request() {
 	router, n := s.routers[s.rng.IntN(len(s.routers))], s.anyNode()
 	switch roll := s.rng.IntN(100); {
 	case roll < 1 && s.flushing && n.takesRequests() && n.Gate().Access(n.now()) == Open:
-		s.oracle.flush(n, fmt.Sprint("key", s.rng.IntN(4)))
+		s.oracle.flush(n, []string{"key0", "key1", "key2", "key3", ""}[s.rng.IntN(5)])
+	case roll < 10 && s.touching:
+		router.setBriefly(k, s.between(time.Second, 4*time.Second))
+	case roll < 25 && s.touching:
+		router.touch(k)
 	case roll < 45:
 		router.write(k, s.chance(4))
 	case roll < 50 && n.takesRequests() && n.access(k) != Hold:
 		s.oracle.write(n, k, s.chance(4)) // whether or not it holds the key, or is ready
-	case roll < 65 && s.oracle.evicts && n.runs():
+	case roll < 65 && s.evicting && n.runs():
 		n.evict(k)
+	case roll < 75 && s.hasDisks && n.runs():
+		n.spillAll()
 	case roll < 80 && n.runs():
 		n.forgetOtherKeys(3 * time.Second)
 	default:
@@ -164,6 +188,12 @@ func (s *storm) event() {
 		return
 	}
 	n := s.anyNode()
+	if s.hasDisks && s.chance(2) {
+		s.slowDownDisk(s.anyNode(), s.aWhile())
+	}
+	if s.hasDisks && s.chance(4) {
+		s.harmDisk(s.anyNode(), s.aWhile())
+	}
 	switch roll := s.rng.IntN(21); {
 	case n.process == frozen && roll < 12:
 		s.thaw(n)
@@ -215,7 +245,7 @@ func (s *storm) restartOrAdd() {
 }
 
 func (s *storm) add() {
-	if len(s.nodes) < maxSimNodes {
+	if len(s.nodes) < s.largestStart()+maxAddedNodes {
 		s.addrs = append(s.addrs, s.newAddr())
 		s.startAt(s.addrs[len(s.addrs)-1])
 	}

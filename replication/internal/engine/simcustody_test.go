@@ -1,9 +1,13 @@
 package engine
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
+	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // This file is the oracle's judgement of loss. It follows each key's latest value from node
@@ -18,9 +22,9 @@ func (n *simNode) bit() runSet { return 1 << n.id }
 func (n *simNode) keeps(k int) bool { return n.holds(k) && n.leaveStep < handedOver }
 
 type custody struct {
-	// evicts means that items are evicted, so that any may be missing.
-	evicts bool
 	values []trackedValue // by key
+	// evicted is the highest version that a store has evicted or had no room for. No later item may be missing.
+	evicted uint64
 
 	// A run is exposed once it has been out of touch with a writer, or frozen for long. It is
 	// excused if what it missed may then have become impossible to get.
@@ -38,32 +42,53 @@ type custody struct {
 // A trackedValue is a key's latest value, while that must be kept.
 type trackedValue struct {
 	mustKeep bool
-	holders  runSet // that have it, in a range that they hold
+	change   *simWrite // the set or touch that made it so
+	holders  runSet    // that have it, in a range that they hold
 	// reliesOn are the holders at any time when none of them was free of exposure.
 	reliesOn runSet
 }
 
-func (o *oracle) track(n *simNode, k int) {
-	history := o.history[k]
-	latest := history[len(history)-1]
-	isHighest := !slices.ContainsFunc(history, func(other *simWrite) bool {
+// track begins to follow a key's latest change. lasts says that it leaves an item with no TTL.
+func (o *oracle) track(k int, latest *simWrite, lasts bool) {
+	isHighest := !slices.ContainsFunc(o.history[k], func(other *simWrite) bool {
 		return other.version > latest.version || other.unordered && o.world.now-other.at < time.Minute
 	})
-	o.values[k] = trackedValue{mustKeep: !o.evicts && !latest.deletes && isHighest && n.keeps(k)}
+	o.values[k] = trackedValue{mustKeep: lasts && isHighest && latest.node.keeps(k), change: latest}
+	o.noteWriter(latest.node)
+	o.followValue(k)
+}
+
+// noteWriter follows any write, which the nodes that are out of touch will miss.
+func (o *oracle) noteWriter(n *simNode) {
 	for _, other := range o.world.nodes {
 		if other != n && (!o.inContact(other, n) || !o.inContact(n, other) || o.world.overflows()) {
 			o.missed[other.id] |= n.bit()
 			o.exposed |= other.bit()
 		}
 	}
-	o.followValue(k)
+}
+
+func (o *oracle) noteEviction(it shard.Item) { o.evicted = max(o.evicted, it.Meta.Version) }
+
+// noteDiskLoss lets a value be lost if its last copy was on a disk that has lost it.
+func (o *oracle) noteDiskLoss(n *simNode, key []byte) {
+	k := slices.IndexFunc(o.world.keys, func(other simKey) bool { return bytes.Equal(other.name, key) })
+	if k < 0 {
+		return
+	}
+	o.world.note(fmt.Sprint(n, " loses key", k, " from its disk"))
+	value := &o.values[k]
+	value.noteHolders(value.holders&^n.bit(), o.exposed)
+	if value.holders == 0 {
+		value.mustKeep = false
+	}
 }
 
 func (w *world) overflows() bool { return w.backlogBytes < usualSettings.backlogBytes }
 
 func (o *oracle) noteStall(n *simNode, length time.Duration) {
 	o.awayFor[n.id] += length
-	if o.awayFor[n.id] <= shortAbsence-simStep {
+	if o.awayFor[n.id] <= harmlessStall-simStep {
 		return
 	}
 	for _, run := range o.world.runs {
@@ -83,8 +108,8 @@ func (o *oracle) noteEnd(n *simNode, mayLose bool) {
 		for k := range o.values {
 			value := &o.values[k]
 			value.noteHolders(value.holders, o.exposed)
-			value.mustKeep = value.mustKeep && !o.isUndoneBy(n, o.history[k][len(o.history[k])-1])
 		}
+		o.markUndone(func(written *simWrite) bool { return o.isUndoneBy(n, written) })
 	}
 }
 
@@ -102,15 +127,19 @@ func (o *oracle) isUndoneBy(n *simNode, written *simWrite) bool {
 // undoUnreported is isUndoneBy for the crashes that came while a node was only a restart file.
 // Like a frozen node, it has missed their last writes, and no report shows those.
 func (o *oracle) undoUnreported(file *simFile) {
-	for k, history := range o.history {
-		if len(history) == 0 {
-			continue
-		}
-		written := history[len(history)-1]
+	o.markUndone(func(written *simWrite) bool {
 		wasMissed := written.at >= file.at && o.crashed&written.node.bit() != 0
-		if age := o.witnesses[written.node.id].lastRan - written.at; wasMissed && age < undoable {
-			o.values[k].mustKeep = false
+		return wasMissed && o.witnesses[written.node.id].lastRan-written.at < undoable
+	})
+}
+
+func (o *oracle) markUndone(isUndone func(*simWrite) bool) {
+	for k := range o.values {
+		for _, written := range slices.Concat(o.history[k], o.touches[k]) {
+			written.mayBeUndone = written.mayBeUndone || isUndone(written)
 		}
+		value := &o.values[k]
+		value.mustKeep = value.mustKeep && !value.change.mayBeUndone
 	}
 }
 
@@ -125,6 +154,7 @@ func (o *oracle) hadSuccessor(n *simNode) bool {
 
 func (o *oracle) watchCustody() {
 	for _, n := range o.world.nodes {
+		o.evicted = max(o.evicted, n.store.Evicted())
 		if o.missed[n.id]|o.unheard[n.id] == 0 {
 			continue
 		}
@@ -164,12 +194,18 @@ func (o *oracle) watchWait(n, run *simNode) {
 
 func (o *oracle) followValue(k int) {
 	value := &o.values[k]
+	if value.mustKeep && o.mayBeEvicted(value.change.version) {
+		value.mustKeep = false
+	}
 	if !value.mustKeep {
 		return
 	}
 	var holders runSet
 	for _, n := range o.world.nodes {
-		if n.item(k).place == len(o.history[k])-1 && n.keeps(k) {
+		if !n.keeps(k) {
+			continue
+		}
+		if found := n.item(k); found.place == len(o.history[k])-1 && found.expiry == shard.Never {
 			holders |= n.bit()
 		}
 	}
@@ -178,6 +214,8 @@ func (o *oracle) followValue(k int) {
 	}
 	value.noteHolders(holders, o.exposed)
 }
+
+func (o *oracle) mayBeEvicted(version uint64) bool { return hlc.Token(version) <= o.evicted }
 
 // hasInheritedDoubt reports whether a value has come through a node that missed writes of a run
 // that has ended. Whoever was filled from that node lacks those writes too.
@@ -209,6 +247,7 @@ func (o *oracle) judgeSettled() {
 			value.mustKeep = false
 		}
 		value.reliesOn = 0
+		o.judgeCopies(k)
 		if !value.mustKeep {
 			continue
 		}
@@ -228,4 +267,35 @@ func (o *oracle) judgeSettled() {
 	o.missed, o.unheard = [maxSimRuns]runSet{}, [maxSimRuns]runSet{}
 	o.awayFor = [maxSimRuns]time.Duration{}
 	o.waitedOn = [maxSimRuns][maxSimRuns]time.Duration{}
+}
+
+// judgeCopies requires a key's holders to agree, even on a value that need not have been kept.
+func (o *oracle) judgeCopies(k int) {
+	w := o.world
+	view := w.nodes[0].View()
+	var holders []*simNode
+	newest := item{place: -1}
+	for _, member := range view.Servers(nil, w.keys[k].position) {
+		n := w.at(view.Members[member].Addr)
+		holders = append(holders, n)
+		if found := n.item(k); found.version > newest.version {
+			newest = found
+		}
+	}
+	if newest.place < 0 || newest.expiry != shard.Never {
+		return
+	}
+	isInQuestion := func(written *simWrite) bool {
+		return written.unordered || written.mayBeUndone && written.version >= hlc.Token(newest.version)
+	}
+	if slices.ContainsFunc(slices.Concat(o.history[k], o.touches[k]), isInQuestion) {
+		return
+	}
+	for _, n := range holders {
+		found := n.item(k)
+		wasEvicted := found.place < 0 && o.mayBeEvicted(newest.version)
+		if found.place != newest.place && !wasEvicted {
+			w.fail(fmt.Errorf("lost: at rest, %s has key%d as #%d, and another holder as #%d", n, k, found.place, newest.place))
+		}
+	}
 }

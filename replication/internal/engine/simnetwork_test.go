@@ -253,10 +253,6 @@ func (n *simNode) deliver(p *Peer, s *simStream) (moved bool) {
 // HasRoom is the budget for bytes in flight, which now and then cuts a batch short.
 func (n *simNode) HasRoom(int) bool { return !n.world.chance(20) }
 
-// A simulated store has no disk. To the rules, a value that is being read is one for which there is no room.
-func (*simNode) ReadFromDisk([]byte, uint64, int) ([]byte, DiskResult) { panic("there is no disk") }
-func (*simNode) ReadAhead([]byte, uint64, int) bool                    { panic("there is no disk") }
-
 // spreadFalseDeath has one node believe for a moment that another, which is well, has died.
 func (w *world) spreadFalseDeath(n, of *simNode) {
 	if n.believesAlive(of) {

@@ -1,8 +1,8 @@
 package engine
 
 import (
+	"encoding/binary"
 	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/hotkey"
@@ -51,6 +51,7 @@ type simNode struct {
 	id      int // its place among all the runs that there have been
 	self    topology.Member
 	store   *shard.Store
+	disk    simDisk
 	clock   *hlc.Clock
 	journal *Journal
 	hashes  []shard.Hash        // by key
@@ -84,9 +85,7 @@ func (n *simNode) advance() {
 			break
 		}
 	}
-	if len(n.world.oracle.flushes) > 0 {
-		n.store.Sweep(seconds(n.now()))
-	}
+	n.store.Sweep(seconds(n.now()))
 	if n.feed != nil || n.State() != topology.Joining {
 		n.feed = n.View()
 	}
@@ -136,6 +135,8 @@ func (n *simNode) lock(e *shard.Entry, k int) {
 // An item is what a node has for a key. A set's value is its place in the key's history.
 type item struct {
 	place   int // -1 for none
+	version uint64
+	expiry  shard.Time
 	isStray bool
 }
 
@@ -146,9 +147,16 @@ func (n *simNode) item(k int) item {
 	if !e.Found() || n.Gate().Hides(n.world.keys[k].name, e.Meta().Version) {
 		return item{place: -1}
 	}
-	var space [8]byte
-	place, _ := strconv.Atoi(string(e.AppendValue(space[:0])))
-	return item{place, e.Meta().Marks&mark.Stray != 0}
+	var space [simValueBytes]byte
+	var value []byte
+	if at, isOnDisk := e.OnDisk(); isOnDisk {
+		value = n.disk.values[at]
+	} else {
+		value = e.AppendValue(space[:0])
+	}
+	place := int(binary.LittleEndian.Uint32(value))
+	meta := e.Meta()
+	return item{place, meta.Version, meta.Expiry, meta.Marks&mark.Stray != 0}
 }
 
 // access returns what the node would do with a request for a key.
@@ -159,55 +167,61 @@ func (n *simNode) access(k int) Access {
 	return n.Gate().KeyAccess(n.world.keys[k].name, n.now())
 }
 
-// write carries out a set or a delete, and returns its version.
-func (n *simNode) write(k, place int, deletes, onLink bool) uint64 {
+// A change is a set or a delete.
+type change struct {
+	value   []byte
+	ttl     time.Duration // zero for none
+	deletes bool
+	onLink  bool
+}
+
+// write carries out a change, and returns its version.
+func (n *simNode) write(key []byte, c change) uint64 {
 	var e shard.Entry
-	n.lock(&e, k)
+	n.store.Lock(&e, key, n.store.Hash(key), seconds(n.now()))
 	defer e.Unlock()
 	latest, _ := e.Latest()
-	version := n.clock.Next(n.now(), latest)
-	if deletes {
-		Bury(&e, version, seconds(n.now()))
-	} else if err := e.Put(shard.Meta{Version: version}, strconv.AppendInt(nil, int64(place), 10)); err != nil {
+	meta := shard.Meta{Version: n.clock.Next(n.now(), latest)}
+	if c.ttl != 0 {
+		meta.Expiry = seconds(n.now() + c.ttl)
+	}
+	if c.deletes {
+		Bury(&e, meta.Version, seconds(n.now()))
+	} else if err := e.Put(meta, c.value); err != nil {
 		panic(err)
 	}
-	if onLink {
-		n.journal.ChangedOnLink(n.world.keys[k].name, version)
+	if c.onLink {
+		n.journal.ChangedOnLink(key, meta.Version)
 	} else {
-		n.journal.Changed(n.world.keys[k].name, version)
+		n.journal.Changed(key, meta.Version)
 	}
-	return version
+	return meta.Version
 }
 
-func (n *simNode) evict(k int) {
-	var e shard.Entry
-	n.lock(&e, k)
-	e.Forget(0)
-	e.Unlock()
-}
-
-// forgetOtherKeys does what the eviction or expiry of other keys would, at some age. The store
-// remembers those by groups of keys, so it takes each absent key to have had such a version.
-func (n *simNode) forgetOtherKeys(age time.Duration) {
-	var e shard.Entry
-	for k := range n.world.keys {
-		n.lock(&e, k)
-		if _, exact := e.Latest(); !exact && n.now() > age {
-			e.Forget(n.clock.At(n.now() - age))
-		}
-		e.Unlock()
-	}
-}
-
-// touch changes an item as a new TTL does, without giving it a new token.
-func (n *simNode) touch(k int) {
+// touch takes an item's TTL away without giving it a new token, and returns its version.
+func (n *simNode) touch(k int) uint64 {
 	var e shard.Entry
 	n.lock(&e, k)
 	defer e.Unlock()
 	meta := e.Meta()
 	meta.Version = hlc.Revise(meta.Version)
+	meta.Expiry = shard.Never
 	if err := e.SetMeta(meta); err != nil {
 		panic(err)
 	}
 	n.journal.Changed(n.world.keys[k].name, meta.Version)
+	return meta.Version
+}
+
+// flushAll carries out a flush_all with no delay, and returns its version.
+func (n *simNode) flushAll() uint64 {
+	issued := n.clock.Next(n.now(), 0)
+	n.store.DropBefore(issued)
+	n.Flushed(hlc.Flushes{Floor: issued, Issued: issued, Due: issued}, n.now())
+	return issued
+}
+
+func (n *simNode) takeFlushAll(flushes hlc.Flushes) {
+	n.store.DropBefore(flushes.Floor)
+	n.world.oracle.noteFlush(n, "", flushes.Floor)
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"slices"
@@ -15,14 +16,16 @@ import (
 // This file is about staleness, and simcustody_test.go about loss.
 
 const (
-	// undoable is how many seconds of a node's last writes its death may undo, with some slack.
-	undoable = reportInterval + reportDelay + 8*simStep
+	// These two are what the manual promises, so they must not follow the engine's own durations.
+	// A death may undo a node's writes of the last undoable, and a stall of harmlessStall loses nothing.
+	undoable      = time.Second
+	harmlessStall = time.Second
 	// steadyContact is long enough for two nodes to have exchanged their news.
 	steadyContact = 500 * time.Millisecond
 	maxSimRuns    = 64
 )
 
-// A simWrite is a set or a delete. A flush is a delete of each key with its prefix.
+// A simWrite is a set, a delete or a touch. A flush is a delete of each key with its prefix.
 type simWrite struct {
 	node    *simNode
 	at      time.Duration
@@ -30,6 +33,8 @@ type simWrite struct {
 	deletes bool
 	// unordered means that its node's clock was not yet the cluster's.
 	unordered bool
+	// mayBeUndone means that a crash may have kept it from some of its key's holders for good.
+	mayBeUndone bool
 	// flushedAt are the runs that have carried out the flush, if it is one.
 	flushedAt runSet
 }
@@ -58,6 +63,7 @@ type witness struct {
 type oracle struct {
 	world     *world
 	history   [][]*simWrite          // by key
+	touches   [][]*simWrite          // by key
 	flushes   map[string][]*simWrite // by prefix
 	witnesses [maxSimRuns]witness
 	// splitAt is the last time that a running node was out of reach of another, or taken to be.
@@ -68,34 +74,56 @@ type oracle struct {
 func (o *oracle) begin(w *world) {
 	o.world = w
 	o.history = make([][]*simWrite, len(w.keys))
+	o.touches = make([][]*simWrite, len(w.keys))
 	o.flushes = map[string][]*simWrite{}
 	o.values = make([]trackedValue, len(w.keys))
 }
 
 // write has a node carry out a direct client's write, and writeOnLink a router's.
-func (o *oracle) write(n *simNode, k int, deletes bool)       { o.carryOut(n, k, deletes, false) }
-func (o *oracle) writeOnLink(n *simNode, k int, deletes bool) { o.carryOut(n, k, deletes, true) }
+func (o *oracle) write(n *simNode, k int, deletes bool) { o.carryOut(n, k, change{deletes: deletes}) }
 
-func (o *oracle) carryOut(n *simNode, k int, deletes, onLink bool) {
-	w, place := o.world, len(o.history[k])
-	written := &simWrite{node: n, at: w.now, deletes: deletes, unordered: !o.clocksAgree()}
-	written.version = n.write(k, place, deletes, onLink)
-	o.history[k] = append(o.history[k], written)
-	o.track(n, k)
-	verb := " sets key"
-	if deletes {
-		verb = " deletes key"
-	}
-	w.note(fmt.Sprint(n, verb, k, " #", place))
+func (o *oracle) writeOnLink(n *simNode, k int, deletes bool) {
+	o.carryOut(n, k, change{deletes: deletes, onLink: true})
 }
 
-// flush has a node carry out a flush of a prefix.
+func (o *oracle) carryOut(n *simNode, k int, c change) {
+	w, place := o.world, len(o.history[k])
+	c.value = make([]byte, simValueBytes)
+	binary.LittleEndian.PutUint32(c.value, uint32(place))
+	written := &simWrite{node: n, at: w.now, deletes: c.deletes, unordered: !o.clocksAgree()}
+	written.version = n.write(w.keys[k].name, c)
+	o.history[k] = append(o.history[k], written)
+	o.track(k, written, !c.deletes && c.ttl == 0)
+	verb := " sets key"
+	if c.deletes {
+		verb = " deletes key"
+	}
+	w.note(fmt.Sprint(n, verb, k, " #", place, ", TTL ", c.ttl))
+}
+
+// touch has a node take away the TTL of an item that it has. The value must then be kept.
+func (o *oracle) touch(n *simNode, k int) {
+	place := n.item(k).place
+	touched := &simWrite{node: n, at: o.world.now, version: n.touch(k)}
+	o.noteWriter(n)
+	o.touches[k] = append(o.touches[k], touched)
+	if place == len(o.history[k])-1 {
+		o.track(k, touched, true)
+	}
+	o.world.note(fmt.Sprint(n, " touches key", k, " #", place))
+}
+
+// flush has a node carry out a flush of a prefix. The empty one is a flush_all.
 func (o *oracle) flush(n *simNode, prefix string) {
 	w := o.world
-	if err := n.FlushPrefix([]byte(prefix), math.MaxUint64, n.now()); err != "" {
+	written := &simWrite{node: n, at: w.now, deletes: true, unordered: !o.clocksAgree()}
+	if prefix == "" {
+		written.version = n.flushAll()
+	} else if err := n.FlushPrefix([]byte(prefix), math.MaxUint64, n.now()); err == "" {
+		written.version = n.flushes.versions[prefix]
+	} else {
 		panic(err)
 	}
-	written := &simWrite{node: n, at: w.now, deletes: true, unordered: !o.clocksAgree(), version: n.flushes.versions[prefix]}
 	o.flushes[prefix] = append(o.flushes[prefix], written)
 	for k, key := range w.keys {
 		if strings.HasPrefix(string(key.name), prefix) {
@@ -106,10 +134,10 @@ func (o *oracle) flush(n *simNode, prefix string) {
 	}
 }
 
-// noteFlush holds a node to each flush of a prefix, once it has been told of that or of a later one.
-func (o *oracle) noteFlush(n *simNode, prefix string) {
+// noteFlush holds a node to each flush of a prefix up to a version, which it has been told of.
+func (o *oracle) noteFlush(n *simNode, prefix string, version uint64) {
 	for _, written := range o.flushes[prefix] {
-		if written.version <= n.flushes.versions[prefix] {
+		if written.version <= version {
 			written.flushedAt |= n.bit()
 		}
 	}
@@ -192,14 +220,14 @@ func (o *oracle) passNews(from, to *simNode) {
 // whether or not anyone is left to tell it. One that was also cut off cannot know.
 func (o *oracle) noteThaw(n *simNode) {
 	w := o.world
-	if w.now-n.frozenAt <= shortAbsence+simStep {
+	if w.now-n.frozenAt <= harmlessStall+simStep {
 		o.noteStall(n, w.now-n.frozenAt)
 		return
 	}
 	for _, run := range w.runs {
 		if o.splitAt < n.frozenAt-2*verdictSpread && run != n && n.believesAlive(run) {
 			known := &o.witnesses[n.id].knows[run.id]
-			*known = max(*known, o.witnesses[run.id].lastRan-undoable-shortAbsence)
+			*known = max(*known, o.witnesses[run.id].lastRan-undoable-harmlessStall)
 		}
 	}
 	o.noteStall(n, w.now-n.frozenAt)
@@ -212,8 +240,11 @@ func (o *oracle) judgeFreshness() {
 			continue
 		}
 		for k, history := range o.history {
+			if len(history) < 2 || !n.holds(k) {
+				continue
+			}
 			place := n.item(k).place
-			if place >= 0 && place < len(history)-1 && n.holds(k) && n.access(k) == Open {
+			if place >= 0 && place < len(history)-1 && n.access(k) == Open {
 				o.judgeRead(n, k, place)
 			}
 		}

@@ -26,6 +26,7 @@ type simFile struct {
 type savedItem struct {
 	key, value []byte
 	version    uint64
+	expiresAt  time.Duration // in the world's time, or zero
 }
 
 // save is the last thing that a node does, if it stops cleanly in a world with restart files.
@@ -41,8 +42,15 @@ func (n *simNode) save() {
 	}
 	file := &simFile{by: n, at: w.now, memory: memory, isWhole: true}
 	n.store.Drain(seconds(n.now()), func(it shard.Item, value [][]byte) bool {
+		saved := savedItem{key: bytes.Clone(it.Key), value: slices.Concat(value...), version: it.Meta.Version}
+		if it.OnDisk {
+			saved.value = n.disk.values[it.Place]
+		}
+		if it.Meta.Expiry != shard.Never {
+			saved.expiresAt = w.now + time.Duration(it.Meta.Expiry)*time.Second - n.now()
+		}
 		if n.Keeps(it.Key, it.Meta.Version) {
-			file.items = append(file.items, savedItem{bytes.Clone(it.Key), slices.Concat(value...), it.Meta.Version})
+			file.items = append(file.items, saved)
 		}
 		return true
 	})
@@ -75,11 +83,16 @@ func (n *simNode) load() {
 	for _, it := range file.items {
 		var e shard.Entry
 		n.store.Lock(&e, it.key, n.store.Hash(it.key), seconds(n.now()))
-		if isTombstone := len(it.value) == 0; isTombstone || e.PutOldest(shard.Meta{Version: it.version}, it.value) != nil {
+		meta := shard.Meta{Version: it.version}
+		if it.expiresAt != 0 {
+			meta.Expiry = seconds(n.now() + max(it.expiresAt-w.now, 0))
+		}
+		if isTombstone := len(it.value) == 0; isTombstone || e.PutOldest(meta, it.value) != nil {
 			e.Forget(it.version)
 		}
 		e.Unlock()
 	}
+	n.store.DropBefore(memory.Flushes.Floor)
 	n.store.Forget(file.forgotten)
 	if !file.isWhole {
 		n.store.Forget(memory.Reading)
@@ -100,7 +113,7 @@ func (o *oracle) noteRecall(n *simNode, file *simFile) {
 	o.undoUnreported(file)
 	for _, run := range w.runs {
 		if run != last && last.believesAlive(run) && o.splitAt < file.at-2*verdictSpread {
-			me.knows[run.id] = max(me.knows[run.id], o.witnesses[run.id].lastRan-undoable-shortAbsence)
+			me.knows[run.id] = max(me.knows[run.id], o.witnesses[run.id].lastRan-undoable-harmlessStall)
 		}
 		if run != n && run != last && o.witnesses[run.id].lastRan >= file.at {
 			o.missed[n.id] |= run.bit()

@@ -185,3 +185,24 @@ func (r *simRouter) write(k int, deletes bool) outcome {
 	}
 	return result
 }
+
+// setBriefly gives a key an item that expires.
+func (r *simRouter) setBriefly(k int, ttl time.Duration) {
+	if n, _ := r.route(k, false); n != nil {
+		r.world.oracle.carryOut(n, k, change{ttl: ttl, onLink: true})
+	}
+}
+
+// touch takes a key's TTL away. As on a real node, one that finds no item for certain deletes the key.
+func (r *simRouter) touch(k int) {
+	n, _ := r.route(k, false)
+	if n == nil || n.access(k) != Open {
+		return
+	}
+	switch found := n.item(k); {
+	case found.place >= 0 && !found.isStray:
+		r.world.oracle.touch(n, k)
+	case !n.Gate().IsFilling(r.world.keys[k].name):
+		r.world.oracle.writeOnLink(n, k, true)
+	}
+}

@@ -26,10 +26,12 @@ type settings struct {
 	backlogBytes  int
 	repairAfter   time.Duration
 	keys          int
+	traces        int  // of keys that have gone, in each store
 	savesFiles    bool // a node that stops cleanly leaves a restart file
+	hasDisks      bool
 }
 
-var usualSettings = settings{copies: 2, backlogBytes: 16 << 20, repairAfter: time.Minute, keys: 60}
+var usualSettings = settings{copies: 2, backlogBytes: 16 << 20, repairAfter: time.Minute, keys: 60, traces: 1 << 14}
 
 type world struct {
 	settings
@@ -45,7 +47,8 @@ type world struct {
 	brokenLink runSet
 	oracle     oracle
 	// traffic, if set, is called at each step.
-	traffic func()
+	traffic   func()
+	otherKeys int64 // how many keys the bustle has written
 
 	log     []string
 	failure error
@@ -102,11 +105,19 @@ type launch struct {
 }
 
 func (w *world) start(l launch) *simNode {
-	store, err := shard.New(shard.Options{MemoryBytes: 256 << 10, MaxValueBytes: 1 << 10, Seed: w.rng.Uint64() | 1})
+	n := &simNode{world: w, id: len(w.runs), bootAt: w.now, side: l.side, readers: map[string][]string{}}
+	options := shard.Options{MemoryBytes: 256 << 10, MaxValueBytes: 1 << 10, Seed: w.rng.Uint64() | 1, Traces: w.traces}
+	options.OnEvict = w.oracle.noteEviction
+	if w.hasDisks {
+		n.disk.values = map[uint64][]byte{}
+		options.Disk = &n.disk
+		options.DiskValueBytes = simValueBytes
+	}
+	store, err := shard.New(options)
 	if err != nil {
 		panic(err)
 	}
-	n := &simNode{world: w, id: len(w.runs), store: store, bootAt: w.now, side: l.side, readers: map[string][]string{}}
+	n.store = store
 	n.self = topology.Member{Addr: l.addr, Boot: cmp.Or(l.boot, w.rng.Uint64N(1<<53-1)+1), Weight: 1}
 	if w.zones > 0 {
 		n.self.Zone = fmt.Sprint("zone", int(l.addr[len(l.addr)-1])%w.zones)
@@ -118,11 +129,11 @@ func (w *world) start(l launch) *simNode {
 	}
 	n.Engine = New(Config{
 		Self: n.self, Copies: w.copies, RepairAfter: w.repairAfter, BacklogBytes: w.backlogBytes,
-		Store: store, Clock: n.clock, Policy: simPolicy,
-		OnFlush:       func(f hlc.Flushes) { store.DropBefore(f.Floor) },
+		Store: store, Clock: n.clock, Policy: simPolicy, SavesItems: w.savesFiles,
+		OnFlush:       n.takeFlushAll,
 		OnDrop:        func(d Drop) { w.note(fmt.Sprintf("%s drops %.3f: %s", n, d.Share, d.Reason)) },
 		OnChange:      func([]byte) {},
-		OnPrefixFlush: func(prefix string, _ bool) { w.oracle.noteFlush(n, prefix) },
+		OnPrefixFlush: func(prefix string, _ bool) { w.oracle.noteFlush(n, prefix, n.flushes.versions[prefix]) },
 		OnHot:         func(p topology.Promotion) { n.readers[string(p.Key)] = p.Readers },
 	}, n.now())
 	n.journal = n.NewJournal()

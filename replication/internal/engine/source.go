@@ -23,7 +23,9 @@ type fillSource struct {
 	ledger   *ledger
 	items    *items
 	life     *lifecycle
-	filler   *filler
+	holes    *holes
+
+	savesItems bool
 
 	nextBarrierAt time.Duration // the earliest that a new fill may start one
 }
@@ -46,7 +48,13 @@ type fillJob struct {
 	barrier uint64
 	basis   basis
 	cursor  shard.Cursor
-	lastEnd uint64 // the offset in the outbox after the latest item
+	// isScanned means that every item has been queued at least once.
+	isScanned bool
+	lastEnd   uint64 // the offset in the outbox after the latest item
+	// putOff has the entries whose values the disk was too slow to give. They are tried again
+	// at each new barrier, so that a disk that refuses at once does not keep the stream spinning.
+	putOff    []byte
+	retriedAt uint64
 }
 
 // stepAll takes every fill a little further, and reports whether any could go on at once.
@@ -84,12 +92,10 @@ func (s *fillSource) step(p *Peer, now time.Duration) (more bool) {
 	if job.stage == awaitingChanges && s.canVouchFor(p, job, now) {
 		job.stage = scanning
 		job.basis = basis{ID: request.ID, Ranges: request.Ranges, CannotWait: s.cannotWait(p, request.Ranges, now)}
+		job.basis.Holes = s.holdings.blocked // it lacks the values of the changes that it cannot wait for
 		s.updateBasis(p, job)
 	}
-	if job.stage != scanning || p.out.outbox.size() > fillWindowBytes {
-		return false
-	}
-	return s.scan(p, job, now)
+	return job.stage == scanning && s.scan(p, job, now)
 }
 
 // findBarrier reports whether the latest barrier will do for a fill that needs its peers' changes
@@ -143,25 +149,47 @@ func (s *fillSource) cannotWait(receiver *Peer, ranges topology.Ranges, now time
 }
 
 func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) {
-	more = s.items.scan(&job.cursor, now, func(found entry) {
-		found.kind = kindFill
-		found.position = ring.Position(found.key)
-		if job.basis.Ranges.Contains(found.position) {
-			p.out.outbox.push(found)
-			job.lastEnd = p.out.outbox.end()
-		}
-	})
-	// The basis must show any holes that this node has just found in its own ranges. It finds
-	// a value that its disk has lost only when it comes to send it.
-	hasSentAll := !more && p.out.outbox.sent >= job.lastEnd
-	if hasSentAll && s.filler.refused.IsEmpty() {
-		job.stage = sent
-		s.updateBasis(p, job)
-		p.out.outbox.push(entry{kind: kindFilled, version: job.request.ID})
-	} else if more && s.isBarrierOld(now) {
+	if s.isBarrierOld(now) {
 		s.barriers.ask(now)
 	}
+	// A hole that is mended during the scan may be mended behind it.
+	job.basis.Holes = job.basis.Holes.Or(s.holes.ranges())
+	outbox := &p.out.outbox
+	if outbox.size() > fillWindowBytes {
+		return false
+	}
+	if job.retriedAt < s.barriers.latest {
+		job.retriedAt = s.barriers.latest
+		for item := range entries(job.putOff) {
+			job.queue(outbox, item)
+		}
+		job.putOff = nil
+	}
+	if !job.isScanned && len(job.putOff) <= fillWindowBytes {
+		more = s.items.scan(&job.cursor, now, func(found entry) {
+			found.kind = kindFill
+			found.position = ring.Position(found.key)
+			if job.basis.Ranges.Contains(found.position) {
+				job.queue(outbox, found)
+			}
+		})
+		job.isScanned = !more
+	}
+
+	// The disk is read as an item is sent, and again if its stream breaks. So only the
+	// acknowledgement shows that no more values will prove slow or lost.
+	isDelivered := job.isScanned && len(job.putOff) == 0 && outbox.acked >= job.lastEnd
+	if isDelivered && s.holes.noted.IsEmpty() {
+		job.stage = sent
+		s.updateBasis(p, job)
+		outbox.push(entry{kind: kindFilled, version: job.request.ID})
+	}
 	return more
+}
+
+func (job *fillJob) queue(outbox *outbox, item entry) {
+	outbox.push(item)
+	job.lastEnd = outbox.end()
 }
 
 // updateBasis is called at the start of a scan and at its end, since this node may have
@@ -171,6 +199,9 @@ func (s *fillSource) updateBasis(p *Peer, job *fillJob) {
 	b.Ranges = b.Ranges.And(h.held)
 	b.Oldest = h.oldest.Within(b.Ranges)
 	b.CompleteFrom = b.CompleteFrom.LaterOf(h.completeFrom).Within(b.Ranges)
+	b.Holes = b.Holes.And(b.Ranges)
+	b.Evicted = s.items.evictedUpTo()
+	b.WillSave = s.savesItems && s.life.departure != staying
 	b.Current = nil
 	b.Heard = map[uint64]uint64{}
 	for _, r := range s.ledger.runs {

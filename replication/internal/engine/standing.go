@@ -15,6 +15,8 @@ type standing struct {
 	Unfilled     topology.Ranges   `json:"unfilled,omitempty"`
 	Surplus      topology.Ranges   `json:"surplus,omitempty"`
 	CompleteFrom timeline.Timeline `json:"complete_from,omitempty"`
+	// Salvaged is where the node has items from before any replica is complete, and since when.
+	Salvaged timeline.Timeline `json:"salvaged,omitempty"`
 	// IsAside means that the node refuses routers, and is about to exit.
 	IsAside bool `json:"aside,omitempty"`
 }
@@ -22,7 +24,8 @@ type standing struct {
 func (s *standing) served() topology.Ranges { return s.Held.Without(s.Unfilled) }
 
 func (s *standing) equal(other *standing) bool {
-	return s.holdsAlike(other) && slices.Equal(s.Unfilled, other.Unfilled) && slices.Equal(s.CompleteFrom, other.CompleteFrom)
+	hasSameItems := slices.Equal(s.CompleteFrom, other.CompleteFrom) && slices.Equal(s.Salvaged, other.Salvaged)
+	return s.holdsAlike(other) && slices.Equal(s.Unfilled, other.Unfilled) && hasSameItems
 }
 
 func (s *standing) holdsAlike(other *standing) bool {

@@ -73,21 +73,42 @@ func (m *members) isRelayFor(from *Peer) bool {
 	return ahead < relays
 }
 
-// standInForLeavers returns what this node must hold besides its own ranges. A leaver cannot
-// hand over to a member that it cannot reach, so for its ranges that one counts as down.
-func (m *members) standInForLeavers(view *topology.View) (ranges topology.Ranges) {
-	for _, leaver := range m.peers {
-		if leaver.Member().State != topology.Leaving || len(leaver.in.unreached) == 0 {
+// standInAcrossBrokenLinks returns what this node must hold besides its own ranges. A member that
+// cannot reach the other holder of a range may be unable to hand that over, or to serve it. The next
+// member on the ring, which hears from both, then takes it as if the two were down.
+func (m *members) standInAcrossBrokenLinks(view *topology.View) (ranges topology.Ranges) {
+	for _, p := range m.peers {
+		if len(p.in.unreached) == 0 {
+			continue
+		}
+		stranded := m.strandedAt(p, view)
+		if stranded.Empty() {
 			continue
 		}
 		list := slices.Clone(view.Members)
-		for i := range list {
-			if list[i].State.Live() && slices.Contains(leaver.in.unreached, list[i].Boot) {
+		for i, member := range list {
+			isCutOff := member.Boot == p.member.Boot || slices.Contains(p.in.unreached, member.Boot)
+			if isCutOff && member.State.Live() {
 				list[i].State = topology.Down
 			}
 		}
 		assigned := topology.NewView(m.copies, list, view).Assigned()[view.Index(m.self.Addr)]
-		ranges = ranges.Or(assigned.And(leaver.in.claim.Held))
+		ranges = ranges.Or(assigned.And(stranded))
 	}
 	return ranges
+}
+
+// strandedAt returns the ranges that a peer is leaving, or that neither it nor any other holder serves.
+func (m *members) strandedAt(p *Peer, view *topology.View) topology.Ranges {
+	if p.Member().State == topology.Leaving {
+		return p.in.claim.Held
+	}
+	stranded := p.in.claim.Unfilled
+	for _, other := range m.peers {
+		if other.isReady() && !stranded.Empty() {
+			assigned := m.assigned[view.Index(other.member.Addr)]
+			stranded = stranded.Without(assigned.And(other.in.claim.served()))
+		}
+	}
+	return stranded
 }
