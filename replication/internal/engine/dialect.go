@@ -47,9 +47,10 @@ func (currentDialect) hasBasis() bool { return true }
 
 func (currentDialect) isWellFormed(c claim) bool { return c.Resume.ID != 0 }
 
-func (currentDialect) followClaim(e *Engine, p *Peer, _ bool, _ time.Duration) {
+func (currentDialect) followClaim(e *Engine, p *Peer, _ bool, now time.Duration) {
 	if asked := p.in.claim.Resume; asked.ID != p.out.resumeID {
 		p.out.resume(asked.ID, min(asked.After, e.dispatcher.log.end))
+		p.restartPatience(now) // going back in the log makes a backlog that is old, but not for want of a link
 	}
 }
 

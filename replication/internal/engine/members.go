@@ -191,6 +191,9 @@ func (m *members) publish(plain *topology.View, own *standing) (differs bool) {
 			claimed = &p.in.claim.standing
 		}
 		served := claimed.served()
+		if slices.Contains(m.unreached, member.Boot) {
+			served = served.Without(m.takenOver(plain))
+		}
 		if !slices.Equal(served, m.assigned[i]) {
 			member.Lacks = m.assigned[i].Without(served)
 			member.Keeps = served.Without(m.assigned[i])

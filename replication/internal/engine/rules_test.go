@@ -72,6 +72,8 @@ var rules = []rule{
 		text: "safe = safe.Without(needed)", without: "_ = needed"},
 	{name: "7 a node leaves only once it has successors", file: "leave.go",
 		text: "return uncovered.Empty() ||", without: "return true ||"},
+	{name: "7 a third node takes what a broken link has blocked", file: "unreached.go", scripted: true,
+		text: "stranded := p.in.claim.Unfilled", without: "var stranded topology.Ranges"},
 	{name: "8 readers go by what is filled", file: "members.go", scripted: true,
 		text: "if !slices.Equal(served, m.assigned[i]) {", without: "if false {"},
 	{name: "8 a sync blocks the ranges of a silent peer", file: "sync.go", scripted: true,

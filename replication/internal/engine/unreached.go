@@ -21,15 +21,16 @@ func (e *Engine) noteUnreached(now time.Duration) {
 			unreached = append(unreached, p.member.Boot)
 		}
 	}
-	e.members.setUnreached(unreached, now)
+	if !slices.Equal(unreached, e.members.unreached) {
+		e.members.setUnreached(unreached, now)
+		e.holdings.markChanged()
+	}
 }
 
 func (m *members) setUnreached(boots []uint64, now time.Duration) {
-	if !slices.Equal(boots, m.unreached) {
-		m.unreached = boots
-		m.unreachedAt = now
-		m.tellAll(duePulse)
-	}
+	m.unreached = boots
+	m.unreachedAt = now
+	m.tellAll(duePulse)
 }
 
 // IsUnreached reports whether a peer has, for some time, taken nothing that this node has for it.
@@ -111,4 +112,16 @@ func (m *members) strandedAt(p *Peer, view *topology.View) topology.Ranges {
 		}
 	}
 	return stranded
+}
+
+// takenOver returns the ranges that some peer serves as such a stand-in. That shows that their holders
+// cannot serve them, which a holder that is out of reach has no way to tell this node.
+func (m *members) takenOver(view *topology.View) (ranges topology.Ranges) {
+	for _, p := range m.peers {
+		if p.isReady() && !slices.Contains(m.unreached, p.member.Boot) {
+			kept := p.in.claim.served().Without(p.in.claim.Surplus)
+			ranges = ranges.Or(kept.Without(m.assigned[view.Index(p.member.Addr)]))
+		}
+	}
+	return ranges
 }

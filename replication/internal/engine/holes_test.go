@@ -1,0 +1,160 @@
+package engine
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/heatsink-cache/heatsink/shard"
+)
+
+func (s settings) withDisks() settings {
+	s.hasDisks = true
+	return s
+}
+
+// loseFromDisk does what the server does when a client's read finds a value lost.
+func (s *script) loseFromDisk(n *simNode, k int) {
+	var e shard.Entry
+	n.lock(&e, k)
+	e.Forget(0)
+	e.Unlock()
+	n.journal.Lost(s.keys[k].name)
+	s.oracle.noteDiskLoss(n, s.keys[k].name)
+}
+
+func (s *script) expectNoHolesFound() {
+	s.tb.Helper()
+	for _, n := range s.nodes {
+		_, found := n.Holes()
+		s.expect(found == 0, fmt.Sprintf("%s has found %d holes", n, found))
+	}
+}
+
+func TestOrdinaryTrafficPastTheTombstonesLeavesNoHoles(t *testing.T) {
+	for _, kind := range []bustle{deleting, expiring, crowding} {
+		t.Run(fmt.Sprint("bustle", kind), func(t *testing.T) {
+			play(t, usualSettings, 3, func(s *script, _ []*simNode) {
+				s.traffic = func() {
+					s.bustleOn(s.router, kind)
+					s.router.write(s.rng.IntN(len(s.keys)), false)
+					s.router.touch(s.rng.IntN(len(s.keys)))
+				}
+				s.run(15 * time.Second)
+				s.settle()
+				s.expectNoHolesFound()
+			})
+		})
+	}
+}
+
+func TestChangesThatCameAfterTheirKeysWereForgottenAreFilledIn(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		for _, n := range nodes {
+			n.network.isHeldUp = true
+		}
+		for k := range s.keys {
+			s.oracle.write(nodes[k%2], k, false)
+		}
+		s.run(100 * time.Millisecond)
+		for _, n := range nodes {
+			n.forgetOtherKeys(0)
+			n.network.isHeldUp = false
+		}
+		s.expectEveryHolderHasAll()
+		for _, n := range nodes {
+			share, found := n.Holes()
+			s.expect(share == 0 && found > 0, fmt.Sprintf("%s has found %d holes, and has them in %.3f", n, found, share))
+		}
+	})
+}
+
+func TestTwoReplicasThatLoseDifferentValuesMendEachOther(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		s.setAll()
+		for k := range s.keys {
+			s.loseFromDisk(nodes[k%2], k)
+		}
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestAHoleIsShownUntilTheOtherHolderIsBackToFillIt(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.cutOff(1, b)
+		s.awaitDeath(b)
+		s.loseFromDisk(a, 0)
+		s.run(5 * time.Second)
+		share, _ := a.Holes()
+		s.expect(share > 0, "the hole is not shown")
+		s.expect(a.ShareNotCaughtUp() == 0, "it waits for a member that is down")
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+		share, _ = a.Holes()
+		s.expect(share == 0, "the hole is still shown")
+	})
+}
+
+func TestATouchNeedsNothingFromASlowDisk(t *testing.T) {
+	play(t, usualSettings.withDisks(), 2, func(s *script, nodes []*simNode) {
+		for k := range s.keys {
+			s.router.setBriefly(k, 5*time.Second)
+		}
+		s.run(2 * time.Second)
+		for _, n := range nodes {
+			n.spillAll()
+			s.slowDownDisk(n, time.Hour)
+		}
+		for k := range s.keys {
+			s.router.touch(k)
+		}
+		s.run(10 * time.Second)
+		s.expectEveryHolderHasAll()
+		s.expectNoHolesFound()
+	})
+}
+
+func TestAFillWaitsForASlowDiskAndChangesDoNot(t *testing.T) {
+	play(t, usualSettings.withDisks(), 2, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.setAll()
+		s.stopAndWait(nodes[1])
+		s.run(time.Second)
+		a.spillAll()
+		s.slowDownDisk(a, 10*time.Second)
+		b := s.add("b")
+		s.run(5 * time.Second)
+		s.change(0, false)
+		s.run(time.Second)
+		s.expect(b.State() == "joining", "the newcomer is ready without the values on the disk")
+		s.expect(b.item(0).place == s.latest(0), "a change waits behind the disk")
+
+		s.expectEveryHolderHasAll()
+		s.expectNoHolesFound()
+	})
+}
+
+func TestAThirdNodeServesWhatABrokenLinkHasBlockedOnBothHolders(t *testing.T) {
+	play(t, usualSettings, 3, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.breakLink(a, b)
+		s.changeAll()
+		s.freeze(a)
+		s.run(400 * time.Millisecond)
+		for k := range s.keys {
+			s.change(k, false)
+		}
+		s.thaw(a)
+		s.run(10 * time.Second)
+
+		s.keepReading()
+		s.run(5 * time.Second)
+		s.traffic = nil
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
