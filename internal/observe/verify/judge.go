@@ -32,6 +32,8 @@ const (
 	differing         // the holder has a value that another holder has replaced or deleted
 )
 
+const findingKinds = int(differing) + 1
+
 func (f finding) isFault() bool { return f == short || f == differing }
 
 // firstLook stands for the newest version at the look before, when there was none.
@@ -93,8 +95,8 @@ func (l look) hasFault(newestBefore uint64) bool {
 	return false
 }
 
-// firstWithItem returns the first member that has an item, or -1. Each of those lists the key, so
-// it is checked only when this one does.
+// firstWithItem returns the first member that has an item, or nobody. Every member with an item
+// lists the key, and it is counted only when this one does.
 func (l look) firstWithItem() int {
 	for _, h := range l {
 		if h.State == listing.Item {

@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -159,7 +160,7 @@ func (m *member) list(ctx context.Context, share float64, visit func(key []byte,
 		isSampleFull := share < 1 && visited >= m.sampleSize(share)
 		return !isSampleFull && ctx.Err() == nil
 	})
-	m.fail(errors.Join(err, ctx.Err()))
+	m.fail(cmp.Or(err, ctx.Err()))
 }
 
 func (m *member) hasFailed() bool {
@@ -168,7 +169,7 @@ func (m *member) hasFailed() bool {
 	return m.failure != nil
 }
 
-// fail records the member's first error. It does nothing with nil.
+// fail records the member's first error. A nil error changes nothing.
 func (m *member) fail(err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -39,7 +39,7 @@ func (t *tally) addKey(key []byte, l look, newestBefore uint64) {
 	defer t.mu.Unlock()
 	r := &t.report
 	r.Keys++
-	var isCounted [differing + 1]bool
+	var isCounted [findingKinds]bool
 	for _, h := range l {
 		found := l.judge(h, newestBefore)
 		node := &r.Nodes[h.member]
