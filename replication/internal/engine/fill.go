@@ -2,13 +2,11 @@ package engine
 
 import (
 	"maps"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // This file is the receiver's side of a fill. source.go is the sender's.
@@ -229,50 +227,6 @@ func (f *filler) inheritDoubts(source *Peer, b *basis, now time.Duration) {
 
 func (b *basis) isCurrentWith(r *run, source *Peer) bool {
 	return r == source.run || slices.Contains(b.Current, r.boot)
-}
-
-func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
-	if !source.dialect.admitFillItem(f.holdings, source, r) {
-		return
-	}
-	if source.in.expects(r.position) && source.in.fill.spareRoomOnly.Contains(r.position) {
-		r.idle = math.MaxUint64 // so it evicts nothing
-	}
-	if lacksValue := f.items.takeState(r, hash, horizon, true, now); lacksValue {
-		f.noteLack(r.position, max(r.version, horizon))
-	}
-}
-
-// takeChange applies a client's change that a peer has passed on, and sees that it is got later if it cannot be stored.
-func (f *filler) takeChange(writer *Peer, r *record, hash shard.Hash, horizon uint64, now time.Duration) {
-	followed := f.holdings.followed(r.position, r.version)
-	if !followed && writer.in.isFilling(r.position, r.version) {
-		// It carries its key's present state at the fill's source, so it is as good as an item of the fill.
-		followed = true
-	} else {
-		horizon = 0
-	}
-	switch lacksValue := f.items.takeState(r, hash, horizon, followed, now); {
-	case !lacksValue:
-	case f.willBring(writer, r):
-		f.refusedAt = f.clock.stamp(now)
-	default:
-		f.noteLack(r.position, max(r.version, horizon))
-	}
-}
-
-// willBring reports whether a fill that is yet to begin will have a change. One that has been asked
-// of another peer than the writer may begin before that peer has the change.
-func (f *filler) willBring(writer *Peer, r *record) bool {
-	isOtherSource := func(p *Peer) bool { return p != writer && p.in.request().Ranges.Contains(r.position) }
-	return r.version < f.holdings.oldest.At(r.position) && !slices.ContainsFunc(f.members.peers, isOtherSource)
-}
-
-// noteLack is for a value that was the latest at a reading, and that this node has not stored.
-func (f *filler) noteLack(position uint32, reading uint64) {
-	if !f.items.hasEvictedSince(reading) {
-		f.holes.note(position)
-	}
 }
 
 func (f *filler) finish(source *Peer, id uint64, now time.Duration) {

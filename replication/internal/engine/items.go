@@ -28,7 +28,8 @@ type items struct {
 	counts   *Counts
 	// evicted is the highest version that is known to have gone for want of room, here or on
 	// a node that has filled this one. The store may know of a higher one.
-	evicted uint64
+	evicted   uint64
+	evictedAt time.Duration // when a refusal last had the store asked
 
 	// These are space that is used within one call.
 	locked shard.Entry
@@ -69,9 +70,13 @@ func (it *items) evictedUpTo() uint64 {
 
 // hasEvictedSince reports whether an item that was written at a reading, or later, has been
 // evicted. What a node lacks from before that is no hole: a fill would only evict something else.
-func (it *items) hasEvictedSince(reading uint64) bool {
+func (it *items) hasEvictedSince(reading uint64, now time.Duration) bool {
 	written := hlc.Token(reading)
-	return written <= it.evicted || written <= it.evictedUpTo()
+	if written > it.evicted && now != it.evictedAt { // once is enough for a batch, which may be all refusals
+		it.evictedAt = now
+		it.noteEvicted(it.store.Evicted())
+	}
+	return written <= it.evicted
 }
 
 // EvictedUpTo returns the version up to which items may be missing here for want of room.
