@@ -60,6 +60,8 @@ type Host struct {
 	// Load is called once the options have proved good, and before any peer is met. It may
 	// fill the store with the items of the node's last run.
 	Load func() (Recalled, error)
+	// MaxValueBytes is the store's limit.
+	MaxValueBytes int
 	// SavesItems means that the node will keep its items in a restart file when it stops.
 	SavesItems bool
 	// These are called under the cluster's lock.
@@ -179,6 +181,7 @@ func (c *Cluster) start(port *clusterPort) (err error) {
 		Self: c.self, Copies: options.Copies, RepairAfter: options.RepairAfter, BacklogBytes: options.BacklogBytes,
 		Store: host.Store, Clock: host.Clock, OnFlush: host.OnFlush, Policy: options.HotKeys, OnHot: host.OnHot,
 		OnPrefixFlush: host.OnPrefixFlush, OnChange: host.OnChange, OnDrop: c.logDrop, SavesItems: host.SavesItems,
+		MaxValueBytes: host.MaxValueBytes,
 	}, host.Elapsed())
 	if recalled.Memory != nil {
 		c.engine.Recall(recalled.Memory, recalled.IsWhole, host.Elapsed())

@@ -40,6 +40,7 @@ func (c *Cluster) List(list *stats.List) {
 	holes, holesFound := c.engine.Holes()
 	list.Text("holes", strconv.FormatFloat(roundUp(holes), 'f', 3, 64))
 	list.Uint("holes_found", holesFound)
+	list.Uint("copies_too_large", counts.TooLarge)
 	list.Uint("evicted_up_to", c.engine.EvictedUpTo())
 	list.Uint("records_sent", counts.Sent)
 	list.Uint("records_applied", counts.Applied)

@@ -48,6 +48,7 @@ func (n *Node) joinCluster(saved *savedCache) (err error) {
 		Listen:        n.Addrs()[i].(*net.TCPAddr).AddrPort(),
 		Guarded:       port.Passwords != nil || port.Certificates != nil || port.Framing == protocol.BinaryFraming,
 		Load:          func() (replication.Recalled, error) { return n.load(saved) },
+		MaxValueBytes: port.MaxValueBytes,
 		SavesItems:    n.restartFile != nil,
 		NewDiskReader: n.newStreamReader,
 		AwaitDisk:     n.awaitFlash,

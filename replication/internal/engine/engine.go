@@ -42,6 +42,8 @@ type Config struct {
 	BacklogBytes int // the limit of the log
 	Store        *shard.Store
 	Clock        *hlc.Clock
+	// MaxValueBytes is the store's limit.
+	MaxValueBytes int
 	// SavesItems means that the node will keep its items in a restart file when it stops.
 	SavesItems bool
 	// OnFlush is told of each flush_all that a peer passes on.
@@ -98,6 +100,7 @@ type Engine struct {
 // Counts are what an Engine has done since it started.
 type Counts struct {
 	Sent, Applied, Copied, Purged, Gaps uint64
+	TooLarge                            uint64 // values from peers that were over this node's limit
 	hot.Counts
 }
 
@@ -116,6 +119,7 @@ func New(config Config, now time.Duration) *Engine {
 	e.barriers = barriers{members: &e.members, clock: &e.clock}
 	e.holes = holes{clock: &e.clock, members: &e.members, holdings: &e.holdings}
 	e.items = items{store: config.Store, clock: &e.clock, gate: &e.gate, holdings: &e.holdings, holes: &e.holes, counts: &e.counts}
+	e.items.maxValueBytes = config.MaxValueBytes
 	e.items.onChange = func(key []byte) {
 		e.promoter.NoteChange(key)
 		config.OnChange(key)

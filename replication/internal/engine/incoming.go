@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"errors"
 	"math"
 	"time"
 
@@ -73,7 +74,7 @@ func (it *items) takeState(r *record, hash shard.Hash, horizon uint64, followed 
 		it.correctExpiry(r, locked, now)
 		return false
 	case isUnknown:
-		return it.mayBeLive(r, now)
+		return it.isWorthHaving(r, now)
 	case isLater:
 	}
 	if !followed && !locked.Found() && !r.isDelete() {
@@ -92,13 +93,13 @@ func (it *items) takeWithheld(r *record, locked *shard.Entry, now time.Duration)
 	case isOutdated:
 		return false
 	case isUnknown:
-		return it.mayBeLive(r, now)
+		return it.isWorthHaving(r, now)
 	case isLater:
 	}
 	it.counts.Applied++
 	it.onChange(r.key)
 	hasValue := locked.Found() && hlc.Token(locked.Meta().Version) == hlc.Token(r.version)
-	if hasValue && it.mayBeLive(r, now) {
+	if hasValue && it.isWorthHaving(r, now) {
 		it.settle(locked, r, locked.SetMeta(it.metaOf(r)))
 		return false
 	}
@@ -111,7 +112,7 @@ func (it *items) refuse(r *record, locked *shard.Entry, now time.Duration) (lack
 	trace, isThisKeys := locked.Trace()
 	wasRefusedBefore := isThisKeys && trace == r.version
 	Bury(locked, r.version, seconds(now))
-	return !wasRefusedBefore && it.mayBeLive(r, now)
+	return !wasRefusedBefore && it.isWorthHaving(r, now)
 }
 
 // correctExpiry takes a fill's word on when an item that is here already expires. The two differ
@@ -135,9 +136,9 @@ func (it *items) takeUse(key []byte, hash shard.Hash, now time.Duration) {
 	}
 }
 
-// mayBeLive reports whether a record leaves its key with a value that has not expired.
-func (it *items) mayBeLive(r *record, now time.Duration) bool {
-	return r.mayHaveValue() && !hasExpired(it.metaOf(r), now)
+// isWorthHaving reports whether a record leaves its key with a value that a fill could bring.
+func (it *items) isWorthHaving(r *record, now time.Duration) bool {
+	return r.mayHaveValue() && len(r.value) <= it.maxValueBytes && !hasExpired(it.metaOf(r), now)
 }
 
 func hasExpired(meta shard.Meta, now time.Duration) bool {
@@ -176,10 +177,15 @@ func (it *items) apply(r *record, locked *shard.Entry, now time.Duration) {
 	}
 }
 
-// settle follows an attempt to store a record. One that does not fit counts as evicted, and takes the old item with it.
+// settle follows an attempt to store a record. An item that cannot be replaced must go.
 func (it *items) settle(locked *shard.Entry, r *record, err error) {
-	if err != nil {
-		locked.Forget(r.version)
+	if err == nil {
+		return
+	}
+	locked.Forget(r.version)
+	if errors.Is(err, shard.ErrTooLarge) {
+		it.counts.TooLarge++ // this says nothing of the room for other items, so it must not excuse their lack
+	} else {
 		it.noteEvicted(r.version)
 	}
 }

@@ -129,7 +129,7 @@ func (w *world) start(l launch) *simNode {
 	}
 	n.Engine = New(Config{
 		Self: n.self, Copies: w.copies, RepairAfter: w.repairAfter, BacklogBytes: w.backlogBytes,
-		Store: store, Clock: n.clock, Policy: simPolicy, SavesItems: w.savesFiles,
+		Store: store, Clock: n.clock, Policy: simPolicy, SavesItems: w.savesFiles, MaxValueBytes: options.MaxValueBytes,
 		OnFlush:       n.takeFlushAll,
 		OnDrop:        func(d Drop) { w.note(fmt.Sprintf("%s drops %.3f: %s", n, d.Share, d.Reason)) },
 		OnChange:      func([]byte) {},

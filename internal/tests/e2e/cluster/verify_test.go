@@ -159,7 +159,7 @@ func TestVerifyCountsItemsOnFlashWithoutReadingThem(t *testing.T) {
 	}
 }
 
-func TestVerifyCountsValuesOverANodesLimitAsEvicted(t *testing.T) {
+func TestVerifyCountsValuesOverANodesLimitAsShort(t *testing.T) {
 	t.Parallel()
 	c := testrig.NewCluster(t)
 	ordinary, narrow := c.Add(), c.Add("-I", "2k")
@@ -167,8 +167,8 @@ func TestVerifyCountsValuesOverANodesLimitAsEvicted(t *testing.T) {
 	tooLarge := largeItems(7)
 	tooLarge.store(t, connect(t, ordinary.Addr))
 	newItems("small", 50, "first").store(t, connect(t, ordinary.Addr))
-	v := verify(t, allIsWell, ordinary.Addr)
-	if want := (verifyCounts{Evicted: len(tooLarge)}); v.Keys != 57 || v.verifyCounts != want || v.on(narrow) != want {
+	v := verify(t, faultsFound, ordinary.Addr)
+	if want := (verifyCounts{Short: len(tooLarge)}); v.Keys != 57 || v.verifyCounts != want || v.on(narrow) != want {
 		t.Errorf("got %+v", v)
 	}
 }
