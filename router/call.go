@@ -45,7 +45,8 @@ type call struct {
 	stack  []frame
 	// fromOwner keeps a read off replicas and hot copies.
 	fromOwner bool
-	pauses    uint8           // how often it has waited for a busy member
+	// givesUpAt ends its wait for a busy member. It is zero until that wait begins.
+	givesUpAt time.Time
 	server    *backend.Server // the latest that it was sent to, if any
 
 	requestSpace, valueSpace []byte
@@ -99,7 +100,7 @@ func (c *call) forgetLastUse() {
 	c.Failure = 0
 	c.MayHaveRun = false
 	c.fromOwner = false
-	c.pauses = 0
+	c.givesUpAt = time.Time{}
 	c.merged = false
 	c.waiting = waiting{}
 	c.standsFor = 0

@@ -91,8 +91,8 @@ func (r *Router) follow() {
 
 // A call that every holder has failed tries them all again, if one of them is only busy.
 const (
-	busyPause     = 25 * time.Millisecond
-	maxBusyPauses = 40
+	busyPause   = 25 * time.Millisecond
+	maxBusyWait = time.Second
 )
 
 // clusterFailover waits for one of a key's holders. Its frame's step is the set
@@ -120,12 +120,20 @@ func (c *call) sendToCluster(tried int) {
 		c.send(route.Members[servers[next]])
 	case tried == 0:
 		c.Fail(config.Down)
-	case c.pauses < maxBusyPauses && slices.ContainsFunc(servers, c.table.isBusy):
-		c.pauses++
+	case slices.ContainsFunc(servers, c.table.isBusy) && c.mayWaitLonger():
 		c.worker.Loop.After(busyPause, func() { c.sendToCluster(0) })
 	default:
 		c.Finish() // Every holder has failed, and the call keeps the last one's failure.
 	}
+}
+
+// mayWaitLonger goes by the time and not by a count of tries, since each try may take a whole timeout.
+func (c *call) mayWaitLonger() bool {
+	now := time.Now()
+	if c.givesUpAt.IsZero() {
+		c.givesUpAt = now.Add(maxBusyWait)
+	}
+	return now.Before(c.givesUpAt)
 }
 
 // isBusy takes a place in the cluster's view.

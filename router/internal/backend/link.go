@@ -308,6 +308,7 @@ func (l *link) Closed(err error) {
 			failure = config.ConnectTimeout
 		}
 		l.lane.timeouts.Add(1)
+		l.server.noteSilence()
 		l.server.noteStrike(err)
 	case l.conn == nil:
 		failure = config.Unreachable

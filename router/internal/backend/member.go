@@ -152,7 +152,7 @@ func (s *Server) sync(conn *talk.Conn) error {
 // Doubt says that requests for this node may have gone to others.
 func (s *Server) Doubt() { s.health.doubts.Add(1) }
 
-// busyFor is how long a member that has refused a link's requests is expected back at any moment.
+// busyFor is the longest that a member which has failed a link's requests is expected back at any moment.
 const busyFor = 2 * time.Second
 
 var errLate = errors.New("it got to a request after its deadline")
@@ -166,7 +166,7 @@ func (l *link) explainRefusal(c *Call) error {
 		c.wasLate = true
 		return errLate
 	}
-	l.server.health.busyUntil.Store(int64(now + busyFor))
+	l.server.expectBackWithin(busyFor)
 	return protocol.ErrNotReady
 }
 
@@ -177,8 +177,21 @@ func (l *link) sendAgain() {
 	}
 }
 
-// IsBusy reports whether the member has just refused requests, as one does that gets to them
-// after their deadline. So it is running, and a sync is likely to bring it back at once.
+// noteSilence follows a timeout on a link. One is enough to send a member's calls to other holders.
+// A call that has no other gives the member as many timeouts as it would give any server.
+func (s *Server) noteSilence() {
+	timeoutsLeft := s.options.TimeoutsUntilDown - 1
+	s.expectBackWithin(min(time.Duration(timeoutsLeft)*s.currentTimeout(), busyFor))
+}
+
+// expectBackWithin has the member count as busy for at least that long.
+func (s *Server) expectBackWithin(wait time.Duration) {
+	until := int64(time.Since(deadlineEpoch) + wait)
+	s.health.busyUntil.Store(max(until, s.health.busyUntil.Load()))
+}
+
+// IsBusy reports whether the member has only just failed calls, by refusing them or by being too
+// slow. So it is probably running, and a sync is likely to bring it back at once.
 func (s *Server) IsBusy() bool {
 	return time.Since(deadlineEpoch) < time.Duration(s.health.busyUntil.Load())
 }
