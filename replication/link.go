@@ -18,8 +18,7 @@ import (
 )
 
 const (
-	// ackTimeout ends a stream that makes no progress, so that it is opened afresh
-	// rather than left to TCP's backoff.
+	// ackTimeout ends a stream that makes no progress, whatever the cause.
 	ackTimeout     = 5 * time.Second
 	firstDialPause = 10 * time.Millisecond
 	maxDialPause   = 500 * time.Millisecond
@@ -69,7 +68,7 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 		}
 		if acked, waiting := p.AwaitsAck(); !waiting || acked != l.acked {
 			l.acked, l.progress = acked, now
-		} else if now-l.progress > ackTimeout && l.out != nil {
+		} else if c.isStuckLocked(p, l, now) {
 			l.progress = now
 			l.out.Close()
 		}
@@ -81,6 +80,19 @@ func (c *Cluster) tendLinksLocked(now time.Duration) {
 	if len(c.gossiped) > len(c.engine.Peers()) {
 		maps.DeleteFunc(c.gossiped, func(addr string, _ rumour) bool { return c.engine.Peer(addr) == nil })
 	}
+}
+
+// isStuckLocked reports whether a stream that awaits an acknowledgement should be opened afresh.
+//
+// TCP doubles its pause each time that it sends a packet again. So a stream can stay silent for
+// seconds after the network is back, and meanwhile the peer serves none of the ranges that it is
+// behind on. A peer that is only slow or frozen keeps its stream for longer: its kernel takes the
+// packets, and a handshake would add to its load.
+func (c *Cluster) isStuckLocked(p *engine.Peer, l *streamPair, now time.Duration) bool {
+	if l.out == nil {
+		return false
+	}
+	return now-l.progress > ackTimeout || c.engine.IsUnreached(p, now) && l.out.IsBackingOff()
 }
 
 // warnOfBrokenLinkLocked waits until gossip would have declared a hung peer down.

@@ -95,7 +95,7 @@ func newConn(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, key *Key)
 func Dial(ctx context.Context, addr string, key *Key, preface Preface) (*Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, HandshakeTimeout)
 	defer cancel()
-	raw, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+	raw, err := connectTCP(ctx, addr)
 	if err != nil {
 		return nil, err
 	}
