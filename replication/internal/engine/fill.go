@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
-	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
 
 // This file is the receiver's side of a fill. source.go is the sender's.
@@ -162,11 +161,6 @@ func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 		return nil
 	}
 	b.Ranges = b.Ranges.And(current.request.Ranges)
-	if current.basis == nil && !b.CannotWait && f.tellOfMissedWrites(source, &b) {
-		f.cancel(current.request.Ranges)
-		f.changed = true
-		return nil
-	}
 	current.basis = &b
 	if b.WillSave {
 		current.spareRoomOnly = b.Ranges.Without(f.members.ownRanges())
@@ -176,22 +170,6 @@ func (f *filler) takeBasis(source *Peer, b basis, now time.Duration) error {
 	f.holdings.beginFill(b.Ranges, b.Oldest)
 	f.inheritDoubts(source, &b, now)
 	return nil
-}
-
-// tellOfMissedWrites reports whether this node knows of writes in a fill's ranges that its
-// source has not heard. It passes those on, so that the source will wait for them.
-func (f *filler) tellOfMissedWrites(source *Peer, b *basis) (found bool) {
-	for _, r := range f.ledger.runs {
-		if b.isCurrentWith(r, source) || r.latest <= b.Heard[r.boot] {
-			continue
-		}
-		accounted := b.Oldest.LaterOf(timeline.Everywhere(b.Heard[r.boot]))
-		if !r.wrote.After(accounted).And(b.Ranges).Empty() {
-			source.out.reportRun(r)
-			found = true
-		}
-	}
-	return found
 }
 
 // skipWhatCannotMatter counts as heard what absent runs wrote before the oldest item here. The

@@ -92,9 +92,9 @@ type basis struct {
 	Current []uint64 `json:"current,omitempty"`
 	// Heard has the source's place in the log of each other run that it knows of.
 	Heard map[uint64]uint64 `json:"heard,omitempty"`
-	// CannotWait means that the source may know of writes that it has not heard, and cannot
-	// get them. The receiver must then get those itself.
-	CannotWait bool `json:"cannot_wait,omitempty"`
+	// TakeAsItIs is always sent as true, and never read. Without it, a receiver of the second
+	// release refuses a fill from a source that has not heard all that it has.
+	TakeAsItIs bool `json:"cannot_wait,omitempty"`
 	// Holes is where the source has had holes since the fill began.
 	Holes topology.Ranges `json:"holes,omitempty"`
 	// Evicted is the version up to which the source may lack items for want of room.

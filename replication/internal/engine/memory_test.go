@@ -155,6 +155,32 @@ func TestARestartedNodeDropsWhatNobodyCanVouchFor(t *testing.T) {
 	})
 }
 
+func TestARestartedNodeDoubtsAPeerThatItLastSawDownAndThatHasRunSince(t *testing.T) {
+	play(t, warm.withRepairAfter(4*time.Second), 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.freeze(b)
+		s.awaitDeath(b)
+		s.stopAndWait(a)
+		s.run(5 * time.Second)
+		s.thaw(b)
+		c := s.add("c")
+		s.run(15 * time.Second)
+		s.freeze(c)
+		s.run(4 * time.Second)
+		s.changeAll()
+		s.kill(b)
+		s.run(3 * time.Second)
+		s.thaw(c)
+		s.run(10 * time.Second)
+
+		a = s.add("a")
+		s.runUntil("the two to meet", func() bool { return a.Peer("c") != nil && a.Peer("c").Introduced() })
+		s.watchForOldValues(a)
+		s.run(10 * time.Second)
+	})
+}
+
 func TestARestartedNodeLearnsOfWritesByAPeerThatHasCrashedSince(t *testing.T) {
 	play(t, warm, 3, func(s *script, nodes []*simNode) {
 		s.setAll()

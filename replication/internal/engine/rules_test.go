@@ -48,6 +48,8 @@ var rules = []rule{
 		text: "stale = stale.LaterOf(timeline.Uniform(r.unconfirmed(c), c.At(r.absence.until)))", without: ""},
 	{name: "5 a doubt is shared", file: "receive.go", scripted: true,
 		text: "news.Unwitnessed != 0 &&", without: "false &&"},
+	{name: "5 a run that is met again had not ended", file: "run.go", scripted: true,
+		text: "if r.seen.Left && news.Met", without: "if false && news.Met"},
 	{name: "5 a restart from a file is an absence", file: "memory.go", scripted: true,
 		text: "r.absence = &away", without: ""},
 	{name: "5 a restarted node waits for the others to restart", file: "doubts.go", scripted: true,

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/replication/internal/timeline"
 )
@@ -78,6 +79,11 @@ func (r *run) stopAwaiting() { r.awaitedSince = 0 }
 func (r *run) learn(news evidence) (wroteMore bool) {
 	if news.Seen.At > r.seen.At {
 		r.seen = news.Seen
+	}
+	if r.seen.Left && news.Met > r.seen.At+hlc.Span(verdictSpread) {
+		// It has been met since it was declared down, so it had only been frozen or cut off.
+		r.seen = sighting{At: news.Met}
+		r.isAccountedFor = false
 	}
 	latest := news.Wrote.Latest()
 	if latest <= r.latest {

@@ -91,7 +91,7 @@ func (s *fillSource) step(p *Peer, now time.Duration) (more bool) {
 	}
 	if job.stage == awaitingChanges && s.canVouchFor(p, job, now) {
 		job.stage = scanning
-		job.basis = basis{ID: request.ID, Ranges: request.Ranges, CannotWait: s.cannotWait(p, request.Ranges, now)}
+		job.basis = basis{ID: request.ID, Ranges: request.Ranges, TakeAsItIs: true}
 		job.basis.Holes = s.holdings.blocked // it lacks the values of the changes that it cannot wait for
 		s.updateBasis(p, job)
 	}
