@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -24,4 +25,27 @@ func TestARequestThatTheDiskIsTooSlowForChangesNoCopy(t *testing.T) {
 	p.awaitStream(t)
 	p.expectUnchanged(t, p.inMemory)
 	p.expectUnchanged(t, p.onFlash)
+}
+
+// A touch needs no value, but the stream that carries it to the other holder does.
+func TestATouchWhileTheDiskIsSlowLeavesBothCopies(t *testing.T) {
+	testrig.Long(t)
+	const count = 3
+	p := startFlashPair(t, count)
+	mend := p.onFlash.SlowDisk(t, slowRead)
+
+	conn := p.onFlash.Dial(t)
+	for i := range count {
+		conn.Exchange(fmt.Sprintf("touch k%d 3600\r\n", i), "TOUCHED\r\n")
+	}
+	p.awaitStream(t)
+	mend()
+	for i := range count {
+		awaitReply(t, p.Nodes, fmt.Sprintf("mg k%d v", i), fmt.Sprintf("VA %d\r\n%s\r\n", len(flashValue), flashValue))
+		for _, n := range p.Nodes {
+			if reply := n.Dial(t).Ask(fmt.Sprintf("mg k%d t\r\n", i)); reply == "HD t-1" {
+				t.Errorf("%s has k%d without its new TTL", n.Addr, i)
+			}
+		}
+	}
 }
