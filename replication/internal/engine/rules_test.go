@@ -58,7 +58,7 @@ var rules = []rule{
 		text: "return h.completeFrom.After(peers.CompleteFrom).And(peers.Held)", without: "return nil"},
 	{name: "6 a fill brings its source's doubts", file: "fill.go", scripted: true,
 		text: "|| r.passedOver() <= b.Heard[r.boot] {", without: "|| true {"},
-	{name: "6 a refused change leaves a hole", file: "fill.go",
+	{name: "6 a refused change leaves a hole", file: "lack.go",
 		text: "f.holes.note(position)", without: "_ = position"},
 	{name: "6 a value that the disk has lost leaves a hole", file: "outgoing.go",
 		text: "it.holes.note(r.position)", without: ""},
