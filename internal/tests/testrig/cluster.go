@@ -16,6 +16,8 @@ import (
 type Cluster struct {
 	// Nodes has every node that was added, running or not.
 	Nodes []*Node
+	// Program is the binary of its routers, and of the nodes that name none, if that is not [Binary].
+	Program string
 
 	tb      testing.TB
 	args    []string
@@ -83,7 +85,7 @@ func (c *Cluster) Restart(n *Node, join ...string) {
 	}
 	program := n.Program
 	if program == "" {
-		program = Binary(c.tb)
+		program = c.program()
 	}
 	command := slices.Concat(n.Launcher, []string{program, "--threads", "1"}, n.Args,
 		[]string{"--join", strings.Join(join, ","), "-p", n.port})
@@ -98,6 +100,14 @@ func (c *Cluster) Restart(n *Node, join ...string) {
 			server.Kill()
 		}
 	})
+}
+
+func (c *Cluster) program() string {
+	c.tb.Helper()
+	if c.Program != "" {
+		return c.Program
+	}
+	return Binary(c.tb)
 }
 
 func (n *Node) addr() string { return net.JoinHostPort(n.Host, n.port) }
@@ -138,7 +148,8 @@ func (c *Cluster) Running() []*Node {
 // StartRouter starts a router that is told of one running node, and waits until it knows them all.
 func (c *Cluster) StartRouter(args ...string) *Server {
 	c.tb.Helper()
-	router := StartRouter(c.tb, append([]string{"--threads", "1", "--join", c.Running()[0].Addr}, args...)...)
+	args = append([]string{"router", "--threads", "1", "--join", c.Running()[0].Addr}, args...)
+	router := StartOnFreePort(c.tb, c.program(), args...)
 	c.Watch(router)
 	c.AwaitReady()
 	return router

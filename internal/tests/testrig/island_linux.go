@@ -152,6 +152,20 @@ func (i *Island) Lose(percent int) (heal func()) {
 	return func() { atBothEnds("delete table inet " + i.link) }
 }
 
+// CutFrom drops all packets between the island and some others, until heal. The mainland still reaches them all.
+func (i *Island) CutFrom(others ...*Island) (heal func()) {
+	i.tb.Helper()
+	var drops strings.Builder
+	for _, other := range others {
+		fmt.Fprintf(&drops, "iifname %[1]q oifname %[2]q drop; iifname %[2]q oifname %[1]q drop; ", i.link, other.link)
+	}
+	const rules = `table inet cut_%s {
+		chain crossing { type filter hook forward priority 0; %s}
+	}`
+	Run(i.tb, fmt.Sprintf(rules, i.link, &drops), "nft", "-f", "-")
+	return func() { Run(i.tb, "delete table inet cut_"+i.link, "nft", "-f", "-") }
+}
+
 func lossRules(link string, percent int) string {
 	return fmt.Sprintf(`table inet %s {
 		chain arriving { type filter hook prerouting priority 0; iifname %[1]q numgen random mod 100 <= %d drop; }

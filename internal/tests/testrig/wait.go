@@ -21,3 +21,21 @@ func WaitFor(tb testing.TB, what string, done func() bool) {
 		time.Sleep(pollInterval)
 	}
 }
+
+// WaitForNoFault polls until find returns "". If it gives up, it shows the last fault that was found.
+// It pauses for as long as each search took, so that a costly one leaves the servers time to work.
+func WaitForNoFault(tb testing.TB, what string, find func() (fault string)) {
+	tb.Helper()
+	deadline := time.Now().Add(Timeout)
+	for {
+		began := time.Now()
+		fault := find()
+		if fault == "" {
+			return
+		}
+		if began.After(deadline) {
+			tb.Fatalf("gave up after %s waiting for %s: %s", Timeout, what, fault)
+		}
+		time.Sleep(max(pollInterval, time.Since(began)))
+	}
+}
