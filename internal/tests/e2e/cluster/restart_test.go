@@ -36,7 +36,9 @@ func withFlash(path string) []string {
 
 func clusterCounter(t *testing.T, n *testrig.Node, name string) int {
 	t.Helper()
-	count, err := strconv.Atoi(n.Dial(t).Stats("cluster")[name])
+	conn := n.Dial(t)
+	defer conn.Close()
+	count, err := strconv.Atoi(conn.Stats("cluster")[name])
 	testrig.Must(t, err)
 	return count
 }
