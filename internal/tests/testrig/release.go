@@ -10,6 +10,9 @@ import (
 // FirstRelease is the commit of the oldest release, from which a cluster must be upgradable.
 const FirstRelease = "c0cdd85"
 
+// Releases has the commit of each release, the oldest first.
+var Releases = []string{FirstRelease, "22f700a"}
+
 // ReleasedBinary builds heatsink as it was at a commit of the repository's history.
 func ReleasedBinary(tb testing.TB, commit string) string {
 	tb.Helper()

@@ -26,9 +26,9 @@ func inspect(t *testing.T, conn *testrig.Conn, key string) storedItem {
 	return storedItem{value: conn.Line(), flags: words[2], token: words[3], ttl: ttl}
 }
 
-func TestAClusterOfTheFirstReleaseIsUpgradedOneNodeAtATime(t *testing.T) {
-	released := testrig.ReleasedBinary(t, testrig.FirstRelease)
-	c := testrig.NewCluster(t)
+// startRelease gives an empty cluster three nodes of a release, and returns a router of that release.
+func startRelease(t *testing.T, c *testrig.Cluster, released string) *testrig.Server {
+	t.Helper()
 	for range 3 {
 		c.Plan("127.0.0.1", nil).Program = released
 	}
@@ -37,6 +37,19 @@ func TestAClusterOfTheFirstReleaseIsUpgradedOneNodeAtATime(t *testing.T) {
 	}
 	oldRouter := testrig.StartOnFreePort(t, released, "router", "--threads=1", "--join", c.Nodes[0].Addr, patience)
 	c.Watch(oldRouter)
+	return oldRouter
+}
+
+func TestAClusterOfEachReleaseIsUpgradedOneNodeAtATime(t *testing.T) {
+	for _, release := range testrig.Releases {
+		t.Run(release, func(t *testing.T) { upgradeAtRest(t, testrig.ReleasedBinary(t, release)) })
+	}
+}
+
+// upgradeAtRest wants every item to keep its value, flags, CAS token and expiry.
+func upgradeAtRest(t *testing.T, released string) {
+	c := testrig.NewCluster(t)
+	oldRouter := startRelease(t, c, released)
 	routers := []*testrig.Conn{oldRouter.Dial(t), c.StartRouter(patience).Dial(t)}
 
 	want, values := map[string]storedItem{}, items{}
