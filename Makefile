@@ -1,6 +1,6 @@
 FUZZTIME ?= 30s
 SEEDS ?= 300
-CHAOSTIME ?= 10m
+CHAOSTIME ?= 20m
 GOLANGCI_LINT ?= golangci-lint
 
 .PHONY: build test test-all rules lint fuzz bench chaos dist

@@ -47,8 +47,12 @@ func (l link) value(size string) string {
 
 type textClient struct{ link }
 
+func textSet(key, value string) string {
+	return fmt.Sprintf("set %s 0 0 %d\r\n%s\r\n", key, len(value), value)
+}
+
 func (c textClient) set(key, value string) bool {
-	return c.succeeded(c.Ask(fmt.Sprintf("set %s 0 0 %d\r\n%s\r\n", key, len(value), value)), "STORED")
+	return c.succeeded(c.Ask(textSet(key, value)), "STORED")
 }
 
 func (c textClient) remove(key string) bool {

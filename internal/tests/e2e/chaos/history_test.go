@@ -65,11 +65,19 @@ func valueOf(key string, number int) string {
 
 // write records a set or a delete. do reports whether it was acknowledged.
 func (h *history) write(key string, deletes bool, do func(value string) bool) {
-	h.mu.Lock()
-	number := len(h.writes[key])
-	h.writes[key] = append(h.writes[key], write{deletes: deletes, began: time.Now()})
-	h.mu.Unlock()
+	number := h.beginWrite(key, deletes)
 	acked := do(valueOf(key, number))
+	h.endWrite(key, number, acked)
+}
+
+func (h *history) beginWrite(key string, deletes bool) (number int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.writes[key] = append(h.writes[key], write{deletes: deletes, began: time.Now()})
+	return len(h.writes[key]) - 1
+}
+
+func (h *history) endWrite(key string, number int, acked bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.tally.Writes++

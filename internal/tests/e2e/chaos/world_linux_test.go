@@ -16,7 +16,6 @@ const (
 	// The spare is a sixth main node, which comes and goes.
 	mainNodes, hotNodes, spareNodes = 5, 2, 1
 	repairAfter                     = 3 * time.Second
-	copies                          = 2
 	elderPlace, sparePlace          = 0, mainNodes + hotNodes
 	httpPort                        = ":8211"
 )
@@ -25,6 +24,7 @@ const (
 // third in front of those, which has a config to reload.
 type world struct {
 	*testrig.Cluster
+	room         room
 	random       *rand.Rand
 	history      *history
 	islands      []*testrig.Island // by place in Nodes
@@ -44,9 +44,9 @@ type server struct {
 	first usage
 }
 
-func newWorld(t *testing.T) *world {
+func newWorld(t *testing.T, room room) *world {
 	secretPath := testrig.TempFile(t, "a secret for the test")
-	w := &world{random: testrig.Rand(t), history: newHistory(), configPath: testrig.TempFile(t, ""), filesDir: t.TempDir()}
+	w := &world{room: room, random: testrig.Rand(t), history: newHistory(), configPath: testrig.TempFile(t, ""), filesDir: t.TempDir()}
 	w.Cluster = testrig.NewCluster(t, "--cluster-secret-file", secretPath, "--repair-after", repairAfter.String(),
 		"--hot-rate=200", "--hot-lease=2s", "--replication-backlog=1m", "--http", httpPort)
 	w.names = testrig.NewNames(t)
@@ -81,6 +81,9 @@ func (w *world) plan(place int) *testrig.Node {
 	island, name := w.islands[place], fmt.Sprintf("node%d.test", w.replacements)
 	w.names.Set(name, island.Host)
 	args := []string{"--tier", tier, "--advertise", name}
+	if w.room == full && !isHot(place) {
+		args = append(args, "-m", fullMegabytes)
+	}
 	// Most nodes come back from a clean stop with their items, and half keep the larger values on flash.
 	files := filepath.Join(w.filesDir, name)
 	if w.replacements%4 != 0 {

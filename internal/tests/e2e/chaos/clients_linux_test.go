@@ -38,8 +38,8 @@ type actor struct {
 	clients []client
 }
 
-// startTraffic runs all the clients until stop.
-func (w *world) startTraffic(t *testing.T) (stop func()) {
+// startClients runs all the clients whose reads and writes are checked, until stop.
+func (w *world) startClients(t *testing.T) (stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	start := func(role string, count int, pause time.Duration, step func(a actor, number int)) {
