@@ -11,10 +11,12 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 )
 
+// keysPerBatch keeps a request short enough for a router's timeout, even on a busy machine.
+const keysPerBatch = 100
+
 // storeBallast sets the keys that no client changes, if they may be missing. Unlike the
 // clients' keys, they are not written again in time to cover up a loss.
 func (w *world) storeBallast(t *testing.T) {
-	const keysPerBatch = 100
 	router := link{w.routers[0].Dial(t), t}
 	defer router.Close()
 	inDoubt := slices.DeleteFunc(ballastKeys(), func(key string) bool { return w.history.fateOf(key) == mustBeKept })
@@ -52,7 +54,10 @@ func (w *world) findDifference(t *testing.T, keys []string) string {
 	readAll := func(s *testrig.Server) map[string]string {
 		conn, began := s.Dial(t), time.Now()
 		defer conn.Close()
-		values := textClient{link{conn, t}}.get(keys)
+		values := map[string]string{}
+		for batch := range slices.Chunk(keys, keysPerBatch) {
+			maps.Copy(values, textClient{link{conn, t}}.get(batch))
+		}
 		for key, value := range values {
 			w.history.read(key, s.Addr, value, began)
 		}
