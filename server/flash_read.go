@@ -95,17 +95,17 @@ func (e *executor) fetch(r *protocol.Request, place uint64) fetchResult {
 	}
 }
 
-// answerLost is the one place where a client's request drops an item whose value the disk has lost.
-// On a lone node the key is then absent. In a cluster it is not, since other holders may have the
-// value, and carrying r out as for an absent key would delete or replace their copies.
+// answerLost is for a request that finds that the disk has lost an item's value. On a lone node the key
+// is then absent. In a cluster it is not, since other holders may have the value, and carrying r out
+// as for an absent key would delete or replace their copies.
 func (w *worker) answerLost(r *protocol.Request) {
-	w.entry.Forget(0)
-	w.found = false
 	if w.journal == nil {
+		w.entry.Forget(0)
+		w.found = false
 		w.carryOut(r)
 		return
 	}
-	w.journal.Lost(r.Key)
+	w.journal.Lost(r.Key, w.entry.Meta().Version)
 	w.journaled = true
 	w.answerUnread(r, errValueLost)
 }

@@ -16,7 +16,6 @@ type dispatcher struct {
 	members  *members
 	life     *lifecycle
 	holdings *holdings
-	holes    *holes
 	items    *items
 	onChange func(key []byte)
 
@@ -36,7 +35,7 @@ func (d *dispatcher) emptyJournals(now time.Duration) {
 			case kindUsed:
 				d.members.tellOfUse(next)
 			case kindLost:
-				d.holes.note(next.position)
+				d.items.takeLoss(next, now)
 			default:
 				d.takeChange(next, now)
 			}

@@ -126,12 +126,12 @@ func New(config Config, now time.Duration) *Engine {
 	}
 	e.purger = purger{items: &e.items}
 	e.dispatcher = dispatcher{
-		clock: &e.clock, members: &e.members, life: &e.life, holdings: &e.holdings, holes: &e.holes,
-		items: &e.items, onChange: e.promoter.NoteChange, log: changeLog{limitBytes: config.BacklogBytes},
+		clock: &e.clock, members: &e.members, life: &e.life, holdings: &e.holdings, items: &e.items,
+		onChange: e.promoter.NoteChange, log: changeLog{limitBytes: config.BacklogBytes},
 	}
 	e.filler = filler{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,
-		ledger: &e.ledger, items: &e.items, holes: &e.holes, purger: &e.purger, life: &e.life,
+		ledger: &e.ledger, items: &e.items, holes: &e.holes, purger: &e.purger, life: &e.life, log: &e.dispatcher.log,
 	}
 	e.source = fillSource{
 		clock: &e.clock, members: &e.members, barriers: &e.barriers, holdings: &e.holdings,

@@ -105,18 +105,32 @@ func (r *record) isDelete() bool { return r.bits&bitDeleted != 0 }
 
 func (r *record) mayHaveValue() bool { return !r.isDelete() || r.bits&bitDropped != 0 }
 
-// withheld returns the change that a record stands for, if it has all of one but the value.
-// Such a record has the change's version in place of a value. To a release that knows nothing
-// of this, it is a delete of whatever came before that value, which does no harm.
-func (r *record) withheld() (change record, isWithheld bool) {
+// isWithheld reports whether a record has all of a change but the value. It then has the change's
+// version in place of a value. To a release that knows nothing of this, it is a delete of whatever
+// came before that value, which does no harm.
+func (r *record) isWithheld() bool {
 	if r.bits&bitDropped == 0 || len(r.value) != withheldBytes {
-		return record{}, false
+		return false
 	}
-	change = *r
-	change.version = binary.LittleEndian.Uint64(r.value)
+	version := binary.LittleEndian.Uint64(r.value)
+	return hlc.Token(version) == r.version+1 && version <= math.MaxInt64
+}
+
+// changeVersion returns the version of the change that a record stands for.
+func (r *record) changeVersion() uint64 {
+	if r.isWithheld() {
+		return binary.LittleEndian.Uint64(r.value)
+	}
+	return r.version
+}
+
+// withheld returns the change that such a record stands for, with an empty value.
+func (r *record) withheld() record {
+	change := *r
+	change.version = r.changeVersion()
 	change.bits &^= bitDeleted | bitDropped
 	change.value = nil
-	return change, hlc.Token(change.version) == r.version+1 && change.version <= math.MaxInt64
+	return change
 }
 
 // appendHead appends all but the value.

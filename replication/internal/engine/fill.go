@@ -21,6 +21,7 @@ type filler struct {
 	items    *items
 	purger   *purger
 	life     *lifecycle
+	log      *changeLog
 
 	// ask is the barrier that requests wait for, so that they go by the peers' latest claims.
 	ask uint64
@@ -137,7 +138,8 @@ func (f *filler) worthFilling() topology.Ranges {
 func (f *filler) peersAreBlank() bool {
 	mayHaveItems := func(p *Peer) bool { return !p.in.isBlank || p.in.answered < f.ask }
 	hasWritten := func(r *run) bool { return r.latest != 0 }
-	return !f.members.anyLive(mayHaveItems) && !slices.ContainsFunc(f.ledger.runs, hasWritten)
+	knowsOfWrites := f.log.end != 0 || f.refusedAt != 0 || slices.ContainsFunc(f.ledger.runs, hasWritten)
+	return !knowsOfWrites && !f.members.anyLive(mayHaveItems)
 }
 
 func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {

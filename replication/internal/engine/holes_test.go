@@ -15,11 +15,7 @@ func (s settings) withDisks() settings {
 
 // loseFromDisk does what the server does when a client's read finds a value lost.
 func (s *script) loseFromDisk(n *simNode, k int) {
-	var e shard.Entry
-	n.lock(&e, k)
-	e.Forget(0)
-	e.Unlock()
-	n.journal.Lost(s.keys[k].name)
+	n.journal.Lost(s.keys[k].name, n.item(k).version)
 	s.oracle.noteDiskLoss(n, s.keys[k].name)
 }
 
@@ -95,6 +91,50 @@ func TestAHoleIsShownUntilTheOtherHolderIsBackToFillIt(t *testing.T) {
 		s.expectEveryHolderHasAll()
 		share, _ = a.Holes()
 		s.expect(share == 0, "the hole is still shown")
+	})
+}
+
+func TestAPeerThatWasAwayGetsAValueThatItsWriterHasLostSince(t *testing.T) {
+	for _, otherLosses := range []int{0, maxMissingKeys} {
+		t.Run(fmt.Sprint(otherLosses, " other losses"), func(t *testing.T) {
+			play(t, usualSettings.withCopies(3), 3, func(s *script, nodes []*simNode) {
+				a, b, c := nodes[0], nodes[1], nodes[2]
+				s.cutOff(1, c)
+				s.awaitDeath(c)
+				s.oracle.write(a, 0, false)
+				s.run(time.Second)
+				s.freeze(b)
+				s.loseFromDisk(a, 0)
+				s.step()
+				for i := range otherLosses {
+					a.items.missing.add(shard.Hash(i), missingValue{meta: shard.Meta{Version: 1}})
+				}
+				s.heal()
+				s.run(3 * time.Second)
+				s.thaw(b)
+				s.expectEveryHolderHasAll()
+			})
+		})
+	}
+}
+
+func TestATouchOfAValueThatIsLostSinceSparesTheCopyOfAPeerThatWasAway(t *testing.T) {
+	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
+		a, b := nodes[0], nodes[1]
+		s.setAll()
+		s.cutOff(1, b)
+		s.awaitDeath(b)
+		s.oracle.touch(a, 0)
+		s.loseFromDisk(a, 0)
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestAWriteToANodeThatIsStillMeetingItsFirstPeerGetsBothCopies(t *testing.T) {
+	play(t, usualSettings, 1, func(s *script, _ []*simNode) {
+		s.oracle.write(s.add("b"), 0, false)
+		s.expectEveryHolderHasAll()
 	})
 }
 

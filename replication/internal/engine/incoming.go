@@ -53,7 +53,7 @@ func supersedes(r *record, version uint64, isItem bool) bool {
 	case isItem:
 		return hlc.Revise(version) == version // touches share a version once the revision has reached its top
 	default:
-		return !r.isDelete() // no client's delete shares a version with a value, so the tombstone only stood in for it
+		return r.mayHaveValue() // no client's delete shares a version with a value, so the tombstone only stood in for one
 	}
 }
 
@@ -66,8 +66,9 @@ func (it *items) takeState(r *record, hash shard.Hash, horizon uint64, followed 
 	}
 	locked := it.lock(r.key, hash, now)
 	defer locked.Unlock()
-	if withheld, isWithheld := r.withheld(); isWithheld {
-		return it.takeWithheld(&withheld, locked, now)
+	if r.isWithheld() {
+		change := r.withheld()
+		return it.takeWithheld(&change, locked, now)
 	}
 	switch compare(r, locked, horizon) {
 	case isOutdated:
@@ -99,20 +100,17 @@ func (it *items) takeWithheld(r *record, locked *shard.Entry, now time.Duration)
 	it.counts.Applied++
 	it.onChange(r.key)
 	hasValue := locked.Found() && hlc.Token(locked.Meta().Version) == hlc.Token(r.version)
-	if hasValue && it.isWorthHaving(r, now) {
+	if hasValue {
 		it.settle(locked, r, locked.SetMeta(it.metaOf(r)))
 		return false
 	}
 	return it.refuse(r, locked, now)
 }
 
-// refuse leaves a tombstone in place of a value, which a fill may yet replace with that value. It
-// reports whether the lack is news. A log may be read twice, and the same hole must not be filled twice.
+// refuse is for a value that cannot be stored. It leaves a tombstone for all that came before, which a fill may yet replace.
 func (it *items) refuse(r *record, locked *shard.Entry, now time.Duration) (lacksValue bool) {
-	trace, isThisKeys := locked.Trace()
-	wasRefusedBefore := isThisKeys && trace == r.version
-	Bury(locked, r.version, seconds(now))
-	return !wasRefusedBefore && it.isWorthHaving(r, now)
+	Bury(locked, r.version-1, seconds(now))
+	return it.isWorthHaving(r, now)
 }
 
 // correctExpiry takes a fill's word on when an item that is here already expires. The two differ

@@ -26,6 +26,7 @@ type items struct {
 	// onChange is told, under the stripe's lock, of each key that a peer changes.
 	onChange func(key []byte)
 	counts   *Counts
+	missing  missingValues
 	// maxValueBytes is the store's limit.
 	maxValueBytes int
 	// evicted is the highest version that is known to have gone for want of room, here or on

@@ -43,8 +43,10 @@ func (j *Journal) ChangedOnLink(key []byte, version uint64) {
 // Used notes that an item is being read, which its replicas cannot see.
 func (j *Journal) Used(key []byte) { j.add(entry{kind: kindUsed, key: key}) }
 
-// Lost notes that an item has gone because the disk has lost its value.
-func (j *Journal) Lost(key []byte) { j.add(entry{kind: kindLost, key: key}) }
+// Lost notes that the disk has lost an item's value. The engine removes the item, and gets it back if it can.
+func (j *Journal) Lost(key []byte, version uint64) {
+	j.add(entry{kind: kindLost, key: key, version: version})
+}
 
 func (j *Journal) add(e entry) {
 	j.mu.Lock()

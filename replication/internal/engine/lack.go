@@ -19,8 +19,9 @@ func (f *filler) takeItem(source *Peer, r *record, hash shard.Hash, horizon uint
 	if source.in.expects(r.position) && source.in.fill.spareRoomOnly.Contains(r.position) {
 		r.idle = math.MaxUint64 // so it evicts nothing
 	}
-	if lacksValue := f.items.takeState(r, hash, horizon, true, now); lacksValue {
-		f.noteLack(r.position, max(r.version, horizon), now)
+	lacksValue := f.items.takeState(r, hash, horizon, true, now)
+	if lacksValue && !f.items.hasEvictedSince(max(r.version, horizon), now) {
+		f.holes.note(r.position)
 	}
 }
 
@@ -33,12 +34,19 @@ func (f *filler) takeChange(writer *Peer, r *record, hash shard.Hash, horizon ui
 	} else {
 		horizon = 0
 	}
-	switch lacksValue := f.items.takeState(r, hash, horizon, followed, now); {
-	case !lacksValue:
+	if lacksValue := f.items.takeState(r, hash, horizon, followed, now); !lacksValue {
+		return
+	}
+	version := r.changeVersion()
+	switch {
+	case f.items.hasEvictedSince(max(version, horizon), now):
 	case f.willBring(writer, r):
 		f.refusedAt = f.clock.stamp(now)
 	default:
-		f.noteLack(r.position, max(r.version, horizon), now)
+		// A fill can have a log read again, and the same refusals must not lead to another fill.
+		if isNews := f.items.missing.add(hash, missingValue{meta: shard.Meta{Version: version}}); isNews {
+			f.holes.note(r.position)
+		}
 	}
 }
 
@@ -47,11 +55,4 @@ func (f *filler) takeChange(writer *Peer, r *record, hash shard.Hash, horizon ui
 func (f *filler) willBring(writer *Peer, r *record) bool {
 	isOtherSource := func(p *Peer) bool { return p != writer && p.in.request().Ranges.Contains(r.position) }
 	return r.version < f.holdings.oldest.At(r.position) && !slices.ContainsFunc(f.members.peers, isOtherSource)
-}
-
-// noteLack is for a value that was the latest at a reading, and that this node has not stored.
-func (f *filler) noteLack(position uint32, reading uint64, now time.Duration) {
-	if !f.items.hasEvictedSince(reading, now) {
-		f.holes.note(position)
-	}
 }

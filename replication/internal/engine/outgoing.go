@@ -79,9 +79,9 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *ou
 
 	sentVersion, lengthBefore, result := r.version, len(dst), entrySent
 	if known && locked.Found() {
-		dst, result = it.appendItem(dst, &r, locked, batch, now)
+		dst, result = it.appendItem(dst, &r, hash, locked, batch, now)
 	} else {
-		dst = it.appendAbsence(dst, &r, known)
+		dst = it.appendAbsence(dst, &r, hash, known, now)
 	}
 	if len(dst) > lengthBefore {
 		it.counts.Sent++
@@ -93,7 +93,7 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *ou
 }
 
 // appendItem appends a record for a key that has a value here, in memory or on the disk.
-func (it *items) appendItem(dst []byte, r *record, locked *shard.Entry, batch *outgoingBatch, now time.Duration) ([]byte, sendResult) {
+func (it *items) appendItem(dst []byte, r *record, hash shard.Hash, locked *shard.Entry, batch *outgoingBatch, now time.Duration) ([]byte, sendResult) {
 	valueBytes := locked.ValueBytes()
 	if !batch.sender.HasRoom(valueBytes) {
 		return dst, entryWaits
@@ -106,8 +106,7 @@ func (it *items) appendItem(dst []byte, r *record, locked *shard.Entry, batch *o
 
 	value, result := batch.sender.ReadFromDisk(r.key, place, valueBytes)
 	if result == DiskLost {
-		locked.Forget(0)
-		it.holes.note(r.position)
+		it.dropLost(locked, hash, r.position)
 	}
 	switch {
 	case result == DiskGave:
@@ -125,7 +124,7 @@ func (it *items) appendItem(dst []byte, r *record, locked *shard.Entry, batch *o
 	}
 }
 
-// appendWithheld appends a record with all of an item but its value. See [record.withheld].
+// appendWithheld appends a record with all of an item but its value. See [record.isWithheld].
 func appendWithheld(dst []byte, r *record) []byte {
 	version := r.version
 	r.version = hlc.Token(version) - 1
@@ -134,12 +133,17 @@ func appendWithheld(dst []byte, r *record) []byte {
 }
 
 // appendAbsence appends a record for a key that has no value here. known says that it was deleted.
-func (it *items) appendAbsence(dst []byte, r *record, known bool) []byte {
+func (it *items) appendAbsence(dst []byte, r *record, hash shard.Hash, known bool, now time.Duration) []byte {
 	r.bits = bitDeleted
 	if known || r.kind != kindChange {
 		return r.appendHead(dst, 0)
 	}
-	if it.holdings.hasDropped(r.position, r.version) {
+	if meta, wasLost := it.missing.lostSince(hash, r.version); wasLost {
+		r.version = meta.Version
+		it.describe(r, meta, now)
+		return appendWithheld(dst, r)
+	}
+	if it.holdings.hasDropped(r.position, r.version) || it.missing.mayInclude(hash, r.version) {
 		r.bits |= bitDropped
 	}
 	if hlc.Token(r.version) == r.version {

@@ -155,9 +155,20 @@ func (o *oracle) inContact(a, b *simNode) bool {
 	return since != 0 && o.world.now-since >= steadyContact
 }
 
+// reportSpread is how much later than a write's holders its last peer may learn of it. The manual
+// promises five peers in the first second, and five more in each further one.
+func (o *oracle) reportSpread() time.Duration {
+	const peersPerSecond = 5
+	peers := len(o.world.nodes) - 1
+	return time.Duration(max(peers-1, 0)/peersPerSecond) * time.Second
+}
+
 func (o *oracle) noteDial(from, to *simNode) {
 	if !to.Peer(from.self.Addr).Introduced() && o.witnesses[to.id].offered[from.id] == nil {
 		offered := o.witnesses[from.id].knows
+		for id := range offered {
+			offered[id] -= o.reportSpread()
+		}
 		offered[from.id] = o.world.now - simStep
 		o.witnesses[to.id].offered[from.id] = &offered
 	}
@@ -211,7 +222,7 @@ func (o *oracle) passNews(from, to *simNode) {
 	}
 	for _, run := range w.runs {
 		if run.process == ended && w.now-o.witnesses[run.id].lastRan > 2*longDead {
-			me.knows[run.id] = max(me.knows[run.id], o.witnesses[from.id].passedOn[run.id])
+			me.knows[run.id] = max(me.knows[run.id], o.witnesses[from.id].passedOn[run.id]-o.reportSpread())
 		}
 	}
 }
