@@ -78,8 +78,11 @@ func (r *Report) writeSummary(w io.Writer) {
 		fmt.Fprintf(w, "NOT CHECKED  %s.\n", reason)
 	}
 	checked := fmt.Sprintf("%d keys", r.Keys)
+	if r.Keys == 1 {
+		checked = "1 key"
+	}
 	if r.Sample < 1 {
-		checked = fmt.Sprintf("a sample of %d keys (%.4g%%)", r.Keys, 100*r.Sample)
+		checked = fmt.Sprintf("a sample of %s (%.4g%%)", checked, 100*r.Sample)
 	}
 	if !r.Complete {
 		checked += ", as far as they could be seen"

@@ -73,6 +73,8 @@ const (
 	// While a batch is unacknowledged, the next one gathers changes for up to maxGather.
 	// So the busier two nodes are, the fewer messages they need.
 	maxGather = reportInterval
+	// maxDiskWait is how long a stream waits for values that it can do without for now.
+	maxDiskWait = 100 * time.Millisecond
 	// tombstoneSeconds is long enough for any change that is merely in flight. What
 	// comes later is judged by the versions that the store has forgotten.
 	tombstoneSeconds = 10

@@ -31,6 +31,7 @@ func TestTheDurationsAreInOrder(t *testing.T) {
 		{"a batch that gathers does not count as lag", maxGather, reportLag},
 		{"a write is sent before it is reported", maxGather + TickInterval, reportDelay},
 		{"a change that is merely in flight meets the tombstone of its key", reportInterval + reportDelay, tombstoneSeconds * time.Second},
+		{"waiting for the disk does not put a peer behind", maxDiskWait, reportLag},
 		{"a flush outlasts the changes that are in flight", reportInterval + reportDelay, minFlushRefusal},
 
 		{"a run that was last seen running is waited for longer", waitForDeparted, waitForRunning},

@@ -146,6 +146,7 @@ func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {
 	p.in.fill = &fill{request: fillRequest{
 		ID:     f.clock.stamp(now),
 		Ranges: ranges,
+		Tried:  f.holes.triedIn(ranges),
 		Live:   f.members.liveCount(),
 		AsOf:   max(f.ask, f.items.store.Forgotten(), f.refusedAt, f.holes.open.Latest(), 1),
 	}}

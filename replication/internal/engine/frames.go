@@ -80,6 +80,8 @@ type fillRequest struct {
 	// AsOf is a reading before which the source must have its peers' changes, since the
 	// asker has no trace of those.
 	AsOf uint64 `json:"as_of,omitempty"`
+	// Tried has the boots of the holders that have filled some of those ranges' holes already, to no avail.
+	Tried []uint64 `json:"tried,omitempty"`
 }
 
 // A basis is what a fill's items are good for. The receiver takes it over with them.

@@ -124,6 +124,15 @@ func (g *Gate) block(ranges topology.Ranges, now time.Duration) {
 	}
 }
 
+// addFilling has a position count as filling at once, and until the next setFilling.
+func (g *Gate) addFilling(position uint32) {
+	ranges := topology.Ranges{uint64(position), uint64(position) + 1}
+	if before := g.filling.Load(); before != nil {
+		ranges = ranges.Or(*before)
+	}
+	g.setFilling(ranges)
+}
+
 func (g *Gate) setFilling(ranges topology.Ranges) {
 	if ranges.Empty() {
 		g.filling.Store(nil)

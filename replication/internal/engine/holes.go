@@ -24,6 +24,8 @@ type holes struct {
 	openedAt time.Duration // when that last grew
 	// owed is where a peer that this node has met owes it a fill. It is a subset of what is held.
 	owed topology.Ranges
+	// unrepaired is owed, and also where a member that is expected back will owe a fill.
+	unrepaired topology.Ranges
 	// count is how many times a hole has been found.
 	count uint64
 
@@ -102,20 +104,37 @@ func (h *holes) owedBy(p *Peer) topology.Ranges {
 	return h.wantedFrom(p).After(p.in.filledAt).And(h.holdings.held).And(p.offer().Held)
 }
 
+// triedIn returns the boots of the peers that have given a fill since some hole in the ranges, and left it open.
+func (h *holes) triedIn(ranges topology.Ranges) (boots []uint64) {
+	open := h.ranges().And(ranges)
+	for _, p := range h.members.peers {
+		if !open.And(p.offer().Held).Without(h.owedBy(p)).Empty() {
+			boots = append(boots, p.member.Boot)
+		}
+	}
+	return boots
+}
+
 // review works out what is owed, and what this node has salvaged.
-func (h *holes) review(now time.Duration) {
+func (h *holes) review(view *topology.View, now time.Duration) {
 	// If every holder had a hole, a member that is away may have the items. Those are looked for as long as it is.
 	if now-h.openedAt > forgetPeerAfter {
 		h.open = h.open.Within(h.owed)
 	}
 	h.open = h.open.Within(h.holdings.held)
 
+	var awaited topology.Ranges
 	h.owed = nil
 	for _, p := range h.members.peers {
-		if p.Introduced() {
+		switch {
+		case p.Introduced():
 			h.owed = h.owed.Or(h.owedBy(p))
+		case !p.gone && len(h.open) > 0:
+			holds := p.offer().Held.Or(view.RangesOf(view.Index(p.member.Addr)))
+			awaited = awaited.Or(h.open.After(p.in.filledAt).And(holds))
 		}
 	}
+	h.unrepaired = h.owed.Or(awaited)
 
 	partial := h.holdings.completeFrom.After(h.holdings.oldest).Without(h.holdings.shallow)
 	h.salvaged = h.salvaged.Within(partial)
@@ -127,17 +146,7 @@ func (h *holes) review(now time.Duration) {
 // areMended reports whether nothing more can be had from the peers that are running.
 func (h *holes) areMended() bool { return h.noted.IsEmpty() && h.owed.Empty() }
 
-// unrepaired returns where a fill is owed by a member that is still expected to give it.
-func (h *holes) unrepaired() (ranges topology.Ranges) {
-	for _, p := range h.members.peers {
-		if !p.gone {
-			ranges = ranges.Or(h.owedBy(p))
-		}
-	}
-	return ranges
-}
-
 // Holes returns the fraction of this node's ranges that have holes, and how many times it has found one.
 func (e *Engine) Holes() (share float64, found uint64) {
-	return e.holdings.shareOf(e.holes.unrepaired()), e.holes.count
+	return e.holdings.shareOf(e.holes.unrepaired), e.holes.count
 }

@@ -151,6 +151,11 @@ func TestATouchNeedsNothingFromASlowDisk(t *testing.T) {
 		for k := range s.keys {
 			s.router.touch(k)
 		}
+		s.run(reportLag)
+		for _, n := range nodes {
+			size, _ := n.Backlog(n.Peers()[0], n.now())
+			s.expect(size == 0, "the stream has waited for the disk at each touch")
+		}
 		s.run(10 * time.Second)
 		s.expectEveryHolderHasAll()
 		s.expectNoHolesFound()
@@ -174,6 +179,49 @@ func TestAFillWaitsForASlowDiskAndChangesDoNot(t *testing.T) {
 
 		s.expectEveryHolderHasAll()
 		s.expectNoHolesFound()
+	})
+}
+
+func TestANodeIsFilledByAnotherHolderIfOnesDiskIsSlow(t *testing.T) {
+	for slow := range 2 {
+		t.Run(fmt.Sprint("node", slow), func(t *testing.T) {
+			play(t, usualSettings.withDisks().withCopies(3), 3, func(s *script, nodes []*simNode) {
+				s.setAll()
+				s.run(2 * time.Second)
+				nodes[slow].spillAll()
+				s.slowDownDisk(nodes[slow], time.Hour)
+				s.restart(nodes[2])
+				s.expectEveryHolderHasAll()
+			})
+		})
+	}
+}
+
+func TestACommandThatFindsALostKeyAbsentSparesTheOtherCopy(t *testing.T) {
+	play(t, warm, 2, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.stopAndWait(nodes[1])
+		s.run(3 * time.Second)
+		s.loseFromDisk(nodes[0], 0)
+		s.step()
+		s.traffic = func() { s.router.touch(0) }
+		s.run(time.Second)
+		s.traffic = nil
+		s.add("b")
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestTheHolesOfADamagedFileAreShownWhileTheOtherHolderIsDown(t *testing.T) {
+	play(t, warm, 2, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.stopAndWait(nodes[1])
+		s.run(time.Second)
+		s.stopAndWait(nodes[0])
+		s.files["a"].cutShort()
+		a := s.awaitReady(s.add("a"))
+		share, _ := a.Holes()
+		s.expect(share > 0, "no hole is shown")
 	})
 }
 

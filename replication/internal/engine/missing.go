@@ -54,6 +54,7 @@ func (m *missingValues) lostSince(hash shard.Hash, version uint64) (meta shard.M
 func (it *items) dropLost(locked *shard.Entry, hash shard.Hash, position uint32) {
 	it.missing.add(hash, missingValue{meta: locked.Meta(), wasLost: true})
 	it.holes.note(position)
+	it.gate.addFilling(position) // or the next request could take the key for absent, and delete it everywhere
 	locked.Forget(0)
 }
 

@@ -35,6 +35,7 @@ type outbound struct {
 	connected bool
 	due       frameSet
 	outbox    outbox
+	disk      diskWait
 
 	wanted   *topology.Sieve // what the peer holds; nil until it has said
 	resumeID uint64          // of the latest request to resume that was carried out
@@ -166,10 +167,10 @@ func (o *outbound) hasWork(log *changeLog) bool {
 // Only batches are acknowledged, and those frames go ahead of the next one.
 func (o *outbound) requestReceipt(d dialect) { d.tellPlace(&o.outbox, o.marked) }
 
-// putOff has an item of a fill sent again later. If the fill has been given up, nobody wants it.
+// putOff takes back an item of a fill. If the fill has been given up, nobody wants it.
 func (o *outbound) putOff(item entry) {
 	if o.job != nil && o.job.stage == scanning {
-		o.job.putOff = item.appendTo(o.job.putOff)
+		o.job.takeBack(item, o.disk.wasSlow)
 	}
 }
 

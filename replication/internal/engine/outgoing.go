@@ -35,6 +35,7 @@ const (
 // An outgoingBatch is a batch that is being made.
 type outgoingBatch struct {
 	sender     Sender
+	disk       *diskWait
 	awaitsDisk bool
 	// sent is what the batch has lately carried. The first entry for a key sends
 	// its latest state, so a key that changed many times is sent once.
@@ -79,7 +80,7 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *ou
 
 	sentVersion, lengthBefore, result := r.version, len(dst), entrySent
 	if known && locked.Found() {
-		dst, result = it.appendItem(dst, &r, hash, locked, batch, now)
+		dst, result = it.appendItem(dst, next, hash, locked, batch, now)
 	} else {
 		dst = it.appendAbsence(dst, &r, hash, known, now)
 	}
@@ -93,18 +94,26 @@ func (it *items) appendRecord(dst []byte, next entry, hash shard.Hash, batch *ou
 }
 
 // appendItem appends a record for a key that has a value here, in memory or on the disk.
-func (it *items) appendItem(dst []byte, r *record, hash shard.Hash, locked *shard.Entry, batch *outgoingBatch, now time.Duration) ([]byte, sendResult) {
+func (it *items) appendItem(dst []byte, next entry, hash shard.Hash, locked *shard.Entry, batch *outgoingBatch, now time.Duration) ([]byte, sendResult) {
 	valueBytes := locked.ValueBytes()
 	if !batch.sender.HasRoom(valueBytes) {
 		return dst, entryWaits
 	}
+	r := &record{entry: next}
 	it.describe(r, locked.Meta(), now)
 	place, isOnDisk := locked.OnDisk()
 	if !isOnDisk {
 		return locked.AppendValue(r.appendHead(dst, valueBytes)), entrySent
 	}
 
-	value, result := batch.sender.ReadFromDisk(r.key, place, valueBytes)
+	var value []byte
+	result := DiskIsSlow
+	if batch.disk.allows(next) {
+		value, result = batch.sender.ReadFromDisk(r.key, place, valueBytes)
+		if result == DiskIsSlow {
+			batch.disk.noteSlow()
+		}
+	}
 	if result == DiskLost {
 		it.dropLost(locked, hash, r.position)
 	}
@@ -139,7 +148,6 @@ func (it *items) appendAbsence(dst []byte, r *record, hash shard.Hash, known boo
 		return r.appendHead(dst, 0)
 	}
 	if meta, wasLost := it.missing.lostSince(hash, r.version); wasLost {
-		r.version = meta.Version
 		it.describe(r, meta, now)
 		return appendWithheld(dst, r)
 	}
@@ -175,6 +183,7 @@ func (it *items) readValueAhead(key []byte, sender Sender, now time.Duration) (m
 }
 
 func (it *items) describe(r *record, meta shard.Meta, now time.Duration) {
+	r.version = meta.Version
 	r.flags = meta.Flags
 	r.cas = meta.CAS
 	r.bits = byte(meta.Marks & mark.Shared)

@@ -60,8 +60,8 @@ func (v *reviewer) reviewStanding(view *topology.View, now time.Duration) (chang
 	changed = v.holdings.takeChanged()
 	if changed {
 		v.compareReplicas()
-		v.holes.review(now)
-		v.gate.setFilling(v.awaitedItems())
+		v.holes.review(view, now)
+		v.gate.setFilling(v.holdings.filling.Or(v.holes.unrepaired))
 		v.holdings.planRelease(v.safeToRelease(view), now+releaseDelay+v.members.fillPause())
 		v.announcer.update(v.standing())
 		v.filler.markChanged()
@@ -194,21 +194,19 @@ func (v *reviewer) compareReplicas() {
 	h.noteCompared(shallow, filling)
 }
 
-// awaitedItems returns where a key that is absent here may yet arrive from a peer.
-func (v *reviewer) awaitedItems() topology.Ranges { return v.holdings.filling.Or(v.holes.owed) }
-
 // standing returns the holdings as the peers are to see them.
 func (v *reviewer) standing() standing {
 	h := v.holdings
 	s := standing{Held: h.held, Surplus: h.surplus, CompleteFrom: h.completeFrom, Salvaged: v.holes.salvaged}
+	unfilled := h.filling.Or(v.holes.owed)
 	switch {
 	case v.life.departure == aside:
 		s.Unfilled = h.held
 		s.IsAside = true
 	case v.tellsOfBlock:
-		s.Unfilled = v.awaitedItems().Or(h.blocked)
+		s.Unfilled = unfilled.Or(h.blocked)
 	default:
-		s.Unfilled = v.awaitedItems()
+		s.Unfilled = unfilled
 	}
 	return s
 }

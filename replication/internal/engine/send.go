@@ -131,7 +131,8 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Durati
 	header := len(dst)
 	dst = append(dst, make([]byte, batchHeaderBytes)...)
 	outbox := &p.out.outbox
-	batch := outgoingBatch{sender: sender}
+	batch := outgoingBatch{sender: sender, disk: &p.out.disk}
+	batch.disk.resume(now)
 	for isOpen := true; isOpen && len(outbox.unsent()) > 0; {
 		for _, hash := range e.prefetchEntries(outbox.unsent()) {
 			next := readEntry(outbox.unsent())
@@ -150,10 +151,12 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Durati
 		}
 	}
 	if batch.awaitsDisk {
+		batch.disk.pause(now)
 		e.items.readAhead(outbox.unsent(), sender, now)
 	}
 	if len(outbox.unsent()) == 0 {
 		p.out.gather(now)
+		batch.disk.reset()
 	}
 	// A fill's basis names the peers that have not answered its barrier, so those need not hold the horizon back.
 	var barrier uint64

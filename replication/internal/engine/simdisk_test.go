@@ -15,6 +15,7 @@ type simDisk struct {
 	values    map[uint64][]byte // by place
 	lastPlace uint64
 	slowUntil time.Duration
+	slowReads map[uint64]time.Duration // when each began, by place
 	// failingUntil is how long some of its reads will find their values lost.
 	failingUntil time.Duration
 }
@@ -39,15 +40,29 @@ func (n *simNode) spillAll() {
 func (n *simNode) ReadFromDisk(key []byte, place uint64, _ int) ([]byte, DiskResult) {
 	w := n.world
 	switch {
+	case w.now < n.disk.slowUntil:
+		return nil, n.disk.readSlowly(place, w.now)
 	case w.chance(8):
 		return nil, DiskIsReading
-	case w.now < n.disk.slowUntil:
-		return nil, DiskIsSlow
 	case w.now < n.disk.failingUntil && w.chance(3):
 		w.oracle.noteDiskLoss(n, key)
 		return nil, DiskLost
 	}
 	return n.disk.values[place], DiskGave
+}
+
+// readSlowly keeps its caller waiting for as long as a real reader would, and then gives up.
+func (d *simDisk) readSlowly(place uint64, now time.Duration) DiskResult {
+	const patience = 200 * time.Millisecond
+	began, isUnderWay := d.slowReads[place]
+	switch {
+	case !isUnderWay:
+		d.slowReads[place] = now
+	case now-began >= patience:
+		delete(d.slowReads, place)
+		return DiskIsSlow
+	}
+	return DiskIsReading
 }
 
 // ReadAhead implements Sender.

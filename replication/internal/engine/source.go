@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
@@ -55,6 +56,10 @@ type fillJob struct {
 	// at each new barrier, so that a disk that refuses at once does not keep the stream spinning.
 	putOff    []byte
 	retriedAt uint64
+	// hasMetSlowDisk means that a read has been given up since the last try.
+	hasMetSlowDisk bool
+	// skipped is where the receiver has been left to get the items from other holders.
+	skipped topology.Ranges
 }
 
 // stepAll takes every fill a little further, and reports whether any could go on at once.
@@ -159,19 +164,13 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 		return false
 	}
 	if job.retriedAt < s.barriers.latest {
-		job.retriedAt = s.barriers.latest
-		for item := range entries(job.putOff) {
-			job.queue(outbox, item)
-		}
-		job.putOff = nil
+		s.retry(p, job)
 	}
 	if !job.isScanned && len(job.putOff) <= fillWindowBytes {
 		more = s.items.scan(&job.cursor, now, func(found entry) {
 			found.kind = kindFill
 			found.position = ring.Position(found.key)
-			if job.basis.Ranges.Contains(found.position) {
-				job.queue(outbox, found)
-			}
+			job.queue(outbox, found)
 		})
 		job.isScanned = !more
 	}
@@ -187,9 +186,41 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 	return more
 }
 
+// retry queues the items that were put off. If the disk is slow, it leaves all that it can to other holders, as holes.
+func (s *fillSource) retry(receiver *Peer, job *fillJob) {
+	if job.hasMetSlowDisk {
+		job.skipped = job.skipped.Or(s.servedElsewhere(receiver, job.request.Tried))
+		job.basis.Holes = job.basis.Holes.Or(job.skipped)
+	}
+	for item := range entries(job.putOff) {
+		job.queue(&receiver.out.outbox, item)
+	}
+	job.putOff = nil
+	job.hasMetSlowDisk = false
+	job.retriedAt = s.barriers.latest
+}
+
+// servedElsewhere returns where a peer that the receiver has not tried could take this node's place.
+func (s *fillSource) servedElsewhere(receiver *Peer, tried []uint64) (ranges topology.Ranges) {
+	for _, p := range s.members.peers {
+		if p != receiver && p.isReady() && !slices.Contains(tried, p.member.Boot) {
+			ranges = ranges.Or(s.holdings.coveredBy(&p.in.claim.standing))
+		}
+	}
+	return ranges
+}
+
+// takeBack has an item sent again later.
+func (job *fillJob) takeBack(item entry, isDiskSlow bool) {
+	job.putOff = item.appendTo(job.putOff)
+	job.hasMetSlowDisk = job.hasMetSlowDisk || isDiskSlow
+}
+
 func (job *fillJob) queue(outbox *outbox, item entry) {
-	outbox.push(item)
-	job.lastEnd = outbox.end()
+	if job.basis.Ranges.Contains(item.position) && !job.skipped.Contains(item.position) {
+		outbox.push(item)
+		job.lastEnd = outbox.end()
+	}
 }
 
 // updateBasis is called at the start of a scan and at its end, since this node may have
