@@ -225,6 +225,11 @@ func (f *filler) endByBasis(source *Peer, now time.Duration) {
 	}
 	b := current.basis
 	f.inheritDoubts(source, b, now)
+	// A source that is out of touch with a writer may lack the very change that left a hole here.
+	isUnheard := func(p *Peer) bool { return !b.isCurrentWith(p.run, source) }
+	if !f.members.anyLive(isUnheard) {
+		f.holes.closeBy(b, current.request.ID)
+	}
 	f.holes.noteFilled(source, b, current.request.ID, now)
 	f.holdings.endFill(b.Ranges, b.CompleteFrom)
 	source.in.endFill()

@@ -78,13 +78,16 @@ func (h *holes) ranges() topology.Ranges { return h.open.After(nil) }
 // missing items to another holder, after that one had filled this node.
 func (h *holes) noteDown(p *Peer, now time.Duration) { h.reopen(h.owedBy(p), now) }
 
-// noteFilled takes the basis of a fill that has ended, before the holdings do. The fill was asked for at a reading.
-func (h *holes) noteFilled(source *Peer, b *basis, askedAt uint64, now time.Duration) {
+// closeBy closes the holes from before a reading, where the source of a fill lacked nothing.
+func (h *holes) closeBy(b *basis, askedAt uint64) {
 	isShallower := b.CompleteFrom.After(h.holdings.completeFrom)
 	lacksNothing := b.Ranges.Without(isShallower).Without(b.Holes)
 	foundSince := h.open.Since(askedAt).After(nil)
 	h.open = h.open.Outside(lacksNothing.Without(foundSince))
+}
 
+// noteFilled takes the basis of a fill that has ended, before the holdings do. The fill was asked for at a reading.
+func (h *holes) noteFilled(source *Peer, b *basis, askedAt uint64, now time.Duration) {
 	// Where this node is about to count as deep as the source, it takes over the source's holes too.
 	deepened := h.holdings.completeFrom.After(b.CompleteFrom).And(b.Ranges)
 	h.openSince(b.Holes.And(deepened), askedAt, now)

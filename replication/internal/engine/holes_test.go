@@ -65,6 +65,19 @@ func TestChangesThatCameAfterTheirKeysWereForgottenAreFilledIn(t *testing.T) {
 	})
 }
 
+func TestASourceThatHasNotHeardTheWriterDoesNotCloseAHole(t *testing.T) {
+	play(t, usualSettings.withCopies(3), 3, func(s *script, nodes []*simNode) {
+		a, b, c := nodes[0], nodes[1], nodes[2]
+		s.breakLink(a, b)
+		a.Ask(a.now())
+		s.run(2 * time.Second)
+		s.oracle.write(b, 0, false)
+		c.store.Forget(c.clock.At(c.now() + simStep))
+		s.run(5 * time.Second)
+		s.expect(c.item(0).place == s.latest(0), "lost: c has not got the value from its writer")
+	})
+}
+
 func TestTwoReplicasThatLoseDifferentValuesMendEachOther(t *testing.T) {
 	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
 		s.setAll()

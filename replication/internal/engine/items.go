@@ -5,6 +5,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -106,8 +107,8 @@ func (it *items) removeStray(key []byte, version uint64, now time.Duration) {
 }
 
 // correctVersions gives every item and tombstone the version that it would have had on a
-// true clock. It does not pause, so it is only for a store that has little.
-func (it *items) correctVersions(now time.Duration) {
+// true clock, and passes each on as a change. It does not pause, so it is only for a store that has little.
+func (it *items) correctVersions(now time.Duration, changed func(entry)) {
 	var cursor shard.Cursor
 	correct := func(found entry) {
 		locked := it.lockKey(found.key, now)
@@ -120,6 +121,9 @@ func (it *items) correctVersions(now time.Duration) {
 			_ = locked.SetMeta(meta) // it needs no more room, so it cannot fail
 		} else if exact {
 			Bury(locked, version, seconds(now))
+		}
+		if exact {
+			changed(entry{kind: kindChange, position: ring.Position(found.key), version: version, key: found.key})
 		}
 	}
 	for more := true; more; {

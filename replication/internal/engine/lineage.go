@@ -79,7 +79,6 @@ func (e *Engine) hasLittleHistory() bool {
 // would lose to the older values that they replaced, and its empty ranges would pass for
 // the deeper ones. So it moves all of those to when they really were.
 func (e *Engine) correctSlowClock(now time.Duration) {
-	e.items.correctVersions(now)
 	e.holdings.correct(e.clock.corrected)
 	e.purger.correct(e.clock.corrected)
 	e.correctOwnFlushes(now)
@@ -89,6 +88,8 @@ func (e *Engine) correctSlowClock(now time.Duration) {
 			e.dispatcher.logChange(change, now)
 		}
 	}
+	// The log has the deletes whose tombstones have gone, and the store the writes that the log has let go.
+	e.items.correctVersions(now, func(change entry) { e.dispatcher.logChange(change, now) })
 	e.dispatcher.log.seal(now)
 	e.clock.forgetJumps()
 }

@@ -80,6 +80,23 @@ func TestWritesOnASlowClockStillReplaceOlderValues(t *testing.T) {
 	})
 }
 
+func TestWritesOnASlowClockReplaceOlderValuesThoughTheLogHasLetThemGo(t *testing.T) {
+	shortLog := usualSettings
+	shortLog.backlogBytes = 32 << 10
+	play(t, shortLog, 2, func(s *script, _ []*simNode) {
+		s.setAll()
+		c := s.awaitReady(s.start(launch{addr: "c", seeds: s.seeds, side: 1, clockError: -time.Hour}))
+		s.oracle.write(c, 0, false)
+		s.runUntil("the log to be trimmed", func() bool {
+			s.oracle.write(c, 1, false)
+			return c.dispatcher.log.trimmed != 0
+		})
+
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
 func TestANodeOnAFastClockDoesNotMakeOldValuesNew(t *testing.T) {
 	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
 		a := nodes[0]

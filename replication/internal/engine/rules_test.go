@@ -68,6 +68,8 @@ var rules = []rule{
 		text: "return dst, entryPutOff", without: "return dst, entrySent"},
 	{name: "6 a hole is filled", file: "holes.go",
 		text: "h.owed = h.owed.Or(h.owedBy(p))", without: "_ = p"},
+	{name: "6 a source that has not heard every writer closes no hole", file: "fill.go", scripted: true,
+		text: "if !f.members.anyLive(isUnheard) {", without: "if !f.members.anyLive(isUnheard) || true {"},
 	{name: "6 a fill brings its source's holes", file: "holes.go",
 		text: "h.openSince(b.Holes.And(deepened), askedAt, now)", without: "_ = deepened"},
 	{name: "6 what is left of a fill is passed on", file: "review.go",
