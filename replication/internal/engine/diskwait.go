@@ -14,17 +14,19 @@ type diskWait struct {
 	wasSlow bool          // a read has been given up
 }
 
-// resume comes before each batch, and pause after one that has ended at a read.
-func (d *diskWait) resume(now time.Duration) {
-	if d.since != 0 {
-		d.spent += now - d.since
-		d.since = 0
+// note takes the result of asking for a value. The time counts only once a read has ended, so
+// that every read which is begun either gives its value or shows that the disk is slow.
+func (d *diskWait) note(result DiskResult, now time.Duration) {
+	if d.since == 0 {
+		d.since = now
 	}
+	if result == DiskIsReading {
+		return
+	}
+	d.spent += now - d.since
+	d.since = 0
+	d.wasSlow = result == DiskIsSlow
 }
-
-func (d *diskWait) pause(now time.Duration) { d.since = now }
-
-func (d *diskWait) noteSlow() { d.wasSlow = true }
 
 // reset is for a stream that has sent everything.
 func (d *diskWait) reset() { *d = diskWait{} }

@@ -110,9 +110,7 @@ func (it *items) appendItem(dst []byte, next entry, hash shard.Hash, locked *sha
 	result := DiskIsSlow
 	if batch.disk.allows(next) {
 		value, result = batch.sender.ReadFromDisk(r.key, place, valueBytes)
-		if result == DiskIsSlow {
-			batch.disk.noteSlow()
-		}
+		batch.disk.note(result, now)
 	}
 	if result == DiskLost {
 		it.dropLost(locked, hash, r.position)

@@ -132,7 +132,6 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Durati
 	dst = append(dst, make([]byte, batchHeaderBytes)...)
 	outbox := &p.out.outbox
 	batch := outgoingBatch{sender: sender, disk: &p.out.disk}
-	batch.disk.resume(now)
 	for isOpen := true; isOpen && len(outbox.unsent()) > 0; {
 		for _, hash := range e.prefetchEntries(outbox.unsent()) {
 			next := readEntry(outbox.unsent())
@@ -151,7 +150,6 @@ func (e *Engine) appendBatch(dst []byte, p *Peer, sender Sender, now time.Durati
 		}
 	}
 	if batch.awaitsDisk {
-		batch.disk.pause(now)
 		e.items.readAhead(outbox.unsent(), sender, now)
 	}
 	if len(outbox.unsent()) == 0 {

@@ -15,10 +15,12 @@ type simDisk struct {
 	values    map[uint64][]byte // by place
 	lastPlace uint64
 	slowUntil time.Duration
-	slowReads map[uint64]time.Duration // when each began, by place
+	slowReads map[uint64]slowRead // by place
 	// failingUntil is how long some of its reads will find their values lost.
 	failingUntil time.Duration
 }
+
+type slowRead struct{ began, askedAt time.Duration }
 
 func (d *simDisk) Append(_ []byte, value [][]byte) (place uint64, ok bool) {
 	d.lastPlace++
@@ -54,15 +56,17 @@ func (n *simNode) ReadFromDisk(key []byte, place uint64, _ int) ([]byte, DiskRes
 // readSlowly keeps its caller waiting for as long as a real reader would, and then gives up.
 func (d *simDisk) readSlowly(place uint64, now time.Duration) DiskResult {
 	const patience = 200 * time.Millisecond
-	began, isUnderWay := d.slowReads[place]
-	switch {
-	case !isUnderWay:
-		d.slowReads[place] = now
-	case now-began >= patience:
-		delete(d.slowReads, place)
-		return DiskIsSlow
+	read := d.slowReads[place]
+	if wasAbandoned := now-read.askedAt > 2*simStep; wasAbandoned {
+		read.began = now
 	}
-	return DiskIsReading
+	read.askedAt = now
+	d.slowReads[place] = read
+	if now-read.began < patience {
+		return DiskIsReading
+	}
+	delete(d.slowReads, place)
+	return DiskIsSlow
 }
 
 // ReadAhead implements Sender.

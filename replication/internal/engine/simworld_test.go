@@ -109,7 +109,7 @@ func (w *world) start(l launch) *simNode {
 	options := shard.Options{MemoryBytes: 256 << 10, MaxValueBytes: 1 << 10, Seed: w.rng.Uint64() | 1, Traces: w.traces}
 	options.OnEvict = w.oracle.noteEviction
 	if w.hasDisks {
-		n.disk = simDisk{values: map[uint64][]byte{}, slowReads: map[uint64]time.Duration{}}
+		n.disk = simDisk{values: map[uint64][]byte{}, slowReads: map[uint64]slowRead{}}
 		options.Disk = &n.disk
 		options.DiskValueBytes = simValueBytes
 	}
