@@ -113,10 +113,16 @@ func (f *filler) requestOwed(sources []*Peer, now time.Duration) {
 	for _, p := range f.members.peers {
 		open = open.Without(p.in.request().Ranges)
 	}
-	for _, p := range sources {
-		if ranges := f.holes.owedBy(p).And(open); !ranges.Empty() && p.in.fill == nil {
-			f.request(p, ranges, now)
+	for _, isLastResort := range []bool{false, true} {
+		for _, p := range sources {
+			if p.in.hasSkipped != isLastResort {
+				continue
+			}
+			ranges := f.holes.owedBy(p).And(open)
 			open = open.Without(ranges)
+			if !ranges.Empty() && p.in.fill == nil {
+				f.request(p, ranges, now)
+			}
 		}
 	}
 }
@@ -144,11 +150,11 @@ func (f *filler) peersAreBlank() bool {
 
 func (f *filler) request(p *Peer, ranges topology.Ranges, now time.Duration) {
 	p.in.fill = &fill{request: fillRequest{
-		ID:     f.clock.stamp(now),
-		Ranges: ranges,
-		Tried:  f.holes.triedIn(ranges),
-		Live:   f.members.liveCount(),
-		AsOf:   max(f.ask, f.items.store.Forgotten(), f.refusedAt, f.holes.open.Latest(), 1),
+		ID:      f.clock.stamp(now),
+		Ranges:  ranges,
+		MaySkip: !p.in.hasSkipped,
+		Live:    f.members.liveCount(),
+		AsOf:    max(f.ask, f.items.store.Forgotten(), f.refusedAt, f.holes.open.Latest(), 1),
 	}}
 	p.out.owe(dueClaim)
 }

@@ -80,8 +80,8 @@ type fillRequest struct {
 	// AsOf is a reading before which the source must have its peers' changes, since the
 	// asker has no trace of those.
 	AsOf uint64 `json:"as_of,omitempty"`
-	// Tried has the boots of the holders that have filled some of those ranges' holes already, to no avail.
-	Tried []uint64 `json:"tried,omitempty"`
+	// MaySkip lets a source whose disk is slow leave ranges to other holders.
+	MaySkip bool `json:"may_skip,omitempty"`
 }
 
 // A basis is what a fill's items are good for. The receiver takes it over with them.
@@ -99,6 +99,8 @@ type basis struct {
 	TakeAsItIs bool `json:"cannot_wait,omitempty"`
 	// Holes is where the source has had holes since the fill began.
 	Holes topology.Ranges `json:"holes,omitempty"`
+	// Skipped is the part of Holes that the source has left to other holders, because its disk is slow.
+	Skipped topology.Ranges `json:"skipped,omitempty"`
 	// Evicted is the version up to which the source may lack items for want of room.
 	Evicted uint64 `json:"evicted,omitempty"`
 	// WillSave means that the source is leaving, and will save its items for its next run.

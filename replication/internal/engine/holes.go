@@ -92,8 +92,8 @@ func (h *holes) noteFilled(source *Peer, b *basis, askedAt uint64, now time.Dura
 	deepened := h.holdings.completeFrom.After(b.CompleteFrom).And(b.Ranges)
 	h.openSince(b.Holes.And(deepened), askedAt, now)
 
-	wanted := h.wantedFrom(source).After(nil)
-	source.in.noteFilled(timeline.Uniform(b.Ranges.And(wanted), askedAt))
+	filled := h.wantedFrom(source).After(nil).And(b.Ranges).Without(b.Skipped)
+	source.in.noteFilled(timeline.Uniform(filled, askedAt), !b.Skipped.Empty())
 }
 
 // wantedFrom returns the readings after which a fill from a peer must have been asked for.
@@ -105,17 +105,6 @@ func (h *holes) owedBy(p *Peer) topology.Ranges {
 		return nil
 	}
 	return h.wantedFrom(p).After(p.in.filledAt).And(h.holdings.held).And(p.offer().Held)
-}
-
-// triedIn returns the boots of the peers that have given a fill since some hole in the ranges, and left it open.
-func (h *holes) triedIn(ranges topology.Ranges) (boots []uint64) {
-	open := h.ranges().And(ranges)
-	for _, p := range h.members.peers {
-		if !open.And(p.offer().Held).Without(h.owedBy(p)).Empty() {
-			boots = append(boots, p.member.Boot)
-		}
-	}
-	return boots
 }
 
 // review works out what is owed, and what this node has salvaged.

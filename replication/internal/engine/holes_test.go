@@ -210,6 +210,21 @@ func TestANodeIsFilledByAnotherHolderIfOnesDiskIsSlow(t *testing.T) {
 	}
 }
 
+func TestANodeGoesBackToASlowSourceIfTheOtherHolderHasDied(t *testing.T) {
+	play(t, usualSettings.withDisks().withCopies(3), 3, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.stopAndWait(nodes[2])
+		s.run(2 * time.Second)
+		nodes[0].spillAll()
+		s.slowDownDisk(nodes[0], 10*time.Second)
+		s.add("c")
+		s.run(500 * time.Millisecond)
+		s.cutOff(1, nodes[1])
+		s.kill(nodes[1])
+		s.expectEveryHolderHasAll()
+	})
+}
+
 func TestACommandThatFindsALostKeyAbsentSparesTheOtherCopy(t *testing.T) {
 	play(t, warm, 2, func(s *script, nodes []*simNode) {
 		s.setAll()

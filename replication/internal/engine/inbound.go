@@ -34,6 +34,8 @@ type inbound struct {
 	fill *fill // nil unless this node has asked the peer for one
 	// filledAt is when this node asked for the latest fill that the peer has given of each range with a hole.
 	filledAt timeline.Timeline
+	// hasSkipped means that its last fill left ranges to other holders. It is asked for those only as a last resort.
+	hasSkipped bool
 }
 
 // A fill is a transfer of all the items in some ranges, as its receiver sees it.
@@ -109,7 +111,10 @@ func (in *inbound) isFilling(position uint32, version uint64) bool {
 	return in.expects(position) && version >= in.fill.basis.Oldest.At(position)
 }
 
-func (in *inbound) noteFilled(askedAt timeline.Timeline) { in.filledAt = in.filledAt.LaterOf(askedAt) }
+func (in *inbound) noteFilled(askedAt timeline.Timeline, hasSkipped bool) {
+	in.filledAt = in.filledAt.LaterOf(askedAt)
+	in.hasSkipped = hasSkipped
+}
 
 // cancelFillIn drops the request if it overlaps some ranges, and reports whether it did.
 func (in *inbound) cancelFillIn(ranges topology.Ranges) (cancelled bool) {

@@ -13,6 +13,10 @@ import (
 
 func (n *simNode) holds(k int) bool { return n.holdings.held.Contains(n.world.keys[k].position) }
 
+func (n *simNode) isOfAnotherCluster(other *simNode) bool {
+	return other.lineage.founder != n.lineage.founder && other.dispatcher.hadItems()
+}
+
 // readersAmong returns how many of a key's first servers a router may choose to read from.
 func readersAmong(view *topology.View, servers []int, position uint32) (count int) {
 	// The choice is random, and the simulation must be repeatable, so this finds its extent.

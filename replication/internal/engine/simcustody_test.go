@@ -286,7 +286,7 @@ func (o *oracle) judgeCopies(k int) {
 		return
 	}
 	isInQuestion := func(written *simWrite) bool {
-		return written.unordered || written.mayBeUndone && written.version >= hlc.Token(newest.version)
+		return written.unordered || written.isFromAnotherCluster || written.mayBeUndone && written.version >= hlc.Token(newest.version)
 	}
 	if slices.ContainsFunc(slices.Concat(o.history[k], o.touches[k]), isInQuestion) {
 		return

@@ -35,6 +35,9 @@ type simWrite struct {
 	unordered bool
 	// mayBeUndone means that a crash may have kept it from some of its key's holders for good.
 	mayBeUndone bool
+	// isFromAnotherCluster means that it has come back in a restart file, to a cluster that was founded
+	// on another clock meanwhile. The manual does not support merging those.
+	isFromAnotherCluster bool
 	// flushedAt are the runs that have carried out the flush, if it is one.
 	flushedAt runSet
 }

@@ -111,6 +111,11 @@ func (o *oracle) noteRecall(n *simNode, file *simFile) {
 	o.exposed |= n.bit()
 	o.missed[n.id] = o.missed[last.id]
 	o.undoUnreported(file)
+	if w.hasClockErrors && slices.ContainsFunc(w.nodes, n.isOfAnotherCluster) {
+		for _, written := range slices.Concat(o.history...) {
+			written.isFromAnotherCluster = written.isFromAnotherCluster || written.at <= file.at
+		}
+	}
 	for _, run := range w.runs {
 		if run != last && last.believesAlive(run) && o.splitAt < file.at-2*verdictSpread {
 			me.knows[run.id] = max(me.knows[run.id], o.witnesses[run.id].lastRan-undoable-harmlessStall)

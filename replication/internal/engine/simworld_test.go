@@ -47,8 +47,9 @@ type world struct {
 	brokenLink runSet
 	oracle     oracle
 	// traffic, if set, is called at each step.
-	traffic   func()
-	otherKeys int64 // how many keys the bustle has written
+	traffic        func()
+	hasClockErrors bool  // some node has started with one
+	otherKeys      int64 // how many keys the bustle has written
 
 	log     []string
 	failure error
@@ -123,6 +124,7 @@ func (w *world) start(l launch) *simNode {
 		n.self.Zone = fmt.Sprint("zone", int(l.addr[len(l.addr)-1])%w.zones)
 	}
 	n.clock = hlc.New(time.Unix(1_800_000_000, 0).Add(w.now + l.clockError))
+	w.hasClockErrors = w.hasClockErrors || l.clockError != 0
 	n.network = newNodeNetwork(l.seeds, w.now)
 	for _, key := range w.keys {
 		n.hashes = append(n.hashes, store.Hash(key.name))

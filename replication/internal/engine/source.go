@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"slices"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
@@ -58,8 +57,6 @@ type fillJob struct {
 	retriedAt uint64
 	// hasMetSlowDisk means that a read has been given up since the last try.
 	hasMetSlowDisk bool
-	// skipped is where the receiver has been left to get the items from other holders.
-	skipped topology.Ranges
 }
 
 // stepAll takes every fill a little further, and reports whether any could go on at once.
@@ -188,9 +185,10 @@ func (s *fillSource) scan(p *Peer, job *fillJob, now time.Duration) (more bool) 
 
 // retry queues the items that were put off. If the disk is slow, it leaves all that it can to other holders, as holes.
 func (s *fillSource) retry(receiver *Peer, job *fillJob) {
-	if job.hasMetSlowDisk {
-		job.skipped = job.skipped.Or(s.servedElsewhere(receiver, job.request.Tried))
-		job.basis.Holes = job.basis.Holes.Or(job.skipped)
+	if job.hasMetSlowDisk && job.request.MaySkip {
+		b := &job.basis
+		b.Skipped = b.Skipped.Or(s.servedElsewhere(receiver)).And(b.Ranges)
+		b.Holes = b.Holes.Or(b.Skipped)
 	}
 	for item := range entries(job.putOff) {
 		job.queue(&receiver.out.outbox, item)
@@ -200,10 +198,10 @@ func (s *fillSource) retry(receiver *Peer, job *fillJob) {
 	job.retriedAt = s.barriers.latest
 }
 
-// servedElsewhere returns where a peer that the receiver has not tried could take this node's place.
-func (s *fillSource) servedElsewhere(receiver *Peer, tried []uint64) (ranges topology.Ranges) {
+// servedElsewhere returns where a third member could take this node's place.
+func (s *fillSource) servedElsewhere(receiver *Peer) (ranges topology.Ranges) {
 	for _, p := range s.members.peers {
-		if p != receiver && p.isReady() && !slices.Contains(tried, p.member.Boot) {
+		if p != receiver && p.isReady() {
 			ranges = ranges.Or(s.holdings.coveredBy(&p.in.claim.standing))
 		}
 	}
@@ -217,7 +215,7 @@ func (job *fillJob) takeBack(item entry, isDiskSlow bool) {
 }
 
 func (job *fillJob) queue(outbox *outbox, item entry) {
-	if job.basis.Ranges.Contains(item.position) && !job.skipped.Contains(item.position) {
+	if job.basis.Ranges.Contains(item.position) && !job.basis.Skipped.Contains(item.position) {
 		outbox.push(item)
 		job.lastEnd = outbox.end()
 	}
