@@ -107,6 +107,41 @@ func TestAHoleIsShownUntilTheOtherHolderIsBackToFillIt(t *testing.T) {
 	})
 }
 
+func TestANewcomerTakesOverTheHolesOfItsSource(t *testing.T) {
+	play(t, usualSettings.withCopies(3), 2, func(s *script, nodes []*simNode) {
+		s.setAll()
+		s.cutOff(1, nodes[1])
+		s.awaitDeath(nodes[1])
+		s.loseFromDisk(nodes[0], 0)
+		s.awaitReady(s.add("c"))
+		s.heal()
+		s.expectEveryHolderHasAll()
+	})
+}
+
+func TestWhatIsLeftOfAFillReachesAHolderThatWasTheDeeper(t *testing.T) {
+	play(t, usualSettings.withDisks().withCopies(3), 1, func(s *script, nodes []*simNode) {
+		a := nodes[0]
+		s.setAll()
+		s.run(2 * time.Second)
+		a.spillAll()
+		s.slowDownDisk(a, time.Hour)
+		s.change(0, false) // the only value that a fill can bring
+		s.run(time.Second)
+		deeper := s.awaitReady(s.start(launch{addr: "b", seeds: s.seeds, side: 1}))
+		partial := s.add("c")
+		s.runUntil("part of a fill", func() bool { return partial.item(0).place >= 0 })
+		s.kill(a)
+		s.awaitDeath(a)
+
+		s.heal()
+		s.add("a")
+		s.run(5 * time.Second)
+		s.settle()
+		s.expect(deeper.item(0).place == s.latest(0), "lost: the salvaged value has only one copy")
+	})
+}
+
 func TestAPeerThatWasAwayGetsAValueThatItsWriterHasLostSince(t *testing.T) {
 	for _, otherLosses := range []int{0, maxMissingKeys} {
 		t.Run(fmt.Sprint(otherLosses, " other losses"), func(t *testing.T) {

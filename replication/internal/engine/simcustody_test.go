@@ -110,6 +110,11 @@ func (o *oracle) noteEnd(n *simNode, mayLose bool) {
 			value.noteHolders(value.holders, o.exposed)
 		}
 		o.markUndone(func(written *simWrite) bool { return o.isUndoneBy(n, written) })
+		for _, written := range slices.Concat(slices.Concat(o.history...), slices.Concat(o.touches...)) {
+			if written.node == n && o.witnesses[n.id].lastInContact-written.at < undoable {
+				written.wasNeverReported = true
+			}
+		}
 	}
 }
 
@@ -286,7 +291,8 @@ func (o *oracle) judgeCopies(k int) {
 		return
 	}
 	isInQuestion := func(written *simWrite) bool {
-		return written.unordered || written.isFromAnotherCluster || written.mayBeUndone && written.version >= hlc.Token(newest.version)
+		mayBeOnSomeOnly := written.mayBeUndone || written.wasNeverReported
+		return written.unordered || written.isFromAnotherCluster || mayBeOnSomeOnly && written.version >= hlc.Token(newest.version)
 	}
 	if slices.ContainsFunc(slices.Concat(o.history[k], o.touches[k]), isInQuestion) {
 		return

@@ -38,6 +38,10 @@ type simWrite struct {
 	// isFromAnotherCluster means that it has come back in a restart file, to a cluster that was founded
 	// on another clock meanwhile. The manual does not support merging those.
 	isFromAnotherCluster bool
+	// wasNeverReported means that its node lost touch with every peer within undoable of it, and then crashed.
+	wasNeverReported bool
+	// isForgotten means that all who knew of it had died, when a restart file from before it was loaded.
+	isForgotten bool
 	// flushedAt are the runs that have carried out the flush, if it is one.
 	flushedAt runSet
 }
@@ -57,6 +61,7 @@ type witness struct {
 	// passedOn is what it knew long enough ago to have told others, and passingOn is next in line.
 	passedOn, passingOn knowledge
 	lastRan             time.Duration
+	lastInContact       time.Duration // with any other run
 	// inContactSince is when it last came to be in touch with each other run, or zero if it is not.
 	inContactSince [maxSimRuns]time.Duration
 	// offered is what each other run knew when it opened its stream, until this one has been introduced to it.
@@ -201,6 +206,7 @@ func (o *oracle) watch() {
 			if me.inContactSince[other.id] == 0 {
 				me.inContactSince[other.id] = w.now
 			}
+			me.lastInContact = w.now
 			o.passNews(other, n)
 		}
 	}
@@ -272,7 +278,7 @@ func (o *oracle) judgeRead(n *simNode, k, place int) {
 	for later := place + 1; later < len(history); later++ {
 		written := history[later]
 		hasCarriedOut := written.node == n || written.flushedAt&n.bit() != 0
-		mustKnow := hasCarriedOut || written.at <= o.witnesses[n.id].knows[written.node.id]
+		mustKnow := hasCarriedOut || !written.isForgotten && written.at <= o.witnesses[n.id].knows[written.node.id]
 		isOrdered := !served.unordered && written.version > served.version
 		if mustKnow && isOrdered {
 			o.world.fail(fmt.Errorf("stale: %s serves key%d #%d, which #%d by %s replaced", n, k, place, later, written.node))

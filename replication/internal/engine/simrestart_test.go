@@ -111,6 +111,7 @@ func (o *oracle) noteRecall(n *simNode, file *simFile) {
 	o.exposed |= n.bit()
 	o.missed[n.id] = o.missed[last.id]
 	o.undoUnreported(file)
+	o.noteForgotten(file)
 	if w.hasClockErrors && slices.ContainsFunc(w.nodes, n.isOfAnotherCluster) {
 		for _, written := range slices.Concat(o.history...) {
 			written.isFromAnotherCluster = written.isFromAnotherCluster || written.at <= file.at
@@ -129,6 +130,19 @@ func (o *oracle) noteRecall(n *simNode, file *simFile) {
 			if written.flushedAt&last.bit() != 0 {
 				written.flushedAt |= n.bit()
 			}
+		}
+	}
+}
+
+// noteForgotten finds the writes that nothing can tell a restarted node of. Their node was down when
+// the file was saved, came back, and has crashed since, with nobody left who heard from it.
+func (o *oracle) noteForgotten(file *simFile) {
+	for _, written := range slices.Concat(o.history...) {
+		writer := written.node
+		isKnownTo := func(n *simNode) bool { return o.witnesses[n.id].knows[writer.id] >= written.at }
+		isUnsuspected := written.at >= file.at && o.crashed&writer.bit() != 0 && !file.by.believesAlive(writer)
+		if isUnsuspected && !slices.ContainsFunc(o.world.nodes, isKnownTo) {
+			written.isForgotten = true
 		}
 	}
 }
