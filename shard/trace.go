@@ -1,6 +1,6 @@
 package shard
 
-import "github.com/heatsink-cache/heatsink/internal/fifo"
+import "slices"
 
 // This file remembers by name the keys that have gone most recently. On a busy store every
 // group of keys has just lost one, so the group's version alone would make any write that was
@@ -17,8 +17,9 @@ type trace struct {
 
 // A traceGroup has the traces of the keys that share a slot of forgotten versions.
 type traceGroup struct {
-	recent fifo.Queue[trace]
-	older  uint64 // the highest version among the traces that have made way for those
+	recent []trace // a ring, once it is full
+	oldest int     // its place in recent
+	older  uint64  // the highest version among the traces that have made way for those
 }
 
 // traces is a stripe's groups. The zero value keeps no traces.
@@ -42,10 +43,13 @@ func (t *traces) add(h Hash, version uint64) {
 		return
 	}
 	group := &t.groups[h%forgottenSlots]
-	if group.recent.Len() == t.perGroup {
-		group.older = max(group.older, group.recent.Pop().version)
+	if len(group.recent) < t.perGroup {
+		group.recent = append(group.recent, trace{h, version})
+		return
 	}
-	group.recent.Push(trace{h, version})
+	group.older = max(group.older, group.recent[group.oldest].version)
+	group.recent[group.oldest] = trace{h, version}
+	group.oldest = (group.oldest + 1) % t.perGroup
 }
 
 // Trace is Latest for a caller that will spend a search on a closer answer. It is also exact for
@@ -57,9 +61,12 @@ func (e *Entry) Trace() (version uint64, exact bool) {
 		return e.Latest()
 	}
 	group := &t.groups[e.hash%forgottenSlots]
-	for i := group.recent.Len() - 1; i >= 0; i-- {
-		if found := group.recent.At(i); found.hash == e.hash {
-			return max(found.version, t.floor), found.version >= t.floor
+	newestFirst := [...][]trace{group.recent[:group.oldest], group.recent[group.oldest:]}
+	for _, part := range newestFirst {
+		for _, found := range slices.Backward(part) {
+			if found.hash == e.hash {
+				return max(found.version, t.floor), found.version >= t.floor
+			}
 		}
 	}
 	return max(group.older, t.floor), false
