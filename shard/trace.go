@@ -49,7 +49,10 @@ func (t *traces) add(h Hash, version uint64) {
 	}
 	group.older = max(group.older, group.recent[group.oldest].version)
 	group.recent[group.oldest] = trace{h, version}
-	group.oldest = (group.oldest + 1) % t.perGroup
+	group.oldest++
+	if group.oldest == t.perGroup {
+		group.oldest = 0
+	}
 }
 
 // Trace is Latest for a caller that will spend a search on a closer answer. It is also exact for

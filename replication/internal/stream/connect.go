@@ -14,7 +14,7 @@ const connectInterval = 200 * time.Millisecond
 type dialFunc func(ctx context.Context) (net.Conn, error)
 
 // connect returns the outcome of the first attempt that has one. It starts another at each tick,
-// and lets the earlier ones go on, since the network may be only slow.
+// and lets the first go on, since the network may be only slow. Any other ends when the next starts.
 func connect(ctx context.Context, dial dialFunc, ticks <-chan time.Time) (net.Conn, error) {
 	type outcome struct {
 		conn net.Conn
@@ -26,8 +26,11 @@ func connect(ctx context.Context, dial dialFunc, ticks <-chan time.Time) (net.Co
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 
-	attempt := func() {
-		conn, err := dial(ctx)
+	attempt := func(attemptCtx context.Context) {
+		conn, err := dial(attemptCtx)
+		if wasReplaced := attemptCtx.Err() != nil && ctx.Err() == nil; wasReplaced && err != nil {
+			return
+		}
 		select {
 		case first <- outcome{conn, err}:
 		case <-isDecided:
@@ -36,12 +39,17 @@ func connect(ctx context.Context, dial dialFunc, ticks <-chan time.Time) (net.Co
 			}
 		}
 	}
+	go attempt(ctx)
+	endLatest := func() {}
 	for {
-		go attempt()
 		select {
 		case result := <-first:
 			return result.conn, result.err
 		case <-ticks:
+			endLatest()
+			latest, end := context.WithCancel(ctx)
+			endLatest = end
+			go attempt(latest)
 		}
 	}
 }

@@ -54,6 +54,25 @@ func TestTheFirstAttemptToBeAnsweredWinsAndTheOtherIsClosed(t *testing.T) {
 	}
 }
 
+func TestAnAddressThatNeverAnswersHoldsOnlyTwoAttempts(t *testing.T) {
+	ticks := make(chan time.Time)
+	attempts := make(chan context.Context)
+	hang := func(ctx context.Context) (net.Conn, error) {
+		attempts <- ctx
+		<-ctx.Done()
+		return nil, ctx.Err()
+	}
+	go func() { _, _ = connect(t.Context(), hang, ticks) }() // It ends with the test.
+	first := <-attempts
+	ticks <- time.Time{}
+	second := <-attempts
+	ticks <- time.Time{}
+	third := <-attempts
+	if first.Err() != nil || second.Err() == nil || third.Err() != nil {
+		t.Errorf("the attempts have ended with %v, %v and %v", first.Err(), second.Err(), third.Err())
+	}
+}
+
 // A refusal is how a node learns at once that a peer's process has ended.
 func TestARefusalEndsAllAttempts(t *testing.T) {
 	refuse := func(context.Context) (net.Conn, error) { return nil, syscall.ECONNREFUSED }
