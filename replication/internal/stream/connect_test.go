@@ -57,11 +57,11 @@ func TestTheFirstAttemptToBeAnsweredWinsAndTheOtherIsClosed(t *testing.T) {
 func TestAnAddressThatNeverAnswersHoldsOnlyTwoAttempts(t *testing.T) {
 	ticks := make(chan time.Time)
 	attempts := make(chan context.Context)
-	hang := func(ctx context.Context) (net.Conn, error) {
+	hang := dialFunc(func(ctx context.Context) (net.Conn, error) {
 		attempts <- ctx
 		<-ctx.Done()
 		return nil, ctx.Err()
-	}
+	})
 	go func() { _, _ = connect(t.Context(), hang, ticks) }() // It ends with the test.
 	first := <-attempts
 	ticks <- time.Time{}
