@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -178,6 +179,7 @@ func TestKeysCannotControlATerminal(t *testing.T) {
 }
 
 func TestWhatCouldNotBeSeenIsNeverCalledSound(t *testing.T) {
+	const hungUp = "(EOF|io: read/write on closed pipe)" // a read or a write may be the first to notice
 	for reason, spoil := range map[string]func(c *fakeCluster){
 		"b: it is down":   func(c *fakeCluster) { c.topology.Members[1].State = topology.Down },
 		"too few members": func(c *fakeCluster) { c.topology.Members[1].State = topology.Gone },
@@ -185,10 +187,10 @@ func TestWhatCouldNotBeSeenIsNeverCalledSound(t *testing.T) {
 			c.topology.Members[0].Lacks = topology.WholeRing()
 			c.topology.Members[1].State = topology.Joining
 		},
-		"b: EOF": func(c *fakeCluster) {
+		"b: " + hungUp: func(c *fakeCluster) {
 			c.beforeAnswer = func(addr, command string) bool { return addr != "b" || command != listing.KeysCommand }
 		},
-		"a: EOF": func(c *fakeCluster) {
+		"a: " + hungUp: func(c *fakeCluster) {
 			c.beforeAnswer = func(addr, command string) bool {
 				return addr != "a" || !strings.HasPrefix(command, listing.VersionsCommand+" ")
 			}
@@ -203,7 +205,7 @@ func TestWhatCouldNotBeSeenIsNeverCalledSound(t *testing.T) {
 		c := newFakeCluster(10, "a", "b")
 		spoil(c)
 		r := c.verify(t, 1)
-		if r.Complete || r.HasFaults() || !strings.Contains(strings.Join(r.Unchecked, "\n"), reason) {
+		if r.Complete || r.HasFaults() || !regexp.MustCompile(reason).MatchString(strings.Join(r.Unchecked, "\n")) {
 			t.Errorf("%s: got %+v", reason, r)
 		}
 	}
