@@ -66,7 +66,7 @@ func TestAFlushGoesRoundABrokenLinkAndBlocksNothing(t *testing.T) {
 func TestAWriteFromBeforeAFlushIsRefusedHoweverLateItArrives(t *testing.T) {
 	play(t, usualSettings, 2, func(s *script, nodes []*simNode) {
 		n, key := nodes[0], s.keys[1]
-		late := record{entry: entry{key: key.name, position: key.position, version: n.clock.Next(n.now(), 0)}, value: []byte("0")}
+		late := record{entry: entry{key: key.name, position: key.position, version: n.clock.Next(n.now(), 0)}, value: make([]byte, simValueBytes)}
 		s.oracle.flush(n, flushed)
 		for range 2 * tombstoneSeconds {
 			s.run(time.Second)
