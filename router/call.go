@@ -7,6 +7,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/flow"
 )
 
 // These bound what a worker keeps for reuse.
@@ -26,13 +27,9 @@ type worker struct {
 	idleGathers []*gather
 	idleMerges  []*merge
 
-	shadows shadowLoad
-	bulk    bulkTurns
-	// firstWindow is the window of a client that has had no reply yet. It follows all replies, as a
-	// client's own follows those to that client.
-	firstWindow  int
-	untriedCalls int    // the sum over its clients
-	keySpace     []byte // holds a modified key until its call has copied it
+	shadows  shadowLoad
+	flow     flow.Loop
+	keySpace []byte // holds a modified key until its call has copied it
 }
 
 // A call is one request on its way through the routes. Routes do not block: one
@@ -56,11 +53,11 @@ type call struct {
 	firstRequestSpace [40]byte
 
 	// These belong to the client, on a call that it started.
-	keyHash      uint64
-	progress     progress
-	refetchBytes int // the size of the value that was dropped, under toRefetch
-	hasBulkTurn  bool
-	merged       bool // the call has had to queue in a merge
+	keyHash  uint64
+	progress progress
+	ticket   flow.Ticket
+	dropped  droppedReply // zero unless the call has been toRefetch
+	merged   bool         // the call has had to queue in a merge
 	waiting
 	// Only some calls are timed. standsFor is how many requests this call's latency is
 	// counted for, and is zero if it is not timed.
@@ -102,6 +99,7 @@ func (c *call) forgetLastUse() {
 	c.fromOwner = false
 	c.givesUpAt = time.Time{}
 	c.merged = false
+	c.dropped = droppedReply{}
 	c.waiting = waiting{}
 	c.standsFor = 0
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/fifo"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/flow"
 )
 
 type progress uint8
@@ -24,15 +25,12 @@ type client struct {
 	worker   *worker
 	conn     *netloop.Conn
 	calls    fifo.Queue[*call]
+	window   flow.Window
 	writer   hotset.Writer
 	keyWaits map[string]*keyWait
-	mustLoad bool // the client has won a promise since calls was last empty
+	mustLoad bool // the client has won a promise and has yet to get all its replies
 
-	untimed                   int // requests that no timed call stands for yet
-	window                    int // zero until the first reply
-	lastValueBytes            int
-	untriedCalls              int // calls that were started before the first reply
-	requestBytes, replyBytes  int
+	untimed                   int  // requests that no timed call stands for yet
 	gets, changes, increments int  // how many of each are in calls
 	flushing                  bool // calls holds a flush, and nothing else
 	midGet                    bool // a text get has been answered in part
@@ -63,15 +61,14 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 		cl.calls.Push(c)
 		cl.conn.Keep(callBytes)
 		cl.tally(r, 1)
-		cl.countUntried()
-		cl.startInTurn(c)
+		c.ticket = cl.window.Start(loadOf(r))
+		cl.start(c)
 	}
 	return taken
 }
 
 // tally counts a request into the calls under way if n is 1, and out of them if n is -1.
 func (cl *client) tally(r *protocol.Request, n int) {
-	cl.requestBytes += n * len(r.Value)
 	cl.flushing = n > 0 && r.Op == protocol.OpFlush
 	if r.Op == protocol.OpGet {
 		cl.gets += n
@@ -91,7 +88,7 @@ func (cl *client) mustWait(r *protocol.Request, keyHash uint64, t *table) bool {
 	if cl.calls.Len() == 0 {
 		return false
 	}
-	if cl.isAtLimit() || cl.flushing || r.Op == protocol.OpFlush {
+	if cl.isAtLimit(r) || cl.flushing || r.Op == protocol.OpFlush {
 		return true
 	}
 	oldest := cl.calls.At(0)
@@ -155,17 +152,14 @@ func (cl *client) get(c *call) {
 }
 
 func (cl *client) resume(c *call, _ frame) {
-	if c.hasBulkTurn {
-		c.hasBulkTurn = false
-		defer cl.worker.bulk.end() // The reply's value is borrowed, so it is dealt with first.
-	}
+	size := len(c.Reply.Value)
+	cl.window.Replied(&c.ticket, size)
 	cl.noteWrite(c)
 	if cl.closed {
 		c.release()
 		return
 	}
-	size := len(c.Reply.Value)
-	cl.adjustWindow(size)
+	c.dropped.restore(&c.Reply)
 	isNext := c == cl.calls.At(0)
 	if isNext && !cl.conn.Backlogged() && cl.conn.RoomFor(size) == netloop.Granted {
 		cl.deliver()
@@ -214,14 +208,13 @@ func (cl *client) Settle() (owing bool) {
 	for cl.calls.Len() > 0 && cl.calls.At(0).progress != underWay && !cl.conn.Backlogged() {
 		c := cl.calls.At(0)
 		if c.progress == answered {
-			cl.countReply(-len(c.Reply.Value))
 			cl.deliver()
 		} else if waits := cl.refetch(c); waits {
 			break
 		}
 	}
 	cl.settling = false
-	if cl.calls.Len() == 0 {
+	if cl.calls.Len() == 0 && !cl.midGet {
 		cl.mustLoad = false
 	}
 	return cl.calls.Len() > 0
@@ -231,7 +224,8 @@ func (cl *client) Settle() (owing bool) {
 func (cl *client) deliver() {
 	c := cl.calls.Pop()
 	r, reply := &c.Request, &c.Reply
-	cl.conn.Keep(-callBytes)
+	cl.conn.Keep(-callBytes - c.ticket.HeldBytes())
+	cl.window.End(&c.ticket)
 	cl.tally(r, -1)
 	inLine := r.Op == protocol.OpGet && r.Dialect == protocol.Text
 	if r.Err != "" {
@@ -265,7 +259,6 @@ func (cl *client) deliver() {
 // Close implements frontend.Executor. Calls that are under way run to their end.
 func (cl *client) Close() {
 	cl.closed = true
-	cl.forgetUntried()
 	cl.endKeyWaits()
 	for cl.calls.Len() > 0 {
 		c := cl.calls.Pop()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/flow"
 )
 
 // A merge is the increments of one key on one worker. One command is under way at a
@@ -89,7 +90,7 @@ func (m *merge) resume(command *call, _ frame) {
 	}
 	w := m.worker
 	delete(w.merges, m.keyHash)
-	if len(w.idleMerges) < maxIdleMerges && cap(m.calls) <= maxWindow {
+	if len(w.idleMerges) < maxIdleMerges && cap(m.calls) <= flow.MaxCalls {
 		w.idleMerges = append(w.idleMerges, m)
 	}
 }

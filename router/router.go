@@ -155,7 +155,7 @@ func Start(options Options) (*Router, error) {
 	}
 	r.backends.Dialer.KeepAlive = options.Mcrouter.KeepAlive
 	for _, w := range r.port.Workers() {
-		r.workers = append(r.workers, &worker{Worker: w, router: r, firstWindow: maxFirstWindow, merges: map[uint64]*merge{}})
+		r.workers = append(r.workers, &worker{Worker: w, router: r, merges: map[uint64]*merge{}})
 		r.backends.Loops = append(r.backends.Loops, w.Loop)
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
@@ -193,7 +193,8 @@ func (r *Router) Shutdown(ctx context.Context) error {
 type service struct{ *Router }
 
 func (s service) Open(session *frontend.Session) frontend.Executor {
-	return &client{worker: s.workers[session.Worker.Index], conn: session.Conn}
+	w := s.workers[session.Worker.Index]
+	return &client{worker: w, conn: session.Conn, window: w.flow.NewWindow()}
 }
 
 // Ready is true of a router whose routes need no server, or that has one which answers.

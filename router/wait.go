@@ -7,6 +7,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/router/internal/flow"
 )
 
 const (
@@ -15,7 +16,7 @@ const (
 	// when a key changes, such as stock memcached.
 	stockRecheck = 200 * time.Millisecond
 	// maxKeyWaits bounds one client's waits and promises together.
-	maxKeyWaits = 4 * maxWindow
+	maxKeyWaits = 4 * flow.MaxCalls
 )
 
 // waiting is the state of a get that may wait for its key to be filled. The get never waits
@@ -69,6 +70,7 @@ func (f *fillCheck) resume(c *call, _ frame) {
 	switch {
 	case c.isUnfilled() && c.patience > 0 && !cl.closed && !cl.conn.HungUp():
 		c.Reply.Value = nil
+		cl.standAside(c)
 		cl.park(c)
 	case c.deadline.IsZero():
 		c.Finish()

@@ -1,120 +1,70 @@
 package router
 
 import (
-	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/flow"
 )
 
-// This file bounds what the router holds for one client.
+// This file acts on what the flow controller decides for a client.
 
-// A client's window is how many of its requests may be under way. It grows while
-// replies are small and shrinks when they are large, so that one client's values
-// neither fill the router nor hog the links that it shares with others.
-const (
-	maxFirstWindow = 64
-	maxWindow      = 1024
-	// maxUntriedCalls bounds the requests of all a worker's clients that have had no reply yet,
-	// beyond one each. A crowd of new clients could otherwise ask for gigabytes before the
-	// size of its values is known.
-	maxUntriedCalls = 256
-	// tightWindow is the most while memory is tight.
-	tightWindow = 8
-	// maxHeldBytes bounds a client's values in each direction, beyond one of any size.
-	maxHeldBytes = 1 << 20
-	// callBytes is about what a call takes, without its values.
-	callBytes = 512
-)
+// callBytes is about what a call takes, without its values.
+const callBytes = 512
 
-func (cl *client) isAtLimit() bool {
-	window := cl.window
-	if window == 0 {
-		if cl.worker.untriedCalls >= maxUntriedCalls {
-			return true
-		}
-		window = cl.worker.firstWindow
-	}
-	if cl.conn.OutputIsTight() {
-		window = min(window, tightWindow)
-	}
-	return cl.calls.Len() >= window || cl.requestBytes > heldLimit(cl.conn.InputIsTight())
+func loadOf(r *protocol.Request) flow.Load {
+	return flow.Load{SentBytes: len(r.Value), IsRead: r.Op == protocol.OpGet}
 }
 
-// countUntried follows the start of a call.
-func (cl *client) countUntried() {
-	if cl.window == 0 {
-		cl.untriedCalls++
-		cl.worker.untriedCalls++
-	}
-}
-
-// forgetUntried follows a reply, or the client's end.
-func (cl *client) forgetUntried() {
-	cl.worker.untriedCalls -= cl.untriedCalls
-	cl.untriedCalls = 0
-}
-
-func heldLimit(tight bool) int {
-	if tight {
-		return netloop.SmallBytes
-	}
-	return maxHeldBytes
-}
-
-// adjustWindow follows a reply with a value of size bytes.
-func (cl *client) adjustWindow(size int) {
-	w, most := cl.worker, maxWindow
-	if size > maxIdleCallBytes {
-		most = min(max(4*heldLimit(cl.conn.OutputIsTight())/size, 1), maxWindow)
-	}
-	if cl.window == 0 {
-		cl.window = w.firstWindow
-		cl.forgetUntried()
-	}
-	cl.window = min(cl.window+1, most)
-	cl.lastValueBytes = size
-	w.firstWindow = min(w.firstWindow+1, most, maxFirstWindow)
+func (cl *client) isAtLimit(r *protocol.Request) bool {
+	isTight := cl.conn.OutputIsTight() || len(r.Value) > 0 && cl.conn.InputIsTight()
+	return !cl.window.Admits(loadOf(r), isTight)
 }
 
 // hold keeps the reply to a call that cannot be delivered yet. If there is no room for its value,
-// that is dropped, and asked for again later. A link cannot wait for a slow client, so that is
-// the only way to bound what is held.
+// that is dropped, and asked for again later.
 func (cl *client) hold(c *call, isNext bool) {
-	cl.requestBytes -= len(c.Request.Value)
 	c.dropRequestValue()
-	size, tight := len(c.Reply.Value), cl.conn.OutputIsTight()
-	fits := cl.replyBytes+size <= heldLimit(tight) || isNext && !tight
-	switch {
-	case fits || size == 0 || c.Request.Op != protocol.OpGet:
-	case !c.Reply.Won:
+	size := len(c.Reply.Value)
+	if !cl.window.Hold(&c.ticket, size, isNext, cl.conn.OutputIsTight()) {
 		c.progress = toRefetch
-		c.refetchBytes = size
+		c.dropped = droppedReply{valueBytes: size, won: c.Reply.Won}
 		c.Reply = protocol.Reply{}
 		return
-	case tight && size > netloop.SmallBytes:
-		// A get that won a lease cannot be asked again, since it would not win a second time.
-		c.Reply = frontend.NoRoomReply(&c.Request)
 	}
 	c.progress = answered
 	c.keepValue()
-	cl.countReply(len(c.Reply.Value))
+	cl.conn.Keep(size)
 }
 
-func (cl *client) countReply(size int) {
-	cl.replyBytes += size
-	cl.conn.Keep(size)
+// A droppedReply is what is remembered of a reply whose value is to be fetched again.
+type droppedReply struct {
+	valueBytes int
+	won        bool
+}
+
+// restore gives a get the lease that its first reply had won. To the second, the server says
+// only that somebody has it.
+func (d droppedReply) restore(reply *protocol.Reply) {
+	if d.won && reply.Promised {
+		reply.Won = true
+		reply.Promised = false
+	}
 }
 
 // refetch asks again for the value of the oldest call, unless it has to wait for room.
 func (cl *client) refetch(c *call) (waits bool) {
-	switch cl.conn.RoomFor(c.refetchBytes) {
-	case netloop.Granted:
-		cl.start(c)
-	case netloop.Refused:
-		c.Reply = frontend.NoRoomReply(&c.Request)
-		c.progress = answered
-	default:
+	if cl.conn.RoomFor(c.dropped.valueBytes) != netloop.Granted {
 		return true
 	}
+	cl.start(c)
 	return false
+}
+
+// standAside has a get that is being parked give up all that it holds, since it may wait for long.
+func (cl *client) standAside(c *call) {
+	cl.window.Replied(&c.ticket, 0)
+	if c == cl.calls.At(0) {
+		cl.conn.DoneWithRoom()
+	}
+	cl.conn.Wake() // Its client's next requests may now be admitted.
 }

@@ -151,9 +151,6 @@ func (e *executor) executeKeyed(out *[]byte, r *protocol.Request, hash shard.Has
 	switch {
 	case room == netloop.Awaited:
 		return false
-	case room == netloop.Refused:
-		w.reply = frontend.NoRoomReply(r)
-		*out = protocol.AppendReply(*out, r, &w.reply)
 	case w.inDoubt && needsItem(r):
 		w.reply.Err = e.doubtError()
 		*out = protocol.AppendReply(*out, r, &w.reply)

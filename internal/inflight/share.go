@@ -2,17 +2,15 @@ package inflight
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
-
-	"github.com/heatsink-cache/heatsink/internal/fifo"
 )
 
 // MediumBytes is the size up to which a transfer may use the last quarter of a share, and
-// may go ahead of those that wait. So a few clients with huge values cannot hold up all others.
+// may go ahead of larger ones. So a few clients with huge values cannot hold up all others.
 const MediumBytes = 128 << 10
 
-// A Share is a part of a Budget. What may be added to it depends on how much is held:
+// A Share is a part of a Budget. Its limit is its reserve, and what the other shares have left of
+// the common pool. What may be added to it depends on how much is held:
 //
 //	0                    1/2              3/4             limit
 //	| anything           | what has asked | what is medium | nothing
@@ -20,36 +18,49 @@ const MediumBytes = 128 << 10
 // A transfer is admitted by what is held before it, so one of any size gets its turn, and
 // the limit can be passed by that one.
 type Share struct {
-	limit   int64
-	held    atomic.Int64
-	waiting atomic.Int32 // the tickets in queue that are not cancelled; changes under mu
-	waits   atomic.Uint64
+	budget       *Budget
+	held         atomic.Int64
+	waitingBytes atomic.Int64 // the sum over the tickets in the queues
+	waits        atomic.Uint64
+	isOverdrawn  atomic.Bool
 
-	mu    sync.Mutex
-	queue fifo.Queue[*Ticket]
-}
-
-// A Ticket is a transfer's place in the queue for a Share.
-type Ticket struct {
-	bytes   int
-	granted func() // nil once the ticket has been granted or cancelled
+	medium, large queue
 }
 
 // Add counts bytes that are now held, or if they are negative, that have been let go.
 func (s *Share) Add(bytes int) {
 	s.held.Add(int64(bytes))
-	if bytes < 0 && s.HasWaiters() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.grantLocked()
+	if bytes < 0 {
+		s.budget.grant()
 	}
 }
 
+// drawnBytes returns how much the share has taken from the common pool.
+func (s *Share) drawnBytes() int64 { return max(s.held.Load()-s.budget.reserveBytes.Load(), 0) }
+
+func (s *Share) limit() int64 {
+	b := s.budget
+	common := b.commonBytes.Load() + b.loanBytes.Load()
+	for _, other := range b.shares() {
+		if other != s {
+			common -= other.drawnBytes()
+		}
+	}
+	return b.reserveBytes.Load() + max(common, 0)
+}
+
 // IsTight reports whether holders should keep to small steps, and take on nothing without asking.
-func (s *Share) IsTight() bool { return s.held.Load() >= s.limit/2 || s.HasWaiters() }
+func (s *Share) IsTight() bool {
+	if s.HasWaiters() {
+		return true
+	}
+	// Every turn of every connection asks this, and the reserve usually settles it.
+	held := s.held.Load()
+	return held >= s.budget.reserveBytes.Load()/2 && held >= s.limit()/2
+}
 
 // HasWaiters reports whether some transfer is waiting for room.
-func (s *Share) HasWaiters() bool { return s.waiting.Load() > 0 }
+func (s *Share) HasWaiters() bool { return s.waitingBytes.Load() > 0 }
 
 // Admits reports whether a transfer may start at once. The caller then adds what it holds.
 func (s *Share) Admits(bytes int) bool {
@@ -57,53 +68,82 @@ func (s *Share) Admits(bytes int) bool {
 }
 
 func (s *Share) hasRoomFor(bytes int) bool {
-	if bytes <= MediumBytes {
-		return s.held.Load() < s.limit
+	limit := s.limit()
+	if bytes > MediumBytes {
+		limit -= limit / 4
 	}
-	return s.held.Load() < s.limit-s.limit/4
+	return s.held.Load() < limit
 }
 
 // Queue waits for a transfer's turn. The bytes are then added, and granted is called. That
-// may be on any goroutine, or before Queue returns, and granted must not use the Share.
+// may be on any goroutine, or before Queue returns, and granted must not use the Budget.
 func (s *Share) Queue(bytes int, granted func()) *Ticket {
 	t := &Ticket{bytes: bytes, granted: granted}
 	s.waits.Add(1)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.queue.Push(t)
-	s.waiting.Add(1)
+	s.budget.mu.Lock()
+	defer s.budget.mu.Unlock()
+	s.queueFor(t).add(t)
+	s.waitingBytes.Add(int64(bytes))
+	s.budget.waiting.Add(1)
 	s.grantLocked()
 	return t
 }
 
 // Cancel leaves the queue. It reports false if the ticket has already been granted.
 func (s *Share) Cancel(t *Ticket) (cancelled bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if t.granted == nil {
+	s.budget.mu.Lock()
+	defer s.budget.mu.Unlock()
+	if !t.isWaiting() {
 		return false
 	}
-	t.granted = nil
-	s.waiting.Add(-1)
-	s.grantLocked()
+	s.removeLocked(t)
 	return true
 }
 
+// Overdraw grants a ticket although there is no room, and reports whether it did. Only one holder
+// may be overdrawn at a time, until it calls EndOverdraft.
+//
+// Some waiters hold memory that they can give back only by finishing, such as half of a long
+// line. If they hold all of the share between them, this is how one gets to finish.
+func (s *Share) Overdraw(t *Ticket) bool {
+	s.budget.mu.Lock()
+	defer s.budget.mu.Unlock()
+	if !t.isWaiting() || s.isOverdrawn.Swap(true) {
+		return false
+	}
+	s.giveTurnLocked(t)
+	return true
+}
+
+// EndOverdraft follows Overdraw, once that holder has let go of everything.
+func (s *Share) EndOverdraft() { s.isOverdrawn.Store(false) }
+
+func (s *Share) queueFor(t *Ticket) *queue {
+	if t.bytes <= MediumBytes {
+		return &s.medium
+	}
+	return &s.large
+}
+
 func (s *Share) grantLocked() {
-	for s.queue.Len() > 0 {
-		t := s.queue.At(0)
-		granted := t.granted
-		if granted != nil && !s.hasRoomFor(t.bytes) {
-			return
-		}
-		s.queue.Pop()
-		if granted != nil {
-			t.granted = nil
-			s.held.Add(int64(t.bytes))
-			s.waiting.Add(-1)
-			granted()
+	for _, q := range [...]*queue{&s.medium, &s.large} {
+		for !q.isEmpty() && s.hasRoomFor(q.next().bytes) {
+			s.giveTurnLocked(q.next())
+			q.changeEnds()
 		}
 	}
+}
+
+func (s *Share) giveTurnLocked(t *Ticket) {
+	s.held.Add(int64(t.bytes))
+	s.removeLocked(t)
+	t.granted()
+}
+
+func (s *Share) removeLocked(t *Ticket) {
+	s.queueFor(t).remove(t)
+	s.waitingBytes.Add(-int64(t.bytes))
+	s.budget.waiting.Add(-1)
 }
 
 // Take blocks until a transfer's turn has come, and adds its bytes. After an error it has added nothing.

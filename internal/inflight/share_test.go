@@ -6,8 +6,6 @@ import (
 	"slices"
 	"sync"
 	"testing"
-
-	"pgregory.net/rapid"
 )
 
 const megabyte = 1 << 20
@@ -37,66 +35,47 @@ func TestATransferLargerThanTheShareGetsItsTurn(t *testing.T) {
 
 func TestTakeAddsNothingIfItIsCancelled(t *testing.T) {
 	s := newShare()
-	s.Add(4 * megabyte)
+	s.Add(16 * megabyte)
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	if err := s.Take(ctx, megabyte); !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)
 	}
-	s.Add(-4 * megabyte)
+	s.Add(-16 * megabyte)
 	if s.IsTight() || s.held.Load() != 0 {
-		t.Errorf("%d bytes are held, with %d waiting", s.held.Load(), s.waiting.Load())
+		t.Errorf("%d bytes are held, with %d waiting", s.held.Load(), s.waitingBytes.Load())
 	}
 }
 
-func TestWaitersAreGrantedInOrderAndWithinTheLimit(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		const largest = 2 * megabyte
-		s := newShare()
-		var waiting []*Ticket
-		var held []int
-		granted := 0
-		step := func(action func(*rapid.T)) func(*rapid.T) {
-			return func(t *rapid.T) {
-				action(t)
-				for ; granted > 0; granted-- {
-					if waiting[0].granted != nil {
-						t.Fatal("a ticket was granted ahead of an earlier one")
-					}
-					held = append(held, waiting[0].bytes)
-					waiting = waiting[1:]
-				}
-			}
-		}
-		t.Repeat(map[string]func(*rapid.T){
-			"queue": step(func(t *rapid.T) {
-				waiting = append(waiting, s.Queue(rapid.IntRange(1, largest).Draw(t, "bytes"), func() { granted++ }))
-			}),
-			"release": step(func(*rapid.T) {
-				if len(held) > 0 {
-					s.Add(-held[0])
-					held = held[1:]
-				}
-			}),
-			"cancel": step(func(t *rapid.T) {
-				if i := rapid.IntRange(0, 5).Draw(t, "place"); i < len(waiting) && s.Cancel(waiting[i]) {
-					waiting = slices.Delete(waiting, i, i+1)
-				}
-			}),
-			"": func(t *rapid.T) {
-				var sum int64
-				for _, bytes := range held {
-					sum += int64(bytes)
-				}
-				if sum != s.held.Load() || sum >= s.limit+largest || int(s.waiting.Load()) != len(waiting) {
-					t.Fatalf("the share has %d bytes and %d waiting, and should have %d and %d", s.held.Load(), s.waiting.Load(), sum, len(waiting))
-				}
-				if len(waiting) > 0 && s.hasRoomFor(waiting[0].bytes) {
-					t.Fatal("the first in line waits though there is room")
-				}
-			},
-		})
-	})
+func TestTurnsGoToTheOldestAndTheNewestWaiterAlternately(t *testing.T) {
+	s := newShare()
+	s.Add(16 * megabyte)
+	var order []int
+	for i := range 5 {
+		s.Queue(16*megabyte, func() { order = append(order, i) })
+	}
+	for range 5 {
+		s.Add(-16 * megabyte)
+	}
+	if want := []int{0, 4, 1, 3, 2}; !slices.Equal(order, want) {
+		t.Errorf("the turns went to %v, want %v", order, want)
+	}
+}
+
+func TestOneWaiterAtATimeMayOverdraw(t *testing.T) {
+	s := newShare()
+	s.Add(16 * megabyte)
+	granted := 0
+	first := s.Queue(megabyte, func() { granted++ })
+	second := s.Queue(megabyte, func() { granted++ })
+	if !s.Overdraw(first) || s.Overdraw(second) || granted != 1 {
+		t.Fatalf("%d of two waiters have overdrawn", granted)
+	}
+	s.Add(-megabyte)
+	s.EndOverdraft()
+	if s.Overdraw(first) || !s.Overdraw(second) || granted != 2 {
+		t.Errorf("the overdraft did not pass to the one that still waits")
+	}
 }
 
 func TestNoWaiterIsForgottenWhenManyGoroutinesTakeAndRelease(t *testing.T) {
@@ -114,6 +93,6 @@ func TestNoWaiterIsForgottenWhenManyGoroutinesTakeAndRelease(t *testing.T) {
 	}
 	all.Wait()
 	if s.held.Load() != 0 || s.HasWaiters() {
-		t.Errorf("%d bytes are held, with %d waiting", s.held.Load(), s.waiting.Load())
+		t.Errorf("%d bytes are held, with %d waiting", s.held.Load(), s.waitingBytes.Load())
 	}
 }

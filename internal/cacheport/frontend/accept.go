@@ -161,12 +161,8 @@ func (f *Frontend) dropIdleClients() {
 		case <-ticker.C:
 		}
 		f.eachSession(func(s *Session) {
-			if s.stream != nil {
-				return
-			}
-			// A client that waits for our replies is not idle, unless it has stopped reading them.
-			owing := s.executor.Settle()
-			if owing && !s.Conn.Backlogged() {
+			if s.isOccupied() {
+				s.idleSeconds = 0
 				return
 			}
 			s.idleSeconds++
@@ -176,4 +172,17 @@ func (f *Frontend) dropIdleClients() {
 			}
 		})
 	}
+}
+
+// isOccupied reports whether a client waits for us, or has moved a part of a large transfer
+// since it was last asked about.
+func (s *Session) isOccupied() bool {
+	if s.stream != nil || s.Conn.AwaitsRoom() {
+		return true
+	}
+	// A client that waits for our replies is not idle, unless it has stopped reading them.
+	if owing := s.executor.Settle(); owing && !s.Conn.Backlogged() {
+		return true
+	}
+	return s.Conn.HasMoved()
 }

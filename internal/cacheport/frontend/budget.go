@@ -1,29 +1,25 @@
 package frontend
 
 import (
+	"cmp"
+
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
-	"github.com/heatsink-cache/heatsink/protocol"
 )
 
 // MinInFlightBytes is the smallest budget. With less, one client's backlog of replies would make memory tight.
 const MinInFlightBytes = 4 << 20
 
-// errNoRoomForValue is memcached's answer in the same plight.
-const errNoRoomForValue protocol.Error = "SERVER_ERROR out of memory writing get response"
-
-// NoRoomReply answers a get whose value there was no memory to send. An error would cut short
-// the reply to a line of several keys, so all but the last of those miss instead.
-func NoRoomReply(r *protocol.Request) protocol.Reply {
-	if r.Op == protocol.OpGet && r.Dialect == protocol.Text && !r.Has(protocol.LastKey) {
-		return protocol.Reply{Status: protocol.NotFound}
-	}
-	return protocol.Reply{Err: errNoRoomForValue}
+// idleBytesPerLoop lets the loops together keep a quarter of the budget again, for reuse. More
+// than the most would only keep buffers resident that a few huge values once needed.
+func (f *Frontend) idleBytesPerLoop() int {
+	const least, most = 1 << 20, 16 << 20
+	return min(max(int(f.budgetBytes()/4)/f.config.Threads, least), most)
 }
 
-// idleBytesPerLoop lets the loops together keep a quarter of the budget again, for reuse.
-func (f *Frontend) idleBytesPerLoop() int {
-	const least = 1 << 20
-	return max(int(f.config.InFlightBytes/4)/f.config.Threads, least)
+// budgetBytes returns the size that the Config asks for, or else one that suits the limit on values.
+func (f *Frontend) budgetBytes() int64 {
+	return cmp.Or(f.config.InFlightBytes, inflight.BytesFor(f.MaxValueBytes()))
 }
 
 // patrol has the loops deal with the clients that wait for memory, or sit on it.

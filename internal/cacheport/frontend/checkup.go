@@ -42,7 +42,7 @@ func (f *Frontend) checkup() *history.Checkup {
 		history.Hits:        float64(commands[stats.GetHits]),
 		history.Errors:      float64(commands[stats.Errors] + commands[stats.FailedReads]),
 		history.Rejections:  float64(now.rejected),
-		history.Shortages:   float64(now.loops.Refusals + now.loops.StallsEnded),
+		history.Shortages:   float64(now.loops.Refusals + now.loops.StallsEnded + now.loops.LongWaits),
 		history.Connections: float64(f.open.Load()),
 	}
 	c.Reading.SetLatency(&latency)

@@ -11,7 +11,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
-	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
@@ -34,7 +33,7 @@ type Config struct {
 	MaxValueBytes int       // 1 MiB
 	Framing       protocol.Framing
 	IdleTimeout   time.Duration // none
-	InFlightBytes int64         // 64 MiB
+	InFlightBytes int64         // it follows the limit on values
 
 	// SpareProcessor raises GOMAXPROCS above the number of event loops and readers of flash in the process.
 	SpareProcessor bool
@@ -86,7 +85,6 @@ func (c Config) withDefaults() Config {
 	c.MaxConns = cmp.Or(c.MaxConns, DefaultMaxConns)
 	c.Threads = cmp.Or(c.Threads, DefaultThreads())
 	c.MaxValueBytes = cmp.Or(c.MaxValueBytes, DefaultMaxValueBytes)
-	c.InFlightBytes = cmp.Or(c.InFlightBytes, inflight.DefaultBytes)
 	c.Log = cmp.Or(c.Log, zap.NewNop())
 	c.Verbosity = cmp.Or(c.Verbosity, new(logging.Verbosity))
 	return c

@@ -111,13 +111,13 @@ func Listen(config Config) (*Frontend, error) {
 		return nil, err
 	}
 	f := &Frontend{Detector: hotkey.NewDetector(), config: config.withDefaults(), started: time.Now()}
-	if f.config.InFlightBytes < MinInFlightBytes {
+	f.maxValueBytes.Store(int64(f.config.MaxValueBytes))
+	if f.budgetBytes() < MinInFlightBytes {
 		return nil, fmt.Errorf("Port.InFlightBytes must be at least %d", MinInFlightBytes)
 	}
-	f.Budget = inflight.New(f.config.InFlightBytes)
+	f.Budget = inflight.New(f.budgetBytes())
 	f.KeepProcessors(f.config.Threads)
 	f.countsAtReset.Store(&counts{})
-	f.maxValueBytes.Store(int64(f.config.MaxValueBytes))
 	f.directory.Store(&directory{version: nextVersion(0)})
 	f.accepting, f.stopAccepting = context.WithCancel(context.Background())
 	for _, address := range f.config.Listen {
@@ -146,7 +146,10 @@ func (f *Frontend) Config() Config { return f.config }
 func (f *Frontend) MaxValueBytes() int { return int(f.maxValueBytes.Load()) }
 
 // SetMaxValueBytes changes the limit on values, also for the clients that are connected.
-func (f *Frontend) SetMaxValueBytes(limit int) { f.maxValueBytes.Store(int64(limit)) }
+func (f *Frontend) SetMaxValueBytes(limit int) {
+	f.maxValueBytes.Store(int64(limit))
+	f.Budget.Resize(f.budgetBytes())
+}
 
 // Workers returns the event loops.
 func (f *Frontend) Workers() []*Worker { return f.workers }

@@ -23,8 +23,8 @@ const (
 	// Local is a client inside the process, whose requests hold room in the clients' share already.
 	// Only its input counts as a peer's: on a router, its replies wait for what servers are sent.
 	Local
-	// Server is at the end of a connection that this process opened. It is never refused
-	// room or closed for stalling, since its Handler has timeouts of its own.
+	// Server is at the end of a connection that this process opened. It never loses its
+	// room for stalling, since its Handler has timeouts of its own.
 	Server
 )
 
@@ -35,10 +35,10 @@ const (
 	notAsked Room = iota
 	// Granted means that the transfer may start.
 	Granted
-	// Awaited means that the Handler will be called again when there is another answer.
+	// Awaited means that the Handler will be called again when the room is granted.
 	Awaited
-	// Refused means that the transfer has waited for too long, or has stalled.
-	Refused
+	// refused means that the client stopped in the middle of a request, and has lost its room.
+	refused
 )
 
 // A gauge is a share of the budget, as one loop sees it.
@@ -70,6 +70,10 @@ type account struct {
 	roomBytes int
 	ticket    *inflight.Ticket // while the room is Awaited
 	askedAt   time.Time
+
+	pace inflight.Pace
+	// isOverdrawn means that the account is given whatever it asks for, until it holds nothing.
+	isOverdrawn bool
 }
 
 // ask requests room for a transfer, or repeats the answer.
@@ -81,7 +85,7 @@ func (a *account) ask(c *Conn, size int) Room {
 		return a.room
 	}
 	a.roomBytes = size
-	if a.gauge.Admits(size) {
+	if a.isOverdrawn || a.gauge.Admits(size) {
 		a.room = Granted
 		return Granted
 	}
@@ -117,7 +121,7 @@ func (a *account) end() {
 
 func (a *account) refuse() {
 	a.end()
-	a.room = Refused
+	a.room = refused
 }
 
 // settle tells the share what the account holds now.
@@ -131,6 +135,10 @@ func (a *account) settle(heldBytes int) {
 	if change := heldBytes - a.charged; change != 0 {
 		a.charged = heldBytes
 		a.gauge.Add(change)
+	}
+	if a.isOverdrawn && heldBytes == 0 && a.room != Awaited {
+		a.isOverdrawn = false
+		a.gauge.EndOverdraft()
 	}
 }
 
@@ -192,9 +200,12 @@ func (c *Conn) OutputIsTight() bool { return c.outAccount.gauge.tight }
 // AwaitsInputRoom reports whether the socket is left unread for lack of memory.
 func (c *Conn) AwaitsInputRoom() bool { return c.inAccount.room == Awaited }
 
+// AwaitsRoom reports whether a transfer in either direction is waiting for its turn.
+func (c *Conn) AwaitsRoom() bool { return c.AwaitsInputRoom() || c.outAccount.room == Awaited }
+
 // InputRefused reports that the rest of the request at the front of the input will not be
 // kept. The Handler must consume what there is of it, or end the connection.
-func (c *Conn) InputRefused() bool { return c.inAccount.room == Refused }
+func (c *Conn) InputRefused() bool { return c.inAccount.room == refused }
 
 // settle ends a turn. It gives back what buffers have to spare, and counts the rest.
 func (c *Conn) settle() {

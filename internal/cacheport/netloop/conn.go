@@ -46,6 +46,7 @@ type Conn struct {
 	keptBytes             int // by the Handler
 	movedBytes            int // since progressAt
 	progressAt            time.Time
+	movedWhenAsked        int64 // by HasMoved
 
 	want         Want
 	expected     int

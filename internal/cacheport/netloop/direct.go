@@ -49,6 +49,7 @@ func (c *Conn) sendNow(pieces [][]byte) int {
 	if errno != 0 {
 		return 0 // The flush that ends this turn meets the same error.
 	}
+	c.socket.sentBytes += int64(n)
 	c.noteWritten(n)
 	c.sentDirect += n
 	// The buffer stays with the connection, since the Handler may hold its address.
@@ -77,6 +78,7 @@ func (c *Conn) ReadUnread(pieces [][]byte) error {
 		if errno != 0 {
 			return os.NewSyscallError("read", errno)
 		}
+		c.socket.receivedBytes += int64(n)
 		c.noteRead(n)
 		c.unread -= n
 		if n < size {

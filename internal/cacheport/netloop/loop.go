@@ -48,6 +48,7 @@ type Loop struct {
 
 	bytesRead, bytesWritten atomic.Uint64
 	refusals, stallsEnded   atomic.Uint64
+	longWaits               atomic.Uint64
 
 	mu      sync.RWMutex // held for reading while the poller is being woken
 	stopped bool
@@ -186,8 +187,9 @@ func (l *Loop) Buffers() *Pool { return &l.inputs }
 // Counts are what has happened on loops.
 type Counts struct {
 	BytesRead, BytesWritten uint64
-	Refusals                uint64 // transfers that were refused room
-	StallsEnded             uint64 // connections that were closed for holding room
+	Refusals                uint64 // requests that were refused, because their clients stopped sending them
+	StallsEnded             uint64 // connections that were closed, because their clients stopped reading
+	LongWaits               uint64 // times that a patrol found a transfer that had waited long for room
 }
 
 // Add adds a loop's counts since its start.
@@ -196,6 +198,7 @@ func (c *Counts) Add(l *Loop) {
 	c.BytesWritten += l.bytesWritten.Load()
 	c.Refusals += l.refusals.Load()
 	c.StallsEnded += l.stallsEnded.Load()
+	c.LongWaits += l.longWaits.Load()
 }
 
 // Stop closes every connection and waits for the loop to end. It must not be

@@ -3,79 +3,86 @@ package netloop
 import (
 	"errors"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 )
 
-const (
-	// MaxRoomWait is how long a transfer waits for room before it is refused.
-	MaxRoomWait = 3 * time.Second
-	// A connection that holds memory is stalled until it has moved progressBytes. It may be so for
-	// briefStall while others wait for that memory, and for longStall while it is merely scarce.
-	progressBytes = 32 << 10
-	briefStall    = time.Second
-	longStall     = 30 * time.Second
-)
+// longWait is how long a transfer waits for room before it tries to overdraw its share.
+const longWait = 3 * time.Second
 
 var errStalled = errors.New("it stopped reading its replies while memory was scarce")
 
-// Patrol refuses the transfers that have waited too long for room, and takes room back from
-// connections that have stalled. Call it on the loop a few times a second, while the budget is tight.
+// Patrol takes room back from clients that have stopped, and helps along those that have waited
+// long. Call it on the loop a few times a second, while the budget is tight.
 func (l *Loop) Patrol() {
 	now := time.Now()
 	l.Each(func(c *Conn) {
-		if c.role != Server {
-			c.endLongWait(&c.inAccount, now)
-			c.endLongWait(&c.outAccount, now)
-			c.endStall(now)
+		if c.role == Server {
+			return
 		}
+		if c.hasStoppedReading(now) {
+			l.stallsEnded.Add(1)
+			c.Close(errStalled)
+			return
+		}
+		if c.hasStoppedSending(now) {
+			l.refusals.Add(1)
+			c.inAccount.refuse()
+			c.Poke()
+		}
+		l.helpAlong(&c.inAccount, now)
+		l.helpAlong(&c.outAccount, now)
 	})
 }
 
-func (c *Conn) endLongWait(a *account, now time.Time) {
-	if a.room == Awaited && now.Sub(a.askedAt) > MaxRoomWait {
-		c.refuse(a)
+// hasStoppedReading also judges a client that only waits for room, since it could not use it.
+func (c *Conn) hasStoppedReading(now time.Time) bool {
+	a := &c.outAccount
+	if a.charged == 0 && a.room != Awaited {
+		a.pace.Excuse()
+		return false
 	}
+	taken := c.socket.takenBytes()
+	if hasTakenAll := taken == c.socket.sentBytes && !c.hasUnsent(); hasTakenAll {
+		a.pace.Excuse()
+		return false
+	}
+	return a.gauge.HasStopped(a.pace.Still(taken, now), inflight.ReaderPatience(taken))
 }
 
-func (c *Conn) refuse(a *account) {
-	a.refuse()
-	c.loop.refusals.Add(1)
-	c.Poke()
+func (c *Conn) hasStoppedSending(now time.Time) bool {
+	a := &c.inAccount
+	if isMidRequest := c.want == WantInput && a.room == Granted; !isMidRequest {
+		a.pace.Excuse()
+		return false
+	}
+	return a.gauge.HasStopped(a.pace.Still(c.socket.arrivedBytes(), now), inflight.SenderPatience)
 }
 
-func (c *Conn) endStall(now time.Time) {
-	if !c.hasOverstayed(now) {
+func (l *Loop) helpAlong(a *account, now time.Time) {
+	if a.room != Awaited || now.Sub(a.askedAt) < longWait {
 		return
 	}
-	// The kernel reports a socket only once much has moved, so a slow peer can look like a stalled one.
-	c.socket.readable = true
-	c.socket.writable = true
-	c.serve()
-	switch {
-	case c.closed || !c.hasOverstayed(now):
-	case c.hasUnsent():
-		c.loop.stallsEnded.Add(1)
-		c.Close(errStalled)
-	case c.want == WantInput && c.inAccount.room == Granted:
-		c.refuse(&c.inAccount)
-		c.serve() // so that its room goes to a waiter before another connection is judged
+	l.longWaits.Add(1)
+	if a.gauge.Overdraw(a.ticket) {
+		a.isOverdrawn = true
 	}
 }
 
-func (c *Conn) hasOverstayed(now time.Time) bool {
-	stalled := now.Sub(c.progressAt)
-	return c.inAccount.isOverdue(stalled) || c.outAccount.isOverdue(stalled)
-}
-
-func (a *account) isOverdue(stalled time.Duration) bool {
-	switch {
-	case a.charged == 0:
+// HasMoved reports whether the peer is in the middle of a request or a reply, and has sent or
+// taken any bytes since the last call.
+func (c *Conn) HasMoved() bool {
+	if len(c.in.pending()) == 0 && !c.hasUnsent() {
 		return false
-	case a.gauge.HasWaiters():
-		return stalled > briefStall
-	default:
-		return stalled > longStall && a.gauge.IsTight()
 	}
+	before := c.movedWhenAsked
+	c.movedWhenAsked = c.socket.arrivedBytes() + c.socket.takenBytes()
+	return c.movedWhenAsked != before
 }
+
+// progressBytes is how much must move to show that the peer is at work on a large transfer.
+// The kernel takes small writes whether or not it is.
+const progressBytes = 32 << 10
 
 func (c *Conn) noteProgress() {
 	c.progressAt = time.Now()

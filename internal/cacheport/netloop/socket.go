@@ -15,7 +15,16 @@ type socket struct {
 	readable, writable bool
 	hungUp             bool // the peer has closed its side, or the socket has failed
 	lowWater           int  // bytes that must arrive before the poller is told, or 0 for any
+
+	receivedBytes, sentBytes int64 // by all system calls so far
 }
+
+// arrivedBytes returns how much the peer has sent, read or not.
+func (s *socket) arrivedBytes() int64 { return s.receivedBytes + int64(sysArrived(s.FD)) }
+
+// takenBytes returns how much the peer's kernel has taken. The poller tells of that only after
+// megabytes, which is too seldom to know a slow peer from one that has stopped.
+func (s *socket) takenBytes() int64 { return s.sentBytes - int64(sysUntaken(s.FD)) }
 
 func (s *socket) note(event netpoll.IOEvent, flags netpoll.IOFlags) {
 	failed := netpoll.IsErrorEvent(event, flags)
@@ -36,6 +45,7 @@ func (s *socket) read(p []byte) (int, error) {
 	case n == 0:
 		return 0, io.EOF
 	}
+	s.receivedBytes += int64(n)
 	// A short read has emptied the socket, which saves asking again. The end of
 	// input is the exception: its event may have come together with the data's.
 	s.readable = n == len(p) || s.hungUp
@@ -49,6 +59,7 @@ func (s *socket) write(p []byte) (sent int, err error) {
 		switch errno {
 		case 0:
 			sent += n
+			s.sentBytes += int64(n)
 		case unix.EAGAIN:
 			s.writable = false
 		default:

@@ -28,9 +28,14 @@ func setLowWater(fd, bytes int) {
 }
 
 // sysArrived returns how many bytes a read would get, or 0 if that is not known.
-func sysArrived(fd int) int {
+func sysArrived(fd int) int { return queuedBytes(fd, unix.SIOCINQ) }
+
+// sysUntaken returns how many bytes that were written the peer has yet to take, or 0 if that is not known.
+func sysUntaken(fd int) int { return queuedBytes(fd, unix.SIOCOUTQ) }
+
+func queuedBytes(fd int, queue uintptr) int {
 	var n int32
-	_, _, _ = unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCINQ, uintptr(unsafe.Pointer(&n)))
+	_, _, _ = unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), queue, uintptr(unsafe.Pointer(&n)))
 	return int(n)
 }
 

@@ -23,6 +23,7 @@ func withErrno(n int, err error) (int, unix.Errno) {
 func setLowWater(_, _ int) {}
 
 func sysArrived(int) int { return 0 }
+func sysUntaken(int) int { return 0 }
 
 func (v *vector) read(fd int) (int, unix.Errno) {
 	defer v.reset()

@@ -5,9 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -43,9 +43,6 @@ func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
 	if refused == nil {
 		reply, refused = s.carryOut(request)
 	}
-	if refused == nil {
-		refused = room.forReply(len(reply.Value))
-	}
 	switch {
 	case refused != nil:
 		refuse(w, refused.status, refused.cause)
@@ -53,11 +50,13 @@ func (s *Server) serveKey(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNoContent)
 	case strings.Contains(r.Header.Get("Accept"), rawType):
 		w.Header().Set("Content-Type", rawType)
-		_, _ = w.Write(reply.Value) // an error means that the client has gone
+		room.writeReply(reply.Value)
 	case !utf8.Valid(reply.Value):
 		refuse(w, http.StatusNotAcceptable, "the value is not UTF-8: ask for it with Accept: "+rawType)
 	default:
-		writeJSON(w, http.StatusOK, map[string]string{"value": string(reply.Value)})
+		body, _ := json.Marshal(map[string]string{"value": string(reply.Value)}) // Any text can be encoded.
+		w.Header().Set("Content-Type", "application/json")
+		room.writeReply(append(body, '\n'))
 	}
 }
 
@@ -121,10 +120,10 @@ func (s *Server) readItem(w http.ResponseWriter, r *http.Request, room *room, re
 	if bodyBytes < 0 {
 		bodyBytes = bodyLimit
 	}
-	if refused := room.forBody(r.Context(), int(bodyBytes)); refused != nil {
-		return refused
+	body, err := room.readBody(r.Context(), http.MaxBytesReader(w, r.Body, bodyLimit), int(bodyBytes))
+	if os.IsTimeout(err) {
+		return &refusal{http.StatusRequestTimeout, "the rest of the body did not come"}
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, bodyLimit))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return tooLarge
 	}

@@ -71,7 +71,7 @@ func (o *Overview) explain(r report, all []report) {
 		p.Text = r.by + isRefusingClients
 		p.Action = cureForCrowding
 	case history.ShortInFlight:
-		p.Text = r.by + " is refusing large values, or dropping clients that stall, for lack of memory for bytes in flight."
+		p.Text = r.by + " is keeping large values waiting, or dropping clients that have stalled, for lack of memory for bytes in flight."
 		p.Action = "Look for stalled clients with stats conns, or raise --in-flight-memory."
 	case history.Lagging:
 		p.Text = fmt.Sprintf("Replication lags by %s.", spellSeconds(r.Amount))

@@ -15,8 +15,7 @@ import (
 const (
 	largeBytes    = 1_000_000
 	noMemoryToSet = "SERVER_ERROR out of memory storing object"
-	noMemoryToGet = "SERVER_ERROR out of memory writing get response"
-	// leastBudget lets one large value at a time come from clients, and one go to them.
+	// leastBudget lets two large values at a time come from clients, or go to them.
 	leastBudget = "--in-flight-memory=4m"
 )
 
@@ -52,7 +51,7 @@ func awaitEmptyBudget(t *testing.T, c *testrig.Conn) {
 func TestHundredsOfStalledClientsCostBoundedMemory(t *testing.T) {
 	testrig.Long(t)
 	needLinux(t)
-	const crowd, maxResidentBytes = 600, 160e6
+	const crowd, withRoom, maxResidentBytes = 600, 20, 160e6
 	value := patterned(largeBytes)
 	stalls := map[string]func(*testing.T, *testrig.Conn){
 		"in a set": func(t *testing.T, c *testrig.Conn) { t.Helper(); startMostOfASet(t, c, "other", value) },
@@ -77,10 +76,13 @@ func TestHundredsOfStalledClientsCostBoundedMemory(t *testing.T) {
 					stall(t, client)
 					clients = append(clients, client)
 				}
-				testrig.WaitFor(t, "the crowd to be turned away", func() bool {
+				testrig.WaitFor(t, "most of the crowd to wait, and those with room to lose it", func() bool {
 					expectValue(c, "small", "here")
-					return c.Counter("in_flight_refusals") > crowd/2
+					return c.Counter("in_flight_waits") > crowd/2 && c.Counter("in_flight_refusals")+c.Counter("stalled_kicks") > withRoom
 				})
+				// A healthy client does not wait until all of the crowd have been found out.
+				set(c, "big", value)
+				expectValue(c, "big", value)
 				usage, err := server.Usage()
 				testrig.Must(t, err)
 				if usage.PeakResidentBytes > maxResidentBytes {
@@ -121,10 +123,10 @@ func TestARouterFetchesLittleForClientsThatDoNotRead(t *testing.T) {
 func TestAStalledSetGivesWayAndIsRefusedCleanly(t *testing.T) {
 	testrig.Long(t)
 	forEach(t, budgeted, func(t *testing.T, tg target) {
-		server := tg.start(t, leastBudget)
+		server := tg.start(t, leastBudget, "-I", "2m")
 		c, stalled, value := server.Dial(t), server.Dial(t), patterned(largeBytes)
 		set(c, "stalled", "old")
-		finish := startMostOfASet(t, stalled, "stalled", value)
+		finish := startMostOfASet(t, stalled, "stalled", value+value)
 		testrig.WaitFor(t, "the set to take the room", func() bool { return c.Counter("in_flight_bytes") >= largeBytes })
 
 		set(c, "next", value)
@@ -145,9 +147,9 @@ func TestAStalledSetKeepsItsRoomWhileNobodyWantsIt(t *testing.T) {
 		c, stalled, value := server.Dial(t), server.Dial(t), patterned(largeBytes)
 		finish := startMostOfASet(t, stalled, "slow", value)
 		start := c.Counter("uptime")
-		testrig.WaitFor(t, "longer than a brief stall", func() bool {
+		testrig.WaitFor(t, "longer than a sender may stop while others wait", func() bool {
 			set(c, "medium", value[:50_000])
-			return c.Counter("uptime") > start+2
+			return c.Counter("uptime") > start+3
 		})
 		finish()
 		stalled.Expect("STORED\r\n")
@@ -167,14 +169,7 @@ func TestAClientThatDoesNotReadGivesWay(t *testing.T) {
 			stalled.Send(strings.Repeat("get big\r\n", 50))
 		}
 		testrig.WaitFor(t, "a stalled client to be closed", func() bool { return c.Counter("stalled_kicks") > 0 })
-		testrig.WaitFor(t, "a large get to be served", func() bool {
-			first := c.Ask("get big\r\n")
-			if first == noMemoryToGet {
-				return false
-			}
-			c.Expect(value + "\r\nEND\r\n")
-			return true
-		})
+		expectValue(c, "big", value)
 	})
 }
 
