@@ -7,35 +7,54 @@ type Ticket struct {
 	bytes   int
 	granted func()
 	place   *list.Element // nil once the ticket has been granted or cancelled
+	asReady *list.Element // its place among the Ready, if it is
 }
 
 func (t *Ticket) isWaiting() bool { return t.place != nil }
 
-// A queue gives turns to its oldest and its newest ticket alternately.
+// Readiness says whether a client could use room at once.
+type Readiness bool
+
+const (
+	// Ready is a client that is not known to be behind with anything.
+	Ready Readiness = true
+	// Behind is a client that has yet to take what it was sent before.
+	Behind Readiness = false
+)
+
+// A queue gives turns alternately to its oldest ticket, and to its newest one that is Ready.
 //
-// A client that has stopped looks like any other until it has had room for a few seconds. In
-// the order of arrival, a healthy client would wait while each of a crowd of those was found
-// out. With the newest always first, the oldest could wait for ever.
+// A client that has stopped looks like any other until it has had a turn. In the order of
+// arrival, a healthy client would wait while each of a crowd of those was found out. With the
+// newest always first, the oldest could wait for ever.
 type queue struct {
-	tickets      list.List
+	all, ready   list.List
 	newestIsNext bool
 }
 
-func (q *queue) isEmpty() bool { return q.tickets.Len() == 0 }
+func (q *queue) isEmpty() bool { return q.all.Len() == 0 }
 
-func (q *queue) add(t *Ticket) { t.place = q.tickets.PushBack(t) }
+func (q *queue) add(t *Ticket, readiness Readiness) {
+	t.place = q.all.PushBack(t)
+	if readiness == Ready {
+		t.asReady = q.ready.PushBack(t)
+	}
+}
 
 func (q *queue) remove(t *Ticket) {
-	q.tickets.Remove(t.place)
+	q.all.Remove(t.place)
 	t.place = nil
+	if t.asReady != nil {
+		q.ready.Remove(t.asReady)
+	}
 }
 
 // next returns the ticket whose turn it is. The queue must not be empty.
 func (q *queue) next() *Ticket {
-	if q.newestIsNext {
-		return q.tickets.Back().Value.(*Ticket)
+	if q.newestIsNext && q.ready.Len() > 0 {
+		return q.ready.Back().Value.(*Ticket)
 	}
-	return q.tickets.Front().Value.(*Ticket)
+	return q.all.Front().Value.(*Ticket)
 }
 
 func (q *queue) changeEnds() { q.newestIsNext = !q.newestIsNext }

@@ -77,12 +77,12 @@ func (s *Share) hasRoomFor(bytes int) bool {
 
 // Queue waits for a transfer's turn. The bytes are then added, and granted is called. That
 // may be on any goroutine, or before Queue returns, and granted must not use the Budget.
-func (s *Share) Queue(bytes int, granted func()) *Ticket {
+func (s *Share) Queue(bytes int, readiness Readiness, granted func()) *Ticket {
 	t := &Ticket{bytes: bytes, granted: granted}
 	s.waits.Add(1)
 	s.budget.mu.Lock()
 	defer s.budget.mu.Unlock()
-	s.queueFor(t).add(t)
+	s.queueFor(t).add(t, readiness)
 	s.waitingBytes.Add(int64(bytes))
 	s.budget.waiting.Add(1)
 	s.grantLocked()
@@ -153,7 +153,7 @@ func (s *Share) Take(ctx context.Context, bytes int) error {
 		return nil
 	}
 	granted := make(chan struct{})
-	ticket := s.Queue(bytes, func() { close(granted) })
+	ticket := s.Queue(bytes, Ready, func() { close(granted) })
 	select {
 	case <-granted:
 	case <-ctx.Done():

@@ -17,7 +17,7 @@ func TestLargeTransfersLeaveRoomForMediumOnes(t *testing.T) {
 	for s.Admits(megabyte) {
 		s.Add(megabyte)
 	}
-	s.Queue(megabyte, func() { t.Error("a large transfer got the last quarter") })
+	s.Queue(megabyte, Ready, func() { t.Error("a large transfer got the last quarter") })
 	if !s.Admits(MediumBytes) {
 		t.Error("a medium transfer waits behind a large one")
 	}
@@ -47,17 +47,17 @@ func TestTakeAddsNothingIfItIsCancelled(t *testing.T) {
 	}
 }
 
-func TestTurnsGoToTheOldestAndTheNewestWaiterAlternately(t *testing.T) {
+func TestTurnsGoToTheOldestAndTheNewestReadyWaiterAlternately(t *testing.T) {
 	s := newShare()
 	s.Add(16 * megabyte)
 	var order []int
-	for i := range 5 {
-		s.Queue(16*megabyte, func() { order = append(order, i) })
+	for i, readiness := range []Readiness{Ready, Ready, Ready, Ready, Behind} {
+		s.Queue(16*megabyte, readiness, func() { order = append(order, i) })
 	}
 	for range 5 {
 		s.Add(-16 * megabyte)
 	}
-	if want := []int{0, 4, 1, 3, 2}; !slices.Equal(order, want) {
+	if want := []int{0, 3, 1, 2, 4}; !slices.Equal(order, want) {
 		t.Errorf("the turns went to %v, want %v", order, want)
 	}
 }
@@ -66,8 +66,8 @@ func TestOneWaiterAtATimeMayOverdraw(t *testing.T) {
 	s := newShare()
 	s.Add(16 * megabyte)
 	granted := 0
-	first := s.Queue(megabyte, func() { granted++ })
-	second := s.Queue(megabyte, func() { granted++ })
+	first := s.Queue(megabyte, Ready, func() { granted++ })
+	second := s.Queue(megabyte, Ready, func() { granted++ })
 	if !s.Overdraw(first) || s.Overdraw(second) || granted != 1 {
 		t.Fatalf("%d of two waiters have overdrawn", granted)
 	}

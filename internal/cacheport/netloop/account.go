@@ -93,7 +93,7 @@ func (a *account) ask(c *Conn, size int) Room {
 	a.askedAt = time.Now()
 	share := a.gauge.Share
 	var ticket *inflight.Ticket
-	ticket = share.Queue(size, func() {
+	ticket = share.Queue(size, c.readiness(), func() {
 		c.loop.Post(func() {
 			if a.ticket != ticket { // the connection gave up just too late
 				share.Add(-size)
@@ -108,6 +108,13 @@ func (a *account) ask(c *Conn, size int) Room {
 	})
 	a.ticket = ticket
 	return Awaited
+}
+
+func (c *Conn) readiness() inflight.Readiness {
+	if c.hasUnsent() || c.socket.takenBytes() < c.socket.sentBytes {
+		return inflight.Behind
+	}
+	return inflight.Ready
 }
 
 // end finishes with the room, whatever the answer was.

@@ -165,7 +165,7 @@ func TestSteadySlowReadersGetAllTheirValues(t *testing.T) {
 }
 
 // holdRoom has clients ask for a key many times and read nothing, and returns once they hold so many bytes.
-func holdRoom(t *testing.T, server *testrig.Server, clients int, key string, bytes uint64) {
+func holdRoom(t *testing.T, server *testrig.Server, clients int, key string, bytes int64) {
 	t.Helper()
 	for range clients {
 		hog := server.Dial(t)
