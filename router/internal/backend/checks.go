@@ -32,9 +32,8 @@ func (s *Server) IsAnswering() bool {
 	return s.health.hasAnswered.Load() && s.health.silence.Load() == nil && !s.IsDown()
 }
 
-// Members of a cluster are told of as the cluster sees them.
 func (s *Server) tellOfDeath(cause error) {
-	if s.inCluster() || s.ctx.Err() != nil {
+	if !s.tellsOfOutages || s.ctx.Err() != nil {
 		return
 	}
 	past := s.options.History
@@ -44,7 +43,7 @@ func (s *Server) tellOfDeath(cause error) {
 }
 
 func (s *Server) tellOfReturn() {
-	if !s.inCluster() && s.options.History.Troubles.Clear(history.Down, s.Address.Address) {
+	if s.tellsOfOutages && s.options.History.Troubles.Clear(history.Down, s.Address.Address) {
 		s.options.History.Timeline.Add(history.Return, "%s is up", s.Address.Address)
 	}
 }

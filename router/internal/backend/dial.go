@@ -21,14 +21,28 @@ func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 	dialer := s.options.Dialer
 	dialer.Handshake = netloop.Handshake // An event loop can adopt no other TLS connection.
 	nc, err := dialer.Dial(ctx, s.Address)
-	if err != nil || !s.inCluster() {
-		return nc, err
+	if err != nil {
+		return nil, err
 	}
-	if err := s.introduce(nc); err != nil {
+	if err := s.recovery.introduce(nc); err != nil {
 		_ = nc.Close()
 		return nil, err
 	}
 	return nc, nil
+}
+
+// dialLink returns a connection for a link, and whether the server reads dates after January 2038.
+func (s *Server) dialLink(ctx context.Context) (nc net.Conn, readsLateDates bool, err error) {
+	nc, err = s.dial(ctx)
+	if err != nil {
+		return nil, false, err
+	}
+	readsLateDates, err = s.recovery.readsLateDates(nc)
+	if err != nil {
+		_ = nc.Close()
+		return nil, false, err
+	}
+	return nc, readsLateDates, nil
 }
 
 // wasConnecting reports whether a dial that timed out had no connection yet. A hung server's

@@ -37,10 +37,7 @@ const timePerValueByte = 10 * time.Nanosecond
 // busyPrefix has the code with which a server tells mcrouter that it is busy.
 const busyPrefix = "SERVER_ERROR 307 "
 
-var (
-	errTimeout  = errors.New("no progress within the timeout")
-	errLinkFull = errors.New("too many requests are waiting for it")
-)
+var errTimeout = errors.New("no progress within the timeout")
 
 // A link is one loop's connection to a server, from dialling to its first failure.
 type link struct {
@@ -63,7 +60,7 @@ type link struct {
 	progress time.Time
 	timer    *time.Timer
 	timing   bool      // whether the timer is running
-	deadline time.Time // the latest deadline that the node was given; see member.go
+	deadline time.Time // the latest deadline that the node was given; see deadline.go
 
 	// Each watcher waits for the calls that were pending when it was added. finished counts
 	// the calls that have been answered, which shows when a watcher's wait is over.
@@ -110,10 +107,6 @@ func (l *link) isFull() bool {
 	return l.pending.Len() >= maxPendingCalls || l.pendingBytes >= maxPendingBytes
 }
 
-func (l *link) hasIdledTooLong() bool {
-	return l.pending.Len() == 0 && time.Since(l.progress) > maxIdleTime
-}
-
 func (l *link) send(c *Call) {
 	l.pending.Push(c)
 	l.pendingBytes += len(c.Request.Value)
@@ -146,10 +139,7 @@ func (l *link) writeWaiting() {
 
 // write leaves the request for the next turn, when all of this turn's go in one write.
 func (l *link) write(c *Call) {
-	if l.server.inCluster() {
-		l.extendDeadline()
-		c.deadline = l.deadline.Sub(deadlineEpoch)
-	}
+	l.server.recovery.prepareWrite(l, c)
 	key, out := c.Request.Key, l.conn.Output()
 	c.Request.Key = key[c.KeyStart:]
 	*out, c.ticket = l.pipeline.Append(*out, l.conn.Unsent(), &c.Request)
@@ -165,9 +155,11 @@ func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
 	for !l.closed {
 		c, n, done, err := l.decode(in[consumed:])
 		consumed += n
-		if done && c.Reply.Err == protocol.ErrNotReady && l.server.inCluster() {
-			l.conn.Close(l.explainRefusal(c)) // The member refuses everything on this link from now on.
-			break
+		if done && c.Reply.Err == protocol.ErrNotReady {
+			if refusal := l.server.recovery.explainRefusal(c); refusal != nil {
+				l.conn.Close(refusal) // A member refuses everything on this link from now on.
+				break
+			}
 		}
 		if err != nil {
 			l.conn.Close(err)
@@ -224,7 +216,7 @@ func (l *link) finish(c *Call) {
 		l.lane.failures.Add(1)
 		if c.Request.Op == protocol.OpDelete {
 			// Only a delete needs replaying: a server that fails a set drops the old value itself.
-			l.server.noteMissed(c)
+			l.server.recovery.noteFailure(c, c.Failure)
 		}
 	}
 	c.Owner.Finish()

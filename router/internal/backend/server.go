@@ -2,7 +2,8 @@
 // event loop, and one opinion among them of whether the server is up.
 //
 // Every Call that is sent is finished exactly once, on the loop that sent it,
-// and calls from one loop reach the server in order.
+// and calls from one loop reach the server in order. A server that has
+// failed calls is not used again until its recovery has made that safe.
 package backend
 
 import (
@@ -95,6 +96,11 @@ type Server struct {
 	health                  health
 	promises                promise.Remote
 
+	// These depend on the kind of server, and chooseRecovery sets them once.
+	recovery         recovery
+	strikesUntilDown int
+	tellsOfOutages   bool
+
 	ctx        context.Context // ends when the server is retired
 	cancel     context.CancelFunc
 	background *sync.WaitGroup
@@ -102,8 +108,7 @@ type Server struct {
 
 // A lane is one loop's share of a Server.
 type lane struct {
-	link      *link
-	recovered *recovery // the latest that this loop has acted on
+	link *link
 
 	requests, failures, timeouts atomic.Uint64
 	_                            [64]byte // keeps loops off each other's cache lines
@@ -116,6 +121,7 @@ func NewServer(ctx context.Context, background *sync.WaitGroup, identity Identit
 	s.ctx, s.cancel = context.WithCancel(ctx)
 	s.promises.Dial = func() (net.Conn, error) { return s.dial(s.ctx) }
 	s.promises.Go = background.Go
+	s.chooseRecovery()
 	return s
 }
 
@@ -142,23 +148,17 @@ func (s *Server) send(loop int, c *Call) {
 		s.fail(lane, c, config.Down)
 		return
 	}
-	s.finishRecovery(loop)
+	s.recovery.prepareLane(loop)
 	l := s.linkFor(loop)
-	if !l.isFull() {
-		l.send(c)
+	if l.isFull() {
+		s.fail(lane, c, config.Overloaded)
 		return
 	}
-	if s.inCluster() {
-		s.markDown(errLinkFull) // the call goes to a replica, so this member must sync before it is read again
-	}
-	s.fail(lane, c, config.Overloaded)
+	l.send(c)
 }
 
 func (s *Server) linkFor(loop int) *link {
 	lane := &s.lanes[loop]
-	if l := lane.link; l != nil && s.inCluster() && l.hasIdledTooLong() {
-		l.retire()
-	}
 	if lane.link == nil {
 		lane.link = newLink(s, loop)
 	}
@@ -167,15 +167,14 @@ func (s *Server) linkFor(loop int) *link {
 
 func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
 	lane.failures.Add(1)
-	s.Doubt()
-	s.noteMissed(c)
+	s.recovery.noteFailure(c, failure)
 	c.Fail(failure)
 }
 
 // Retire closes the server's links once they have been answered.
 func (s *Server) Retire() {
 	s.cancel()
-	if !s.inCluster() {
+	if s.tellsOfOutages {
 		s.options.History.Troubles.Clear(history.Down, s.Address.Address)
 	}
 	s.retireLinks(func(*link) bool { return true })
@@ -237,9 +236,6 @@ func (s *Server) Status() Status {
 		status.Failures += lane.failures.Load()
 		status.Timeouts += lane.timeouts.Load()
 	}
-	s.health.mu.Lock()
-	defer s.health.mu.Unlock()
-	status.MissedWrites = len(s.health.missed)
-	status.LostWrites = s.health.lost
+	status.MissedWrites, status.LostWrites = s.recovery.missedWrites()
 	return status
 }
