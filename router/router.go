@@ -23,6 +23,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
+	"github.com/heatsink-cache/heatsink/router/internal/discovery"
 )
 
 // Options configures a Router. Set exactly one of Join, Servers, ConfigFile and ConfigText.
@@ -122,7 +123,7 @@ func Start(options Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	routers, err := options.routerNames()
+	routers, err := discovery.Parse(options.Routers)
 	if err != nil {
 		return nil, err
 	}
@@ -169,6 +170,16 @@ func Start(options Options) (*Router, error) {
 	r.port.Serve(service{r})
 	r.web.Serve(r.dialServer)
 	return r, nil
+}
+
+// advertiseRouters keeps the list that discovery gives up with DNS. It returns after the first lookups.
+func (r *Router) advertiseRouters(names discovery.Names) {
+	if len(names) == 0 {
+		return
+	}
+	refresh := func() { r.port.Advertise(names.LookUp(r.ctx, r.Addrs(), r.log)) }
+	refresh()
+	r.background.Go(func() { every(r.ctx, discovery.LookupInterval, refresh) })
 }
 
 // Addrs returns the addresses that the router listens on.

@@ -13,6 +13,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/discovery"
 	"github.com/heatsink-cache/heatsink/router/internal/twemproxy"
 )
 
@@ -34,7 +35,7 @@ type source struct {
 
 // Validate reports what is wrong with the routes that o names, if anything.
 func (o *Options) Validate() error {
-	if _, err := o.routerNames(); err != nil {
+	if _, err := discovery.Parse(o.Routers); err != nil {
 		return err
 	}
 	_, err := o.load()

@@ -1,4 +1,9 @@
-package router
+// Package discovery works out the list of routers that clients are given when they ask
+// "config get cluster". It touches nothing but DNS.
+//
+// The list is sorted and has no duplicates, and a name that cannot be looked up keeps the
+// addresses that it last had.
+package discovery
 
 import (
 	"cmp"
@@ -17,14 +22,18 @@ import (
 )
 
 const (
-	// maxRouters bounds both Options.Routers and the list that clients are given.
-	maxRouters = 1024
+	// MaxRouters bounds both the names and the list that clients are given.
+	MaxRouters = 1024
+	// LookupInterval is how often the names should be looked up.
+	LookupInterval = 5 * time.Second
 
-	routersLookupInterval = 5 * time.Second
-	routersLookupTimeout  = 2 * time.Second
+	lookupTimeout = 2 * time.Second
 )
 
-// A routerName is one entry of Options.Routers, with the routers that it last stood for.
+// Names are the names of all routers. They are for one goroutine at a time.
+type Names []routerName
+
+// A routerName is a host and port, with the routers that it last stood for.
 type routerName struct {
 	host string
 	port uint16 // zero for this router's own
@@ -33,12 +42,13 @@ type routerName struct {
 	failing bool // the latest lookup failed, and that has been logged
 }
 
-func (o *Options) routerNames() ([]routerName, error) {
-	if len(o.Routers) > maxRouters {
-		return nil, option.Errorf("%s takes at most %d addresses", option.Routers, maxRouters)
+// Parse reads names of the form host[:port]. Its errors are about the option Routers.
+func Parse(texts []string) (Names, error) {
+	if len(texts) > MaxRouters {
+		return nil, option.Errorf("%s takes at most %d addresses", option.Routers, MaxRouters)
 	}
-	var names []routerName
-	for _, text := range o.Routers {
+	var names Names
+	for _, text := range texts {
 		endpoint, err := hostport.Parse(text)
 		if err != nil || endpoint.Network != "tcp" {
 			return nil, option.Errorf("%s: %q is not a host or host:port", option.Routers, text)
@@ -55,28 +65,19 @@ func (o *Options) routerNames() ([]routerName, error) {
 	return names, nil
 }
 
-// advertiseRouters keeps the list that discovery gives up with DNS. It returns after the first lookups.
-func (r *Router) advertiseRouters(names []routerName) {
-	if len(names) == 0 {
-		return
-	}
+// LookUp returns the routers that the names stand for now. A name without a port has the first
+// TCP port among ownAddrs, which are where this router listens.
+func (names Names) LookUp(ctx context.Context, ownAddrs []net.Addr, log *zap.Logger) []frontend.Endpoint {
+	var lookups sync.WaitGroup
 	for i := range names {
-		names[i].port = cmp.Or(names[i].port, r.ownPort())
+		lookups.Go(func() { names[i].lookUp(ctx, log) })
 	}
-	refresh := func() {
-		var lookups sync.WaitGroup
-		for i := range names {
-			lookups.Go(func() { names[i].lookUp(r.ctx, r.log) })
-		}
-		lookups.Wait()
-		r.port.Advertise(endpointsOf(names))
-	}
-	refresh()
-	r.background.Go(func() { every(r.ctx, routersLookupInterval, refresh) })
+	lookups.Wait()
+	return names.endpoints(firstPort(ownAddrs))
 }
 
-func (r *Router) ownPort() uint16 {
-	for _, addr := range r.Addrs() {
+func firstPort(addrs []net.Addr) uint16 {
+	for _, addr := range addrs {
 		if tcp, isTCP := addr.(*net.TCPAddr); isTCP {
 			return tcp.AddrPort().Port()
 		}
@@ -86,7 +87,7 @@ func (r *Router) ownPort() uint16 {
 
 // lookUp keeps the addresses that it has if DNS gives none.
 func (n *routerName) lookUp(ctx context.Context, log *zap.Logger) {
-	lookup, cancel := context.WithTimeout(ctx, routersLookupTimeout)
+	lookup, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
 	ips, err := net.DefaultResolver.LookupNetIP(lookup, "ip", n.host)
 	if err == nil {
@@ -112,12 +113,12 @@ func oneFamily(ips []netip.Addr) []netip.Addr {
 	return ips
 }
 
-// endpointsOf sorts the routers, so that the order of a DNS answer is not taken for a change.
-func endpointsOf(names []routerName) []frontend.Endpoint {
+// endpoints sorts the routers, so that the order of a DNS answer is not taken for a change.
+func (names Names) endpoints(ownPort uint16) []frontend.Endpoint {
 	var endpoints []frontend.Endpoint
 	for _, name := range names {
 		for _, ip := range name.found {
-			endpoint := frontend.Endpoint{Addr: netip.AddrPortFrom(ip, name.port)}
+			endpoint := frontend.Endpoint{Addr: netip.AddrPortFrom(ip, cmp.Or(name.port, ownPort))}
 			if len(name.found) == 1 {
 				endpoint.Name = name.host
 			}
@@ -126,5 +127,5 @@ func endpointsOf(names []routerName) []frontend.Endpoint {
 	}
 	slices.SortStableFunc(endpoints, func(a, b frontend.Endpoint) int { return a.Addr.Compare(b.Addr) })
 	endpoints = slices.CompactFunc(endpoints, func(a, b frontend.Endpoint) bool { return a.Addr == b.Addr })
-	return endpoints[:min(len(endpoints), maxRouters)]
+	return endpoints[:min(len(endpoints), MaxRouters)]
 }
