@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -14,7 +13,6 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
-	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
@@ -164,7 +162,7 @@ func (r *Router) takeCensus() {
 func (r *Router) askForReport(server *backend.Server) (report, error) {
 	ctx, hangUp := context.WithCancel(r.ctx)
 	defer hangUp()
-	nc, err := r.dialForErrand(ctx, server)
+	nc, err := server.DialForErrand(ctx)
 	if err != nil {
 		server.NoteCheck(err, false)
 		return report{}, err
@@ -191,19 +189,6 @@ func (r *Router) askForReport(server *backend.Server) (report, error) {
 		limitBytes:    count("limit_maxbytes"),
 		maxValueBytes: int(min(max(stats.Figures(settings).Number("item_size_max"), 0), largestValueLimit)),
 	}, nil
-}
-
-// dialForErrand returns a connection that is closed when ctx ends. Unlike a link, it does not
-// make a member of a cluster catch up, and its failure keeps no request from the server.
-func (r *Router) dialForErrand(ctx context.Context, server *backend.Server) (net.Conn, error) {
-	dialling, cancel := context.WithTimeout(ctx, errandTimeout)
-	defer cancel()
-	nc, err := r.backends.Dialer.Dial(hostport.WithRealAddress(dialling, server.At), server.Address)
-	if err != nil {
-		return nil, err
-	}
-	context.AfterFunc(ctx, func() { _ = nc.Close() })
-	return nc, nil
 }
 
 // Check implements frontend.Service.

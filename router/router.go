@@ -24,6 +24,7 @@ import (
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 	"github.com/heatsink-cache/heatsink/router/internal/discovery"
+	"github.com/heatsink-cache/heatsink/router/internal/dump"
 )
 
 // Options configures a Router. Set exactly one of Join, Servers, ConfigFile and ConfigText.
@@ -107,7 +108,7 @@ type Router struct {
 
 	census        *census
 	valueWarnings valueWarnings
-	dumps         atomic.Int32 // how many are under way
+	dumper        dump.Dumper
 
 	table     atomic.Pointer[table]
 	reloading sync.Mutex
@@ -160,6 +161,7 @@ func Start(options Options) (*Router, error) {
 		r.backends.Loops = append(r.backends.Loops, w.Loop)
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
+	r.dumper = dump.Dumper{Fleet: func() dump.Fleet { return r.table.Load() }, Log: r.log, Background: &r.background}
 	r.install(source)
 	if len(options.Join) > 0 {
 		r.follow()
@@ -216,10 +218,7 @@ func (s service) Ready() bool {
 }
 
 func (s service) Commands() map[string]frontend.Command {
-	commands := map[string]frontend.Command{}
-	for _, format := range dumpFormats {
-		commands[format.name] = s.dumpCommand(format)
-	}
+	commands := s.dumper.Commands(s.ctx)
 	if len(s.options.Join) > 0 {
 		commands["hotkey pin"] = frontend.Command{Usage: "hotkey pin|unpin <key>", Run: s.relay("hotkey pin")}
 		commands["hotkey unpin"] = frontend.Command{Run: s.relay("hotkey unpin")}

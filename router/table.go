@@ -12,6 +12,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
+	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
@@ -41,6 +42,24 @@ type table struct {
 func (t *table) isUp(member int) bool {
 	server := t.cluster.Members[member]
 	return server != nil && !t.backends[server].IsDown()
+}
+
+// Servers implements dump.Fleet.
+func (t *table) Servers() ([]*backend.Server, error) {
+	if t.cluster != nil && len(t.servers) == 0 {
+		return nil, errors.New("no node of the cluster is serving")
+	}
+	return t.answering, nil
+}
+
+// IsSpareCopy implements dump.Fleet. It reports whether server is in a cluster that reads key
+// from another member.
+func (t *table) IsSpareCopy(key []byte, server *backend.Server) bool {
+	if t.cluster == nil {
+		return false
+	}
+	holders := t.cluster.View.Servers(nil, ring.Position(key))
+	return len(holders) > 0 && t.backends[t.cluster.Members[holders[0]]] != server
 }
 
 // gainers returns the addresses of the members to which requests that went to others under an

@@ -12,7 +12,11 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 )
 
-const resolveTimeout = 5 * time.Second
+const (
+	resolveTimeout = 5 * time.Second
+	// errandConnectTimeout bounds DialForErrand.
+	errandConnectTimeout = 2 * time.Second
+)
 
 func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(time.Duration(s.connectTimeout.Load()), s.currentTimeout()))
@@ -43,6 +47,19 @@ func (s *Server) dialLink(ctx context.Context) (nc net.Conn, readsLateDates bool
 		return nil, false, err
 	}
 	return nc, readsLateDates, nil
+}
+
+// DialForErrand returns a connection that is closed when ctx ends. Unlike a link, it does not
+// make a member of a cluster catch up, and its failure keeps no request from the server.
+func (s *Server) DialForErrand(ctx context.Context) (net.Conn, error) {
+	dialling, cancel := context.WithTimeout(ctx, errandConnectTimeout)
+	defer cancel()
+	nc, err := s.options.Dialer.Dial(hostport.WithRealAddress(dialling, s.At), s.Address)
+	if err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() { _ = nc.Close() })
+	return nc, nil
 }
 
 // wasConnecting reports whether a dial that timed out had no connection yet. A hung server's

@@ -1,4 +1,4 @@
-package router
+package dump
 
 import (
 	"context"
@@ -12,24 +12,22 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 )
 
 const (
 	maxDumps = 4
-	// dumpChunkBytes are passed to the client's loop at a time, and at most one chunk waits there.
-	dumpChunkBytes = 32 << 10
-	// dumpStallTimeout ends a dump whose server sends nothing, or whose client reads nothing.
-	dumpStallTimeout = 30 * time.Second
+	// chunkBytes are passed to the client's loop at a time, and at most one chunk waits there.
+	chunkBytes = 32 << 10
+	// stallTimeout ends a dump whose server sends nothing, or whose client reads nothing.
+	stallTimeout = 30 * time.Second
 	// memcached refuses a dump while its own crawler is at work, which is usually soon over.
-	dumpBusyPause = 100 * time.Millisecond
-	maxDumpTries  = 50
+	busyPause = 100 * time.Millisecond
+	maxTries  = 50
 )
 
 var (
 	errTooManyDumps  = fmt.Errorf("%d dumps are already under way", maxDumps)
-	errNoNodes       = errors.New("no node of the cluster is serving")
 	errServerIsDown  = errors.New("it is down")
 	errClientStalled = errors.New("the client stopped reading")
 )
@@ -37,9 +35,9 @@ var (
 // A dump passes on the keys of each server in turn. A goroutine reads them, and the client's
 // loop takes them as fast as the client does.
 type dump struct {
-	router  *Router
-	table   *table
-	format  *dumpFormat
+	dumper  *Dumper
+	fleet   Fleet
+	format  *format
 	command string
 	cancel  context.CancelFunc
 	wake    func()
@@ -49,23 +47,6 @@ type dump struct {
 
 	ending  []byte
 	outcome frontend.Progress
-}
-
-func (r *Router) dumpCommand(format *dumpFormat) frontend.Command {
-	run := func(s *frontend.Session, args []string) protocol.Reply {
-		ctx, cancel := context.WithCancel(r.ctx)
-		d := &dump{
-			router: r, table: r.table.Load(), format: format, command: format.name + " " + strings.Join(args, " "),
-			cancel: cancel, wake: s.Pump, chunks: make(chan []byte, 1),
-		}
-		s.Stream(d)
-		r.background.Go(func() {
-			defer cancel()
-			d.finish(ctx, d.copyAll(ctx))
-		})
-		return protocol.Reply{}
-	}
-	return frontend.Command{Usage: format.name + " " + format.arguments, Run: run}
 }
 
 // Next implements frontend.Stream.
@@ -95,7 +76,7 @@ func (d *dump) finish(ctx context.Context, err error) {
 		// Tools read on until they see the last line, so only hanging up makes them stop.
 		d.outcome = frontend.Aborted
 		if ctx.Err() == nil {
-			d.router.log.Warn("a dump is incomplete", zap.Error(err))
+			d.dumper.Log.Warn("a dump is incomplete", zap.Error(err))
 		}
 	}
 	d.ending = fmt.Appendf(d.unsent, "%s\r\n", lastLine)
@@ -104,14 +85,15 @@ func (d *dump) finish(ctx context.Context, err error) {
 }
 
 func (d *dump) copyAll(ctx context.Context) error {
-	defer d.router.dumps.Add(-1)
-	if d.router.dumps.Add(1) > maxDumps {
+	defer d.dumper.underWay.Add(-1)
+	if d.dumper.underWay.Add(1) > maxDumps {
 		return errTooManyDumps
 	}
-	if d.table.cluster != nil && len(d.table.servers) == 0 {
-		return errNoNodes
+	servers, err := d.fleet.Servers()
+	if err != nil {
+		return err
 	}
-	for _, server := range d.table.answering {
+	for _, server := range servers {
 		if err := d.copyFrom(ctx, server); err != nil {
 			return fmt.Errorf("%s: %w", server.Address.Address, err)
 		}
@@ -125,17 +107,17 @@ func (d *dump) copyFrom(ctx context.Context, server *backend.Server) error {
 	}
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	nc, err := d.router.dialForErrand(ctx, server)
+	nc, err := server.DialForErrand(ctx)
 	if err != nil {
 		return err
 	}
-	conn := talk.New(nc, dumpStallTimeout)
+	conn := talk.New(nc, stallTimeout)
 	line, err := d.begin(conn)
 	for err == nil && line != d.format.lastLine {
 		if err := d.pass(ctx, server, line); err != nil {
 			return err
 		}
-		if err := nc.SetDeadline(time.Now().Add(dumpStallTimeout)); err != nil {
+		if err := nc.SetDeadline(time.Now().Add(stallTimeout)); err != nil {
 			return err
 		}
 		line, err = conn.Line()
@@ -147,8 +129,8 @@ func (d *dump) copyFrom(ctx context.Context, server *backend.Server) error {
 // refusal that the client expects to see as it is.
 func (d *dump) begin(conn *talk.Conn) (string, error) {
 	line, err := conn.Ask(d.command)
-	for tries := 1; err == nil && strings.HasPrefix(line, "BUSY") && tries < maxDumpTries; tries++ {
-		time.Sleep(dumpBusyPause)
+	for tries := 1; err == nil && strings.HasPrefix(line, "BUSY") && tries < maxTries; tries++ {
+		time.Sleep(busyPause)
 		line, err = conn.Ask(d.command)
 	}
 	switch {
@@ -168,12 +150,12 @@ func (d *dump) pass(ctx context.Context, server *backend.Server, line string) er
 	if !isItem {
 		return talk.Unexpected(line)
 	}
-	if d.table.isSpareCopy(key, server) {
+	if d.fleet.IsSpareCopy(key, server) {
 		return nil
 	}
 	d.unsent = append(d.unsent, line...)
 	d.unsent = append(d.unsent, d.format.lineEnd...)
-	if len(d.unsent) < dumpChunkBytes {
+	if len(d.unsent) < chunkBytes {
 		return nil
 	}
 	select {
@@ -181,18 +163,9 @@ func (d *dump) pass(ctx context.Context, server *backend.Server, line string) er
 		d.unsent = nil
 		d.wake()
 		return nil
-	case <-time.After(dumpStallTimeout):
+	case <-time.After(stallTimeout):
 		return errClientStalled
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-}
-
-// isSpareCopy reports whether server is in a cluster that reads key from another member.
-func (t *table) isSpareCopy(key []byte, server *backend.Server) bool {
-	if t.cluster == nil {
-		return false
-	}
-	holders := t.cluster.View.Servers(nil, ring.Position(key))
-	return len(holders) > 0 && t.backends[t.cluster.Members[holders[0]]] != server
 }

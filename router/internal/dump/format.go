@@ -1,4 +1,4 @@
-package router
+package dump
 
 import (
 	"encoding/base64"
@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// A dumpFormat describes a command that lists a server's keys, one on each line.
-type dumpFormat struct {
+// A format describes a command that lists a server's keys, one on each line.
+type format struct {
 	name, arguments   string
 	lineEnd, lastLine string
 	keyOf             func(line string) (key []byte, isItem bool)
@@ -15,7 +15,7 @@ type dumpFormat struct {
 	passesClientErrors bool
 }
 
-var dumpFormats = []*dumpFormat{
+var formats = []*format{
 	{name: "lru_crawler metadump", arguments: "all|<class>,...", lineEnd: "\n", lastLine: "END", keyOf: metaDumpKey},
 	{name: "lru_crawler mgdump", arguments: "all|<class>,...", lineEnd: "\r\n", lastLine: "EN", keyOf: metaGetKey},
 	{
