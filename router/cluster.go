@@ -69,7 +69,7 @@ func (r *Router) follow() {
 		r.install(r.options.clusterSource(view))
 		r.port.History.SeeView(view)
 		r.port.History.Troubles.Clear(history.NoFeed, "")
-		r.census.request() // A new member may have another limit on values.
+		r.census.Request() // A new member may have another limit on values.
 		hear()
 	}
 	var lastWarning time.Time

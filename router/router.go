@@ -9,7 +9,6 @@ import (
 	"cmp"
 	"context"
 	"net"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,9 +22,13 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
+	"github.com/heatsink-cache/heatsink/router/internal/census"
 	"github.com/heatsink-cache/heatsink/router/internal/discovery"
 	"github.com/heatsink-cache/heatsink/router/internal/dump"
 )
+
+// firstCensusWait is how long a router's start waits for its servers, unless they are a cluster.
+const firstCensusWait = 250 * time.Millisecond
 
 // Options configures a Router. Set exactly one of Join, Servers, ConfigFile and ConfigText.
 type Options struct {
@@ -106,7 +109,7 @@ type Router struct {
 	keyWaits       atomic.Int64
 	droppedShadows atomic.Uint64
 
-	census        *census
+	census        *census.Census
 	valueWarnings valueWarnings
 	dumper        dump.Dumper
 
@@ -128,7 +131,7 @@ func Start(options Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Router{options: options, census: newCensus(), hot: hotset.New(options.Zone, options.NearCache)}
+	r := &Router{options: options, hot: hotset.New(options.Zone, options.NearCache)}
 	if r.hot.KeepsValues() && len(options.Join) == 0 {
 		r.judge = r.hot.NewJudge(cmp.Or(options.HotRate, hotset.DefaultLocalRate))
 	}
@@ -161,6 +164,7 @@ func Start(options Options) (*Router, error) {
 		r.backends.Loops = append(r.backends.Loops, w.Loop)
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
+	r.census = census.New(service{r}, r.log)
 	r.dumper = dump.Dumper{Fleet: func() dump.Fleet { return r.table.Load() }, Log: r.log, Background: &r.background}
 	r.install(source)
 	if len(options.Join) > 0 {
@@ -184,6 +188,20 @@ func (r *Router) advertiseRouters(names discovery.Names) {
 	r.background.Go(func() { every(r.ctx, discovery.LookupInterval, refresh) })
 }
 
+// startCensus has the servers checked, so that the router is ready as soon as it can be. The first
+// clients of a cluster also need its nodes' limit on values.
+func (r *Router) startCensus() {
+	taken := r.census.Start(r.ctx, &r.background)
+	var gaveUp <-chan time.Time
+	if len(r.options.Join) == 0 {
+		gaveUp = time.After(firstCensusWait)
+	}
+	select {
+	case <-taken:
+	case <-gaveUp:
+	}
+}
+
 // Addrs returns the addresses that the router listens on.
 func (r *Router) Addrs() []net.Addr { return r.port.Addrs() }
 
@@ -200,28 +218,4 @@ func (r *Router) Shutdown(ctx context.Context) error {
 	r.port.Close()
 	r.background.Wait()
 	return err
-}
-
-// service is the Router as its port sees it.
-type service struct{ *Router }
-
-func (s service) Open(session *frontend.Session) frontend.Executor {
-	w := s.workers[session.Worker.Index]
-	return &client{worker: w, conn: session.Conn, window: w.flow.NewWindow()}
-}
-
-// Ready is true of a router whose routes need no server, or that has one which answers.
-func (s service) Ready() bool {
-	t := s.table.Load()
-	needsNoServer := t.cluster == nil && len(t.answering) == 0
-	return needsNoServer || slices.ContainsFunc(t.answering, (*backend.Server).IsAnswering)
-}
-
-func (s service) Commands() map[string]frontend.Command {
-	commands := s.dumper.Commands(s.ctx)
-	if len(s.options.Join) > 0 {
-		commands["hotkey pin"] = frontend.Command{Usage: "hotkey pin|unpin <key>", Run: s.relay("hotkey pin")}
-		commands["hotkey unpin"] = frontend.Command{Run: s.relay("hotkey unpin")}
-	}
-	return commands
 }

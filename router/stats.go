@@ -19,8 +19,8 @@ func (s service) Stats(group string, list *stats.List) bool {
 		}
 		list.Int("num_servers", len(t.servers))
 		list.Int("num_servers_down", down)
-		s.census.list(list)
-		s.census.request()
+		s.census.Reports().ListTotals(list)
+		s.census.Request()
 		list.Int("config_age", int(time.Since(t.loaded).Seconds()))
 		if t.cluster != nil {
 			list.Int("cluster_nodes", t.cluster.View.Live())

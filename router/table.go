@@ -199,7 +199,7 @@ func (r *Router) reloadConfig() error {
 	if err == nil && s.text != r.table.Load().text {
 		r.warnIfListenChanged(s)
 		r.install(s)
-		r.census.request()
+		r.census.Request()
 		r.log.Info("reloaded the config", zap.String("file", r.options.ConfigFile))
 	}
 	return err
