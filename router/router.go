@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/preload"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
@@ -92,6 +93,8 @@ type Options struct {
 	CAFile string
 	// CertFile and KeyFile identify the router to servers that ask for a certificate.
 	CertFile, KeyFile string
+
+	preloadSlot
 }
 
 // A Router is a running router.
@@ -114,7 +117,7 @@ type Router struct {
 	dumper        dump.Dumper
 
 	table     atomic.Pointer[table]
-	reloading sync.Mutex
+	reloading sync.Mutex // is held from reading the config file to installing its routes
 
 	ctx        context.Context
 	stop       context.CancelFunc
@@ -127,6 +130,7 @@ func Start(options Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
+	preload.Release(&options.preloadSlot) // Otherwise the first routes would outlast a reload.
 	routers, err := discovery.Parse(options.Routers)
 	if err != nil {
 		return nil, err

@@ -9,6 +9,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/preload"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/protocol"
@@ -42,7 +43,13 @@ func (o *Options) Validate() error {
 	return err
 }
 
-func (o *Options) load() (source, error) {
+// preloadSlot gives Options a preload.Slot without exporting a field.
+type preloadSlot = preload.Slot
+
+// load returns the routes that o names. Only the heatsink command has them kept from one call to the next.
+func (o *Options) load() (source, error) { return preload.Load(&o.preloadSlot, o.loadAfresh) }
+
+func (o *Options) loadAfresh() (source, error) {
 	sources := 0
 	for _, given := range []bool{len(o.Join) > 0, len(o.Servers) > 0, o.ConfigFile != "", o.ConfigText != ""} {
 		if given {

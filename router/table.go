@@ -2,24 +2,15 @@ package router
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"iter"
 	"slices"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
-	"github.com/heatsink-cache/heatsink/internal/textfile"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
-)
-
-const (
-	configPollInterval = time.Second
-	resolveInterval    = 30 * time.Second
 )
 
 // A table is the routes in force, with their servers. They never change: a reload or a new
@@ -172,71 +163,4 @@ func (t *table) listEveryone() {
 func identityOf(route *config.Server) backend.Identity {
 	address := dial.Address{Network: route.Network, Address: route.Address, TLS: route.TLS}
 	return backend.Identity{Address: address, Boot: route.Boot, At: route.At}
-}
-
-// Reload reads the config file, the passwords and the certificates again. Whatever
-// is bad stays as it was, and the log says why.
-func (r *Router) Reload() error {
-	err := errors.Join(r.credentials.reload(), r.reloadConfig())
-	r.logReloadError(err)
-	return errors.Join(err, r.port.Reload())
-}
-
-func (r *Router) logReloadError(err error) {
-	if err != nil {
-		r.log.Error("reload failed, so the old settings stay in force", zap.Error(err))
-	}
-}
-
-func (r *Router) reloadConfig() error {
-	if r.options.ConfigFile == "" {
-		return nil
-	}
-	r.reloading.Lock()
-	defer r.reloading.Unlock()
-	s, err := r.options.load()
-	r.port.NoteReload("the config", err)
-	if err == nil && s.text != r.table.Load().text {
-		r.warnIfListenChanged(s)
-		r.install(s)
-		r.census.Request()
-		r.log.Info("reloaded the config", zap.String("file", r.options.ConfigFile))
-	}
-	return err
-}
-
-// watch follows the config file and the servers' DNS names. It goes by the file's
-// content, which works however the file is replaced.
-func (r *Router) watch() {
-	r.background.Go(func() {
-		every(r.ctx, resolveInterval, func() {
-			for _, server := range r.table.Load().servers {
-				server.Reresolve()
-			}
-		})
-	})
-	if r.options.ConfigFile == "" {
-		return
-	}
-	seen := r.table.Load().text
-	every(r.ctx, configPollInterval, func() {
-		text, _ := textfile.Read(r.options.ConfigFile) // reloadConfig reports any error.
-		if text != seen {
-			seen = text
-			r.logReloadError(r.reloadConfig())
-		}
-	})
-}
-
-func every(ctx context.Context, interval time.Duration, do func()) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			do()
-		}
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/preload"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router"
@@ -128,6 +129,7 @@ func runRouter(args []string, asMcrouter bool) error {
 	if err != nil {
 		return err
 	}
+	preload.Enable(&c.options)
 	if err := c.options.Validate(); err != nil || c.validateOnly {
 		return err
 	}
