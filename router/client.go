@@ -44,8 +44,8 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 	t := cl.worker.router.table.Load()
 	for ; taken < len(batch); taken++ {
 		r := &batch[taken]
-		plan := t.plan(r.Key)
-		keyHash := maphash.Bytes(keySeed, r.Key[plan.prefixBytes:])
+		plan := t.Plan(r.Key)
+		keyHash := maphash.Bytes(keySeed, r.Key[plan.PrefixBytes:])
 		if cl.conn.Backlogged() || cl.mustWait(r, keyHash, t) {
 			break
 		}
@@ -138,7 +138,7 @@ func (cl *client) start(c *call) {
 	case isMergeable(r):
 		cl.worker.increment(c)
 	default:
-		c.send(c.plan.route)
+		c.send(c.plan.Route)
 	}
 }
 
@@ -147,7 +147,7 @@ func (cl *client) get(c *call) {
 	if key := cl.worker.router.hot.Find(c.Request.Key); key != nil && !c.fromOwner && !c.Request.Changes() {
 		cl.readHot(c, key)
 	} else {
-		c.send(c.plan.route)
+		c.send(c.plan.Route)
 	}
 }
 
@@ -186,7 +186,7 @@ func (cl *client) noteWrite(c *call) {
 		return
 	}
 	if r.Op != protocol.OpGet {
-		router.promises.Change(r.Key[c.plan.prefixBytes:])
+		router.promises.Change(r.Key[c.plan.PrefixBytes:])
 	}
 	// A get that could have won a lease, and did not, has changed nothing.
 	changed := r.Op != protocol.OpGet || r.Has(protocol.SetTTL) || c.Reply.Won || c.Reply.Err != ""

@@ -17,6 +17,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/routing"
 )
 
 // ReadFrom says which copy of a key a cluster's reads go to.
@@ -54,7 +55,8 @@ func (o *Options) clusterSource(view *topology.View) source {
 		}
 		route.Members = append(route.Members, server)
 	}
-	return source{Config: &config.Config{Default: route}, cluster: route}
+	rules := routing.Rules{Config: &config.Config{Default: route}}
+	return source{Rules: rules, cluster: route}
 }
 
 // follow keeps the routes up with the cluster. It returns when it has the first

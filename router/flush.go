@@ -35,10 +35,10 @@ func (c *call) flush() {
 // because the servers have those without their routing prefixes, or with others.
 func (c *call) hasUnclearRoutingPrefix() bool {
 	prefix := c.Request.Key
-	if !c.table.isMcrouters() || prefix[0] != '/' {
+	if !c.table.IsMcrouters || prefix[0] != '/' {
 		return false
 	}
-	routing := prefix[:c.plan.prefixBytes]
+	routing := prefix[:c.plan.PrefixBytes]
 	return len(routing) == 0 || len(routing) == len(prefix) || slices.Contains(routing, '*')
 }
 
@@ -60,7 +60,7 @@ func (c *call) flushMembers() {
 
 // noteFlush follows a flush, even one that failed, since some servers may have carried it out.
 func (c *call) noteFlush() {
-	router, prefix := c.worker.router, string(c.Request.Key[c.plan.prefixBytes:])
+	router, prefix := c.worker.router, string(c.Request.Key[c.plan.PrefixBytes:])
 	switch timeline := &router.port.History.Timeline; {
 	case c.Reply.Err != "":
 	case prefix == "":

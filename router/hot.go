@@ -29,7 +29,7 @@ func (cl *client) readCopy(c *call, key *hotset.Key, now time.Duration) {
 			return
 		}
 	}
-	c.send(c.plan.route)
+	c.send(c.plan.Route)
 }
 
 // copyRead waits for the holder of a hot copy, and goes to the owner unless that was a hit.
@@ -41,7 +41,7 @@ func (read copyRead) resume(c *call, _ frame) {
 	if hit {
 		c.Finish()
 	} else {
-		c.send(c.plan.route)
+		c.send(c.plan.Route)
 	}
 }
 
@@ -61,7 +61,7 @@ func (cl *client) awaitFetch(c *call, key *hotset.Key, now time.Duration) {
 		fetch := c.child(&request)
 		fetch.fromOwner = true // a copy may not yet have the change that invalidated the last fetch
 		fetch.await(frame{waiter: nearFetch{key}})
-		fetch.send(c.plan.route)
+		fetch.send(c.plan.Route)
 	}
 }
 
@@ -71,7 +71,7 @@ type nearFetch struct{ key *hotset.Key }
 func (fetch nearFetch) resume(c *call, _ frame) {
 	if c.Reply.Won {
 		giveBack := hotset.GiveBackRequest(c.Request.Key, &c.Reply)
-		c.child(&giveBack).send(c.plan.route)
+		c.child(&giveBack).send(c.plan.Route)
 	}
 	fetch.key.Fetched(&c.Reply)
 	c.release()

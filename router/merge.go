@@ -68,7 +68,7 @@ func (m *merge) send(limit int) {
 		command = first.child(&sum)
 	}
 	command.await(frame{waiter: m})
-	command.send(first.plan.route)
+	command.send(first.plan.Route)
 }
 
 func (m *merge) resume(command *call, _ frame) {

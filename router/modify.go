@@ -5,6 +5,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/routing"
 )
 
 // A modified request travels in a call of its own, because the client's reply, and any route
@@ -48,7 +49,7 @@ func (c *call) sendWithKey(route *config.ModifyKey) {
 		return
 	}
 	w := c.worker
-	modified, plan, ok := withModifiedKey(route, &c.Request, c.plan, w.keySpace)
+	modified, plan, ok := routing.WithModifiedKey(route, &c.Request, c.plan, w.keySpace)
 	w.keySpace = modified.Key
 	if !ok {
 		c.send(invalidKey)
@@ -57,16 +58,6 @@ func (c *call) sendWithKey(route *config.ModifyKey) {
 	child := w.newCall(&modified, c.table, plan)
 	child.await(frame{waiter: (*original)(c), route: route})
 	child.send(route.Target)
-}
-
-// withModifiedKey returns r with its new key, which it keeps in space, and reports whether
-// a server would take that key.
-func withModifiedKey(route *config.ModifyKey, r *protocol.Request, plan keyPlan, space []byte) (protocol.Request, keyPlan, bool) {
-	modified := *r
-	modified.Key = route.AppendKey(space[:0], r.Key[:plan.prefixBytes], r.Key[plan.prefixBytes:])
-	plan = measure(modified.Key, route.Target)
-	hasValidLength := plan.prefixBytes < len(modified.Key) && len(modified.Key) <= protocol.MaxKeyBytes
-	return modified, plan, hasValidLength && modified.CanPipeline()
 }
 
 // original is a call that waits for its modified copy.

@@ -6,13 +6,17 @@ import (
 
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/routing"
 )
+
+// A keyPlan is how a call's key is routed.
+type keyPlan = routing.Plan
 
 // send starts c on a route.
 func (c *call) send(route config.Route) {
-	switch route := choose(route, &c.Request, c.plan).(type) {
+	switch route := routing.Choose(route, &c.Request, c.plan).(type) {
 	case *config.Server:
-		c.KeyStart = c.plan.prefixBytes
+		c.KeyStart = c.plan.PrefixBytes
 		if route.KeepRoutingPrefix {
 			c.KeyStart = 0
 		}
@@ -27,7 +31,7 @@ func (c *call) send(route config.Route) {
 	case *config.Fanout:
 		c.fanOut(route)
 	case *config.WarmUp:
-		if readsWarm(&c.Request) {
+		if routing.ReadsWarm(&c.Request) {
 			c.await(frame{waiter: warmUp{}, route: route})
 		}
 		c.send(route.Cold)
@@ -55,38 +59,8 @@ func (c *call) send(route config.Route) {
 // onPurpose marks the failure of an ErrorRoute, which a get reports and does not hide.
 const onPurpose config.Failures = 1 << 15
 
-// choose follows the routes that pick one child by the request alone.
-func choose(route config.Route, r *protocol.Request, plan keyPlan) config.Route {
-	key := r.Key[plan.prefixBytes:]
-	for {
-		switch selector := route.(type) {
-		case *config.Hash:
-			route = selector.Children[selector.Pick(key[:plan.hashedBytes])]
-		case *config.ByPrefix:
-			route = policyFor(selector, key)
-		case *config.ByOperation:
-			route = firstMatch(selector.Policies, selector.Default, func(name string) bool { return name == r.Command() })
-		default:
-			return route
-		}
-	}
-}
-
-func policyFor(selector *config.ByPrefix, key []byte) config.Route {
-	return firstMatch(selector.Policies, selector.Default, func(prefix string) bool { return hasPrefix(key, prefix) })
-}
-
 func hasPrefix(key []byte, prefix string) bool {
 	return len(key) >= len(prefix) && string(key[:len(prefix)]) == prefix
-}
-
-func firstMatch(policies []config.Policy, otherwise config.Route, matches func(string) bool) config.Route {
-	for _, policy := range policies {
-		if matches(policy.Match) {
-			return policy.Route
-		}
-	}
-	return otherwise
 }
 
 func nullReply(r *protocol.Request) protocol.Reply {

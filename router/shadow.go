@@ -15,7 +15,7 @@ type shadowLoad struct{ calls, valueBytes int }
 func (c *call) sendShadows(route *config.Shadowed) {
 	r, load := &c.Request, &c.worker.shadows
 	for _, shadow := range route.Shadows {
-		if r.Op.Keyed() && !shadow.Wants(c.plan.hashed(r.Key)) {
+		if r.Op.Keyed() && !shadow.Wants(c.plan.Hashed(r.Key)) {
 			continue
 		}
 		if load.calls >= maxShadowCalls || load.valueBytes >= maxShadowBytes {

@@ -15,6 +15,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 	"github.com/heatsink-cache/heatsink/router/internal/discovery"
+	"github.com/heatsink-cache/heatsink/router/internal/routing"
 	"github.com/heatsink-cache/heatsink/router/internal/twemproxy"
 )
 
@@ -26,12 +27,10 @@ const (
 
 // A source is a set of routes and where it came from.
 type source struct {
-	*config.Config
+	routing.Rules
 	text    string          // the config, if any
 	listen  *Address        // from a twemproxy config, and otherwise nil
 	cluster *config.Cluster // the only route of a router that follows a cluster; otherwise nil
-	// defaultsUnknownPrefixes gives the default route the keys whose prefix names no route.
-	defaultsUnknownPrefixes bool
 }
 
 // Validate reports what is wrong with the routes that o names, if anything.
@@ -74,7 +73,7 @@ func (o *Options) loadAfresh() (source, error) {
 		return o.clusterSource(topology.NewView(1, nil, nil)), err
 	case len(o.Servers) > 0:
 		pool, err := config.Pool(o.Servers, config.PoolOptions{Options: o.Ring, TLS: o.ServersUseTLS})
-		return source{Config: pool}, err
+		return source{Rules: routing.Rules{Config: pool}}, err
 	case o.ConfigText != "":
 		return o.parse("the config", o.ConfigText)
 	}
@@ -102,9 +101,6 @@ func (o *Options) parse(name, text string) (source, error) {
 	if err != nil {
 		return source{}, fmt.Errorf("%s: %w", name, err)
 	}
-	return source{Config: parsed, text: text, defaultsUnknownPrefixes: o.Mcrouter.SendInvalidRouteToDefault}, nil
+	rules := routing.Rules{Config: parsed, IsMcrouters: true, DefaultsUnknownPrefixes: o.Mcrouter.SendInvalidRouteToDefault}
+	return source{Rules: rules, text: text}, nil
 }
-
-// isMcrouters reports whether the routes are from an mcrouter config. Only then do keys have
-// prefixes and hash stops.
-func (s source) isMcrouters() bool { return s.text != "" && s.listen == nil }

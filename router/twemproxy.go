@@ -6,6 +6,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/routing"
 	"github.com/heatsink-cache/heatsink/router/internal/twemproxy"
 )
 
@@ -18,7 +19,7 @@ func (o *Options) parseTwemproxy(name, text string) (source, error) {
 	routes := config.Only(pool.Route)
 	routes.Warnings = pool.Warnings
 	listen := &Address{Network: pool.Listen.Network, Address: pool.Listen.Address, Mode: pool.Listen.Mode}
-	return source{Config: routes, text: text, listen: listen}, nil
+	return source{Rules: routing.Rules{Config: routes}, text: text, listen: listen}, nil
 }
 
 // ListenAddress returns where the config says to listen, which only twemproxy's does, or else nil.

@@ -49,7 +49,7 @@ func (cl *client) prepareToWait(c *call) {
 	if r.WaitMillis > 0 {
 		c.patience = time.Duration(r.WaitMillis) * time.Millisecond
 		r.WaitMillis = 0 // The router does the waiting, so the server must not.
-	} else if c.patience == 0 && !r.Changes() && hasAnyPrefix(r.Key[c.plan.prefixBytes:], options.Stampede) {
+	} else if c.patience == 0 && !r.Changes() && hasAnyPrefix(r.Key[c.plan.PrefixBytes:], options.Stampede) {
 		c.patience = cmp.Or(options.StampedeWait, defaultStampedeWait)
 		c.claims = true
 	}
@@ -92,10 +92,10 @@ func (c *call) isUnfilled() bool {
 // lookAgain sends a get once more, to its key's owner under the latest routes.
 func (cl *client) lookAgain(c *call) {
 	c.table = cl.worker.router.table.Load() // The key's server may have failed or gone meanwhile.
-	c.plan = c.table.plan(c.Request.Key)
+	c.plan = c.table.Plan(c.Request.Key)
 	c.fromOwner = true
 	c.await(frame{waiter: (*fillCheck)(cl)})
-	c.send(c.plan.route)
+	c.send(c.plan.Route)
 }
 
 // park holds a get until its key changes or its time is up.
@@ -141,7 +141,7 @@ func (cl *client) startKeyWait(c *call) {
 	}
 	wait.local = wait.leave == nil
 	if wait.local {
-		interest.Key = c.Request.Key[c.plan.prefixBytes:]
+		interest.Key = c.Request.Key[c.plan.PrefixBytes:]
 		if !interest.Claim {
 			interest.Span = stockRecheck
 		}

@@ -5,9 +5,6 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
-// readsWarm reports whether r goes on to the warm route if the cold one lacks its item.
-func readsWarm(r *protocol.Request) bool { return r.Op == protocol.OpGet || r.Op == protocol.OpInspect }
-
 // warmUp waits for a read from the cold route.
 type warmUp struct{}
 

@@ -1,4 +1,10 @@
-package router
+// Package routing makes the decisions about a request that depend only on the request and the
+// routes: what its key's routing prefix means, and which child of a selector it goes to. The way of
+// a request and the answer to "where would this key go?" both use it, and so cannot disagree.
+//
+// It has no state and does no I/O. It allocates only for a routing prefix that has a * in it, or
+// for a modified key that outgrows the space given for it.
+package routing
 
 import (
 	"bytes"
@@ -10,57 +16,68 @@ import (
 // fallbackCluster takes the keys for the clusters of its region that have no route.
 const fallbackCluster = "fallback"
 
-// A keyPlan is how a key is routed.
-type keyPlan struct {
-	route       config.Route
-	prefixBytes int // the length of the key's routing prefix, if it has one
+// Rules are a set of routes, and how to read the keys that are sent on them.
+type Rules struct {
+	*config.Config
+	// IsMcrouters means that the routes are from an mcrouter config. Only then do keys have
+	// prefixes and hash stops.
+	IsMcrouters bool
+	// DefaultsUnknownPrefixes gives the default route the keys whose prefix names no route.
+	DefaultsUnknownPrefixes bool
+}
+
+// A Plan is how a key is routed.
+type Plan struct {
+	Route       config.Route
+	PrefixBytes int // the length of the key's routing prefix, if it has one
 	hashedBytes int // how many bytes after the prefix are hashed
 }
 
-func (p keyPlan) hashed(key []byte) []byte { return key[p.prefixBytes:][:p.hashedBytes] }
+// Hashed returns the part of the key that decides its server.
+func (p Plan) Hashed(key []byte) []byte { return key[p.PrefixBytes:][:p.hashedBytes] }
 
-// plan applies mcrouter's "/region/cluster/" prefix and its "|#|" hash stop.
-func (s source) plan(key []byte) keyPlan {
-	if !s.isMcrouters() {
-		return keyPlan{route: s.Default, hashedBytes: len(key)}
+// Plan applies mcrouter's "/region/cluster/" prefix and its "|#|" hash stop.
+func (rules *Rules) Plan(key []byte) Plan {
+	if !rules.IsMcrouters {
+		return Plan{Route: rules.Default, hashedBytes: len(key)}
 	}
-	plan := measure(key, s.Default)
-	switch plan.prefixBytes {
+	plan := measure(key, rules.Default)
+	switch plan.PrefixBytes {
 	case 0:
 	case len(key):
 		// No server takes the empty key that would be left.
-		plan.route = config.NoRoute
+		plan.Route = config.NoRoute
 	default:
-		region, cluster, _ := bytes.Cut(key[1:plan.prefixBytes-1], []byte("/"))
-		plan.route = s.prefixed(region, cluster, plan.hashed(key))
-		if plan.route == config.NoRoute && s.defaultsUnknownPrefixes {
-			plan.route = s.Default
+		region, cluster, _ := bytes.Cut(key[1:plan.PrefixBytes-1], []byte("/"))
+		plan.Route = rules.prefixed(region, cluster, plan.Hashed(key))
+		if plan.Route == config.NoRoute && rules.DefaultsUnknownPrefixes {
+			plan.Route = rules.Default
 		}
 	}
 	return plan
 }
 
 // measure finds a key's routing prefix and its hash stop.
-func measure(key []byte, route config.Route) keyPlan {
-	plan := keyPlan{route: route}
+func measure(key []byte, route config.Route) Plan {
+	plan := Plan{Route: route}
 	if rest, ok := bytes.CutPrefix(key, []byte("/")); ok {
 		_, rest, _ = bytes.Cut(rest, []byte("/"))
 		if _, rest, ok = bytes.Cut(rest, []byte("/")); ok {
-			plan.prefixBytes = len(key) - len(rest)
+			plan.PrefixBytes = len(key) - len(rest)
 		}
 	}
-	hashed, _, _ := bytes.Cut(key[plan.prefixBytes:], []byte("|#|"))
+	hashed, _, _ := bytes.Cut(key[plan.PrefixBytes:], []byte("|#|"))
 	plan.hashedBytes = len(hashed)
 	return plan
 }
 
 // prefixed returns the route for a key with a routing prefix, or NoRoute.
-func (s source) prefixed(region, cluster, key []byte) config.Route {
+func (rules *Rules) prefixed(region, cluster, key []byte) config.Route {
 	if slices.Contains(region, '*') || slices.Contains(cluster, '*') {
-		return s.broadcast(region, cluster, key)
+		return rules.broadcast(region, cluster, key)
 	}
 	fallback := config.NoRoute
-	for _, p := range s.Prefixed {
+	for _, p := range rules.Prefixed {
 		switch {
 		case p.Region != string(region):
 		case p.Cluster == string(cluster):
@@ -74,10 +91,10 @@ func (s source) prefixed(region, cluster, key []byte) config.Route {
 
 // broadcast goes once to each route whose prefix fits the patterns. The default route
 // answers if it is among them.
-func (s source) broadcast(region, cluster, key []byte) config.Route {
+func (rules *Rules) broadcast(region, cluster, key []byte) config.Route {
 	var routes []config.Route
-	home := narrow(s.Default, key)
-	for _, p := range s.Prefixed {
+	home := narrow(rules.Default, key)
+	for _, p := range rules.Prefixed {
 		if !fits(p.Region, region) || !fits(p.Cluster, cluster) {
 			continue
 		}
