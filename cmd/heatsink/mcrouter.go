@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/router"
 )
 
@@ -85,6 +86,7 @@ func (c *routerCommand) takeMcroutersDefaults() {
 	c.port.Backlog = systemBacklog
 	c.port.MaxConns = noClientLimit
 	c.port.maxValue.bytes = maxValueBytes
+	c.port.inFlight.bytes = inflight.DefaultBytes // That limit on values stands for none, so the budget does not follow it.
 	c.port.socketMode = "755"
 }
 

@@ -54,7 +54,7 @@ func addPortFlags(flags *flagSet) *portFlags {
 	flags.VarP(bounded{&p.Backlog, 0, math.MaxInt32}, "listen-backlog", flags.letter("b"), "most clients waiting to be accepted")
 	flags.VarP(&p.maxValue, "max-item-size", flags.letter("I"), "largest value, from 1k to 1g")
 	p.inFlight.unit = 1 << 20
-	flags.Var(&p.inFlight, "in-flight-memory", "budget for half-received values and unsent replies (default 64m, or on a node a sixteenth of -m if that is more)")
+	flags.Var(&p.inFlight, "in-flight-memory", "budget for half-received values and unsent replies (default 64m, or more with a large -I or -m)")
 	flags.VarP(bounded{&p.Threads, 1, maxThreads}, "threads", flags.letter("t"), "event loops (default 4, or the processors at hand if fewer)")
 	flags.FuncP("protocol", "B", "`dialects` to accept: ascii, binary or auto (default auto)", setChoice(&p.Framing, framings))
 	flags.extend("idle_timeout", "seconds after which an idle client is dropped", setDuration(&p.IdleTimeout, time.Second, 0))

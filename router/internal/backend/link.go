@@ -13,6 +13,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/fifo"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/flow"
 )
 
 // Past either limit, a link refuses further calls at once.
@@ -20,15 +21,6 @@ const (
 	maxPendingCalls = 64 << 10
 	maxPendingBytes = 64 << 20
 )
-
-// maxUnansweredBytes of values may be sent or asked for ahead of the server's replies, and then one
-// more value. The others wait their turn here. In the socket they would only grow old, and a member
-// of a cluster refuses what it reads after the deadline that it was given.
-const maxUnansweredBytes = 1 << 20
-
-// readsPerWrite is how many bytes of replies count as one byte of values that are sent. A read that
-// waits in the socket is not refused, and only delays the writes behind it.
-const readsPerWrite = 4
 
 // timePerValueByte is added to the timeout for each byte of a value, since a server can say nothing
 // until it has the whole of it. It allows for 100 MB a second.
@@ -50,10 +42,8 @@ type link struct {
 	pipeline     protocol.Pipeline
 	pending      fifo.Queue[*Call]
 	pendingBytes int
-	// The first written of the pending calls have gone to conn, and their values take writtenBytes.
-	written, writtenBytes int
-	// replyBytes is the size that the value in a reply is expected to have.
-	replyBytes int
+	// written is the first of the pending calls, which have gone to conn.
+	written flow.Link
 
 	// progress is when the server last sent anything, or the wait for it began, plus the time
 	// allowed for values. It never goes back, because deadlines have been given from it.
@@ -117,13 +107,13 @@ func (l *link) send(c *Call) {
 
 // writeWaiting writes the pending calls whose turn has come.
 func (l *link) writeWaiting() {
-	for l.written < l.pending.Len() && l.writtenBytes+l.written*l.replyBytes/readsPerWrite < maxUnansweredBytes {
-		c := l.pending.At(l.written)
+	for l.written.Calls() < l.pending.Len() && l.written.Admits() {
+		c := l.pending.At(l.written.Calls())
 		size := len(c.Request.Value)
 		if l.conn.RoomFor(size) == netloop.Awaited {
 			return
 		}
-		if l.written == 0 {
+		if l.written.Calls() == 0 {
 			l.startTiming()
 		}
 		if size > netloop.SmallBytes {
@@ -131,8 +121,7 @@ func (l *link) writeWaiting() {
 			l.conn.Grow(size)
 		}
 		l.write(c)
-		l.written++
-		l.writtenBytes += size
+		l.written.Start(size)
 		l.conn.DoneWithRoom()
 	}
 }
@@ -182,7 +171,7 @@ func (l *link) Receive(in []byte) (consumed int, next netloop.Want) {
 }
 
 func (l *link) decode(in []byte) (c *Call, n int, done bool, err error) {
-	if l.written == 0 {
+	if l.written.Calls() == 0 {
 		n, done, err = l.pipeline.Decode(in, nil, protocol.Ticket{}, nil)
 		return nil, n, done, err
 	}
@@ -197,9 +186,7 @@ func (l *link) decode(in []byte) (c *Call, n int, done bool, err error) {
 func (l *link) finish(c *Call) {
 	l.pending.Pop()
 	l.pendingBytes -= len(c.Request.Value)
-	l.written--
-	l.writtenBytes -= len(c.Request.Value)
-	l.replyBytes = (7*l.replyBytes + len(c.Reply.Value)) / 8
+	l.written.Replied(len(c.Request.Value), len(c.Reply.Value))
 	l.server.noteAnswer()
 	l.finished++
 	for l.watchers.Len() > 0 && l.watchers.At(0).finished <= l.finished {
@@ -240,7 +227,7 @@ func (l *link) startTiming() {
 }
 
 func (l *link) checkProgress() {
-	l.timing = !l.closed && l.written > 0
+	l.timing = !l.closed && l.written.Calls() > 0
 	if !l.timing {
 		return
 	}
@@ -283,7 +270,7 @@ func (l *link) Closed(err error) {
 	}
 	if errors.Is(err, protocol.ErrNotReady) || errors.Is(err, errLate) {
 		// Once a member has refused a call, it runs none of those behind it.
-		for i := range l.written {
+		for i := range l.written.Calls() {
 			c := l.pending.At(i)
 			c.MayHaveRun = c.ranBefore
 		}
