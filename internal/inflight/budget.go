@@ -115,6 +115,9 @@ func (b *Budget) IsTight() bool {
 	return false
 }
 
+// IsScarce reports whether the Budget is tight, or would be without its loan.
+func (b *Budget) IsScarce() bool { return b.loanBytes.Load() > 0 || b.IsTight() }
+
 // Usage is a Budget's state, and its counts since the start.
 type Usage struct {
 	LimitBytes int64 // with any loan

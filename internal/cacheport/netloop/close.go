@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 )
 
 // Closing a socket that has unread input resets it, and a reset destroys replies
@@ -58,10 +60,18 @@ func (c *Conn) Close(cause error) {
 	c.loop.conns[fd] = nil
 	_ = c.loop.poller.Delete(fd)
 	_ = unix.Close(fd)
-	// The buffers are not pooled: a Receive further up the stack may hold them.
-	c.in = buffer{}
-	c.out = buffer{}
+	c.abandon(&c.in, &c.loop.inputs)
+	c.abandon(&c.out, &c.loop.outputs)
 	c.inAccount.close()
 	c.outAccount.close()
 	c.handler.Closed(cause)
+}
+
+// abandon empties a buffer of a closed connection. A Receive further up the stack may still hold
+// its bytes, so they go to the pool in a later turn, if they are enough to be worth that.
+func (c *Conn) abandon(b *buffer, pool *Pool) {
+	if bytes := b.bytes; cap(bytes) > inflight.MediumBytes {
+		c.loop.Post(func() { pool.Put(bytes) })
+	}
+	*b = buffer{}
 }

@@ -59,8 +59,8 @@ type Loop struct {
 // idleBytes of buffers for reuse.
 func Start(budget *inflight.Budget, idleBytes int) (*Loop, error) {
 	l := &Loop{
-		inputs:  Pool{maxIdleBytes: idleBytes / 2},
-		outputs: Pool{maxIdleBytes: idleBytes / 2},
+		inputs:  Pool{budget: budget, maxIdleBytes: idleBytes / 2},
+		outputs: Pool{budget: budget, maxIdleBytes: idleBytes / 2},
 		clients: newGaugePair(&budget.Clients),
 		peers:   newGaugePair(&budget.Peers),
 		done:    make(chan struct{}),

@@ -1,10 +1,15 @@
 package netloop
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/heatsink-cache/heatsink/internal/inflight"
+)
 
 // A Pool keeps one loop's idle buffers, by size class. Each class is a stack, so that the
 // buffer lent next is the one that is still in the processor's cache.
 type Pool struct {
+	budget       *inflight.Budget
 	maxIdleBytes int
 	idleBytes    int
 	idle         [poolClasses][][]byte
@@ -71,14 +76,23 @@ func (p *Pool) pop(class int) []byte {
 // Put takes a buffer that is no longer used, wherever it came from.
 func (p *Pool) Put(b []byte) {
 	if cap(b) < classBytes(0) || cap(b) > min(p.maxIdleBytes, classBytes(poolClasses-1)) {
+		p.discard(b)
 		return
 	}
 	// The newcomer is of a size that is in use, which those that have lain idle may not be.
 	for p.idleBytes+cap(b) > p.maxIdleBytes {
-		p.pop(bits.Len64(p.stocked) - 1)
+		p.discard(p.pop(bits.Len64(p.stocked) - 1))
 	}
 	class := classWithin(cap(b))
 	p.idle[class] = append(p.idle[class], b[:0])
 	p.idleBytes += cap(b)
 	p.stocked |= 1 << class
+}
+
+// discard lets go of a buffer. The collector would leave it resident until there was as much garbage
+// as there is memory in use. That makes the next buffer cheaper, and is too much while memory is scarce.
+func (p *Pool) discard(b []byte) {
+	if cap(b) > inflight.MediumBytes && p.budget.IsScarce() {
+		releasePages(b[:cap(b)])
+	}
 }

@@ -4,11 +4,13 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/heatsink-cache/heatsink/internal/inflight"
 )
 
 func TestAPoolLendsBuffersThatFitAndKeepsToItsLimit(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		p := Pool{maxIdleBytes: 256 << 10}
+		p := Pool{budget: inflight.New(inflight.DefaultBytes), maxIdleBytes: 256 << 10}
 		sizes := rapid.IntRange(0, 300<<10)
 		t.Repeat(map[string]func(*rapid.T){
 			"get": func(t *rapid.T) {

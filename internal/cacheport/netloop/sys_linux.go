@@ -1,6 +1,7 @@
 package netloop
 
 import (
+	"os"
 	"unsafe"
 
 	"github.com/panjf2000/gnet/v2/pkg/netpoll"
@@ -37,6 +38,14 @@ func queuedBytes(fd int, queue uintptr) int {
 	var n int32
 	_, _, _ = unix.RawSyscall(unix.SYS_IOCTL, uintptr(fd), queue, uintptr(unsafe.Pointer(&n)))
 	return int(n)
+}
+
+// releasePages gives the system back the pages that lie wholly within b, which then read as zeros.
+func releasePages(b []byte) {
+	pageBytes := os.Getpagesize()
+	toBoundary := int(-uintptr(unsafe.Pointer(unsafe.SliceData(b))) % uintptr(pageBytes))
+	pages := b[min(toBoundary, len(b)):]
+	_ = unix.Madvise(pages[:len(pages)-len(pages)%pageBytes], unix.MADV_DONTNEED) // Locked memory stays.
 }
 
 func (v *vector) read(fd int) (int, unix.Errno) { return v.call(unix.SYS_RECVMSG, fd, 0) }

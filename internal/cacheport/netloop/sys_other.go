@@ -25,6 +25,8 @@ func setLowWater(_, _ int) {}
 func sysArrived(int) int { return 0 }
 func sysUntaken(int) int { return 0 }
 
+func releasePages([]byte) {}
+
 func (v *vector) read(fd int) (int, unix.Errno) {
 	defer v.reset()
 	return withErrno(unix.Readv(fd, v.pieces))
