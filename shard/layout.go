@@ -63,7 +63,8 @@ func stripeCount(o Options, cores int) int {
 
 // layout divides the mapping into rows of one page for each stripe. The first
 // rows hold each stripe's page table and index directory. The rest are
-// interleaved, so that a nearly empty cache touches few huge pages.
+// interleaved, so that a nearly empty cache touches few huge pages. [hugePages] says
+// how far up the mapping those reach.
 //
 //	| tables 0 | tables 1 | … | page 1 of 0 | page 1 of 1 | … | page 2 of 0 | …
 type layout struct {
@@ -91,6 +92,12 @@ func (l layout) totalBytes() int { return l.endOfPage(l.pages) }
 // endOfPage returns the offset in the mapping past that page of every stripe.
 func (l layout) endOfPage(p int) int { return (l.tableRows + p) * l.rowBytes() }
 
+// pagesBelow returns how many of a stripe's pages are in rows that start below an offset.
+func (l layout) pagesBelow(offset int) int {
+	rows := (offset + l.rowBytes() - 1) / l.rowBytes()
+	return max(rows-l.tableRows, 0)
+}
+
 func (l layout) tables(memory []byte, stripe int) []byte {
 	size := l.tableRows * l.pageBytes
 	return memory[stripe*size:][:size]
@@ -100,7 +107,7 @@ func (l layout) directory(memory []byte, stripe int) []byte {
 	return l.tables(memory, stripe)[arena.TableBytes(l.pages):]
 }
 
-func (l layout) arenaConfig(memory []byte, stripe int, classes *arena.Classes) arena.Config {
+func (l layout) arenaConfig(memory []byte, stripe int, classes *arena.Classes, huge *hugePages) arena.Config {
 	return arena.Config{
 		Classes: classes,
 		// Pages are numbered from 1, so the arena never touches its first row. That row
@@ -109,5 +116,6 @@ func (l layout) arenaConfig(memory []byte, stripe int, classes *arena.Classes) a
 		StrideBytes: l.rowBytes(),
 		Pages:       l.pages,
 		Table:       l.tables(memory, stripe)[:arena.TableBytes(l.pages)],
+		OnTouched:   func(last arena.Page) { huge.setTouched(stripe, last) },
 	}
 }

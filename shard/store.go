@@ -62,6 +62,7 @@ type Store struct {
 	layout    layout
 	bands     int
 	memory    *mapping.Mapping
+	huge      *hugePages
 	_         [64]byte // keeps Sweep's writes off the cache line that every call reads
 	nextSweep int
 	limit     memoryLimit
@@ -76,11 +77,6 @@ func New(o Options) (*Store, error) {
 	return newStore(o, newLayout(o.MemoryBytes, stripeCount(o, runtime.GOMAXPROCS(0))))
 }
 
-// maxEagerTableBytes is the size of tables up to which a store starts in huge pages. Each
-// stripe writes a few bytes at two places in its tables as it starts. In a vast store those
-// lie far apart, and clearing a huge page for each would take minutes.
-const maxEagerTableBytes = 16 << 20
-
 func newStore(o Options, l layout) (*Store, error) {
 	memory, err := mapping.New(l.totalBytes())
 	if err != nil {
@@ -92,13 +88,13 @@ func newStore(o Options, l layout) (*Store, error) {
 		layout:  l,
 		bands:   bandOf(o.MaxValueBytes+item.MaxOverheadBytes) + 1,
 		memory:  memory,
+		huge:    newHugePages(memory, l),
 	}
 	if s.seed == 0 {
 		s.seed = rand.Uint64()
 	}
 	s.drops.pending = map[string]pendingDrop{}
 	s.drops.current.floors = new(floors.Tree)
-	memory.UseHugePages(l.tableRows*l.rowBytes() <= maxEagerTableBytes)
 	classes := arena.NewClasses(l.pageBytes, item.MaxHeadBytes(l.pageBytes))
 	for i := range s.stripes {
 		st := &s.stripes[i]
@@ -106,14 +102,13 @@ func newStore(o Options, l layout) (*Store, error) {
 		st.drops = s.drops.current
 		st.traces = newTraces((o.Traces + l.stripes - 1) / l.stripes)
 		st.sweep.due = endOfTime
-		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes))
+		st.arena.Init(l.arenaConfig(memory.Bytes, i, classes, s.huge))
 		st.setPageLimit(l.pages)
 		if o.Disk != nil {
 			st.spill.sparePages = min(maxSparePages, l.pages/spareShare)
 		}
 		st.index.Init(&st.arena, l.directory(memory.Bytes, i), s.seed)
 	}
-	memory.UseHugePages(true)
 	return s, nil
 }
 

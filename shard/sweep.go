@@ -91,7 +91,8 @@ func (s *stripe) noteDeadline(r arena.Ref, d deadline) {
 // goroutine may call it at a time.
 //
 // While the store is above the bound from SetMemoryBytes, Sweep also takes such a step
-// towards that bound in every stripe.
+// towards that bound in every stripe. When there is nothing else to do, it moves memory that
+// large values have filled into huge pages, in steps of about a millisecond.
 func (s *Store) Sweep(now Time) (more bool) {
 	shrinking := s.shrink(now)
 	for range s.stripes {
@@ -110,7 +111,7 @@ func (s *Store) Sweep(now Time) (more bool) {
 			return true
 		}
 	}
-	return shrinking
+	return shrinking || s.huge.collapseStep()
 }
 
 // sweepStep carries the pass on for about stepWork, and returns how many items

@@ -41,6 +41,8 @@ type Config struct {
 	StrideBytes int    // a power of two, at least one page
 	Pages       int
 	Table       []byte // TableBytes(Pages) of zeros
+	// OnTouched is told of each new LastTouched, before a page that is new is written.
+	OnTouched func(last Page)
 }
 
 // Arena allocates cells.
@@ -54,6 +56,7 @@ type Arena struct {
 	table      []byte
 	classes    *Classes
 	pages      Page
+	onTouched  func(last Page)
 	_          [64]byte // keeps writes to the fields below off the cache line that Peek reads
 
 	touched   Page // pages above this one are not in use, and in no list
@@ -81,6 +84,7 @@ func (a *Arena) Init(c Config) {
 		table:      c.Table,
 		classes:    c.Classes,
 		pages:      Page(c.Pages),
+		onTouched:  c.OnTouched,
 		freePages:  c.Pages,
 	}
 }

@@ -34,6 +34,6 @@ func (a *Arena) Trim(moved func(c Class, from, to Ref)) (cells int) {
 	}
 	a.unlink(&a.freeList, top)
 	*a.record(top) = record{}
-	a.touched--
+	a.setTouched(top - 1)
 	return cells
 }

@@ -49,6 +49,11 @@ func (a *Arena) PageClass(p Page) Class { return a.record(p).class() }
 // LastTouched returns the highest page that was used, and has not been trimmed since.
 func (a *Arena) LastTouched() Page { return a.touched }
 
+func (a *Arena) setTouched(last Page) {
+	a.touched = last
+	a.onTouched(last)
+}
+
 // Note returns a word kept for the caller. It is all ones on a newly taken page.
 func (a *Arena) Note(p Page) uint32 { return a.record(p).note() }
 
@@ -79,7 +84,7 @@ func (a *Arena) takePage(c Class) Page {
 	case p != noPage:
 		a.unlink(&a.freeList, p)
 	case a.touched < a.pages:
-		a.touched++
+		a.setTouched(a.touched + 1)
 		p = a.touched
 	default:
 		panic("arena: allocation without room")

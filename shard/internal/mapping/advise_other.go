@@ -7,4 +7,10 @@ import "golang.org/x/sys/unix"
 const releaseAdvice = unix.MADV_FREE
 
 // UseHugePages does nothing on this system.
-func (m *Mapping) UseHugePages(bool) {}
+func (m *Mapping) UseHugePages(_, _ int) {}
+
+// UseSmallPages does nothing on this system.
+func (m *Mapping) UseSmallPages(_, _ int) {}
+
+// Collapse does nothing on this system.
+func (m *Mapping) Collapse(_, _ int) {}

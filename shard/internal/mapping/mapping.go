@@ -10,7 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const hugePageBytes = 2 << 20
+// HugePageBytes is the size of the kernel's huge pages.
+const HugePageBytes = 2 << 20
 
 // Mapping is one anonymous, private region.
 type Mapping struct {
@@ -20,12 +21,12 @@ type Mapping struct {
 
 // New maps size bytes.
 func New(size int) (*Mapping, error) {
-	whole, err := unix.Mmap(-1, 0, size+hugePageBytes,
+	whole, err := unix.Mmap(-1, 0, size+HugePageBytes,
 		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE|unix.MAP_NORESERVE)
 	if err != nil {
 		return nil, fmt.Errorf("map %d bytes: %w", size, err)
 	}
-	skip := int(-reflect.ValueOf(whole).Pointer() % hugePageBytes)
+	skip := int(-reflect.ValueOf(whole).Pointer() % HugePageBytes)
 	aligned := whole[skip : skip+size : skip+size]
 	return &Mapping{Bytes: aligned, whole: whole}, nil
 }
@@ -35,7 +36,7 @@ func New(size int) (*Mapping, error) {
 // page that start is in the middle of. Released memory has undefined contents.
 func (m *Mapping) Release(start, end int) (newEnd int) {
 	// The kernel frees this much in about a millisecond, even in small pages.
-	const stepBytes = 4 * hugePageBytes
+	const stepBytes = 4 * HugePageBytes
 	from := roundUp(max(start, end-stepBytes))
 	to := min(roundUp(end), len(m.Bytes))
 	if from >= to {
@@ -46,7 +47,7 @@ func (m *Mapping) Release(start, end int) (newEnd int) {
 	return from
 }
 
-func roundUp(offset int) int { return (offset + hugePageBytes - 1) &^ (hugePageBytes - 1) }
+func roundUp(offset int) int { return (offset + HugePageBytes - 1) &^ (HugePageBytes - 1) }
 
 // Close returns the memory to the system. Closing again does nothing.
 func (m *Mapping) Close() error {
