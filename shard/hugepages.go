@@ -15,8 +15,8 @@ const (
 	// They may also cover this fraction of what has been touched, because the stripes drift
 	// apart as they grow.
 	untouchedShare = 16
-	// The tables fill as slowly as the store does, so they get huge pages only once they are
-	// at most this fraction of the memory that has them.
+	// The tables fill as slowly as the store does, so if they fill several huge pages they
+	// get those only once they are at most this fraction of the memory below the end.
 	tableShare = 32
 )
 
@@ -99,7 +99,7 @@ func (h *hugePages) advanceLocked() {
 		}
 		h.collapseEnd = to
 	}
-	if h.start > 0 && h.start <= h.end/tableShare {
+	if h.start > 0 && h.start <= max(mapping.HugePageBytes, h.end/tableShare) {
 		h.memory.UseHugePages(0, h.start)
 		h.start = 0
 	}

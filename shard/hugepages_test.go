@@ -6,6 +6,21 @@ import (
 	"github.com/heatsink-cache/heatsink/shard/internal/mapping"
 )
 
+// newCacheOf32Stripes has the same layout however many cores the machine has.
+func newCacheOf32Stripes(t *testing.T, memoryBytes int64) *cache {
+	t.Helper()
+	s, err := newStore(Options{MemoryBytes: memoryBytes, MaxValueBytes: mib, Seed: 1}, newLayout(memoryBytes, 32))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := s.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return &cache{Store: s, t: t, now: 1}
+}
+
 // mostResidentBytes counts the whole of every huge page, and the pages touched beyond those.
 func (c *cache) mostResidentBytes() int {
 	bytes := c.huge.end
@@ -17,8 +32,11 @@ func (c *cache) mostResidentBytes() int {
 }
 
 func TestSmallItemsAreInHugePagesFromTheStart(t *testing.T) {
-	c := newCache(t, Options{MemoryBytes: 1 << 30})
+	c := newCacheOf32Stripes(t, 1<<30)
 	c.put(0, 300_000, 100, Meta{})
+	if c.huge.start > 0 {
+		t.Error("the tables are in small pages")
+	}
 	if beyond := c.mostResidentBytes() - c.huge.end; beyond > 0 {
 		t.Errorf("%d bytes are in small pages", beyond)
 	}
@@ -53,11 +71,11 @@ func TestHugePagesFollowLargeValuesUpAndALowerLimitDown(t *testing.T) {
 }
 
 func TestLargeTablesGetHugePagesOnceTheStoreHasGrown(t *testing.T) {
-	c := newCache(t, Options{MemoryBytes: 2 << 30})
+	c := newCacheOf32Stripes(t, 3<<30)
 	if c.huge.start == 0 {
 		t.Error("an empty store has all its tables in huge pages")
 	}
-	c.put(0, 10_000, 8*kib, Meta{})
+	c.put(0, 17_000, 8*kib, Meta{})
 	if c.huge.start > 0 {
 		t.Errorf("%d bytes of the tables are still in small pages", c.huge.start)
 	}
