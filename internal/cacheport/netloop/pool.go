@@ -89,10 +89,14 @@ func (p *Pool) Put(b []byte) {
 	p.stocked |= 1 << class
 }
 
+// hugeBufferBytes is over what any value needs under the default limit on values.
+const hugeBufferBytes = 2 << 20
+
 // discard lets go of a buffer. The collector would leave it resident until there was as much garbage
-// as there is memory in use. That makes the next buffer cheaper, and is too much while memory is scarce.
+// as there is memory in use. That makes the next buffer cheaper, but it is too much if buffers
+// are huge or memory is scarce.
 func (p *Pool) discard(b []byte) {
-	if cap(b) > inflight.MediumBytes && p.budget.IsScarce() {
+	if cap(b) > hugeBufferBytes || cap(b) > inflight.MediumBytes && p.budget.IsScarce() {
 		releasePages(b[:cap(b)])
 	}
 }
