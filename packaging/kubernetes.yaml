@@ -70,8 +70,8 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
           resources:
-            requests: {cpu: "1", memory: 1536Mi} # docs/memory.md has the formula
-            limits: {memory: 1536Mi}
+            requests: {cpu: "1", memory: 1600Mi} # docs/memory.md has the formula
+            limits: {memory: 1600Mi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
