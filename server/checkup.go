@@ -25,19 +25,6 @@ func (s service) Check(c *history.Checkup) {
 	c.Reading[history.Evictions] = evictions[history.Evictions]
 	c.Reading[history.EvictedAge] = evictions[history.EvictedAge]
 	c.Reading[history.Bytes] = float64(store.Bytes)
-	if s.flash != nil {
-		var flashList stats.List
-		s.flash.list(&flashList)
-		c.Reading.SetFlash(flashList.Figures())
-		s.checkFlash(evictions[history.Evictions] > 0)
-	}
-	if s.cluster == nil {
-		return
-	}
-	c.Reading[history.Lag] = s.cluster.Lag().Seconds()
-	if s.options.Cluster.Hot {
-		c.Reading[history.HotReads] = c.Reading[history.Hits]
-	}
-	c.Promoted = s.feed.hotKeys()
-	c.HidesKeys = s.options.NoDump
+	s.flash.Check(c, evictions[history.Evictions] > 0)
+	s.cluster.check(c)
 }

@@ -13,29 +13,29 @@ import (
 const maxCounterBytes = 512 << 10
 
 // count carries out incr and decr. A sum wraps at 64 bits; a difference stops at 0.
-func (w *worker) count(r *protocol.Request) {
-	if !w.found {
+func (b *batch) count(r *protocol.Request, old item) {
+	if !old.isFound() {
 		if r.Has(protocol.Vivify) {
-			w.reply.Created = true
-			w.putCounter(r, &shard.Meta{Expiry: w.now.expiry(r.VivifyTTL)}, r.Initial)
-			w.reportTTL(r, shard.Never)
+			b.reply.Created = true
+			b.putCounter(r, &shard.Meta{Expiry: b.now.Expiry(r.VivifyTTL)}, r.Initial)
+			b.reportTTL(r, shard.Never)
 		} else {
-			w.refuseAbsent(r, protocol.NotFound)
+			b.refuseAbsent(r, protocol.NotFound)
 		}
 		return
 	}
-	meta := w.entry.Meta()
-	size := w.entry.ValueBytes()
-	if size > 0 && w.mismatches(r, &meta) {
+	meta := b.entry.Meta()
+	size := b.entry.ValueBytes()
+	if size > 0 && b.mismatches(r, &meta) {
 		return
 	}
 	n, numeric := uint64(0), false
 	if size <= maxCounterBytes {
-		w.scratch = w.appendValue(w.scratch[:0])
-		n, numeric = parseCounter(w.scratch)
+		b.scratch = b.appendValue(b.scratch[:0], old)
+		n, numeric = parseCounter(b.scratch)
 	}
 	if !numeric {
-		w.reply.Err = protocol.ErrNotNumeric
+		b.reply.Err = protocol.ErrNotNumeric
 		return
 	}
 	if r.Mode == protocol.ModeIncrement {
@@ -45,18 +45,18 @@ func (w *worker) count(r *protocol.Request) {
 	}
 	oldExpiry := meta.Expiry
 	if r.Has(protocol.SetTTL) {
-		meta.Expiry = w.now.expiry(r.TTL)
+		meta.Expiry = b.now.Expiry(r.TTL)
 	}
-	w.putCounter(r, &meta, n)
+	b.putCounter(r, &meta, n)
 	if r.Has(protocol.SetTTL) {
-		w.reportTTL(r, oldExpiry)
+		b.reportTTL(r, oldExpiry)
 	}
 }
 
-func (w *worker) putCounter(r *protocol.Request, meta *shard.Meta, n uint64) {
-	w.scratch = strconv.AppendUint(w.scratch[:0], n, 10)
-	w.reply.Value = w.scratch
-	w.put(r, meta, w.scratch)
+func (b *batch) putCounter(r *protocol.Request, meta *shard.Meta, n uint64) {
+	b.scratch = strconv.AppendUint(b.scratch[:0], n, 10)
+	b.reply.Value = b.scratch
+	b.put(r, meta, b.scratch)
 }
 
 // parseCounter reads the first word of a value, as memcached does.

@@ -15,6 +15,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
@@ -35,12 +36,12 @@ type dump struct {
 	cursor   shard.Cursor
 }
 
-type itemSpeller func(out []byte, n *Node, now instant, it *shard.Item) []byte
+type itemSpeller func(out []byte, n *Node, now clock.Instant, it *shard.Item) []byte
 
 func (d *dump) Close() {}
 
 func (d *dump) Next(out []byte) ([]byte, frontend.Progress) {
-	now := d.node.clock.now()
+	now := d.node.clock.Now()
 	visit := func(it shard.Item) {
 		if d.left > 0 && !it.Tombstone && d.classes>>classOf(it.Band)&1 != 0 {
 			out = d.spell(out, d.node, now, &it)
@@ -48,7 +49,7 @@ func (d *dump) Next(out []byte) ([]byte, frontend.Progress) {
 		}
 	}
 	for range dumpStepsPerTurn {
-		if d.left == 0 || !d.node.store.Scan(&d.cursor, now.seconds, visit) {
+		if d.left == 0 || !d.node.store.Scan(&d.cursor, now.Seconds, visit) {
 			return append(out, d.lastLine+"\r\n"...), frontend.Finished
 		}
 	}
@@ -103,20 +104,20 @@ func (n *Node) cacheDump(s *frontend.Session, args []string) protocol.Reply {
 	return protocol.Reply{}
 }
 
-func appendCacheDump(out []byte, _ *Node, now instant, it *shard.Item) []byte {
+func appendCacheDump(out []byte, _ *Node, now clock.Instant, it *shard.Item) []byte {
 	if !isPlain(it.Key) { // this format cannot escape a key
 		return out
 	}
-	return fmt.Appendf(out, "ITEM %s [%d b; %d s]\r\n", it.Key, it.ValueBytes, max(now.unixExpiry(it.Meta.Expiry), 0))
+	return fmt.Appendf(out, "ITEM %s [%d b; %d s]\r\n", it.Key, it.ValueBytes, max(now.UnixExpiry(it.Meta.Expiry), 0))
 }
 
-func appendMetaDump(out []byte, n *Node, now instant, it *shard.Item) []byte {
+func appendMetaDump(out []byte, n *Node, now clock.Instant, it *shard.Item) []byte {
 	return fmt.Appendf(out, "key=%s exp=%d la=%d cas=%d fetch=%s cls=%d size=%d flags=%d\n",
-		escapeKey(it.Key), now.unixExpiry(it.Meta.Expiry), now.unix()-now.since(it.Meta.Accessed), n.token(&it.Meta),
+		escapeKey(it.Key), now.UnixExpiry(it.Meta.Expiry), now.Unix()-now.Since(it.Meta.Accessed), n.token(&it.Meta),
 		stats.YesNo(it.Meta.Fetched), classOf(it.Band), len(it.Key)+it.ValueBytes, it.Meta.Flags)
 }
 
-func appendMetaGet(out []byte, _ *Node, _ instant, it *shard.Item) []byte {
+func appendMetaGet(out []byte, _ *Node, _ clock.Instant, it *shard.Item) []byte {
 	if isPlain(it.Key) {
 		return fmt.Appendf(out, "mg %s\r\n", it.Key)
 	}

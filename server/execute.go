@@ -1,188 +1,156 @@
 package server
 
 import (
-	"math"
-	"time"
-
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/replication"
-	"github.com/heatsink-cache/heatsink/server/internal/flash"
+	"github.com/heatsink-cache/heatsink/server/internal/clock"
+	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// A worker carries out the requests of one event loop, one at a time.
+// A worker has what the clients of one event loop share: its parts, and space to work in.
 type worker struct {
 	node *Node
 	*frontend.Worker
+	replicas replicas
+	flash    flashtier.Loop
 
-	now     instant      // read once for a batch
 	hashes  []shard.Hash // of the batch's keys
 	entry   shard.Entry  // the key at hand, locked
-	found   bool         // the entry has an item that may be served
 	reply   protocol.Reply
 	scratch []byte   // a value that is being made from an older one
 	pieces  [][]byte // space for the pieces of a large value
+}
 
-	fetched       []byte // the entry's value, if it has just been read from flash
-	flashSpace    []byte
-	awaitsFlash   bool // the batch has stopped at a request whose value is being read
-	nextRecacheAt time.Duration
-
-	journal      *replication.Journal // nil outside a cluster
-	onLink       bool                 // this batch is from a router, or a client that follows the cluster
-	journaled    bool                 // this batch has added to the journal
-	joining      bool                 // the whole node is in doubt, for this batch
-	inDoubt      bool                 // the key at hand may have an item that this node does not know of
-	versionLimit uint64               // the highest version that this batch's changes may take
+func (n *Node) newWorker(w *frontend.Worker) *worker {
+	return &worker{node: n, Worker: w, replicas: n.cluster.replicas(w.Index), pieces: make([][]byte, 0, piecesAtFirst)}
 }
 
 // An executor carries out one client's requests, using the worker of that client's loop.
 type executor struct {
 	*worker
 	session *frontend.Session
-	link    *link // nil unless the client is a router
-	wait    *wait // nil unless the next request has slept
-	held    bool  // a timer will wake the connection
-
-	reader    *flash.Reader // nil until the client has needed a value on flash
-	keptBytes int           // what the connection has been told that reader holds
+	link    *link            // nil unless the client is a router
+	reads   *flashtier.Reads // nil until the client has needed a value on flash
+	waiting waiting
 }
 
-// Execute first asks the processor for all the memory that the batch will touch.
-// Cache misses are most of a lookup's cost, and this way they overlap.
-func (e *executor) Execute(batch []protocol.Request) (taken int) {
-	w := e.worker
-	store := w.node.store
-	w.now = w.node.clock.now()
-	w.versionLimit = math.MaxUint64
-	if len(batch) == 0 || e.Settle() {
+// A batch is what holds for the requests that a client has carried out in one go. It lives on
+// the stack, and nothing in it changes once the first of them has begun.
+type batch struct {
+	*worker
+	client *executor
+	conn   *netloop.Conn
+	out    *[]byte
+	now    clock.Instant
+	rest   frontend.Rest // of the value of a large set, which has a batch to itself
+	terms
+}
+
+// Execute implements frontend.Executor.
+func (e *executor) Execute(requests []protocol.Request) (taken int) {
+	return e.ExecuteWithRest(requests, frontend.Rest{})
+}
+
+// ExecuteWithRest implements frontend.RestTaker.
+func (e *executor) ExecuteWithRest(requests []protocol.Request, rest frontend.Rest) (taken int) {
+	if len(requests) == 0 || e.Settle() {
 		return 0
 	}
-	if w.journal != nil {
-		w.journal.BeginBatch()
-		defer w.journal.EndBatch()
-		if !e.admit() {
-			return 0
-		}
+	b := batch{worker: e.worker, client: e, conn: e.session.Conn, now: e.node.clock.Now(), rest: rest}
+	e.resume(b.now.Elapsed)
+	var isAdmitted bool
+	b.terms, isAdmitted = e.replicas.beginBatch(b.now.Elapsed, e.link)
+	if isAdmitted {
+		taken = b.executeAll(requests)
+	} else {
+		b.wait(forGate, &requests[0])
 	}
-	w.hashes = w.hashes[:0]
-	for i := range batch {
-		w.hashes = append(w.hashes, store.Hash(batch[i].Key))
-	}
-	store.Prefetch(w.hashes)
-	watched := w.node.watchers.Wants(watch.Everything)
-	conn := e.session.Conn
-	out := conn.Output()
-	for taken < len(batch) && !conn.Backlogged() {
-		if !e.execute(out, &batch[taken], w.hashes[taken]) {
-			break
-		}
-		if watched {
-			w.node.announce(e.session.ID, &batch[taken], &w.reply)
-		}
-		taken++
-	}
-	if e.reader != nil {
-		e.settleReads(batch[taken:], w.hashes[taken:])
-	}
-	w.Latency.Observe(w.node.clock.elapsed()-w.now.elapsed, taken)
-	if w.journaled {
-		w.journaled = false
-		w.node.cluster.Nudge()
-	}
+	b.settleReads(requests, taken)
+	e.replicas.endBatch()
 	return taken
 }
 
-// execute carries out r and appends its reply to out, unless r has to wait.
-func (e *executor) execute(out *[]byte, r *protocol.Request, hash shard.Hash) (done bool) {
-	w := e.worker
-	w.reply = protocol.Reply{Err: r.Err}
-	switch {
-	case e.link != nil && e.link.refuses(r):
-		w.reply.Err = protocol.ErrNotReady
-		*out = protocol.AppendReply(*out, r, &w.reply)
-	case r.Op.Keyed():
-		w.lock(r, hash)
-		done = e.executeKeyed(out, r, hash)
-		w.entry.Unlock()
-		if !done {
-			return false
+// executeAll first asks the processor for all the memory that the requests will touch.
+// Cache misses are most of a lookup's cost, and this way they overlap.
+func (b *batch) executeAll(requests []protocol.Request) (taken int) {
+	node := b.node
+	b.hashes = b.hashes[:0]
+	for i := range requests {
+		b.hashes = append(b.hashes, node.store.Hash(requests[i].Key))
+	}
+	node.store.Prefetch(b.hashes)
+	watched := node.watchers.Wants(watch.Everything)
+	b.out = b.conn.Output()
+	for taken < len(requests) && b.execute(&requests[taken], b.hashes[taken]) {
+		if watched {
+			node.announce(b.client.session.ID, &requests[taken], &b.reply)
 		}
-	case r.Op == protocol.OpFlush:
-		w.flush(r)
-		fallthrough
-	default:
-		*out = protocol.AppendReply(*out, r, &w.reply)
+		taken++
 	}
-	if e.link != nil {
-		e.link.refused = w.reply.Err == protocol.ErrNotReady
+	b.Latency.Observe(node.clock.Elapsed()-b.now.Elapsed, taken)
+	return taken
+}
+
+// execute carries out r and appends its reply to the output, unless r has to wait.
+func (b *batch) execute(r *protocol.Request, hash shard.Hash) (isAnswered bool) {
+	b.reply = protocol.Reply{Err: r.Err}
+	next, isLocked := b.prepare(r, hash)
+	switch next.verb {
+	case run:
+		b.carryOut(r, next.item)
+	case wait:
+		b.wait(next.reason, r)
+	case refuse:
+		b.reply.Err = next.refusal
+		b.appendReply(r)
+	case miss:
+		b.reply.Status = protocol.NotFound
+		b.appendReply(r)
 	}
-	e.session.Conn.DoneWithRoom()
-	// A router takes these requests to another node, so its clients see no error.
-	isPassedOn := e.link != nil && (e.link.refused || w.reply.Err == feed.ErrCatchingUp)
-	if !isPassedOn {
-		w.Count(r, &w.reply)
+	if isLocked {
+		b.entry.Unlock()
 	}
+	if next.verb == wait {
+		return false
+	}
+	b.client.waiting.sleep = nil
+	b.conn.DoneWithRoom()
+	if l := b.client.link; l != nil {
+		l.refused = b.reply.Err == protocol.ErrNotReady
+		if l.refused || b.reply.Err == feed.ErrCatchingUp {
+			return true // A router takes the request to another node, so it does not count as an error.
+		}
+	}
+	b.Count(r, &b.reply)
 	return true
 }
 
-// executeKeyed is execute for a request whose key is locked.
-func (e *executor) executeKeyed(out *[]byte, r *protocol.Request, hash shard.Hash) (done bool) {
-	w, conn := e.worker, e.session.Conn
-	if w.journal != nil && !e.checkKey(r, hash) {
-		return false
-	}
-	if r.WaitMillis > 0 && e.sleeps(r) {
-		return false
-	}
-	room := netloop.Granted
-	var place uint64
-	var isOnFlash bool
-	if w.found && usesValue(r) {
-		place, isOnFlash = w.entry.OnDisk()
-		if r.Op == protocol.OpGet || isOnFlash {
-			room = conn.RoomFor(w.entry.ValueBytes())
-		}
-	}
-	switch {
-	case room == netloop.Awaited:
-		return false
-	case w.inDoubt && needsItem(r):
-		w.reply.Err = e.doubtError()
-		*out = protocol.AppendReply(*out, r, &w.reply)
-	case isOnFlash:
-		return e.executeOnFlash(out, r, place)
-	default:
-		w.carryOut(r)
-		e.appendReply(out, r)
-	}
-	return true
-}
-
-// lock looks r's key up, and leaves it locked in w.entry.
-func (w *worker) lock(r *protocol.Request, hash shard.Hash) {
-	if r.Op == protocol.OpStore {
-		w.node.store.Reserve(hash, len(r.Value)+w.Rest.Bytes, w.now.seconds)
-	}
-	w.node.store.Lock(&w.entry, r.Key, hash, w.now.seconds)
-	w.found = w.entry.Found()
-}
-
-func (w *worker) carryOut(r *protocol.Request) {
+// carryOut runs r on what its key holds, and answers it.
+func (b *batch) carryOut(r *protocol.Request, old item) {
 	switch r.Op {
 	case protocol.OpGet, protocol.OpTouch:
-		w.get(r)
+		b.get(r, old)
+		if old.fetched != nil && !r.Has(protocol.NoBump) {
+			b.client.reads.Recache(&b.entry, old.fetched, &b.reply, b.now.Elapsed)
+		}
+		return // A get appends its own reply, since the value is not in b.reply.
 	case protocol.OpStore:
-		w.store(r)
+		b.store(r, old)
 	case protocol.OpDelete:
-		w.delete(r)
+		b.delete(r, old)
 	case protocol.OpCount:
-		w.count(r)
+		b.count(r, old)
+	case protocol.OpInspect:
+		b.inspect(r, old)
+	case protocol.OpFlush:
+		b.flush(r)
 	default:
-		w.inspect(r)
 	}
+	b.appendReply(r)
 }
+
+func (b *batch) appendReply(r *protocol.Request) { *b.out = protocol.AppendReply(*b.out, r, &b.reply) }

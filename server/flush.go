@@ -11,33 +11,31 @@ import (
 )
 
 // flush carries out flush_all and flush_prefix.
-func (w *worker) flush(r *protocol.Request) {
+func (b *batch) flush(r *protocol.Request) {
 	switch {
-	case w.node.options.NoFlush:
-		w.reply.Err = frontend.FlushRefusal(r)
-	case w.joining:
-		w.reply.Err = protocol.ErrNotReady // It may not have the cluster's time, or anyone to tell.
+	case b.node.options.NoFlush:
+		b.reply.Err = frontend.FlushRefusal(r)
+	case b.isJoining:
+		b.reply.Err = protocol.ErrNotReady // It may not have the cluster's time, or anyone to tell.
 	case len(r.Key) > 0:
-		w.reply.Err = w.flushPrefix(r.Key)
+		b.reply.Err = b.flushPrefix(r.Key)
 	default:
-		w.reply.Err = w.flushAll(r)
+		b.reply.Err = b.flushAll(r)
 	}
 }
 
 // flushAll empties the cache, now or when r says, or returns why it will not. It replaces a
 // flush_all that is not yet due.
-func (w *worker) flushAll(r *protocol.Request) protocol.Error {
-	n := w.node
-	issued := n.versions.Next(w.now.elapsed, 0)
-	if issued > w.versionLimit {
+func (b *batch) flushAll(r *protocol.Request) protocol.Error {
+	n := b.node
+	issued := n.versions.Next(b.now.Elapsed, 0)
+	if issued > b.versionLimit {
 		// The router may have given up, and this flush would remove what it has written since.
 		return protocol.ErrNotReady
 	}
-	delay := time.Duration(max(w.now.ttl(w.now.expiry(r.TTL)), 0)) * time.Second
+	delay := time.Duration(max(b.now.TTL(b.now.Expiry(r.TTL)), 0)) * time.Second
 	flushes := n.flusher.merge(hlc.Flushes{Issued: issued, Due: issued + hlc.Span(min(delay, maxFlushDelay))})
-	if n.cluster != nil {
-		n.cluster.Flushed(flushes)
-	}
+	n.cluster.Flushed(flushes)
 	return ""
 }
 
@@ -63,11 +61,11 @@ func (f *flusher) merge(news hlc.Flushes) hlc.Flushes {
 	if f.stopped {
 		return f.flushes
 	}
-	now := f.node.versions.Next(f.node.clock.elapsed(), 0)
+	now := f.node.versions.Next(f.node.clock.Elapsed(), 0)
 	floorBefore := f.flushes.Floor
 	f.flushes = f.flushes.Merge(hlc.Flushes{}, now).Merge(news, now)
 	// A node that joins is told of the last flush, however long ago that was.
-	if floor := f.flushes.Floor; floor > floorBefore && hlc.Between(floor, now) < f.node.clock.uptime() {
+	if floor := f.flushes.Floor; floor > floorBefore && hlc.Between(floor, now) < f.node.clock.Uptime() {
 		f.node.port.History.Timeline.Add(history.Flush, "flush_all emptied the cache")
 	}
 	f.node.store.DropBefore(f.flushes.Floor)

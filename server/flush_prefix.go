@@ -6,7 +6,6 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // maxPendingPrefixes bounds the flushed prefixes whose items the sweep has yet to reclaim.
@@ -15,19 +14,13 @@ const maxPendingPrefixes = 1024
 var errTooManyPrefixes = protocol.Error(fmt.Sprintf("SERVER_ERROR %d prefixes are being flushed already; try again soon", maxPendingPrefixes))
 
 // flushPrefix removes the items whose keys start with prefix, or returns why it will not.
-func (w *worker) flushPrefix(prefix []byte) protocol.Error {
-	n := w.node
+func (b *batch) flushPrefix(prefix []byte) protocol.Error {
+	n := b.node
 	pending, isPending := n.store.PendingDrops(string(prefix))
 	if pending >= maxPendingPrefixes && !isPending {
 		return errTooManyPrefixes
 	}
-	if n.cluster != nil {
-		return n.cluster.FlushPrefix(prefix, w.versionLimit)
-	}
-	n.store.Drop(shard.Drop{Prefix: string(prefix), Before: n.versions.Next(w.now.elapsed, 0)})
-	n.promises.ChangePrefix(string(prefix))
-	n.recordPrefixFlush(string(prefix))
-	return ""
+	return n.cluster.FlushPrefix(prefix, b.versionLimit)
 }
 
 // flushEchoes is how long the other members' copies of one flush are given to arrive.

@@ -8,6 +8,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // When a router's client waits for a key to be filled, the router registers an interest
@@ -17,8 +18,8 @@ import (
 
 // An interestStream is the node's end of that connection. The router's end is a promise.Remote.
 type interestStream struct {
-	worker *worker
-	pump   func() // has Next called soon
+	node *Node
+	pump func() // has Next called soon
 
 	mu sync.Mutex // taken after the promise table's lock
 	// withdrawals has, by the router's id, a function that withdraws each open interest.
@@ -28,7 +29,7 @@ type interestStream struct {
 
 // takeInterests turns a router's connection into an interestStream.
 func (n *Node) takeInterests(s *frontend.Session, _ []string) protocol.Reply {
-	s.Stream(&interestStream{worker: n.workers[s.Worker.Index], pump: s.Pump, withdrawals: map[uint64]func(){}})
+	s.Stream(&interestStream{node: n, pump: s.Pump, withdrawals: map[uint64]func(){}})
 	return frontend.Line("OK")
 }
 
@@ -67,21 +68,20 @@ func (s *interestStream) Hear(line []byte) error {
 // the key may have been filled since the router read it. In that case the interest ends at
 // once, and register returns nil.
 func (s *interestStream) register(interest promise.Interest, tell func(promise.Event)) (withdraw func()) {
-	w := s.worker
-	w.now = w.node.clock.now()
+	n, now := s.node, s.node.clock.Now()
 	// The cluster is not asked whether the item can be trusted: at worst the router reads it again.
-	w.joining = false
-	w.lock(&protocol.Request{Key: interest.Key}, w.node.store.Hash(interest.Key))
-	defer w.entry.Unlock()
+	var entry shard.Entry
+	n.store.Lock(&entry, interest.Key, n.store.Hash(interest.Key), now.Seconds)
+	defer entry.Unlock()
 	if !interest.Claim {
-		interest.Span = min(interest.Span, w.promiseLeft())
+		interest.Span = min(interest.Span, promiseLeft(&entry, now.Elapsed))
 	}
-	alreadyFilled := interest.Claim && w.found
+	alreadyFilled := interest.Claim && entry.Found()
 	if alreadyFilled || interest.Span <= 0 {
 		tell(promise.Changed)
 		return nil
 	}
-	return w.node.promises.Join(interest, tell)
+	return n.promises.Join(interest, tell)
 }
 
 // tell queues an event for the router. It may be called from any goroutine.

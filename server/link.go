@@ -8,6 +8,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
 )
 
 // A link is a connection from a router. A router can ask another node, so when the whole
@@ -25,6 +26,8 @@ type link struct {
 	// seen between the two, because that came from the message with the least delay.
 	offset   time.Duration
 	offsetAt time.Duration // when offset was last worked out
+	// longestLease is the most time that a deadline has allowed. That is a little under the router's timeout.
+	longestLease time.Duration
 }
 
 // refuses reports whether r must not be carried out. A read that is late does no harm, and is
@@ -33,13 +36,21 @@ func (l *link) refuses(r *protocol.Request) bool {
 	return l.refused || l.isLate && (r.Changes() || r.Op == protocol.OpFlush)
 }
 
+// lease returns what bounds a wait for the disk. The link is nil for a client that is not a router.
+func (l *link) lease() flashtier.Lease {
+	if l == nil {
+		return flashtier.Lease{}
+	}
+	return flashtier.Lease{Deadline: l.deadline, Length: l.longestLease}
+}
+
 // maxDrift bounds how fast two machines' clocks drift apart: by one part in this many.
 const maxDrift = 5000
 
 // link answers "cluster link BOOT [sync MEMBERS]". With sync, the answer waits until this node
 // has received whatever the router wrote to other members while it was avoiding this one.
-func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
-	if len(args) == 0 || args[0] != strconv.FormatUint(n.cluster.Self().Boot, 10) {
+func (m *member) link(s *frontend.Session, args []string) protocol.Reply {
+	if len(args) == 0 || args[0] != strconv.FormatUint(m.Self().Boot, 10) {
 		return protocol.Reply{Err: protocol.ErrNotReady}
 	}
 	s.Executor().(*executor).link = new(link)
@@ -52,7 +63,7 @@ func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 	}
 	var cancel func()
 	answer := s.AnswerLater(func() { cancel() })
-	cancel = n.cluster.Sync(members, func(synced bool) {
+	cancel = m.Sync(members, func(synced bool) {
 		if synced {
 			answer("OK")
 		} else {
@@ -63,7 +74,7 @@ func (n *Node) link(s *frontend.Session, args []string) protocol.Reply {
 }
 
 // extendDeadline takes "cluster lease NOW UNTIL", in the router's microseconds.
-func (n *Node) extendDeadline(s *frontend.Session, args []string) protocol.Reply {
+func (m *member) extendDeadline(s *frontend.Session, args []string) protocol.Reply {
 	l := s.Executor().(*executor).link
 	if l == nil || len(args) != 2 {
 		return protocol.Reply{Err: protocol.ErrBadFormat}
@@ -75,7 +86,7 @@ func (n *Node) extendDeadline(s *frontend.Session, args []string) protocol.Reply
 	}
 	// Go clients may be as many as any other clients, but send deadlines only on links that carry no values.
 	s.Conn.SetRole(netloop.Router)
-	l.extend(time.Duration(sent)*time.Microsecond, time.Duration(until)*time.Microsecond, n.clock.elapsed())
+	l.extend(time.Duration(sent)*time.Microsecond, time.Duration(until)*time.Microsecond, m.node.clock.Elapsed())
 	return frontend.Line("OK")
 }
 
@@ -88,4 +99,5 @@ func (l *link) extend(sent, until, now time.Duration) {
 	l.deadline = until + offset
 	l.offset = offset
 	l.offsetAt = now
+	l.longestLease = max(l.longestLease, until-sent)
 }

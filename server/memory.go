@@ -43,7 +43,7 @@ func (n *Node) setMemoryLimit(_ *frontend.Session, args []string) protocol.Reply
 	bytes := int64(megabytes) << 20
 	n.memory.mu.Lock()
 	defer n.memory.mu.Unlock()
-	if err := n.store.SetMemoryBytes(n.storeBytes(bytes)); err != nil {
+	if err := n.store.SetMemoryBytes(bytes - n.flash.BufferBytes()); err != nil {
 		return protocol.Reply{Err: protocol.Error("MEMLIMIT_ADJUST_FAILED " + strings.TrimPrefix(err.Error(), "shard: "))}
 	}
 	n.memory.limitBytes = bytes

@@ -9,21 +9,21 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
-	"math/rand/v2"
 	"net"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
-	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
-	"github.com/heatsink-cache/heatsink/replication"
-	"github.com/heatsink-cache/heatsink/server/internal/restart"
+	"github.com/heatsink-cache/heatsink/internal/remote/dial"
+	"github.com/heatsink-cache/heatsink/server/internal/clock"
+	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
+	"github.com/heatsink-cache/heatsink/server/internal/snapshot"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -36,7 +36,7 @@ type Node struct {
 	store     *shard.Store
 	seed      uint64 // of the store's hash
 	memory    memoryLimit
-	clock     clock
+	clock     clock.Clock
 	versions  *hlc.Clock
 	workers   []*worker
 	flusher   flusher
@@ -46,11 +46,10 @@ type Node struct {
 	dueWakes  sync.Map // the flushed prefixes whose waiters are about to be woken
 	casByBand [maxClass]struct{ hits, mismatches atomic.Uint64 }
 
-	flash       *flashTier    // nil unless the options name files
-	restartFile *restart.File // nil unless the options name one
-
-	cluster *replication.Cluster // nil on a standalone node
-	feed    *publisher
+	// Each of these parts has a form for a node that does without it.
+	flash    flashtier.Tier
+	snapshot snapshot.File
+	cluster  cluster
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -60,8 +59,8 @@ type Node struct {
 func Start(options Options) (_ *Node, err error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
 	options.Port.InFlightBytes = cmp.Or(options.Port.InFlightBytes, max(inflight.DefaultBytes, options.MemoryBytes/16))
-	n := &Node{options: options, clock: newClock(time.Now())}
-	n.versions = hlc.New(n.clock.origin)
+	n := &Node{options: options, clock: clock.New(time.Now()), flash: flashtier.None()}
+	n.versions = hlc.New(n.clock.Origin())
 	n.flusher.node = n
 	n.memory.limitBytes = options.MemoryBytes
 	n.port, err = frontend.Listen(options.Port)
@@ -78,72 +77,21 @@ func Start(options Options) (_ *Node, err error) {
 	if err != nil {
 		return nil, err
 	}
-	n.feed = newPublisher(n.port.Detector)
-	for _, w := range n.port.Workers() {
-		n.workers = append(n.workers, &worker{node: n, Worker: w, pieces: make([][]byte, 0, piecesAtFirst)})
-	}
 	if err := n.openStore(); err != nil {
 		n.flusher.stop()
-		return nil, errors.Join(err, n.stopFlash(context.Background()), n.closeStore())
+		return nil, errors.Join(err, n.flash.Stop(context.Background()), n.closeStore())
+	}
+	for _, w := range n.port.Workers() {
+		n.workers = append(n.workers, n.newWorker(w))
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	n.stop = stop
 	n.background.Go(func() { n.sweep(ctx) })
-	if n.flash != nil {
-		n.startFlash(ctx)
-	}
+	n.flash.Start(n.store)
+	n.background.Go(func() { n.flash.Spill(ctx) })
 	n.port.Serve(service{n})
 	n.web.Serve(n.dialPeer)
 	return n, nil
-}
-
-// openStore makes the store, gives it what the restart file has, and starts to get the rest from any cluster.
-func (n *Node) openStore() error {
-	saved, err := n.openRestartFile()
-	if err != nil {
-		return err
-	}
-	n.seed = cmp.Or(saved.Seed, rand.Uint64())
-	if err := n.openFlash(); err != nil {
-		return err
-	}
-	options := shard.Options{
-		MemoryBytes:   n.storeBytes(n.options.MemoryBytes),
-		MaxValueBytes: n.port.Config().MaxValueBytes,
-		NoEviction:    n.options.NoEviction,
-		Seed:          n.seed,
-		OnEvict:       n.announceEviction,
-	}
-	if n.flash != nil {
-		options.Disk = n.flash.Log
-		options.DiskValueBytes = n.flash.options.MinValueBytes
-	}
-	if len(n.options.Cluster.Join) > 0 {
-		options.Traces = clusterTraces
-	}
-	n.store, err = shard.New(options)
-	if err != nil {
-		return option.About("MemoryBytes, Port.MaxValueBytes", err)
-	}
-	if len(n.options.Cluster.Join) > 0 {
-		return n.joinCluster(&saved)
-	}
-	_, err = n.load(&saved)
-	return err
-}
-
-// closeStore closes whatever openStore has opened.
-func (n *Node) closeStore() (err error) {
-	if n.store != nil {
-		err = n.store.Close()
-	}
-	if n.flash != nil {
-		err = errors.Join(err, n.flash.Close())
-	}
-	if n.restartFile != nil {
-		err = errors.Join(err, n.restartFile.Close())
-	}
-	return err
 }
 
 // Addrs returns the addresses that the node listens on.
@@ -161,39 +109,21 @@ func (n *Node) Reload() error { return n.port.Reload() }
 // this node has, saves any restart file, and then releases everything. If ctx ends first, it says what
 // was left undone. Call it once.
 func (n *Node) Shutdown(ctx context.Context) error {
-	err := errors.Join(n.handOver(ctx), n.port.Drain(ctx))
+	err := errors.Join(n.cluster.handOver(ctx), n.port.Drain(ctx))
 	n.web.Close()
 	n.port.Close()
-	if n.cluster != nil {
-		err = errors.Join(err, n.cluster.Close(ctx))
-	}
+	err = errors.Join(err, n.cluster.Close(ctx))
 	n.flusher.stop()
 	n.stop()
 	n.background.Wait()
-	err = errors.Join(err, n.stopFlash(ctx))
-	if n.restartFile != nil {
-		err = errors.Join(err, n.save(ctx))
-	}
+	err = errors.Join(err, n.flash.Stop(ctx))
+	err = errors.Join(err, n.save(ctx))
 	return errors.Join(err, n.closeStore())
 }
 
-// service is the Node as its port sees it.
-type service struct{ *Node }
-
-func (s service) Open(session *frontend.Session) frontend.Executor {
-	session.TakeRests()
-	return &executor{worker: s.workers[session.Worker.Index], session: session}
-}
-
-func (s service) Commands() map[string]frontend.Command {
-	commands := map[string]frontend.Command{
-		"cache_memlimit":       {Usage: "cache_memlimit <megabytes>", Run: s.setMemoryLimit},
-		"stats cachedump":      {Usage: "stats cachedump <class> <limit>", Run: s.cacheDump},
-		"lru_crawler metadump": {Usage: "lru_crawler metadump all|<class>,...", Run: s.crawl(appendMetaDump, "END")},
-		"lru_crawler mgdump":   {Usage: "lru_crawler mgdump all|<class>,...", Run: s.crawl(appendMetaGet, "EN")},
-		"watch":                {Usage: "watch [fetchers] [mutations] [evictions] [deletions]", Run: s.watch},
-		promise.Command:        {Run: s.takeInterests},
-	}
-	maps.Copy(commands, s.clusterCommands())
-	return commands
+// dialPeer connects to another node's cache port for the dashboard. It assumes that the
+// other node uses TLS if this one does, and logs in as the dashboard's visitor.
+func (n *Node) dialPeer(ctx context.Context, addr string, login access.Login) (net.Conn, error) {
+	dialer := dial.Dialer{Certificates: n.port.Config().Certificates, Login: func() access.Login { return login }}
+	return dialer.Dial(ctx, dial.Address{Network: "tcp", Address: addr, TLS: dialer.Certificates != nil})
 }

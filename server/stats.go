@@ -15,16 +15,12 @@ func (s service) Stats(group string, list *stats.List) bool {
 	case "settings":
 		s.listSettings(list)
 	case "cluster":
-		if s.cluster == nil {
-			list.Text("state", "standalone")
-		} else {
-			s.cluster.List(list)
-		}
+		s.cluster.List(list)
 	case "hotkeys":
 		if s.options.NoDump {
 			return false
 		}
-		s.listHotKeys(list)
+		s.port.ListHotKeys(list, s.cluster.HotKeys())
 	case "items":
 		store := s.store.Stats()
 		s.listItems(list, &store)
@@ -66,10 +62,8 @@ func (n *Node) listStore(list *stats.List) {
 	pendingPrefixes, _ := n.store.PendingDrops("")
 	list.Int("pending_prefixes", pendingPrefixes)
 	list.Int("curr_waiters", n.promises.Len())
-	if n.flash != nil {
-		n.flash.list(list)
-	}
-	n.listCluster(list)
+	n.flash.List(list)
+	n.cluster.listSummary(list)
 }
 
 func (n *Node) listSettings(list *stats.List) {
@@ -86,9 +80,7 @@ func (n *Node) listSettings(list *stats.List) {
 	if n.options.RestartFile != "" {
 		list.Text("memory_file", stats.EscapeKey(n.options.RestartFile))
 	}
-	if n.flash != nil {
-		n.flash.listSettings(list)
-	}
+	n.flash.ListSettings(list)
 	list.Int("max_pending_prefixes", maxPendingPrefixes)
 }
 
@@ -102,7 +94,7 @@ func (n *Node) listItems(list *stats.List, store *shard.Stats) {
 		prefix := fmt.Sprintf("items:%d:", classOf(i))
 		list.Uint(prefix+"number", band.Items)
 		// All bands share the LRU order, and so the age at which items leave it.
-		list.Int(prefix+"age", int(n.clock.now().since(store.OldestAccess)))
+		list.Int(prefix+"age", int(n.clock.Now().Since(store.OldestAccess)))
 		list.Uint(prefix+"mem_requested", band.Bytes)
 		list.Uint(prefix+"evicted", band.Evictions)
 		list.Uint(prefix+"evicted_time", band.EvictedIdleSeconds)

@@ -25,7 +25,7 @@ func (n *Node) sweep(ctx context.Context) {
 			return
 		case <-timer.C:
 		}
-		if n.store.Sweep(n.clock.now().seconds) {
+		if n.store.Sweep(n.clock.Now().Seconds) {
 			timer.Reset(sweepBusyPause)
 		} else {
 			timer.Reset(netloop.UntilNext(sweepIdlePause))

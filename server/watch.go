@@ -74,8 +74,8 @@ func (n *Node) announceEviction(it shard.Item) {
 	if !n.watchers.Wants(watch.Evictions) {
 		return
 	}
-	now := n.clock.now()
+	now := n.clock.Now()
 	n.watchers.Publish(watch.Evictions, fmt.Sprintf("type=eviction key=%s fetch=%s ttl=%d la=%d clsid=%d size=%d",
-		escapeKey(it.Key), stats.YesNo(it.Meta.Fetched), now.ttl(it.Meta.Expiry), now.since(it.Meta.Accessed),
+		escapeKey(it.Key), stats.YesNo(it.Meta.Fetched), now.TTL(it.Meta.Expiry), now.Since(it.Meta.Accessed),
 		classOf(it.Band), it.ValueBytes))
 }

@@ -28,7 +28,8 @@ type Session struct {
 	stream      Stream // while set, it has the connection to itself
 	loggedIn    bool
 	ending      bool
-	takesRests  bool
+	restTaker   RestTaker // nil unless the executor takes rests
+	restEnd     [2]byte   // space for what follows a Rest
 	idleSeconds int
 	heardAt     int64 // the port's uptimeSeconds when the client last had input to be served
 }
@@ -131,11 +132,60 @@ func (s *Session) execute(batch []protocol.Request) (taken int) {
 			taken++
 		}
 	}
-	if s.frontend.config.Verbosity.Load() > 1 {
+	if s.isTraced() {
 		s.trace(batch[:taken])
 	}
 	return taken
 }
+
+// TakeRests has the session pass on a large set before its value has been read, for the
+// taker to read into its own memory.
+func (s *Session) TakeRests(taker RestTaker) { s.restTaker = taker }
+
+// expectMore tells the connection how much the command at the front of the input takes.
+func (s *Session) expectMore(in []byte) {
+	size := s.decoder.Needs()
+	if s.restTaker != nil && size >= 2*netloop.DirectBytes && s.startsPlainSet(in) {
+		s.Conn.ExpectDirect(size)
+	} else {
+		s.Conn.Expect(size)
+	}
+}
+
+// startsPlainSet reports whether the command at the front stores its value whatever the key holds.
+// Other commands may answer without reading their value, and would then miss that it is malformed.
+func (s *Session) startsPlainSet(in []byte) bool {
+	decoder, r := s.decoder, &s.Worker.batch[0]
+	_, ok := decoder.DecodeStart(in, r)
+	return ok && r.Mode == protocol.ModeSet && !r.Has(protocol.CompareCAS)
+}
+
+// receiveWithRest carries out the set whose start is in, and whose rest is unread.
+func (s *Session) receiveWithRest(in []byte) (consumed int, next netloop.Want) {
+	decoder, batch := s.decoder, s.Worker.batch[:1]
+	unread := s.Conn.Unread()
+	endBytes, ok := decoder.DecodeStart(in, &batch[0])
+	if !ok { // The limit on values has just fallen.
+		return 0, netloop.WantInput
+	}
+	rest := Rest{Bytes: unread - endBytes, conn: s.Conn, end: s.restEnd[:endBytes]}
+	taken := s.restTaker.ExecuteWithRest(batch, rest)
+	if s.isTraced() {
+		s.trace(batch[:taken])
+	}
+	switch {
+	case taken == 0:
+		return 0, netloop.WantWake
+	case s.Conn.Unread() == 0:
+		decoder.Skipped()
+	case s.Conn.Unread() < unread:
+		return 0, netloop.WantEnd // The socket has failed in the middle.
+	}
+	s.decoder = decoder
+	return len(in), netloop.WantInput
+}
+
+func (s *Session) isTraced() bool { return s.frontend.config.Verbosity.Load() > 1 }
 
 func (s *Session) trace(batch []protocol.Request) {
 	for i := range batch {

@@ -12,8 +12,7 @@ import (
 // This file reads values. A read that would wait for the disk is handed to a pool of goroutines.
 
 const (
-	// Patience is how long a Reader waits for one value. It is under a router's timeout,
-	// so a slow disk costs misses and is not taken for a dead node.
+	// Patience is how long Read waits for one value.
 	Patience = 200 * time.Millisecond
 
 	maxQueuedReads = 4096
@@ -177,6 +176,12 @@ func (l *Log) NewReader(wake func()) *Reader { return &Reader{log: l, wake: wake
 // Read returns the value at a place. It may use space for that, and the value then lasts until
 // space is used again.
 func (r *Reader) Read(key []byte, at uint64, valueBytes int, space *[]byte) ([]byte, error) {
+	return r.ReadWithin(Patience, key, at, valueBytes, space)
+}
+
+// ReadWithin is Read with another patience, which counts from the first call for the value.
+// With none, it gives only a value that needs no wait.
+func (r *Reader) ReadWithin(patience time.Duration, key []byte, at uint64, valueBytes int, space *[]byte) ([]byte, error) {
 	i := r.find(place(at))
 	if size := recordBytes(len(key), valueBytes); i < 0 && size <= maxInstantBytes {
 		*space = slices.Grow((*space)[:0], size)
@@ -186,13 +191,13 @@ func (r *Reader) Read(key []byte, at uint64, valueBytes int, space *[]byte) ([]b
 		}
 	}
 	if i < 0 {
-		if !r.start(key, place(at), valueBytes) {
+		if patience <= 0 || !r.start(key, place(at), valueBytes) {
 			r.log.counts.slowReads.Add(1)
 			return nil, ErrSlow
 		}
 		i = len(r.reads) - 1
 	}
-	value, err := r.await(r.reads[i])
+	value, err := r.await(r.reads[i], patience)
 	if !errors.Is(err, ErrPending) {
 		r.reads = slices.Delete(r.reads, i, i+1)
 	}
@@ -217,17 +222,22 @@ func (r *Reader) start(key []byte, at place, valueBytes int) bool {
 // maxUnusedTime clears away the reads that were never asked for, because their keys changed first.
 const maxUnusedTime = 5 * Patience
 
-func (r *Reader) await(next *read) ([]byte, error) {
+func (r *Reader) await(next *read, patience time.Duration) ([]byte, error) {
 	next.isAwaited.Store(true) // This comes first, so that the read cannot end unnoticed.
 	switch now := time.Now(); {
 	case next.isDone.Load():
 		return next.value, next.err
+	case next.deadline.IsZero() && patience <= 0:
+		// This read has not been waited for, so it does not show that the disk is stalled.
+		next.isAbandoned.Store(true)
+		r.log.counts.slowReads.Add(1)
+		return nil, ErrSlow
 	case next.deadline.IsZero():
-		next.deadline = now.Add(Patience)
+		next.deadline = now.Add(patience)
 		if r.timer == nil {
-			r.timer = time.AfterFunc(Patience, r.wake)
+			r.timer = time.AfterFunc(patience, r.wake)
 		} else {
-			r.timer.Reset(Patience)
+			r.timer.Reset(patience)
 		}
 	case !now.Before(next.deadline):
 		next.isAbandoned.Store(true)
@@ -237,6 +247,9 @@ func (r *Reader) await(next *read) ([]byte, error) {
 	}
 	return nil, ErrPending
 }
+
+// IsReading reports whether the Reader has gone to the disk for the value at a place.
+func (r *Reader) IsReading(at uint64) bool { return r.find(place(at)) >= 0 }
 
 // WantsAhead reports whether the Reader is waiting for one value, and has started no others.
 func (r *Reader) WantsAhead() bool { return len(r.reads) == 1 }

@@ -1,10 +1,10 @@
-package server
+package snapshot
 
 import (
-	"math"
 	"sync"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
 	"github.com/heatsink-cache/heatsink/shard"
 )
@@ -20,7 +20,7 @@ const (
 
 // A loader deals records out to its lanes, and adds up what became of them.
 type loader struct {
-	node *Node
+	cache *Cache
 	*transfer
 	now      shard.Time
 	savedAt  int64 // on the store's clock, where it may be before the start
@@ -50,7 +50,7 @@ const (
 )
 
 func (l *loader) take(records []restart.Record) {
-	store := l.node.store
+	store := l.cache.Store
 	for i := range records {
 		hash := store.Hash(records[i].Key)
 		to := &l.lanes[store.Stripe(hash)%len(l.lanes)]
@@ -71,7 +71,7 @@ func (l *loader) take(records []restart.Record) {
 }
 
 func (l *loader) run(own *lane) {
-	store := l.node.store
+	store := l.cache.Store
 	// Lanes lie side by side in memory, so the loop works on a copy that no other core has in its cache.
 	records, hashes, results := own.records, own.hashes, own.results
 	var entry shard.Entry
@@ -79,7 +79,7 @@ func (l *loader) run(own *lane) {
 		if i%recordsPerPrefetch == 0 {
 			store.Prefetch(hashes[i:min(i+recordsPerPrefetch, len(hashes))])
 		}
-		l.node.awaitFlash() // With less memory than before, values must move there.
+		l.cache.Flash.AwaitRoom() // With less memory than before, values must move there.
 		store.Lock(&entry, r.Key, hashes[i], l.now)
 		result := l.put(&entry, r)
 		if result != loadedItem {
@@ -110,10 +110,10 @@ func (l *loader) addUp(done lane) {
 func (l *loader) put(entry *shard.Entry, r *restart.Record) loadResult {
 	meta := shard.Meta{
 		Version: r.Version, CAS: r.CAS, HasCAS: r.HasCAS, Flags: r.Flags, Marks: shard.Marks(r.Marks) & mark.Shared,
-		Accessed: storeTime(l.savedAt - int64(r.Idle)), Fetched: r.Fetched,
+		Accessed: clock.StoreTime(l.savedAt - int64(r.Idle)), Fetched: r.Fetched,
 	}
 	if r.TTL != 0 {
-		meta.Expiry = storeTime(l.savedAt + int64(r.TTL))
+		meta.Expiry = clock.StoreTime(l.savedAt + int64(r.TTL))
 	}
 	switch hasExpired := meta.Expiry != shard.Never && meta.Expiry <= l.now; {
 	case r.Tombstone:
@@ -129,7 +129,7 @@ func (l *loader) put(entry *shard.Entry, r *restart.Record) loadResult {
 }
 
 func (l *loader) claim(r *restart.Record) bool {
-	return l.hasFlash && l.node.flash.Claim(r.Place, len(r.Key), r.ValueBytes)
+	return l.hasFlash && l.cache.Flash.Claim(r.Place, len(r.Key), r.ValueBytes)
 }
 
 func (l *loader) store(entry *shard.Entry, r *restart.Record, meta shard.Meta) error {
@@ -138,12 +138,7 @@ func (l *loader) store(entry *shard.Entry, r *restart.Record, meta shard.Meta) e
 	}
 	err := entry.PutOldestOnDisk(meta, r.Place, r.ValueBytes)
 	if err != nil {
-		l.node.flash.Release(r.Place, len(r.Key), r.ValueBytes)
+		l.cache.Flash.Release(r.Place, len(r.Key), r.ValueBytes)
 	}
 	return err
-}
-
-// storeTime returns the nearest second that the store's clock has.
-func storeTime(second int64) shard.Time {
-	return shard.Time(min(max(second, int64(longAgo)), math.MaxUint32))
 }

@@ -1,4 +1,4 @@
-package server
+package flashtier
 
 import (
 	"time"
@@ -6,9 +6,9 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 )
 
-// list has memcached's names, for its exporter. Its pages are our segments.
-func (t *flashTier) list(list *stats.List) {
-	s := t.Stats()
+// List has memcached's names, for its exporter. Its pages are our segments.
+func (t *files) List(list *stats.List) {
+	s := t.log.Stats()
 	hits, misses := t.hits.Load(), t.misses.Load()
 	list.Uint("get_extstore", hits+misses)
 	list.Uint("hit_from_extstore", hits)
@@ -39,7 +39,8 @@ func (t *flashTier) list(list *stats.List) {
 	list.Uint("extstore_buffer_full", s.BufferFull)
 }
 
-func (t *flashTier) listSettings(list *stats.List) {
+// ListSettings adds the options, by memcached's names.
+func (t *files) ListSettings(list *stats.List) {
 	const never = 1<<32 - 1 // as memcached shows it
 	age := uint64(never)
 	if t.options.MovesIdle {

@@ -1,4 +1,4 @@
-package server
+package clock
 
 import (
 	"math"
@@ -10,7 +10,7 @@ import (
 
 func TestTTLsAreReadAsMemcachedDefinesThem(t *testing.T) {
 	const unix = 1_800_000_000
-	now := instant{seconds: 500, unixNano: unix * int64(time.Second)}
+	now := Instant{Seconds: 500, UnixNano: unix * int64(time.Second)}
 	for name, c := range map[string]struct{ ttl, left int64 }{
 		"never":            {0, -1},
 		"negative":         {-1, 0},
@@ -20,18 +20,18 @@ func TestTTLsAreReadAsMemcachedDefinesThem(t *testing.T) {
 		"after 2038":       {1 << 32, 1<<32 - unix},
 		"beyond the clock": {math.MaxInt64, math.MaxUint32 - 500},
 	} {
-		if left := now.ttl(now.expiry(c.ttl)); left != c.left {
+		if left := now.TTL(now.Expiry(c.ttl)); left != c.left {
 			t.Errorf("%s: %d seconds left, want %d", name, left, c.left)
 		}
 	}
 }
 
 func TestAStepOfTheWallClockMovesNoExpiry(t *testing.T) {
-	set := instant{seconds: 10, unixNano: 1_800_000_000 * int64(time.Second)}
+	set := Instant{Seconds: 10, UnixNano: 1_800_000_000 * int64(time.Second)}
 	for _, step := range []time.Duration{-time.Hour, time.Hour} {
-		later := instant{seconds: 20, unixNano: set.unixNano + int64(step)}
-		for _, ttl := range []int64{60, set.unix() + 60} {
-			if left := later.ttl(set.expiry(ttl)); left != 50 {
+		later := Instant{Seconds: 20, UnixNano: set.UnixNano + int64(step)}
+		for _, ttl := range []int64{60, set.Unix() + 60} {
+			if left := later.TTL(set.Expiry(ttl)); left != 50 {
 				t.Errorf("TTL %d has %d seconds left after a step of %v, want 50", ttl, left, step)
 			}
 		}
