@@ -101,11 +101,11 @@ func (b *batch) execute(r *protocol.Request, hash shard.Hash) (isAnswered bool) 
 	next, isLocked := b.prepare(r, hash)
 	switch next.verb {
 	case run:
-		b.carryOut(r, next.item)
+		b.carryOut(r, next.item())
 	case wait:
 		b.wait(next.reason, r)
 	case refuse:
-		b.reply.Err = next.refusal
+		b.reply.Err = refusalErrors[next.refusal]
 		b.appendReply(r)
 	case miss:
 		b.reply.Status = protocol.NotFound

@@ -5,18 +5,11 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
-	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
 	"github.com/heatsink-cache/heatsink/shard"
-)
-
-// These refuse a write that depends on a value which the disk has not given.
-const (
-	errValueLate protocol.Error = "SERVER_ERROR flash is too slow to read the old value"
-	errValueLost protocol.Error = "SERVER_ERROR flash has lost this node's copy of the old value"
 )
 
 // prepare decides what is to be done with r. If that depends on r's key, it leaves the key
@@ -26,7 +19,7 @@ func (b *batch) prepare(r *protocol.Request, hash shard.Hash) (next step, isLock
 	case b.conn.Backlogged():
 		return waitFor(forBacklog), false
 	case l != nil && l.refuses(r):
-		return refuseWith(protocol.ErrNotReady), false
+		return refuseWith(notReady), false
 	case !r.Op.Keyed():
 		return runOn(item{}), false
 	case r.Op == protocol.OpStore:
@@ -44,7 +37,7 @@ func (b *batch) prepare(r *protocol.Request, hash shard.Hash) (next step, isLock
 	case r.WaitMillis > 0 && b.shouldSleep(r, state):
 		return waitFor(forPromise), true
 	case state == inDoubt && needsItem(r):
-		return refuseWith(b.doubtError()), true
+		return refuseWith(b.refusalInDoubt()), true
 	case state != present || !flashtier.UsesValue(r):
 		return runOn(item{presence: state}), true
 	}
@@ -74,12 +67,12 @@ func (b *batch) prepareOnFlash(r *protocol.Request, place uint64) step {
 	case flashtier.Pending:
 		return waitFor(forFlash)
 	case flashtier.Late:
-		return withoutValue(r, errValueLate)
+		return withoutValue(r, valueLate)
 	default:
 		if isAbsent := b.replicas.noteLoss(&b.entry, r.Key); isAbsent {
 			return runOn(item{presence: absent})
 		}
-		return withoutValue(r, errValueLost)
+		return withoutValue(r, valueLost)
 	}
 }
 
@@ -88,11 +81,11 @@ func (b *batch) prepareOnFlash(r *protocol.Request, place uint64) step {
 //
 // A read's new TTL is not applied either. The client is told of a miss, so it takes its touch
 // to have failed. One that reads with a negative TTL would destroy a value that nobody has seen.
-func withoutValue(r *protocol.Request, refusal protocol.Error) step {
+func withoutValue(r *protocol.Request, why refusal) step {
 	if r.Op == protocol.OpGet {
-		return step{verb: miss}
+		return step{decision: decision{verb: miss}}
 	}
-	return refuseWith(refusal)
+	return refuseWith(why)
 }
 
 // shouldSleep reports whether r is to wait for another client to fill its key.
@@ -143,12 +136,12 @@ func needsItem(r *protocol.Request) bool {
 	}
 }
 
-// doubtError is the reply to a write that depends on an item that is in doubt. On a link,
+// refusalInDoubt is for a write that depends on an item that is in doubt. On a link,
 // only this key's range is in doubt, so the link stays usable and the router or client
 // tries the key's next holder.
-func (b *batch) doubtError() protocol.Error {
+func (b *batch) refusalInDoubt() refusal {
 	if b.isOnLink {
-		return feed.ErrCatchingUp
+		return catchingUp
 	}
-	return protocol.ErrNotReady
+	return notReady
 }

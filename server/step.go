@@ -1,16 +1,23 @@
 package server
 
 import (
+	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/shard"
 )
 
-// A step is what is to be done with a request.
+// A step is what is to be done with a request. It is no larger than four words, so that the compiler
+// keeps it in registers. That is why a refusal is a number here, and not the text of its error.
 type step struct {
-	verb    verb
-	reason  reason         // for wait
-	refusal protocol.Error // for refuse
-	item    item           // for run
+	decision
+	fetched []byte // for run, the value if it has been read from flash
+}
+
+type decision struct {
+	verb     verb
+	presence presence // for run
+	reason   reason   // for wait
+	refusal  refusal  // for refuse
 }
 
 type verb uint8
@@ -23,9 +30,31 @@ const (
 	miss
 )
 
-func runOn(it item) step                 { return step{verb: run, item: it} }
-func waitFor(why reason) step            { return step{verb: wait, reason: why} }
-func refuseWith(err protocol.Error) step { return step{verb: refuse, refusal: err} }
+func runOn(it item) step {
+	return step{decision: decision{verb: run, presence: it.presence}, fetched: it.fetched}
+}
+
+func waitFor(why reason) step     { return step{decision: decision{verb: wait, reason: why}} }
+func refuseWith(why refusal) step { return step{decision: decision{verb: refuse, refusal: why}} }
+
+func (s step) item() item { return item{presence: s.presence, fetched: s.fetched} }
+
+// A refusal is why a request is not carried out.
+type refusal uint8
+
+const (
+	notReady refusal = iota
+	catchingUp
+	valueLate
+	valueLost
+)
+
+var refusalErrors = [...]protocol.Error{
+	notReady:   protocol.ErrNotReady,
+	catchingUp: feed.ErrCatchingUp,
+	valueLate:  "SERVER_ERROR flash is too slow to read the old value",
+	valueLost:  "SERVER_ERROR flash has lost this node's copy of the old value",
+}
 
 // An item is what a request finds under its key. Its metadata is in the worker's entry.
 type item struct {
