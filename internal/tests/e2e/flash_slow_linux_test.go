@@ -76,15 +76,15 @@ func forKeys(format string, first, end int) string {
 func TestRequestsWithoutRepliesShareOneWaitForASlowDisk(t *testing.T) {
 	testrig.Long(t)
 	t.Parallel()
-	// A wait for each key would take six seconds, which no busy machine can be mistaken for.
+	// One wait is far below the limit, even on a busy machine. A wait for each key is about twice the limit.
 	const count, limit = 40, time.Second
-	server := startNodeWithValuesOnDisk(t, count, diskValue)
-	server.SlowDisk(t, 400*time.Millisecond)
 	for name, pipeline := range map[string]string{
 		"a get line": "get" + forKeys(" k%d", 0, count) + "\r\n",
 		"quiet gets": forKeys("mg k%d v q\r\n", 0, count),
 		"noreply":    forKeys("incr k%d 1 noreply\r\n", 0, count),
 	} {
+		server := startNodeWithValuesOnDisk(t, count, diskValue)
+		server.SlowDisk(t, 400*time.Millisecond)
 		c, start := server.Dial(t), time.Now()
 		c.Send(pipeline + "mn\r\n")
 		c.Until("MN")
