@@ -75,7 +75,6 @@ linters:
           files: ["**/internal/inflight/**", "!$test"]
           allow:
             - github.com/heatsink-cache/heatsink/internal/inflight
-            - github.com/heatsink-cache/heatsink/internal/fifo
           deny: *project
         internal-textfile:
           list-mode: lax

@@ -19,6 +19,7 @@ const minLimitMegabytes = 8
 type memoryLimit struct {
 	mu         sync.Mutex
 	limitBytes int64
+	loan       loan
 }
 
 func (m *memoryLimit) bytes() int64 {
@@ -47,6 +48,7 @@ func (n *Node) setMemoryLimit(_ *frontend.Session, args []string) protocol.Reply
 		return protocol.Reply{Err: protocol.Error("MEMLIMIT_ADJUST_FAILED " + strings.TrimPrefix(err.Error(), "shard: "))}
 	}
 	n.memory.limitBytes = bytes
+	n.memory.loan.withheldBytes = 0 // The next tick lowers the new limit, if a loan still needs that.
 	n.port.Config().Log.Info("a client changed the memory limit", zap.Uint64("megabytes", megabytes))
 	return frontend.Line("OK")
 }

@@ -19,7 +19,6 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
-	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
@@ -58,11 +57,15 @@ type Node struct {
 // Start listens, loads any restart file, and serves until Shutdown.
 func Start(options Options) (_ *Node, err error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
-	options.Port.InFlightBytes = cmp.Or(options.Port.InFlightBytes, max(inflight.DefaultBytes, options.MemoryBytes/16))
+	hasDefaultBudget := options.Port.InFlightBytes == 0
+	if hasDefaultBudget {
+		options.Port.InFlightBytes = defaultBudgetBytes(options.MemoryBytes, options.Port.MaxValueBytes)
+	}
 	n := &Node{options: options, clock: clock.New(time.Now()), flash: flashtier.None()}
 	n.versions = hlc.New(n.clock.Origin())
 	n.flusher.node = n
 	n.memory.limitBytes = options.MemoryBytes
+	n.memory.loan.isAllowed = hasDefaultBudget
 	n.port, err = frontend.Listen(options.Port)
 	if err != nil {
 		return nil, err

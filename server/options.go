@@ -67,7 +67,7 @@ type FlashFile struct {
 //	Framing        protocol.Framing // which dialects are accepted; by default all
 //	IdleTimeout    time.Duration    // drops a client that is idle this long; by default never
 //	InFlightBytes  int64            // bounds half-received values and unsent replies; by default 64 MiB,
-//	                                // or on a node a sixteenth of MemoryBytes if that is more
+//	                                // or more for large values or a large node; see docs/memory.md
 //
 //	Threads        int              // event loops; by default 4, or the processors if fewer
 //	SpareProcessor bool             // raises GOMAXPROCS, as described below

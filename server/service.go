@@ -18,7 +18,10 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 
 func (s service) Ready() bool { return s.cluster.isReady() }
 
-func (s service) Tick() { s.cluster.tick() }
+func (s service) Tick() {
+	s.cluster.tick()
+	s.lendMemory()
+}
 
 func (s service) Commands() map[string]frontend.Command {
 	commands := map[string]frontend.Command{

@@ -14,8 +14,8 @@ const (
 	sweepBusyPause = 400 * time.Microsecond
 )
 
-// sweep reclaims expired and flushed items that nobody asks for, and shrinks the store
-// after cache_memlimit.
+// sweep reclaims expired and flushed items that nobody asks for, shrinks the store to a
+// lower limit, and moves memory that has filled into huge pages.
 func (n *Node) sweep(ctx context.Context) {
 	timer := time.NewTimer(sweepIdlePause)
 	defer timer.Stop()

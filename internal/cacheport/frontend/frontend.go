@@ -98,7 +98,6 @@ type Worker struct {
 	Loop     *netloop.Loop
 	Counters stats.Counters
 	Latency  stats.Latency
-	Rest     Rest // of the request that is being executed
 
 	lastError atomic.Pointer[timedError]
 	sampler   *hotkey.Sampler
