@@ -201,8 +201,8 @@ func (cl *client) Settle() (owing bool) {
 		// A refetch that fails at once calls Settle again, and would recurse through all the others.
 		return true
 	}
-	if len(cl.keyWaits) > 0 && cl.conn.HungUp() {
-		cl.endKeyWaits()
+	if len(cl.keyWaits) > 0 {
+		cl.reviewKeyWaits()
 	}
 	cl.settling = true
 	for cl.calls.Len() > 0 && cl.calls.At(0).progress != underWay && !cl.conn.Backlogged() {

@@ -68,7 +68,7 @@ type fillCheck client
 func (f *fillCheck) resume(c *call, _ frame) {
 	cl := (*client)(f)
 	switch {
-	case c.isUnfilled() && c.patience > 0 && !cl.closed && !cl.conn.HungUp():
+	case c.isUnfilled() && c.patience > 0 && !cl.closed && !cl.conn.HungUp() && !cl.conn.HoldsUpOthers():
 		c.Reply.Value = nil
 		cl.standAside(c)
 		cl.park(c)
@@ -230,6 +230,21 @@ func (cl *client) stopWaiting(c *call) {
 		c.patience = 0
 		if wait := cl.keyWaits[string(c.Request.Key)]; wait != nil && !wait.won {
 			wait.end(false)
+		}
+	}
+}
+
+// reviewKeyWaits ends the waits that would do harm. The memory that a waiting client holds, for a
+// long line say, may be just what the one that is filling the key needs.
+func (cl *client) reviewKeyWaits() {
+	switch {
+	case cl.conn.HungUp():
+		cl.endKeyWaits()
+	case cl.conn.HoldsUpOthers():
+		for _, wait := range cl.keyWaits {
+			if !wait.won {
+				wait.end(false)
+			}
 		}
 	}
 }

@@ -98,6 +98,8 @@ func (b *batch) shouldSleep(r *protocol.Request, state presence) bool {
 			r.Options &^= protocol.Vivify
 		}
 		return false
+	case b.conn.HoldsUpOthers():
+		return false
 	case state != present || promiseLeft(&b.entry, b.now.Elapsed) <= 0:
 		return false
 	case slept != nil && b.now.Elapsed >= slept.deadline:

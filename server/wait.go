@@ -130,9 +130,11 @@ func (e *executor) resume(now time.Duration) {
 	e.waiting.reason = notWaiting
 }
 
-// Settle reports whether a get is asleep on a promise. One whose client has gone is not, so that it is answered.
+// Settle reports whether a get is asleep on a promise. One whose client has gone, or holds up others,
+// is not, so that it is answered.
 func (e *executor) Settle() (isAsleep bool) {
-	return e.waiting.reason == forPromise && e.waiting.cancel != nil && !e.session.Conn.HungUp()
+	conn := e.session.Conn
+	return e.waiting.reason == forPromise && e.waiting.cancel != nil && !conn.HungUp() && !conn.HoldsUpOthers()
 }
 
 // Close implements frontend.Executor.

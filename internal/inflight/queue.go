@@ -4,22 +4,31 @@ import "container/list"
 
 // A Ticket is a transfer's place in the queue for a Share.
 type Ticket struct {
-	bytes   int
-	granted func()
-	place   *list.Element // nil once the ticket has been granted or cancelled
-	asReady *list.Element // its place among the Ready, if it is
+	bytes       int
+	readiness   Readiness
+	granted     func()
+	isOverdraft bool
+	place       *list.Element // nil once the ticket has been granted or cancelled
+	asReady     *list.Element // its place among the Ready, if it is
 }
 
 func (t *Ticket) isWaiting() bool { return t.place != nil }
 
-// Readiness says whether a client could use room at once.
-type Readiness bool
+// IsOverdraft reports whether a ticket was granted although there was no room. Its holder may then
+// take whatever it needs, and must call the Share's EndOverdraft once it holds nothing.
+func (t *Ticket) IsOverdraft() bool { return t.isOverdraft }
+
+// Readiness says what a turn would do for a client.
+type Readiness uint8
 
 const (
 	// Ready is a client that is not known to be behind with anything.
-	Ready Readiness = true
+	Ready Readiness = iota
 	// Behind is a client that has yet to take what it was sent before.
-	Behind Readiness = false
+	Behind
+	// Holding is a client with memory that it can give back only by finishing, such as half of a long
+	// line. Such clients could hold a whole share between them, so one at a time may overdraw it.
+	Holding
 )
 
 // A queue gives turns alternately to its oldest ticket, and to its newest one that is Ready.
@@ -34,9 +43,9 @@ type queue struct {
 
 func (q *queue) isEmpty() bool { return q.all.Len() == 0 }
 
-func (q *queue) add(t *Ticket, readiness Readiness) {
+func (q *queue) add(t *Ticket) {
 	t.place = q.all.PushBack(t)
-	if readiness == Ready {
+	if t.readiness == Ready {
 		t.asReady = q.ready.PushBack(t)
 	}
 }

@@ -22,9 +22,10 @@ type Share struct {
 	held         atomic.Int64
 	waitingBytes atomic.Int64 // the sum over the tickets in the queues
 	waits        atomic.Uint64
-	isOverdrawn  atomic.Bool
 
-	medium, large queue
+	// These are under the Budget's lock.
+	holding, medium, large queue
+	isOverdrawn            bool
 }
 
 // Add counts bytes that are now held, or if they are negative, that have been let go.
@@ -78,11 +79,11 @@ func (s *Share) hasRoomFor(bytes int) bool {
 // Queue waits for a transfer's turn. The bytes are then added, and granted is called. That
 // may be on any goroutine, or before Queue returns, and granted must not use the Budget.
 func (s *Share) Queue(bytes int, readiness Readiness, granted func()) *Ticket {
-	t := &Ticket{bytes: bytes, granted: granted}
+	t := &Ticket{bytes: bytes, readiness: readiness, granted: granted}
 	s.waits.Add(1)
 	s.budget.mu.Lock()
 	defer s.budget.mu.Unlock()
-	s.queueFor(t).add(t, readiness)
+	s.queueFor(t).add(t)
 	s.waitingBytes.Add(int64(bytes))
 	s.budget.waiting.Add(1)
 	s.grantLocked()
@@ -100,37 +101,37 @@ func (s *Share) Cancel(t *Ticket) (cancelled bool) {
 	return true
 }
 
-// Overdraw grants a ticket although there is no room, and reports whether it did. Only one holder
-// may be overdrawn at a time, until it calls EndOverdraft.
-//
-// Some waiters hold memory that they can give back only by finishing, such as half of a long
-// line. If they hold all of the share between them, this is how one gets to finish.
-func (s *Share) Overdraw(t *Ticket) bool {
+// EndOverdraft lets another client that is Holding overdraw the share.
+func (s *Share) EndOverdraft() {
 	s.budget.mu.Lock()
 	defer s.budget.mu.Unlock()
-	if !t.isWaiting() || s.isOverdrawn.Swap(true) {
-		return false
-	}
-	s.giveTurnLocked(t)
-	return true
+	s.isOverdrawn = false
+	s.grantLocked()
 }
 
-// EndOverdraft follows Overdraw, once that holder has let go of everything.
-func (s *Share) EndOverdraft() { s.isOverdrawn.Store(false) }
-
 func (s *Share) queueFor(t *Ticket) *queue {
-	if t.bytes <= MediumBytes {
+	switch {
+	case t.readiness == Holding:
+		return &s.holding
+	case t.bytes <= MediumBytes:
 		return &s.medium
+	default:
+		return &s.large
 	}
-	return &s.large
 }
 
 func (s *Share) grantLocked() {
-	for _, q := range [...]*queue{&s.medium, &s.large} {
+	for _, q := range [...]*queue{&s.holding, &s.medium, &s.large} {
 		for !q.isEmpty() && s.hasRoomFor(q.next().bytes) {
 			s.giveTurnLocked(q.next())
 			q.changeEnds()
 		}
+	}
+	if !s.isOverdrawn && !s.holding.isEmpty() {
+		s.isOverdrawn = true
+		t := s.holding.next()
+		t.isOverdraft = true
+		s.giveTurnLocked(t)
 	}
 }
 

@@ -62,19 +62,20 @@ func TestTurnsGoToTheOldestAndTheNewestReadyWaiterAlternately(t *testing.T) {
 	}
 }
 
-func TestOneWaiterAtATimeMayOverdraw(t *testing.T) {
+func TestWaitersThatHoldMemoryOverdrawOneAtATime(t *testing.T) {
 	s := newShare()
 	s.Add(16 * megabyte)
+	s.Queue(megabyte, Ready, func() { t.Error("a waiter that holds nothing has overdrawn") })
 	granted := 0
-	first := s.Queue(megabyte, Ready, func() { granted++ })
-	second := s.Queue(megabyte, Ready, func() { granted++ })
-	if !s.Overdraw(first) || s.Overdraw(second) || granted != 1 {
+	first := s.Queue(megabyte, Holding, func() { granted++ })
+	second := s.Queue(megabyte, Holding, func() { granted++ })
+	if !first.IsOverdraft() || granted != 1 {
 		t.Fatalf("%d of two waiters have overdrawn", granted)
 	}
 	s.Add(-megabyte)
 	s.EndOverdraft()
-	if s.Overdraw(first) || !s.Overdraw(second) || granted != 2 {
-		t.Errorf("the overdraft did not pass to the one that still waits")
+	if !second.IsOverdraft() || granted != 2 {
+		t.Error("the overdraft did not pass to the one that still waits")
 	}
 }
 

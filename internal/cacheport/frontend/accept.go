@@ -89,6 +89,9 @@ func (f *Frontend) refuse(l listener, conn net.Conn) {
 }
 
 func (f *Frontend) admit(l listener, conn net.Conn) error {
+	if f.open.Load() >= int64(f.config.MaxConns) {
+		f.displaceWaiter()
+	}
 	id, admitted := f.reserve(f.config.MaxConns)
 	if !admitted {
 		f.refuse(l, conn)

@@ -32,6 +32,21 @@ func (f *Frontend) patrol() {
 	}
 }
 
+// displaceWaiter frees a client's place, if one has been waiting for memory for some time.
+func (f *Frontend) displaceWaiter() {
+	if f.Budget.Usage().Waiting == 0 {
+		return
+	}
+	// The loops take turns to be first, so that one does not lose all its waiters before the others lose any.
+	first := f.accepted.Load()
+	for i := range uint64(len(f.workers)) {
+		loop, displaced := f.workerFor(first+i).Loop, make(chan bool, 1)
+		if loop.Post(func() { displaced <- loop.DisplaceWaiter() }) && <-displaced {
+			return
+		}
+	}
+}
+
 func (f *Frontend) listBudget(list *stats.List, now, atReset *counts) {
 	usage := f.Budget.Usage()
 	list.Int("in_flight_bytes", int(usage.HeldBytes))

@@ -93,12 +93,16 @@ func (a *account) ask(c *Conn, size int) Room {
 	a.askedAt = time.Now()
 	share := a.gauge.Share
 	var ticket *inflight.Ticket
-	ticket = share.Queue(size, c.readiness(), func() {
+	ticket = share.Queue(size, c.readinessOf(a), func() {
 		c.loop.Post(func() {
 			if a.ticket != ticket { // the connection gave up just too late
 				share.Add(-size)
+				if ticket.IsOverdraft() {
+					share.EndOverdraft()
+				}
 				return
 			}
+			a.isOverdrawn = ticket.IsOverdraft()
 			a.ticket = nil
 			a.room = Granted
 			a.charged += size
@@ -110,11 +114,20 @@ func (a *account) ask(c *Conn, size int) Room {
 	return Awaited
 }
 
-func (c *Conn) readiness() inflight.Readiness {
-	if c.hasUnsent() || c.socket.takenBytes() < c.socket.sentBytes {
-		return inflight.Behind
+func (c *Conn) readinessOf(a *account) inflight.Readiness {
+	// Unsent output does not count as stuck, since it goes without any further room.
+	stuckBytes := c.keptBytes
+	if a == &c.inAccount {
+		stuckBytes = len(c.in.pending())
 	}
-	return inflight.Ready
+	switch {
+	case stuckBytes > SmallBytes:
+		return inflight.Holding
+	case c.hasUnsent() || c.socket.takenBytes() < c.socket.sentBytes:
+		return inflight.Behind
+	default:
+		return inflight.Ready
+	}
 }
 
 // end finishes with the room, whatever the answer was.
@@ -143,7 +156,7 @@ func (a *account) settle(heldBytes int) {
 		a.charged = heldBytes
 		a.gauge.Add(change)
 	}
-	if a.isOverdrawn && heldBytes == 0 && a.room != Awaited {
+	if a.isOverdrawn && heldBytes == 0 {
 		a.isOverdrawn = false
 		a.gauge.EndOverdraft()
 	}
@@ -209,6 +222,13 @@ func (c *Conn) AwaitsInputRoom() bool { return c.inAccount.room == Awaited }
 
 // AwaitsRoom reports whether a transfer in either direction is waiting for its turn.
 func (c *Conn) AwaitsRoom() bool { return c.AwaitsInputRoom() || c.outAccount.room == Awaited }
+
+// HoldsUpOthers reports whether the connection's unconsumed input has memory that others wait for.
+// The Handler should then end any wait of its own choosing. It is called a few times a second meanwhile.
+func (c *Conn) HoldsUpOthers() bool {
+	a := &c.inAccount
+	return c.want == WantWake && a.charged > 0 && a.gauge.HasWaiters()
+}
 
 // InputRefused reports that the rest of the request at the front of the input will not be
 // kept. The Handler must consume what there is of it, or end the connection.

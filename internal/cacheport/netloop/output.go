@@ -25,6 +25,9 @@ func (c *Conn) Grow(size int) {
 // Unsent returns how many bytes at the end of Output have not gone yet.
 func (c *Conn) Unsent() int { return len(c.out.pending()) }
 
+// SentBytes returns how much has gone to the socket since the connection was opened.
+func (c *Conn) SentBytes() int64 { return c.socket.sentBytes }
+
 func (c *Conn) hasUnsent() bool {
 	return c.Unsent() > 0 || c.tls != nil && c.tls.link.sealed.bytes != nil
 }

@@ -7,32 +7,85 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/inflight"
 )
 
-// longWait is how long a transfer waits for room before it tries to overdraw its share.
-const longWait = 3 * time.Second
+const (
+	// longWait is how long a transfer may wait for room before the operator is told.
+	longWait = 3 * time.Second
+	// briefWait is how long a transfer may wait for room even if its connection is needed for another client.
+	briefWait = time.Second
+)
 
-var errStalled = errors.New("it stopped reading its replies while memory was scarce")
+var (
+	errStalled   = errors.New("it stopped reading its replies while memory was scarce")
+	errLeft      = errors.New("it left while it waited for memory")
+	errDisplaced = errors.New("it had waited longest for memory when there were too many clients")
+)
 
-// Patrol takes room back from clients that have stopped, and helps along those that have waited
-// long. Call it on the loop a few times a second, while the budget is tight.
+// Patrol takes room back from clients that have stopped or left. Call it on the loop a few times
+// a second, while the budget is tight.
 func (l *Loop) Patrol() {
 	now := time.Now()
 	l.Each(func(c *Conn) {
-		if c.role == Server {
-			return
-		}
-		if c.hasStoppedReading(now) {
+		switch {
+		case c.role == Server:
+		case c.hasLeftItsWait():
+			c.Close(errLeft)
+		case c.hasStoppedReading(now):
 			l.stallsEnded.Add(1)
 			c.Close(errStalled)
-			return
-		}
-		if c.hasStoppedSending(now) {
+		case c.hasStoppedSending(now):
 			l.refusals.Add(1)
 			c.inAccount.refuse()
 			c.Poke()
+		case c.HoldsUpOthers():
+			c.Poke()
+		case c.waited(now) > longWait:
+			l.longWaits.Add(1)
 		}
-		l.helpAlong(&c.inAccount, now)
-		l.helpAlong(&c.outAccount, now)
 	})
+}
+
+// waited returns how long the connection has been waiting for room, which is 0 if it is not.
+func (c *Conn) waited(now time.Time) (longest time.Duration) {
+	for _, a := range [...]*account{&c.inAccount, &c.outAccount} {
+		if a.room == Awaited {
+			longest = max(longest, now.Sub(a.askedAt))
+		}
+	}
+	return longest
+}
+
+// DisplaceWaiter closes the client that has waited longest for room, and reports whether there was
+// one that had waited more than briefly. Call it on the loop, when there is no place for a new client.
+//
+// A client that gives up and closes its socket cannot be seen to have gone while the rest of its
+// value is unread. If it connects again each time, its old connections would take every place.
+func (l *Loop) DisplaceWaiter() bool {
+	var oldest *Conn
+	now, longest := time.Now(), briefWait
+	l.Each(func(c *Conn) {
+		if waited := c.waited(now); c.role == Client && waited > longest {
+			oldest = c
+			longest = waited
+		}
+	})
+	if oldest == nil {
+		return false
+	}
+	l.refusals.Add(1)
+	oldest.Close(errDisplaced)
+	return true
+}
+
+// hasLeftItsWait reports whether room would come too late to be of use.
+func (c *Conn) hasLeftItsWait() bool {
+	if c.outAccount.room == Awaited {
+		return c.socket.hasFailed
+	}
+	if !c.AwaitsInputRoom() || !c.socket.hungUp || c.hasUnsent() {
+		return false
+	}
+	// A client may hang up as soon as it has sent a whole request. TLS may hold a part of that.
+	return len(c.in.pending())+sysArrived(c.socket.FD)+maxTLSHeldBytes < c.expected
 }
 
 // hasStoppedReading also judges a client that only waits for room, since it could not use it.
@@ -57,16 +110,6 @@ func (c *Conn) hasStoppedSending(now time.Time) bool {
 		return false
 	}
 	return a.gauge.HasStopped(a.pace.Still(c.socket.arrivedBytes(), now), inflight.SenderPatience)
-}
-
-func (l *Loop) helpAlong(a *account, now time.Time) {
-	if a.room != Awaited || now.Sub(a.askedAt) < longWait {
-		return
-	}
-	l.longWaits.Add(1)
-	if a.gauge.Overdraw(a.ticket) {
-		a.isOverdrawn = true
-	}
 }
 
 // HasMoved reports whether the peer is in the middle of a request or a reply, and has sent or

@@ -14,6 +14,7 @@ type socket struct {
 	netpoll.PollAttachment
 	readable, writable bool
 	hungUp             bool // the peer has closed its side, or the socket has failed
+	hasFailed          bool // it has been reset, or closed in both directions
 	lowWater           int  // bytes that must arrive before the poller is told, or 0 for any
 
 	receivedBytes, sentBytes int64 // by all system calls so far
@@ -28,6 +29,7 @@ func (s *socket) takenBytes() int64 { return s.sentBytes - int64(sysUntaken(s.FD
 
 func (s *socket) note(event netpoll.IOEvent, flags netpoll.IOFlags) {
 	failed := netpoll.IsErrorEvent(event, flags)
+	s.hasFailed = s.hasFailed || failed
 	s.hungUp = s.hungUp || failed || isHangUp(event)
 	s.readable = s.readable || s.hungUp || netpoll.IsReadEvent(event)
 	s.writable = s.writable || failed || netpoll.IsWriteEvent(event)

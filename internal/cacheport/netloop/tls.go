@@ -13,6 +13,9 @@ import (
 // sealBytes is how much is encrypted ahead of what the kernel has taken.
 const sealBytes = 128 << 10
 
+// maxTLSHeldBytes is more than a tls.Conn keeps of what it has read from its socket.
+const maxTLSHeldBytes = 64 << 10
+
 // Handshake secures nc as tls.Server or tls.Client, and returns a connection
 // that can be used as it is and then given to Adopt. It blocks, so it runs off
 // the loops. After an error nc is closed.

@@ -282,3 +282,68 @@ func TestTheKeyAPIWaitsForASlowUploadAndNotForOneThatHasStopped(t *testing.T) {
 	expectStatus(slow, http.StatusNoContent)
 	expectValue(c, "slow", value)
 }
+
+// keepRoomTaken has a client fill a share of the least budget with a value, and go on sending that
+// a byte at a time until the test ends.
+func keepRoomTaken(t *testing.T, server *testrig.Server) {
+	t.Helper()
+	slow, c := server.Dial(t), server.Dial(t)
+	slow.Send(fmt.Sprintf("set slow 0 0 %d\r\n", 2*largeBytes))
+	var sending sync.WaitGroup
+	sending.Go(func() {
+		for t.Context().Err() == nil {
+			_, _ = slow.Write([]byte("x")) // A failure shows when the room is not kept.
+			time.Sleep(slowSpan / slowSteps)
+		}
+	})
+	t.Cleanup(sending.Wait)
+	testrig.WaitFor(t, "the set to take the room", func() bool { return c.Counter("in_flight_bytes") >= largeBytes })
+}
+
+func TestClientsThatLeaveWhileTheyWaitForRoomLockNobodyOut(t *testing.T) {
+	onNodeAndRouter(t, func(t *testing.T, front string) {
+		const places = 8
+		server := startRoomy(t, front, leastBudget, "-c", fmt.Sprint(places))
+		c := server.Dial(t)
+		keepRoomTaken(t, server)
+		before := c.Counter("curr_connections")
+		awaitWaiters := func(n int64) {
+			testrig.WaitFor(t, fmt.Sprint(n, " waiters"), func() bool { return c.Counter("in_flight_waiting") == n })
+		}
+
+		seenToLeave := server.Dial(t)
+		seenToLeave.Send(fmt.Sprintf("set k 0 0 %d\r\n", largeBytes))
+		awaitWaiters(1)
+		seenToLeave.Close()
+		testrig.WaitFor(t, "its place to be free", func() bool { return c.Counter("curr_connections") <= before })
+		awaitWaiters(0)
+
+		// These look just as they would if they had closed their sockets with the rest of a value unsent.
+		free := places - c.Counter("curr_connections")
+		for range free {
+			startMostOfASet(t, server.Dial(t), "k", patterned(largeBytes))
+		}
+		awaitWaiters(free)
+		testrig.WaitFor(t, "a new client to be served", func() bool {
+			newcomer := server.Dial(t)
+			defer newcomer.Close()
+			_, _ = io.WriteString(newcomer, "mn\r\n") // A refusal shows in the reply.
+			reply := make([]byte, 2)
+			_, err := io.ReadFull(newcomer, reply)
+			return err == nil && string(reply) == "MN"
+		})
+		awaitWaiters(free - 1)
+	})
+}
+
+func TestAWaitForAPromiseEndsIfItHoldsTheRoomThatOthersNeed(t *testing.T) {
+	testrig.Long(t)
+	t.Parallel()
+	router := startRoomy(t, "router", leastBudget, "--stampede", "page:", "--stampede-wait", "60s")
+	winner, waiter := router.Dial(t), router.Dial(t)
+	winner.Exchange("get page:1\r\n", "END\r\n")
+	waiter.Send("get page:1" + strings.Repeat(" "+strings.Repeat("k", 249), 8000) + "\r\n")
+	testrig.WaitFor(t, "the long line to wait", func() bool { return winner.Counter("curr_waiters") == 2 })
+	set(winner, "other", patterned(largeBytes))
+	waiter.Expect("END\r\n")
+}

@@ -14,6 +14,10 @@ const (
 	// never uses patience up, even in a pipeline of writes that have no replies.
 	fairWait = 5 * time.Millisecond
 
+	// After maxFailures values in a row that did not come, even the page cache is not asked until the
+	// connection has sent something. A struggling system takes its time to say no, too.
+	maxFailures = 8
+
 	// A connection that has not waited for freshStartAfter starts afresh. Otherwise one that sends
 	// only quiet requests would never wait for the disk again, once that had been slow.
 	freshStartAfter = 250 * time.Millisecond
@@ -31,15 +35,22 @@ type patience struct {
 	// silence is the waiting since the connection's last output, and lag is all its recent
 	// waiting. Both are less what values have made up for, and neither exceeds maxSilence.
 	silence, lag time.Duration
-	// changedAt is when the latest wait began or, if it is over, ended.
+	// failures counts the values that have not come, since the last value or the last bytes sent.
+	failures int
+	// changedAt is when the latest wait began or ended, or the latest failure was.
 	changedAt time.Duration
+}
+
+// allowsRead reports whether a value may be asked for at all. It comes before each read.
+func (p *patience) allowsRead(now time.Duration) bool {
+	if now-p.changedAt > freshStartAfter {
+		*p = patience{}
+	}
+	return p.failures < maxFailures
 }
 
 // left returns how long a wait that begins now may last. It is not positive if there must be none.
 func (p *patience) left(now time.Duration, lease Lease) time.Duration {
-	if now-p.changedAt > freshStartAfter {
-		*p = patience{}
-	}
 	if lease.Length <= 0 {
 		return maxSilence - p.silence
 	}
@@ -65,5 +76,12 @@ func (p *patience) noteValue() {
 	p.silence = max(p.silence-fairWait, 0)
 	p.lag = max(p.lag-fairWait, 0)
 }
+
+func (p *patience) noteFailure(now time.Duration) {
+	p.failures++
+	p.changedAt = now
+}
+
+func (p *patience) forgetFailures() { p.failures = 0 }
 
 func (p *patience) noteOutput() { p.silence = 0 }

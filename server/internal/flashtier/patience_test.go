@@ -23,6 +23,9 @@ func (c *client) renewLease(timeout time.Duration) {
 }
 
 func (c *client) read(takes time.Duration) (isHit bool) {
+	if !c.allowsRead(c.now) {
+		return false
+	}
 	left := c.left(c.now, c.lease)
 	if left <= 0 {
 		return false
@@ -58,6 +61,20 @@ func TestSilentWritesOnASlowDiskEndWithinARoutersTimeout(t *testing.T) {
 		if waited := c.now - start; waited > 200*ms {
 			t.Errorf("with reads of %v, it waited %v", takes, waited)
 		}
+	}
+}
+
+func TestAFewFailuresInARowEndTheReadsForAWhile(t *testing.T) {
+	c, tries := newClient(), 0
+	for range 1000 {
+		if c.allowsRead(c.now) {
+			tries++
+			c.now += ms
+			c.noteFailure(c.now)
+		}
+	}
+	if tries != maxFailures || !c.allowsRead(c.now+time.Second) {
+		t.Errorf("it tried %d reads, or will try none after a pause", tries)
 	}
 }
 

@@ -24,7 +24,8 @@ type Reads struct {
 	conn      *netloop.Conn
 	reader    *flash.Reader
 	patience  patience
-	keptBytes int // what the connection has been told that the reader holds
+	sentBytes int64 // the connection's, at the last look
+	keptBytes int   // what the connection has been told that the reader holds
 }
 
 func (t *files) NewReads(loop *Loop, conn *netloop.Conn, wake func()) *Reads {
@@ -60,6 +61,10 @@ const (
 // Fetch asks for the value that a key has at a place on flash.
 func (r *Reads) Fetch(key []byte, place uint64, valueBytes int, now time.Duration, lease Lease) ([]byte, Result) {
 	r.noteAnyOutput()
+	if !r.patience.allowsRead(now) {
+		r.tier.misses.Add(1)
+		return nil, Late
+	}
 	isFromDisk := r.reader.IsReading(place)
 	value, err := r.reader.ReadWithin(r.patience.left(now, lease), key, place, valueBytes, &r.loop.space)
 	switch {
@@ -67,6 +72,7 @@ func (r *Reads) Fetch(key []byte, place uint64, valueBytes int, now time.Duratio
 		if isFromDisk {
 			r.patience.noteValue()
 		}
+		r.patience.forgetFailures()
 		r.tier.hits.Add(1)
 		return value, AtHand
 	case errors.Is(err, flash.ErrPending):
@@ -76,6 +82,7 @@ func (r *Reads) Fetch(key []byte, place uint64, valueBytes int, now time.Duratio
 		r.tier.misses.Add(1)
 		return nil, Lost
 	default:
+		r.patience.noteFailure(now)
 		r.tier.misses.Add(1)
 		return nil, Late
 	}
@@ -85,6 +92,11 @@ func (r *Reads) Fetch(key []byte, place uint64, valueBytes int, now time.Duratio
 func (r *Reads) noteAnyOutput() {
 	if r.conn.Unsent() > 0 {
 		r.patience.noteOutput()
+	}
+	// Failures are what makes a turn long, so for them only bytes that have really gone count.
+	if sent := r.conn.SentBytes(); sent != r.sentBytes {
+		r.sentBytes = sent
+		r.patience.forgetFailures()
 	}
 }
 
