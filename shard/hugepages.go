@@ -12,9 +12,11 @@ const (
 	// Huge pages may cover this much memory that no stripe has touched. It is enough to keep
 	// them ahead of a new store's small items.
 	baseUntouchedBytes = 2 * mapping.HugePageBytes
-	// They may also cover this fraction of what has been touched, because the stripes drift
-	// apart as they grow.
-	untouchedShare = 16
+	// They may also cover a fraction of what has been touched, because the stripes drift apart as they
+	// grow. The drift is largest for its size in a young store, which gets a further fraction up to a
+	// limit. That keeps huge pages ahead of values of up to about 64 KB, and saves collapsing them.
+	untouchedShare            = 7
+	earlyShare, maxEarlyBytes = 4, 8 << 20
 	// The tables fill as slowly as the store does, so if they fill several huge pages they
 	// get those only once they are at most this fraction of the memory below the end.
 	tableShare = 32
@@ -86,7 +88,8 @@ func (h *hugePages) canAffordLocked(end int) bool {
 		touchedBytes += int(last) * l.pageBytes
 		untouchedBytes += max(coveredPages-int(last), 0) * l.pageBytes
 	}
-	return untouchedBytes <= baseUntouchedBytes+touchedBytes/untouchedShare
+	earlyBytes := min(touchedBytes/earlyShare, maxEarlyBytes)
+	return untouchedBytes <= baseUntouchedBytes+earlyBytes+touchedBytes/untouchedShare
 }
 
 func (h *hugePages) advanceLocked() {

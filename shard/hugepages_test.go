@@ -50,7 +50,7 @@ func TestHugePagesFollowLargeValuesUpAndALowerLimitDown(t *testing.T) {
 	expectLittleWaste := func() {
 		t.Helper()
 		touched := int(c.Stats().TouchedBytes)
-		if resident := c.mostResidentBytes(); resident > touched+touched/16+4*mib {
+		if resident := c.mostResidentBytes(); resident > touched+touched/7+12*mib {
 			t.Fatalf("%d bytes are touched, and %d may be resident", touched, resident)
 		}
 	}
