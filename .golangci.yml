@@ -34,7 +34,7 @@ linters:
       require-explanation: true
       require-specific: true
 
-    # Imports point one way, as docs/architecture.md says; a test compares the two. In a lax
+    # Imports point one way, as docs/internals/architecture.md says; a test compares the two. In a lax
     # list the longest matching prefix decides, so each folder may import only what it lists.
     depguard:
       rules:
@@ -45,7 +45,7 @@ linters:
             - github.com/heatsink-cache/heatsink/protocol
           deny: &project
             - pkg: github.com/heatsink-cache/heatsink
-              desc: see the table of imports in docs/architecture.md
+              desc: see the table of imports in docs/internals/architecture.md
         shard:
           list-mode: lax
           files: ["**/shard/**", "!$test"]

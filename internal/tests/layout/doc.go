@@ -1,2 +1,2 @@
-// Package layout checks that docs/architecture.md tells the truth about the packages and their imports.
+// Package layout checks that docs/internals/architecture.md tells the truth about the packages and their imports.
 package layout

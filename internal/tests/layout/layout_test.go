@@ -25,7 +25,7 @@ func read(t *testing.T, path string) string {
 // section returns the text under one of the page's headings.
 func section(t *testing.T, heading string) string {
 	t.Helper()
-	_, rest, _ := strings.Cut(read(t, "docs/architecture.md"), "\n## "+heading+"\n")
+	_, rest, _ := strings.Cut(read(t, "docs/internals/architecture.md"), "\n## "+heading+"\n")
 	text, _, _ := strings.Cut(rest, "\n## ")
 	return text
 }

@@ -2,7 +2,7 @@
 // frames and the time go in, and frames come out. The real cluster and the simulation drive
 // the same code. It is not safe for concurrent use, but for Journal and Gate.
 //
-// docs/replication.md explains the rules and defines their words. Each part has its own state:
+// docs/internals/replication.md explains the rules and defines their words. Each part has its own state:
 //
 //	members     who is in the cluster, and what the ring gives each
 //	lifecycle   this node's phase, and how far it is with leaving

@@ -53,7 +53,7 @@ type checkedState struct {
 	description string // as last traced
 }
 
-// checkInvariants has those of docs/replication.md that one node can check by itself.
+// checkInvariants has those of docs/internals/replication.md that one node can check by itself.
 func (n *simNode) checkInvariants() error {
 	return errors.Join(n.checkHoldings(), n.checkItems(), n.checkLedger(), n.checkStreams())
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
 )
 
-// A phase is whether the node as a whole can be trusted. docs/replication.md has the diagram.
+// A phase is whether the node as a whole can be trusted. docs/internals/replication.md has the diagram.
 type phase uint8
 
 const (

@@ -22,7 +22,7 @@ type rule struct {
 
 const anyScript = "."
 
-// The numbers are those of the rules in docs/replication.md.
+// The numbers are those of the rules in docs/internals/replication.md.
 var rules = []rule{
 	{name: "1 a delete leaves a tombstone", file: "items.go",
 		text: "locked.Bury(version, now+tombstoneSeconds)", without: "locked.Delete()"},
