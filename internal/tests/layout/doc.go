@@ -1,2 +1,3 @@
-// Package layout checks that docs/internals/architecture.md tells the truth about the packages and their imports.
+// Package layout checks the docs against the project: that what they link to or name exists, and
+// that docs/internals/architecture.md tells the truth about the packages and their imports.
 package layout
