@@ -6,7 +6,7 @@ import (
 	"errors"
 )
 
-// maxJoinedKeys bounds a get line that a Pipeline builds.
+// maxJoinedKeys bounds a get line that a Pipeline builds. Further keys go on another line.
 const maxJoinedKeys = 256
 
 // ErrGarbled means that a server's bytes are not the reply that was due. Nothing

@@ -10,7 +10,7 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/flow"
 )
 
-// These bound what a worker keeps for reuse.
+// These bound what a worker keeps for reuse. The rest is left to the garbage collector.
 const (
 	maxIdleMerges    = 1 << 10
 	maxIdleCalls     = 16 << 10

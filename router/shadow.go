@@ -3,6 +3,7 @@ package router
 import "github.com/heatsink-cache/heatsink/router/internal/config"
 
 // Past either limit a worker drops further copies, so that a slow shadow cannot fill the router.
+// The stat shadows_dropped counts them.
 const (
 	maxShadowCalls = 4 << 10
 	maxShadowBytes = 16 << 20

@@ -1,6 +1,7 @@
 package netloop
 
 // BacklogBytes is how much unsent output makes a connection Backlogged, unless memory is tight.
+// The last value may pass it. A client's further requests then wait until it has read some replies.
 const BacklogBytes = 256 << 10
 
 // Output returns the bytes to send, for the caller to append to. Outside

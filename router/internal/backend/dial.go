@@ -13,6 +13,7 @@ import (
 )
 
 const (
+	// resolveTimeout bounds the periodic lookup of a server's name. Past it, the addresses in use are kept.
 	resolveTimeout = 5 * time.Second
 	// errandConnectTimeout bounds DialForErrand.
 	errandConnectTimeout = 2 * time.Second

@@ -11,7 +11,7 @@ import (
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
-// replayKeys is how many missed keys are deleted in one round trip.
+// replayKeys is how many missed keys are deleted in one round trip. The rest go in the next.
 const replayKeys = 512
 
 // leftovers are the last few keys that were missed while the others were being replayed. Under

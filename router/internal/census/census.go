@@ -19,7 +19,7 @@ const (
 	// A census is taken at the longer of these intervals, or sooner if one is requested.
 	minInterval = time.Second
 	maxInterval = 10 * time.Second
-	// maxConns is how many servers are asked at once.
+	// maxConns is how many servers are asked at once. The rest wait their turn.
 	maxConns = 64
 	// maxCheckedAtStart is how many servers a router asks before any client has used them.
 	maxCheckedAtStart = 256

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// answerTimeout bounds each of the questions that make a report.
+	// answerTimeout bounds each of the questions that make a report. A slower server is not counted.
 	answerTimeout = 2 * time.Second
 	// largestValueLimit is the most that any server can be set to store.
 	largestValueLimit = 1 << 30

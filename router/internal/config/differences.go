@@ -5,7 +5,7 @@ import "slices"
 // Heatsink reads a few things in a config otherwise than mcrouter does, and users' keys are
 // where that reading put them. So it stays, with a warning, unless Options.Exact is set.
 
-// maxWarnings keeps a generated config from flooding the log.
+// maxWarnings keeps a generated config from flooding the log. Further warnings are left out.
 const maxWarnings = 32
 
 // differs reports whether to use Heatsink's own reading, and if so warns of it.

@@ -9,7 +9,7 @@ import (
 )
 
 // maxBrackets protects the stack: hujson recurses once for each level of nesting,
-// and has no limit of its own.
+// and has no limit of its own. A config with more is refused.
 const maxBrackets = 100_000
 
 // A value is a piece of the JSON text. A field that is absent is a nil *value.

@@ -65,11 +65,12 @@ func TestAPercentSignDoesNotHideAnotherMistake(t *testing.T) {
 }
 
 func TestTheManualsMacrosMakeThreeServers(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/macros.md")
+	page, err := os.ReadFile("../../../docs/configs.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, example, _ := strings.Cut(string(page), "```json")
+	_, section, _ := strings.Cut(string(page), "\n## Macros\n")
+	_, example, _ := strings.Cut(section, "```json")
 	example, _, _ = strings.Cut(example, "```")
 	servers := Children(mustParse(t, example, Options{}).Default)
 	if len(servers) != 3 || servers[2].(*Server).Address != "127.0.0.1:11303" {

@@ -2,6 +2,7 @@ package config
 
 import "strings"
 
+// A config that passes one of these limits is refused.
 const (
 	// maxDepth bounds the recursion of whatever walks a Config.
 	maxDepth = 64

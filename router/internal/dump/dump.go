@@ -16,6 +16,7 @@ import (
 )
 
 const (
+	// maxDumps may be under way at once. A further one ends as incomplete.
 	maxDumps = 4
 	// chunkBytes are passed to the client's loop at a time, and at most one chunk waits there.
 	chunkBytes = 32 << 10

@@ -18,11 +18,12 @@ package flow
 
 const (
 	// windowBytes is the limit on costs, for a client and for a link. The last call may pass it.
+	// Beyond it, the router stops reading from the client, or keeps the link's further calls waiting.
 	windowBytes = 1 << 20
 	// smallBytes is a client's limit while memory is tight. It is also the most that a call
 	// may cost without counting as large.
 	smallBytes = 8 << 10
-	// loopBytes is the limit on a Loop's large values.
+	// loopBytes is the limit on a Loop's large values. Beyond it, each client has one large read at a time.
 	loopBytes = 4 * windowBytes
 
 	// leastCost stands for a call's own memory. A window therefore has up to MaxCalls.

@@ -2,6 +2,7 @@ package macro
 
 import "iter"
 
+// A config that passes one of these limits is refused.
 const (
 	// maxDepth bounds the nesting of calls and of values, and so ends a macro that calls itself
 	// for ever. It is no lower than mcrouter's limit.
