@@ -33,6 +33,7 @@ func (c *pooledConn) Write(p []byte) (int, error) {
 		c.replied = false
 		// If the connection is found dead before anything is sent, any command can be
 		// retried, even an incr. That is how commands survive a server's restart.
+		// The look costs one system call a command.
 		if c.probe.readable() {
 			return 0, &staleError{cause: errClosedWhileIdle}
 		}

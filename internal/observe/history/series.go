@@ -105,7 +105,7 @@ func (p *Point) mean(points int) {
 	}
 }
 
-// A series is the points of the last hour.
+// A series is the points of the last hour. With the timeline, it takes about 340 KB.
 type series struct {
 	mu     sync.Mutex
 	last   Reading
