@@ -140,9 +140,9 @@ func (o *Overview) isLeftOut(addr string, all []report) bool {
 func cureForRefusal(reason string) string {
 	switch {
 	case strings.Contains(reason, "secret"):
-		return "Restart the odd node with the same --cluster-secret-file as the others."
+		return "Restart the refused node with the others' --cluster-secret-file, or without one if they have none."
 	case strings.Contains(reason, "--copies"):
-		return "Restart the odd node with the same --copies as the others."
+		return "Restart the refused node with the same --copies as the others."
 	case strings.Contains(reason, "name"):
 		return "Stop one of the two nodes, or give each its own --advertise."
 	case strings.Contains(reason, "version"):
