@@ -24,10 +24,10 @@ test:
 # The simulation has one goroutine, and runs twenty times faster without the race detector.
 test-all:
 	go test -race -count=1 -parallel 4 ./...
-	CGO_ENABLED=0 go test ./replication/internal/engine -run 'Overlapping|HotCopies' -seeds $(SEEDS)
+	CGO_ENABLED=0 go test ./internal/replication/internal/engine -run 'Overlapping|HotCopies' -seeds $(SEEDS)
 
 rules:
-	CGO_ENABLED=0 go test -count=1 ./replication/internal/engine -run EachRule -take-out-rules
+	CGO_ENABLED=0 go test -count=1 ./internal/replication/internal/engine -run EachRule -take-out-rules
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -13,7 +13,7 @@ import (
 	"github.com/heatsink-cache/heatsink/bench/internal/report"
 	"github.com/heatsink-cache/heatsink/bench/internal/target"
 	"github.com/heatsink-cache/heatsink/internal/proc"
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
 )
 
 const (

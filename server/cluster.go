@@ -8,9 +8,9 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server/internal/snapshot"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // A cluster is the other nodes, as this node sees them. It is a member or else a standalone.

@@ -4,11 +4,11 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // A worker has what the clients of one event loop share: its parts, and space to work in.

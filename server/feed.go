@@ -5,10 +5,10 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/hotkey"
 )
 
 // maxUnsentKeys bounds the hot keys that wait to be sent to a subscriber. A subscriber

@@ -5,9 +5,9 @@ import (
 	"errors"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/replication"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/replication"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // Every change to an item goes through put, amend or remove, which is what lets

@@ -4,9 +4,9 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cluster/listing"
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // This file tells "heatsink verify" which copies a member has. Nothing here reads a value, or

@@ -20,11 +20,11 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
 	"github.com/heatsink-cache/heatsink/server/internal/snapshot"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // A Node is a running cache server.

@@ -8,11 +8,11 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
 	"github.com/heatsink-cache/heatsink/server/internal/snapshot"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // This file puts a node's store together with its parts, in the forms that the options ask for.

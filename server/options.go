@@ -6,7 +6,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
 )
 
 // DefaultMemoryBytes is the size of a cache whose Options name none.

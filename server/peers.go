@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/replication"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/replication"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // peers are the replicas of a member of a cluster. They ask the cluster's gate what an event loop

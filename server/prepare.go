@@ -7,9 +7,9 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server/internal/flashtier"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // prepare decides what is to be done with r. If that depends on r's key, it leaves the key

@@ -5,7 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
-	"github.com/heatsink-cache/heatsink/shard"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 )
 
 func (s service) Stats(group string, list *stats.List) bool {

@@ -2,8 +2,8 @@ package server
 
 import (
 	"github.com/heatsink-cache/heatsink/internal/cluster/feed"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // A step is what is to be done with a request. It is no larger than four words, so that the compiler

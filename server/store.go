@@ -4,8 +4,8 @@ import (
 	"strings"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // maxScratchBytes is the largest buffer that a worker keeps between requests.

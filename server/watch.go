@@ -6,9 +6,9 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server/internal/watch"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 var watchKinds = map[string]watch.Kinds{

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/hotkey"
+	"github.com/heatsink-cache/heatsink/internal/replication"
 	"github.com/heatsink-cache/heatsink/internal/textfile"
-	"github.com/heatsink-cache/heatsink/replication"
 )
 
 var tiers = map[string]bool{"main": false, "hot": true}

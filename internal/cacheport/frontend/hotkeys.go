@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/heatsink-cache/heatsink/hotkey"
+	"github.com/heatsink-cache/heatsink/internal/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/protocol"
 )

@@ -3,8 +3,8 @@ package frontend
 import (
 	"time"
 
-	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 )
 

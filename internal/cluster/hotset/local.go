@@ -4,8 +4,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/cluster/topology"
+	"github.com/heatsink-cache/heatsink/internal/hotkey"
 )
 
 // DefaultLocalRate is lower than a node's threshold, since one process sees only a

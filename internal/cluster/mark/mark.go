@@ -1,7 +1,7 @@
 // Package mark defines what the eight spare bits of each item in the store mean.
 package mark
 
-import "github.com/heatsink-cache/heatsink/shard"
+import "github.com/heatsink-cache/heatsink/internal/shard"
 
 const (
 	// Stale is on an item that was invalidated, and is served only until it is refilled.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/heatsink-cache/heatsink/hotkey"
+	"github.com/heatsink-cache/heatsink/internal/hotkey"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 

@@ -6,8 +6,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // longAgo is an expiry that has always passed.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 const (

@@ -3,7 +3,7 @@ package flashtier
 import (
 	"sync"
 
-	"github.com/heatsink-cache/heatsink/shard"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 )
 
 // An index lets the flash files find their keys in the store.

@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // A Loop is what the clients of one event loop share. The zero value is ready for use.

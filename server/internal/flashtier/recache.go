@@ -3,8 +3,8 @@ package flashtier
 import (
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/protocol"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 const (

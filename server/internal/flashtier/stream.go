@@ -3,7 +3,7 @@ package flashtier
 import (
 	"errors"
 
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
 )
 

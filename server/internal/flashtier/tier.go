@@ -13,10 +13,10 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/snapshot"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // A Tier is a node's flash. [Open] and [None] give its two forms.

@@ -13,7 +13,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
 )
 

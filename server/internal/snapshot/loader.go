@@ -4,9 +4,9 @@ import (
 	"sync"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // This file puts a restart file's records in the store, on several cores.

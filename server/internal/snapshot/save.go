@@ -10,9 +10,9 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/cluster/mark"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // Save empties the store into the restart file, if there is one. Nothing else may be using the store.

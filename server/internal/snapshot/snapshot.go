@@ -11,11 +11,11 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
 	"github.com/heatsink-cache/heatsink/internal/observe/history"
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
+	"github.com/heatsink-cache/heatsink/internal/shard"
 	"github.com/heatsink-cache/heatsink/server/internal/clock"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
-	"github.com/heatsink-cache/heatsink/shard"
 )
 
 // Options name a restart file, and describe the node that has it.

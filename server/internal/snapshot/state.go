@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/heatsink-cache/heatsink/internal/cluster/hlc"
-	"github.com/heatsink-cache/heatsink/replication"
+	"github.com/heatsink-cache/heatsink/internal/replication"
 	"github.com/heatsink-cache/heatsink/server/internal/flash"
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
 )
