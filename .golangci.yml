@@ -46,11 +46,11 @@ linters:
           deny: &project
             - pkg: github.com/heatsink-cache/heatsink
               desc: see the table of imports in docs/internals/architecture.md
-        shard:
+        internal-shard:
           list-mode: lax
-          files: ["**/shard/**", "!$test"]
+          files: ["**/internal/shard/**", "!$test"]
           allow:
-            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/internal/shard
           deny: *project
         ring:
           list-mode: lax
@@ -58,11 +58,11 @@ linters:
           allow:
             - github.com/heatsink-cache/heatsink/ring
           deny: *project
-        hotkey:
+        internal-hotkey:
           list-mode: lax
-          files: ["**/hotkey/**", "!$test"]
+          files: ["**/internal/hotkey/**", "!$test"]
           allow:
-            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/hotkey
           deny: *project
         internal-fifo:
           list-mode: lax
@@ -116,9 +116,9 @@ linters:
           allow:
             - github.com/heatsink-cache/heatsink/internal/cluster
             - github.com/heatsink-cache/heatsink/protocol
-            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/internal/shard
             - github.com/heatsink-cache/heatsink/ring
-            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/hotkey
             - github.com/heatsink-cache/heatsink/internal/observe/stats
             - github.com/heatsink-cache/heatsink/internal/remote
           deny: *project
@@ -128,7 +128,7 @@ linters:
           allow:
             - github.com/heatsink-cache/heatsink/internal/cacheport
             - github.com/heatsink-cache/heatsink/protocol
-            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/hotkey
             - github.com/heatsink-cache/heatsink/internal/cluster/topology
             - github.com/heatsink-cache/heatsink/internal/fifo
             - github.com/heatsink-cache/heatsink/internal/inflight
@@ -143,20 +143,20 @@ linters:
             - github.com/heatsink-cache/heatsink/client
             - github.com/heatsink-cache/heatsink/protocol
             - github.com/heatsink-cache/heatsink/ring
-            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/hotkey
             - github.com/heatsink-cache/heatsink/internal/cacheport/access
             - github.com/heatsink-cache/heatsink/internal/cluster
             - github.com/heatsink-cache/heatsink/internal/remote
           deny: *project
-        replication:
+        internal-replication:
           list-mode: lax
-          files: ["**/replication/**", "!$test"]
+          files: ["**/internal/replication/**", "!$test"]
           allow:
-            - github.com/heatsink-cache/heatsink/replication
+            - github.com/heatsink-cache/heatsink/internal/replication
             - github.com/heatsink-cache/heatsink/protocol
-            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/internal/shard
             - github.com/heatsink-cache/heatsink/ring
-            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/hotkey
             - github.com/heatsink-cache/heatsink/internal/cacheport/netloop
             - github.com/heatsink-cache/heatsink/internal/cacheport/option
             - github.com/heatsink-cache/heatsink/internal/cluster
@@ -171,9 +171,9 @@ linters:
           allow:
             - github.com/heatsink-cache/heatsink/server
             - github.com/heatsink-cache/heatsink/protocol
-            - github.com/heatsink-cache/heatsink/shard
-            - github.com/heatsink-cache/heatsink/hotkey
-            - github.com/heatsink-cache/heatsink/replication
+            - github.com/heatsink-cache/heatsink/internal/shard
+            - github.com/heatsink-cache/heatsink/internal/hotkey
+            - github.com/heatsink-cache/heatsink/internal/replication
             - github.com/heatsink-cache/heatsink/internal/cacheport
             - github.com/heatsink-cache/heatsink/internal/cluster
             - github.com/heatsink-cache/heatsink/internal/fifo
@@ -196,6 +196,34 @@ linters:
             - github.com/heatsink-cache/heatsink/internal/remote
             - github.com/heatsink-cache/heatsink/internal/textfile
           deny: *project
+        shard:
+          list-mode: lax
+          files: ["**/shard/**", "!**/internal/shard/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/internal/shard
+          deny: *project
+        hotkey:
+          list-mode: lax
+          files: ["**/hotkey/**", "!**/internal/hotkey/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/hotkey
+            - github.com/heatsink-cache/heatsink/internal/hotkey
+          deny: *project
+        replication:
+          list-mode: lax
+          files: ["**/replication/**", "!**/internal/replication/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/replication
+            - github.com/heatsink-cache/heatsink/protocol
+            - github.com/heatsink-cache/heatsink/shard
+            - github.com/heatsink-cache/heatsink/internal/cluster
+            - github.com/heatsink-cache/heatsink/internal/hotkey
+            - github.com/heatsink-cache/heatsink/internal/inflight
+            - github.com/heatsink-cache/heatsink/internal/observe
+            - github.com/heatsink-cache/heatsink/internal/replication
+            - github.com/heatsink-cache/heatsink/internal/shard
+          deny: *project
         gnet:
           list-mode: lax
           files: ["$all", "!**/internal/cacheport/netloop/**"]
@@ -204,10 +232,10 @@ linters:
               desc: only internal/cacheport/netloop imports gnet
         memberlist:
           list-mode: lax
-          files: ["$all", "!**/replication/*.go"]
+          files: ["$all", "!**/internal/replication/*.go"]
           deny:
             - pkg: github.com/hashicorp/memberlist
-              desc: only replication imports memberlist
+              desc: only internal/replication imports memberlist
 
   exclusions:
     presets:

@@ -1,5 +1,5 @@
 // Package client is a Go client for Heatsink and memcached, built on gomemcache,
-// whose Item and errors it uses.
+// whose Item and errors it uses. It is meant for programs outside Heatsink.
 //
 // A [Selector] gives existing gomemcache code the ketama ring. A [Client] adds
 // pooling, TLS, logins and recovery from stale connections, and can follow a

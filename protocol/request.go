@@ -1,6 +1,9 @@
 // Package protocol speaks memcached's wire dialects: it turns bytes into a
 // [Request] and a [Reply] into bytes, and with a [Pipeline] the reverse.
 //
+// Programs outside Heatsink need only [Framing], for the options of a port. The rest goes on
+// working, but is shaped for the node and the router: use package client to talk to a server.
+//
 // Every dialect decodes to the same Request, so what a command means is written
 // once, by whoever carries it out. The package does no I/O, knows of no store,
 // and does not allocate for a well-formed command.

@@ -1,5 +1,6 @@
 // Package ring decides which server has a key, and decides as libmemcached,
 // twemproxy and mcrouter do, so that a fleet can change clients without moving keys.
+// It is meant for programs outside Heatsink too.
 //
 // It does no I/O and resolves no names. Everything is safe for concurrent use,
 // and placing a key does not allocate.

@@ -1,5 +1,6 @@
 // Package router stands in front of a fleet of servers and looks like one
 // memcached: it carries out each request on the servers that its routes choose.
+// It is meant for programs outside Heatsink, which embed a router by calling [Start].
 //
 // A client, its calls and the links that carry them all live on one event loop,
 // so the way of a request has no lock, goroutine or allocation.

@@ -1,5 +1,7 @@
-// Package server is a cache node: it carries out requests on the store. A program
-// embeds one by calling [Start]; docs/embedding.md shows a cluster with TLS and passwords.
+// Package server is a cache node: it carries out requests on the store.
+//
+// It is meant for programs outside Heatsink, which embed a node by calling [Start] and need no
+// other package for that. docs/embedding.md shows a cluster with TLS and passwords.
 //
 // A request holds its key's stripe from lookup to reply, so each one is atomic.
 // No code here holds two stripes at once.

@@ -6,6 +6,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
+	"github.com/heatsink-cache/heatsink/internal/hotkey"
 	"github.com/heatsink-cache/heatsink/internal/replication"
 )
 
@@ -33,8 +34,8 @@ type Options struct {
 	// Flash, if it names files, moves large values there instead of evicting them.
 	Flash FlashOptions
 	// Cluster, if it names anything to join, replicates the cache. Hot keys get extra
-	// copies only if Cluster.HotKeys is set, for example to hotkey.DefaultPolicy().
-	Cluster replication.Options
+	// copies only if Cluster.HotKeys is set, for example to [DefaultHotKeyPolicy].
+	Cluster ClusterOptions
 }
 
 // FlashOptions describes the files to which values move. Their keys stay in memory.
@@ -55,8 +56,45 @@ type FlashFile struct {
 	Bytes int64
 }
 
-// The types below are shared with the router, so they are declared in internal packages,
+// The types below are shared with other packages, so they are declared in internal ones,
 // where go doc does not look. Their comments list the fields, and a test keeps the lists whole.
+
+// ClusterOptions says how a node takes part in a cluster. A zero field takes its default.
+// These are the heatsink command's defaults too, except for HotKeys.
+//
+//	Join         []string      // cache addresses of any members, or names that resolve to several;
+//	                           // it may include this node, and with none there is no cluster
+//	Advertise    string        // the host or host:port at which others reach the cache port
+//	Port         int           // the cluster port; by default the cache port plus 10000
+//	Secret       []byte        // authenticates and encrypts the traffic between nodes; it has at
+//	                           // least 16 bytes, and is required unless all are on loopback
+//
+//	Copies       int           // how many nodes hold each key, on which all must agree; by default 2
+//	RepairAfter  time.Duration // how long a member is down before its copies are remade; by default a minute
+//	BacklogBytes int           // bounds the log from which peers catch up; by default 64 MiB
+//
+//	Zone         string        // the node's rack or availability zone; a key's copies go to different ones
+//	Weight       int           // the node's share of the keys, relative to the others'; by default 1
+//	Hot          bool          // puts the node in the hot tier, outside the ring
+//	HotKeys      HotKeyPolicy  // when a key that this node owns gets extra copies; by default never
+//
+// With TLS or passwords, the cache and cluster ports must be the same distance apart on every node.
+type ClusterOptions = replication.Options
+
+// A HotKeyPolicy says when a key is hot, and what it then gets. The zero value promotes nothing.
+//
+//	Rate      float64       // a key is hot at this many reads a second,
+//	Bandwidth float64       // or when its reads return this many bytes a second
+//	Copies    int           // the most copies that a key gets, up to 64
+//	Lease     time.Duration // how long a copy lasts unless it is renewed, and how long demand
+//	                        // must stay low before copies are taken away; at least a second
+//
+// Its method Validate reports what is wrong with it, if anything.
+type HotKeyPolicy = hotkey.Policy
+
+// DefaultHotKeyPolicy returns the heatsink command's policy. It calls a key hot at about a tenth
+// of what a core can serve to clients that do not pipeline.
+func DefaultHotKeyPolicy() HotKeyPolicy { return hotkey.DefaultPolicy() }
 
 // PortOptions describes the cache port of a node or a router. A zero field takes its default.
 //

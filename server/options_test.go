@@ -7,6 +7,7 @@ import (
 	"go/parser"
 	"go/token"
 	"io"
+	"maps"
 	"net"
 	"os"
 	"path/filepath"
@@ -51,13 +52,20 @@ func connect(t *testing.T, node *Node) net.Conn {
 }
 
 func TestTheCommentsOfSharedOptionsListEveryField(t *testing.T) {
-	types := map[string]reflect.Type{
+	port := map[string]reflect.Type{
 		"PortOptions": reflect.TypeFor[PortOptions](),
 		"Address":     reflect.TypeFor[Address](),
 		"TLSOptions":  reflect.TypeFor[TLSOptions](),
 		"HTTPOptions": reflect.TypeFor[HTTPOptions](),
 	}
-	for _, path := range []string{"options.go", "../router/port.go"} {
+	node := maps.Clone(port)
+	node["ClusterOptions"] = reflect.TypeFor[ClusterOptions]()
+	node["HotKeyPolicy"] = reflect.TypeFor[HotKeyPolicy]()
+	for path, types := range map[string]map[string]reflect.Type{
+		"options.go":          node,
+		"../router/port.go":   port,
+		"../hotkey/policy.go": {"Policy": reflect.TypeFor[HotKeyPolicy]()},
+	} {
 		comments := typeComments(t, path)
 		for name, options := range types {
 			for field := range options.Fields() {

@@ -11,8 +11,6 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/client"
-	"github.com/heatsink-cache/heatsink/hotkey"
-	"github.com/heatsink-cache/heatsink/replication"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router"
 	"github.com/heatsink-cache/heatsink/server"
@@ -96,10 +94,10 @@ func startNode(addr string, members []string, secrets *secrets) (*server.Node, e
 	return server.Start(server.Options{
 		Port:        guardedPort(addr, secrets),
 		MemoryBytes: 16 << 20,
-		Cluster: replication.Options{
+		Cluster: server.ClusterOptions{
 			Join:    members,
 			Secret:  secrets.cluster,
-			HotKeys: hotkey.DefaultPolicy(), // without a policy, hot keys get no extra copies
+			HotKeys: server.DefaultHotKeyPolicy(), // without a policy, hot keys get no extra copies
 		},
 	})
 }

@@ -3,7 +3,7 @@
 //
 // This package is the sockets and goroutines. The rules are in internal/engine,
 // under one lock, which is taken before a stripe's and never by an event loop on
-// the way of a request. Only [Options] is meant for use outside Heatsink.
+// the way of a request.
 package replication
 
 import (
@@ -363,7 +363,7 @@ func (c *Cluster) Close(ctx context.Context) error {
 func (c *Cluster) Journal(loop int) *Journal { return c.journals[loop] }
 
 // Gate returns what tells event loops what they may serve.
-func (c *Cluster) Gate() *engine.Gate { return c.engine.Gate() }
+func (c *Cluster) Gate() *Gate { return c.engine.Gate() }
 
 // Self returns this node as its peers know it.
 func (c *Cluster) Self() topology.Member { return c.self }
@@ -385,6 +385,9 @@ func (c *Cluster) FlushPrefix(prefix []byte, limit uint64) (refusal protocol.Err
 
 // Journal is where an event loop notes the keys that it changes.
 type Journal = engine.Journal
+
+// A Gate tells the event loops what they may serve.
+type Gate = engine.Gate
 
 // What a gate says. Anything else means that it is shut.
 const (

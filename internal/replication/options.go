@@ -52,7 +52,7 @@ type Options struct {
 	// Hot puts the node in the hot tier, outside the ring.
 	Hot bool
 	// HotKeys says when a key that this node owns gets extra copies. The zero value is
-	// never. Set it to [hotkey.DefaultPolicy] for what the heatsink command does.
+	// never. Set it to server.DefaultHotKeyPolicy() for what the heatsink command does.
 	HotKeys hotkey.Policy
 }
 

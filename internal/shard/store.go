@@ -121,6 +121,9 @@ func (s *Store) Close() error {
 	return nil
 }
 
+// MaxValueBytes returns the longest value that the store takes.
+func (s *Store) MaxValueBytes() int { return s.stripes[0].options.MaxValueBytes }
+
 // Hash returns the hash that other methods need for key.
 func (s *Store) Hash(key []byte) Hash { return Hash(index.Hash(s.seed, key)) }
 

@@ -77,7 +77,7 @@ func TestDepguardHasThePagesTableOfImports(t *testing.T) {
 		}
 	}
 	enforced := map[string][]string{}
-	rule := regexp.MustCompile(`files: \["\*\*/(\S+)/\*\*", "!\$test"\]\s+allow:((?:\s+- \S+)+)\s+deny: [&*]project`)
+	rule := regexp.MustCompile(`files: \["\*\*/(\S+)/\*\*", (?:"!\*\*/internal/\w+/\*\*", )?"!\$test"\]\s+allow:((?:\s+- \S+)+)\s+deny: [&*]project`)
 	for _, match := range rule.FindAllStringSubmatch(read(t, ".golangci.yml"), -1) {
 		enforced[match[1]] = captures(module+`(\S+)`, match[2])
 	}

@@ -3,7 +3,8 @@
 //
 // Each directory in testdata holds the names of one release, one a line, and is called
 // after the release's commit. The test lists the names of the present tree in the same
-// way, and fails on any recorded line that it does not find. New names always pass.
+// way, and fails on any recorded line that it does not find. A new Go name fails too,
+// unless it is in testdata/unreleased.txt.
 //
 // To add a release:
 //

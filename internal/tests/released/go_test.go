@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -24,24 +25,48 @@ const modulePrefix = "github.com/heatsink-cache/heatsink/"
 // No other module can name a type from internal/, but it can use the fields and methods
 // of one that it is given. Those are listed by the way to them, as in
 // "server.Options.Port.MaxConns", so that an internal package is free to move.
-func goNames(t *testing.T, source tree) nameSet {
+//
+// reachable has every way to every name. offered leaves out the internal types behind a
+// deprecated name, and lists the members of a type that has a public name only under that.
+func goNames(t *testing.T, source tree) (reachable, offered nameSet) {
 	t.Helper()
-	w := walker{names: nameSet{}, entered: map[types.Type]bool{}}
+	declarations := map[string]types.Object{}
+	deprecated := nameSet{}
 	for _, pkg := range publicPackages(t, source) {
+		prefix := strings.TrimPrefix(pkg.Path(), modulePrefix) + "."
+		addDeprecated(t, deprecated, prefix, pkg.files)
 		for _, name := range pkg.Scope().Names() {
 			if token.IsExported(name) {
-				path := strings.TrimPrefix(pkg.Path(), modulePrefix) + "." + name
-				w.addDeclaration(path, pkg.Scope().Lookup(name))
+				declarations[prefix+name] = pkg.Scope().Lookup(name)
 			}
 		}
 	}
-	return w.names
+	declared := nameSet{}
+	for path, object := range declarations {
+		if _, isType := object.(*types.TypeName); isType && !deprecated[path] {
+			declared.add(types.Unalias(object.Type()).String())
+		}
+	}
+
+	all := walker{names: nameSet{}, entered: map[types.Type]bool{}}
+	offer := walker{names: nameSet{}, entered: map[types.Type]bool{}, declared: declared, deprecated: deprecated}
+	for path, object := range declarations {
+		all.addDeclaration(path, object)
+		offer.addDeclaration(path, object)
+	}
+	return all.names, offer.names
+}
+
+// A publicPackage is one that another module can import.
+type publicPackage struct {
+	*types.Package
+	files []string
 }
 
 // publicPackages compiles the tree, and reads the types of the packages that another module can import.
-func publicPackages(t *testing.T, source tree) []*types.Package {
+func publicPackages(t *testing.T, source tree) []publicPackage {
 	t.Helper()
-	args := slices.Concat([]string{"list", "-C", source.dir, "-buildvcs=false", "-export", "-json=ImportPath,Name,Export"},
+	args := slices.Concat([]string{"list", "-C", source.dir, "-buildvcs=false", "-export", "-json=ImportPath,Name,Export,Dir,GoFiles"},
 		source.buildFlags, []string{"./..."})
 	list := exec.CommandContext(t.Context(), "go", args...)
 	list.Env = append(list.Environ(), "CGO_ENABLED=0")
@@ -49,10 +74,13 @@ func publicPackages(t *testing.T, source tree) []*types.Package {
 	out, err := list.Output()
 	testrig.Must(t, err)
 
-	var packages []*types.Package
+	var packages []publicPackage
 	decoder := json.NewDecoder(bytes.NewReader(out))
 	for decoder.More() {
-		var listed struct{ ImportPath, Name, Export string }
+		var listed struct {
+			ImportPath, Name, Export, Dir string
+			GoFiles                       []string
+		}
 		testrig.Must(t, decoder.Decode(&listed))
 		if listed.Name == "main" || isInternal(listed.ImportPath) {
 			continue
@@ -61,7 +89,11 @@ func publicPackages(t *testing.T, source tree) []*types.Package {
 		open := func(string) (io.ReadCloser, error) { return os.Open(listed.Export) }
 		pkg, err := importer.ForCompiler(token.NewFileSet(), "gc", open).Import(listed.ImportPath)
 		testrig.Must(t, err)
-		packages = append(packages, pkg)
+		var files []string
+		for _, name := range listed.GoFiles {
+			files = append(files, filepath.Join(listed.Dir, name))
+		}
+		packages = append(packages, publicPackage{pkg, files})
 	}
 	return packages
 }
@@ -77,13 +109,29 @@ type walker struct {
 	names nameSet
 	// entered has the types on the way to the present one, since a type may contain itself.
 	entered map[types.Type]bool
+
+	// These are empty for a walk that lists all that can be reached.
+	declared   nameSet // the types whose members are listed under a public name
+	deprecated nameSet
+}
+
+// isBehindDeprecated reports whether path is a deprecated name, or leads through one.
+func (w walker) isBehindDeprecated(path string) bool {
+	for i, c := range path {
+		if strings.ContainsRune(".([", c) && w.deprecated[path[:i]] {
+			return true
+		}
+	}
+	return w.deprecated[path]
 }
 
 func (w walker) addDeclaration(path string, object types.Object) {
-	switch object.(type) {
+	switch object := object.(type) {
 	case *types.TypeName:
 		w.names.add(path, "type", describe(object.Type().Underlying()))
-		w.addMembers(path, types.Unalias(object.Type()))
+		if !object.IsAlias() || !w.isBehindDeprecated(path) {
+			w.addMembers(path, types.Unalias(object.Type()))
+		}
 	case *types.Const:
 		w.addValue(path, "const", object.Type())
 	case *types.Func:
@@ -98,12 +146,15 @@ func (w walker) addValue(path, kind string, typ types.Type) {
 	w.follow(path, typ)
 }
 
-// follow adds the members of any types in typ that have no public declaration to be listed under.
+// follow adds the members of any types of ours in typ.
 func (w walker) follow(path string, typ types.Type) {
+	if w.isBehindDeprecated(path) {
+		return
+	}
 	switch typ := types.Unalias(typ).(type) {
 	case *types.Named:
 		name := typ.Obj()
-		if isOurs(name) && (isInternal(name.Pkg().Path()) || !name.Exported()) {
+		if isOurs(name) && !w.declared[typ.String()] {
 			w.names.add(path, "has", name.Name(), describe(typ.Underlying()))
 			w.addMembers(path, typ)
 		}

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -31,6 +30,15 @@ type nameSet map[string]bool
 
 func (s nameSet) add(words ...string) { s[strings.Join(words, " ")] = true }
 
+func (s nameSet) addLines(t *testing.T, path string) {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	testrig.Must(t, err)
+	for line := range strings.Lines(string(text)) {
+		s.add(strings.TrimSpace(line))
+	}
+}
+
 func (s nameSet) sorted() []string { return slices.Sorted(maps.Keys(s)) }
 
 // A tree is one version of the source.
@@ -39,30 +47,43 @@ type tree struct {
 	buildFlags []string
 }
 
-// withdrawn has the released Go names that are known to be gone or changed. An entry
-// also covers what was reached through it, and needs a reason.
-var withdrawn = []string{
-	// These are methods of internal types, which package replication hands to package server.
-	// They changed when replication began to track each range by itself.
-	"replication.Cluster.Gate(out0).Copy",
-	"replication.Cluster.Gate(out0).Doubts",
-	"replication.Host.OnView(in0).ChooseReader",
-	"replication.Host.OnView(in0).HeldBy",
-	"replication.Host.OnView(in0).Warming",
+// unreleasedFile has the Go names that have been decided on since the last release.
+const unreleasedFile = "testdata/unreleased.txt"
+
+// redefined has the lines of the one method that the two releases gave different parameters.
+// Go has no overloading, so the form of the later release is the one that stays.
+var redefined = []string{
+	"replication.Host.OnView(in0).ChooseReader pointer-method func([]int, ReadFrom, string) (int)",
+	"replication.Host.OnView(in0).ChooseReader(in1) has ReadFrom uint8",
 }
 
 func TestEveryReleasedNameIsStillThere(t *testing.T) {
 	missing := missingNames(t, tree{dir: moduleRoot})
-	for _, path := range withdrawn {
-		covered := regexp.MustCompile(`^` + regexp.QuoteMeta(path) + `\b`).MatchString
-		if !slices.ContainsFunc(missing, covered) {
-			t.Errorf("%s is listed as withdrawn, but is as it was released", path)
-		}
-		missing = slices.DeleteFunc(missing, covered)
-	}
+	missing = slices.DeleteFunc(missing, func(name string) bool { return slices.Contains(redefined, name) })
 	if len(missing) > 0 {
 		t.Errorf("these were released, and are gone or have changed:\n%s", strings.Join(missing, "\n"))
 	}
+}
+
+func TestEveryNewGoNameWasDecidedOn(t *testing.T) {
+	added := addedNames(t, tree{dir: moduleRoot})
+	decided := nameSet{}
+	decided.addLines(t, unreleasedFile)
+	if undecided := lacking(added, decided); len(undecided) > 0 {
+		t.Errorf("no release had these; keep them internal, or add them to %s:\n%s", unreleasedFile, strings.Join(undecided, "\n"))
+	}
+	if stale := lacking(decided, added); len(stale) > 0 {
+		t.Errorf("these are gone or have been released; take them out of %s:\n%s", unreleasedFile, strings.Join(stale, "\n"))
+	}
+}
+
+// addedNames returns the Go names that the tree offers and no release had.
+func addedNames(t *testing.T, source tree) nameSet {
+	t.Helper()
+	_, offered := goNames(t, source)
+	released := recorded(t, goFile)
+	maps.DeleteFunc(offered, func(name string, _ bool) bool { return released[name] })
+	return offered
 }
 
 // missingNames returns the names that some release had and the tree lacks.
@@ -79,30 +100,25 @@ func missingNames(t *testing.T, source tree) []string {
 	if !t.Run("servers", func(t *testing.T) { served = serverNames(t, binary) }) {
 		t.FailNow()
 	}
+	reachable, _ := goNames(t, source)
 	return slices.Concat(
-		lacking(recorded(t, goFile), goNames(t, source)),
+		lacking(recorded(t, goFile), reachable),
 		lacking(releasedFlags, flagNames(t, binary, recordedProbes(releasedFlags))),
 		lacking(releasedByServers, served),
 	)
 }
 
-// lacking returns the released names that are not present.
-func lacking(released, present nameSet) []string {
-	return slices.DeleteFunc(released.sorted(), func(name string) bool { return present[name] })
+// lacking returns the wanted names that are not present.
+func lacking(wanted, present nameSet) []string {
+	return slices.DeleteFunc(wanted.sorted(), func(name string) bool { return present[name] })
 }
 
 // recorded returns the names that any release has in its file of one kind.
 func recorded(t *testing.T, file string) nameSet {
 	t.Helper()
-	releases, err := os.ReadDir("testdata")
-	testrig.Must(t, err)
 	names := nameSet{}
-	for _, release := range releases {
-		text, err := os.ReadFile(filepath.Join("testdata", release.Name(), file))
-		testrig.Must(t, err)
-		for line := range strings.Lines(string(text)) {
-			names.add(strings.TrimSpace(line))
-		}
+	for _, release := range testrig.Releases {
+		names.addLines(t, filepath.Join("testdata", release, file))
 	}
 	if len(names) == 0 {
 		t.Fatalf("no release has any name in %s", file)
@@ -116,8 +132,9 @@ func TestRecord(t *testing.T) {
 	}
 	source := tree{dir: testrig.ReleasedSource(t, *record), buildFlags: []string{"-trimpath"}}
 	binary := testrig.BuildSource(t, source.dir, source.buildFlags...)
+	_, offered := goNames(t, source)
 	files := map[string]nameSet{
-		goFile:     goNames(t, source),
+		goFile:     offered,
 		flagFile:   flagNames(t, binary, possibleProbes(t, source, binary)),
 		serverFile: serverNames(t, binary),
 	}

@@ -1,12 +1,14 @@
 package released
 
 import (
+	"bytes"
 	"encoding/json"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
@@ -42,8 +44,40 @@ var removals = []removal{
 	{"route", `"GET /healthz"`, `"GET /other"`, "cluster-router route GET /healthz"},
 }
 
-func TestANameOfEachKindIsMissedWhenItIsTakenAway(t *testing.T) {
-	missing := missingNames(t, tree{dir: moduleRoot, buildFlags: []string{"-overlay", writeOverlay(t)}})
+// An addition puts a declaration after some text in the source, for the same build.
+type addition struct {
+	kind, after, declaration string
+	// reported is the line that the check must then report. It is empty if the name is not offered.
+	reported string
+}
+
+var additions = []addition{
+	{"constant", "const Never = shard.Never", "const Added = 1", "shard.Added const untyped int"},
+	{"field of an internal type", "\tAdvertise string", "Added bool", "server.ClusterOptions.Added field bool"},
+	{"method of a deprecated type", "type Journal replication.Journal", "func (*Journal) Added() {}", "replication.Journal.Added pointer-method func()"},
+	{"field behind a deprecated name", "type View struct {", "Unoffered bool", ""},
+	{"field of a deprecated alias", "type Memory struct {", "Unoffered bool", ""},
+}
+
+func TestTheCheckNoticesEachKindOfRemovalAndAddition(t *testing.T) {
+	changed := tree{dir: moduleRoot, buildFlags: []string{"-overlay", writeOverlay(t)}}
+	added := addedNames(t, changed)
+	for _, a := range additions {
+		if a.reported != "" && !added[a.reported] {
+			t.Errorf("%s: adding %#q did not make the check report %q", a.kind, a.declaration, a.reported)
+		}
+	}
+	isUnoffered := func(name string) bool { return strings.Contains(name, ".Unoffered ") }
+	if reachable, _ := goNames(t, changed); !slices.ContainsFunc(reachable.sorted(), isUnoffered) {
+		t.Error("nothing was added behind a deprecated name")
+	}
+	for name := range added {
+		if isUnoffered(name) {
+			t.Errorf("the check reports %q, which is behind a deprecated name", name)
+		}
+	}
+
+	missing := missingNames(t, changed)
 	for _, r := range removals {
 		if !slices.Contains(missing, r.lost) {
 			t.Errorf("%s: replacing %#q did not make the check report %q", r.kind, r.pattern, r.lost)
@@ -51,7 +85,8 @@ func TestANameOfEachKindIsMissedWhenItIsTakenAway(t *testing.T) {
 	}
 }
 
-// writeOverlay returns the path of a file that has the go command read the source with all the removals made.
+// writeOverlay returns the path of a file that has the go command read the source with all
+// the removals and additions made.
 func writeOverlay(t *testing.T) string {
 	t.Helper()
 	dir := t.TempDir()
@@ -62,6 +97,9 @@ func writeOverlay(t *testing.T) string {
 		changed := original
 		for _, r := range removals {
 			changed = regexp.MustCompile(r.pattern).ReplaceAll(changed, []byte(r.replacement))
+		}
+		for _, a := range additions {
+			changed = bytes.ReplaceAll(changed, []byte(a.after+"\n"), []byte(a.after+"\n"+a.declaration+"\n"))
 		}
 		if !slices.Equal(changed, original) {
 			replacements[path] = filepath.Join(dir, strconv.Itoa(i)+".go")
