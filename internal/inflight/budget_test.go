@@ -35,7 +35,7 @@ func TestTheLoanThatIsWantedLetsEveryWaiterIn(t *testing.T) {
 	}
 	held := fill(s, megabyte)
 	for range 20 {
-		s.Queue(megabyte, Ready, func() { held += megabyte })
+		s.QueueAs(megabyte, Ready, func() { held += megabyte })
 	}
 	b.SetLoan(b.WantedLoan())
 	if s.IsTight() {
@@ -62,7 +62,7 @@ func TestSharesKeepWithinTheBudgetAndLeaveNoWaiterWhereThereIsRoom(t *testing.T)
 				s := rapid.SampledFrom(shares[:]).Draw(t, "share")
 				bytes := rapid.SampledFrom([]int{1, MediumBytes, megabyte, largest}).Draw(t, "bytes")
 				for range rapid.IntRange(1, 8).Draw(t, "count") {
-					transfers = append(transfers, transfer{s.Queue(bytes, Ready, func() {}), s})
+					transfers = append(transfers, transfer{s.QueueAs(bytes, Ready, func() {}), s})
 				}
 			},
 			"end": func(t *rapid.T) {

@@ -76,9 +76,9 @@ func (s *Share) hasRoomFor(bytes int) bool {
 	return s.held.Load() < limit
 }
 
-// Queue waits for a transfer's turn. The bytes are then added, and granted is called. That
-// may be on any goroutine, or before Queue returns, and granted must not use the Budget.
-func (s *Share) Queue(bytes int, readiness Readiness, granted func()) *Ticket {
+// QueueAs waits for a transfer's turn. The bytes are then added, and granted is called. That
+// may be on any goroutine, or before QueueAs returns, and granted must not use the Budget.
+func (s *Share) QueueAs(bytes int, readiness Readiness, granted func()) *Ticket {
 	t := &Ticket{bytes: bytes, readiness: readiness, granted: granted}
 	s.waits.Add(1)
 	s.budget.mu.Lock()
@@ -154,7 +154,7 @@ func (s *Share) Take(ctx context.Context, bytes int) error {
 		return nil
 	}
 	granted := make(chan struct{})
-	ticket := s.Queue(bytes, Ready, func() { close(granted) })
+	ticket := s.QueueAs(bytes, Ready, func() { close(granted) })
 	select {
 	case <-granted:
 	case <-ctx.Done():

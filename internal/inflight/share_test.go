@@ -17,7 +17,7 @@ func TestLargeTransfersLeaveRoomForMediumOnes(t *testing.T) {
 	for s.Admits(megabyte) {
 		s.Add(megabyte)
 	}
-	s.Queue(megabyte, Ready, func() { t.Error("a large transfer got the last quarter") })
+	s.QueueAs(megabyte, Ready, func() { t.Error("a large transfer got the last quarter") })
 	if !s.Admits(MediumBytes) {
 		t.Error("a medium transfer waits behind a large one")
 	}
@@ -52,7 +52,7 @@ func TestTurnsGoToTheOldestAndTheNewestReadyWaiterAlternately(t *testing.T) {
 	s.Add(16 * megabyte)
 	var order []int
 	for i, readiness := range []Readiness{Ready, Ready, Ready, Ready, Behind} {
-		s.Queue(16*megabyte, readiness, func() { order = append(order, i) })
+		s.QueueAs(16*megabyte, readiness, func() { order = append(order, i) })
 	}
 	for range 5 {
 		s.Add(-16 * megabyte)
@@ -65,10 +65,10 @@ func TestTurnsGoToTheOldestAndTheNewestReadyWaiterAlternately(t *testing.T) {
 func TestWaitersThatHoldMemoryOverdrawOneAtATime(t *testing.T) {
 	s := newShare()
 	s.Add(16 * megabyte)
-	s.Queue(megabyte, Ready, func() { t.Error("a waiter that holds nothing has overdrawn") })
+	s.QueueAs(megabyte, Ready, func() { t.Error("a waiter that holds nothing has overdrawn") })
 	granted := 0
-	first := s.Queue(megabyte, Holding, func() { granted++ })
-	second := s.Queue(megabyte, Holding, func() { granted++ })
+	first := s.QueueAs(megabyte, Holding, func() { granted++ })
+	second := s.QueueAs(megabyte, Holding, func() { granted++ })
 	if !first.IsOverdraft() || granted != 1 {
 		t.Fatalf("%d of two waiters have overdrawn", granted)
 	}

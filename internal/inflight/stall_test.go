@@ -23,7 +23,7 @@ func stopsWithin(s *Share, span time.Duration, bufferBytes, stepBytes, bytesPerS
 func TestASlowReaderIsToldFromOneThatHasStopped(t *testing.T) {
 	s := newShare()
 	fill(s, megabyte)
-	s.Queue(megabyte, Ready, func() {})
+	s.QueueAs(megabyte, Ready, func() {})
 	for _, c := range []struct{ bufferBytes, stepBytes, bytesPerSecond int64 }{
 		{4 << 10, 2 << 10, 2_000},
 		{128 << 10, 64 << 10, 10_000},

@@ -93,7 +93,7 @@ func (a *account) ask(c *Conn, size int) Room {
 	a.askedAt = time.Now()
 	share := a.gauge.Share
 	var ticket *inflight.Ticket
-	ticket = share.Queue(size, c.readinessOf(a), func() {
+	ticket = share.QueueAs(size, c.readinessOf(a), func() {
 		c.loop.Post(func() {
 			if a.ticket != ticket { // the connection gave up just too late
 				share.Add(-size)

@@ -35,7 +35,7 @@ func (s nameSet) addLines(t *testing.T, path string) {
 	text, err := os.ReadFile(path)
 	testrig.Must(t, err)
 	for line := range strings.Lines(string(text)) {
-		s.add(strings.TrimSpace(line))
+		s.add(strings.TrimSpace(renamed.Replace(line)))
 	}
 }
 
@@ -56,6 +56,13 @@ var redefined = []string{
 	"replication.Host.OnView(in0).ChooseReader pointer-method func([]int, ReadFrom, string) (int)",
 	"replication.Host.OnView(in0).ChooseReader(in1) has ReadFrom uint8",
 }
+
+// renamed gives the present names of the types that were unexported in a release. No other module
+// could write those names, so only the types' shapes and members were promised.
+var renamed = strings.NewReplacer(
+	" field timeline\n", " field Timeline\n", " has timeline ", " has Timeline ",
+	" field pins\n", " field Pins\n", " has pins ", " has Pins ",
+)
 
 func TestEveryReleasedNameIsStillThere(t *testing.T) {
 	missing := missingNames(t, tree{dir: moduleRoot})
