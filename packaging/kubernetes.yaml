@@ -70,7 +70,7 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
           resources:
-            requests: {cpu: "1", memory: 1600Mi} # docs/memory.md has the formula
+            requests: {cpu: "1", memory: 1600Mi} # docs/sizing.md has the formula
             limits: {memory: 1600Mi}
           securityContext:
             allowPrivilegeEscalation: false
@@ -141,7 +141,7 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
           resources:
-            requests: {cpu: "1", memory: 384Mi} # docs/memory.md has the formula
+            requests: {cpu: "1", memory: 384Mi} # docs/sizing.md has the formula
             limits: {memory: 384Mi}
           securityContext:
             allowPrivilegeEscalation: false

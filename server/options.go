@@ -105,7 +105,7 @@ func DefaultHotKeyPolicy() HotKeyPolicy { return hotkey.DefaultPolicy() }
 //	Framing        protocol.Framing // which dialects are accepted; by default all
 //	IdleTimeout    time.Duration    // drops a client that is idle this long; by default never
 //	InFlightBytes  int64            // bounds half-received values and unsent replies; by default 64 MiB,
-//	                                // or more for large values or a large node; see docs/memory.md
+//	                                // or more for large values or a large node; see docs/sizing.md
 //
 //	Threads        int              // event loops; by default 4, or the processors if fewer
 //	SpareProcessor bool             // raises GOMAXPROCS, as described below

@@ -201,7 +201,7 @@ func (c *Cluster) askForClusterPort(ctx context.Context, seed netip.AddrPort) (s
 		}
 		port, err = strconv.Atoi(line)
 		if err != nil {
-			return "", stream.MismatchError(fmt.Sprintf("it is not a node that was started with --join: it answered %+.60q", line))
+			return "", stream.MismatchError(fmt.Sprintf("that address is a router, or a server outside any cluster: it answered %+.60q", line))
 		}
 	}
 	return hostport.Join(seed.Addr().String(), port), nil

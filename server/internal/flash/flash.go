@@ -1,5 +1,5 @@
 // Package flash keeps values in files, as a log. It knows nothing of items: the caller's index
-// remembers each value's place, and says when that is no longer needed. docs/flash.md has the design.
+// remembers each value's place, and says when that is no longer needed. docs/internals/features.md has the design.
 //
 // Append and Release never wait for the disk, and nor does a [Reader]. A value is checked each
 // time that it is read, so whatever happens to a file, a read gives the right bytes or an error.

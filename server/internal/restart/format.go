@@ -1,5 +1,5 @@
 // Package restart reads and writes the file that carries a node's items to its next run. It knows
-// nothing of the store or of clocks. docs/restart.md has the format.
+// nothing of the store or of clocks. docs/internals/formats.md has the format.
 //
 // Only what has passed a checksum is ever given to a caller.
 package restart

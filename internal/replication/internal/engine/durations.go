@@ -62,7 +62,7 @@ const (
 
 // These are about changes, and the reports of them.
 const (
-	// reportInterval is how often a node that takes writes tells everyone where.
+	// reportInterval is how often a node that takes writes tells a few peers where, and they pass it on.
 	reportInterval = 200 * time.Millisecond
 	// reportDelay is how old writes are when they are reported. A holder that hears of a
 	// write and cannot get it drops the range, and that must not happen for the last few

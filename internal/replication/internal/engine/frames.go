@@ -11,7 +11,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/replication/internal/timeline"
 )
 
-// The versions of the stream. docs/internals/replication.md has both formats.
+// The versions of the stream. docs/internals/formats.md has both formats.
 const (
 	// LegacyVersion has no ledger, so its peers give no evidence and take none.
 	LegacyVersion = 1

@@ -1,6 +1,6 @@
 // Package hot spreads the reads of hot keys over the cluster. A Promoter looks after the keys
 // that this node owns, and Copies is its part in those of the others. The hotkey package decides
-// what is hot, and docs/hot-keys.md explains the whole.
+// what is hot, and docs/internals/features.md explains the whole.
 //
 // It has no I/O and no clock, and reaches the node only through the interfaces in this file. It
 // guarantees that no copy counts as fresh outside its lease, or for longer than

@@ -17,7 +17,7 @@ import (
 // backdate moves the time at which a restart file was saved into the past. To the node that
 // loads it, that is the same as a wall clock which is ahead: its items have aged by that
 // much, and its versions jump ahead by that much. No namespace gives a process a wall clock of
-// its own, and libfaketime has no effect on Go. docs/restart.md has the file's format.
+// its own, and libfaketime has no effect on Go. docs/internals/formats.md has the file's format.
 func backdate(t *testing.T, path string, by time.Duration) {
 	t.Helper()
 	const blockAt, headerBytes = len("heatsink restart") + 4, 13
