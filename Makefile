@@ -23,7 +23,7 @@ test:
 
 # The simulation has one goroutine, and runs twenty times faster without the race detector.
 test-all:
-	go test -race -count=1 -parallel 4 ./...
+	go test -race -count=1 -parallel 4 -timeout 20m ./...
 	CGO_ENABLED=0 go test ./internal/replication/internal/engine -run 'Overlapping|HotCopies' -seeds $(SEEDS)
 
 rules:

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"syscall"
 )
@@ -32,10 +33,37 @@ func FreePort() (int, error) {
 		port := firstPort + int((portOffset+portsTried.Add(1))%portCount)
 		err = errors.Join(probe(port), probe(port+clusterOffset))
 		if err == nil {
+			err = claim(port)
+		}
+		if err == nil {
 			return port, nil
 		}
 	}
 	return 0, fmt.Errorf("find a free port: %w", err)
+}
+
+// claims are the latest ports that were given out. Each is held until long after its child has bound it.
+var claims struct {
+	sync.Mutex
+	held [256]net.PacketConn
+	next int
+}
+
+// claim keeps other test binaries from giving out a port before the child has bound it. It does so
+// by binding a UDP port that stands for it, and that nothing else uses.
+func claim(port int) error {
+	conn, err := net.ListenPacket("udp4", Loopback(port-clusterOffset))
+	if err != nil {
+		return err
+	}
+	claims.Lock()
+	defer claims.Unlock()
+	if oldest := claims.held[claims.next]; oldest != nil {
+		_ = oldest.Close()
+	}
+	claims.held[claims.next] = conn
+	claims.next = (claims.next + 1) % len(claims.held)
+	return nil
 }
 
 // probe binds port and releases it. It blocks forks meanwhile, because a child would

@@ -50,7 +50,8 @@ var diskValue = "7" + strings.Repeat(" ", 999)
 func startNodeWithValuesOnDisk(t *testing.T, count int, value string) *testrig.Server {
 	t.Helper()
 	_, option := flashFile(t, "32m")
-	server := testrig.StartNode(t, "-m", "16", "-t", "2", option+",ext_item_age=0")
+	// The race detector would make a traced node too slow to tell a healthy disk from another.
+	server := testrig.StartOnFreePort(t, testrig.PlainBinary(t), "-m", "16", "-t", "2", option+",ext_item_age=0")
 	c := server.Dial(t)
 	for i := range count {
 		set(c, fmt.Sprint("k", i), value)

@@ -3,7 +3,9 @@ package e2e
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
@@ -100,11 +102,18 @@ func holds(c *testrig.Conn, key string) bool {
 // ping is a round trip that also proves that no other reply was pending.
 func ping(c *testrig.Conn) { c.Exchange("mn\r\n", "MN\r\n") }
 
+// longestPattern is the longest that patterned has made. Making one takes seconds under the race detector.
+var longestPattern struct {
+	sync.Mutex
+	text strings.Builder
+}
+
 // patterned returns a value in which a lost or repeated stretch shows.
 func patterned(size int) string {
-	value := make([]byte, 0, size+16)
-	for len(value) < size {
-		value = fmt.Appendf(value, "%d,", len(value))
+	longestPattern.Lock()
+	defer longestPattern.Unlock()
+	for longestPattern.text.Len() < size {
+		longestPattern.text.WriteString(strconv.Itoa(longestPattern.text.Len()) + ",")
 	}
-	return string(value[:size])
+	return longestPattern.text.String()[:size]
 }
