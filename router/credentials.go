@@ -13,9 +13,11 @@ import (
 
 // credentials are what the router shows its servers.
 type credentials struct {
-	certificates *access.Certificates
-	loginFile    string
-	login        atomic.Pointer[access.Login]
+	certificates  *access.Certificates
+	serverName    string
+	trustsAnyName bool
+	loginFile     string
+	login         atomic.Pointer[access.Login]
 }
 
 func loadCredentials(o *Options) (*credentials, error) {
@@ -23,7 +25,9 @@ func loadCredentials(o *Options) (*credentials, error) {
 	if err != nil {
 		return nil, option.About("CertFile, KeyFile, CAFile", err)
 	}
-	c := &credentials{certificates: certificates, loginFile: o.LoginFile}
+	c := &credentials{certificates: certificates, loginFile: o.LoginFile, serverName: o.ServerName}
+	// Anyone can get a certificate for some name from the system's authorities.
+	c.trustsAnyName = o.Mcrouter.TrustsAnyName && o.CAFile != ""
 	if err := c.readLogin(); err != nil {
 		return nil, option.About("LoginFile", err)
 	}
@@ -44,7 +48,7 @@ func (c *credentials) readLogin() error {
 func (c *credentials) reload() error { return errors.Join(c.certificates.Reload(), c.readLogin()) }
 
 func (c *credentials) dialer() dial.Dialer {
-	d := dial.Dialer{Certificates: c.certificates}
+	d := dial.Dialer{Certificates: c.certificates, ServerName: c.serverName, TrustsAnyName: c.trustsAnyName}
 	if c.loginFile != "" {
 		d.Login = func() access.Login { return *c.login.Load() }
 	}

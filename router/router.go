@@ -92,6 +92,8 @@ type Options struct {
 	LoginFile string
 	// CAFile has the authorities for servers' certificates, in place of the system's.
 	CAFile string
+	// ServerName is expected in every server's certificate, in place of the host that it is listed by.
+	ServerName string
 	// CertFile and KeyFile identify the router to servers that ask for a certificate.
 	CertFile, KeyFile string
 

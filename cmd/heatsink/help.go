@@ -23,7 +23,7 @@ var subjects = []subject{
 		"probe-timeout-initial probe-timeout-max keepalive-count keepalive-idle keepalive-interval"},
 	{"What clients may do", "auth-file enable-sasl enable-ssl ssl-port server-pem-cert-path server-pem-key-path server-pem-ca-path " +
 		"ssl-require-peer-certs disable-flush-all enable-flush-cmd disable-dumping disable-watch enable-shutdown"},
-	{"Getting in to servers", "server-tls server-auth-file pem-ca-path pem-cert-path pem-key-path"},
+	{"Getting in to servers", "server-tls server-tls-name server-auth-file pem-ca-path pem-cert-path pem-key-path"},
 	{"Monitoring and logs", "http http-host pprof verbose log-format log-file"},
 	{"The process", "daemon pidfile user lock-memory enable-coredumps"},
 }

@@ -79,6 +79,7 @@ func (c *routerCommand) addMcrouterFlags() {
 func (c *routerCommand) takeMcroutersDefaults() {
 	const systemBacklog = 4096
 	c.options.Mcrouter.Exact = true
+	c.options.Mcrouter.TrustsAnyName = true
 	c.options.Mcrouter.FirstProbePause = 10 * time.Second
 	c.options.Mcrouter.MaxProbePause = time.Minute
 	c.port.defaultHost = everyInterface

@@ -48,7 +48,7 @@ var (
 		"prefix-acl-checker-enable":                  everyClientIsServed,
 		"key-client-binding-enable":                  everyClientIsServed,
 		"key-client-binding-nonlookaside-enable":     everyClientIsServed,
-		"ssl-service-identity-authorization-enforce": "a server's certificate is checked against its host name",
+		"ssl-service-identity-authorization-enforce": "give --server-tls-name to have the name in a server's certificate checked",
 	}
 	missedMcrouterValues = map[string]string{
 		"big-value-split-threshold": "values are stored whole, and those that mcrouter has split are not put together",

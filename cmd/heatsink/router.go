@@ -58,6 +58,7 @@ func addRouteFlags(flags *flagSet, o *router.Options) {
 // addCredentialFlags adds the flags that say how to get in to servers.
 func addCredentialFlags(flags *flagSet, o *router.Options) {
 	flags.BoolVar(&o.ServersUseTLS, "server-tls", false, "use TLS to --servers, or to the cluster")
+	flags.StringVar(&o.ServerName, "server-tls-name", "", "the `name` to expect in servers' certificates (default: the host that each is listed by)")
 	flags.StringVar(&o.LoginFile, "server-auth-file", "", "`file` with the user:password for servers that ask")
 	flags.StringVar(&o.CAFile, "pem-ca-path", "", "PEM `file` of the authorities for servers' certificates")
 	flags.StringVar(&o.CertFile, "pem-cert-path", "", "PEM `file` of the certificate to show servers")

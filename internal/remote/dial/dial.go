@@ -4,8 +4,10 @@
 package dial
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -27,6 +29,10 @@ type Dialer struct {
 	Certificates *access.Certificates
 	// TLS, if set, is used in place of Certificates.
 	TLS *tls.Config
+	// ServerName, if set, is expected in every server's certificate, in place of the host that is dialled.
+	ServerName string
+	// TrustsAnyName takes any certificate from the right authorities, unless there is a ServerName.
+	TrustsAnyName bool
 	// Handshake, if set, secures connections in place of a plain tls.Client. A connection
 	// that is to move to an event loop needs that loop's own.
 	Handshake Handshake
@@ -58,6 +64,9 @@ func (d *Dialer) Dial(ctx context.Context, address Address) (net.Conn, error) {
 		if errors.As(err, new(tls.RecordHeaderError)) {
 			return nil, fmt.Errorf("the server does not speak TLS; do without --server-tls: %w", err)
 		}
+		if errors.As(err, new(x509.HostnameError)) {
+			return nil, fmt.Errorf("%w; if that is the right certificate, give its name with --server-tls-name", err)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -79,7 +88,11 @@ func (d *Dialer) secure(ctx context.Context, nc net.Conn, addr string) (net.Conn
 	}
 	if config.ServerName == "" {
 		config = config.Clone()
-		config.ServerName, _, _ = net.SplitHostPort(addr) // A socket's path has no host to check.
+		host, _, _ := net.SplitHostPort(addr) // A socket's path has no host to check.
+		config.ServerName = cmp.Or(d.ServerName, host)
+		if d.TrustsAnyName && d.ServerName == "" {
+			verifyChainAlone(config)
+		}
 	}
 	if d.Handshake != nil {
 		return d.Handshake(ctx, nc, tls.Client, config)
@@ -90,4 +103,18 @@ func (d *Dialer) secure(ctx context.Context, nc net.Conn, addr string) (net.Conn
 		return nil, err
 	}
 	return secured, nil
+}
+
+// verifyChainAlone replaces the usual check, which has no way to leave the name out.
+func verifyChainAlone(config *tls.Config) {
+	roots := config.RootCAs
+	config.InsecureSkipVerify = true
+	config.VerifyConnection = func(state tls.ConnectionState) error {
+		options := x509.VerifyOptions{Roots: roots, Intermediates: x509.NewCertPool()}
+		for _, intermediate := range state.PeerCertificates[1:] {
+			options.Intermediates.AddCert(intermediate)
+		}
+		_, err := state.PeerCertificates[0].Verify(options)
+		return err
+	}
 }

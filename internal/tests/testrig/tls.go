@@ -14,13 +14,16 @@ import (
 	"time"
 )
 
-// Certificate is a certificate for 127.0.0.1, with its key. It is good for a
+// Certificate is a certificate for 127.0.0.1 and for CertifiedName, with its key. It is good for a
 // server, for a client and for issuing others.
 type Certificate struct {
 	CertPEM, KeyPEM string
 
 	pair tls.Certificate
 }
+
+// CertifiedName is the one host name in every Certificate.
+const CertifiedName = "cache.test"
 
 // NewAuthority returns a self-signed certificate.
 func NewAuthority(tb testing.TB) *Certificate {
@@ -46,6 +49,7 @@ func newCertificate(tb testing.TB, name string, issuer *Certificate) *Certificat
 	template := &x509.Certificate{
 		Subject:               pkix.Name{CommonName: name},
 		IPAddresses:           []net.IP{net.IPv4(127, 0, 0, 1)},
+		DNSNames:              []string{CertifiedName},
 		NotBefore:             time.Now().Add(-time.Hour),
 		NotAfter:              time.Now().Add(time.Hour),
 		KeyUsage:              x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign,
