@@ -178,6 +178,7 @@ func (r *Request) CopyTo(dst *Request, space []byte) []byte {
 // rather than decoded.
 func (r *Request) AskFor(flags string) {
 	r.Dialect = Meta
+	r.isBuilt = true
 	r.returns = [len(r.returns)]byte{}
 	copy(r.returns[:], flags)
 }

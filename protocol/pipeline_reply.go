@@ -142,8 +142,9 @@ func (rr *replyReader) readMeta(r *Request, tag uint32) {
 		rr.garbled = true
 	}
 	rr.reply.Created = r.forwardsQuiet() && rr.reply.Status == OK
-	// The reply must echo the request's opaque, except that an me is sent without one.
-	tagged := r.Op == OpInspect
+	// The reply must echo the request's opaque, except that an me is sent without one. Before
+	// 1.6.18, memcached echoes nothing in the miss of an mg.
+	tagged := r.Op == OpInspect || r.Op == OpGet && string(rr.line) == "EN"
 	for flag := fields.next(); len(flag) > 0; flag = fields.next() {
 		if flag[0] == 'O' {
 			tagged = rr.number(flag[1:]) == uint64(tag)

@@ -118,6 +118,7 @@ type Request struct {
 	ttlOrder     ttlOrder
 	opcode       byte
 	returns      [8]byte // the meta flags to answer, in the order asked, then zeros
+	isBuilt      bool    // AskFor has named the returns, so no client is owed them
 	opaque       []byte
 	keySpace     []byte // holds a decoded Base64Key, and is kept for the next request
 }

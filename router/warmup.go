@@ -70,7 +70,7 @@ func (warmCopy) resume(add *call, f frame) {
 	if add.Reply.Err == "" && add.Reply.Status != protocol.OK {
 		return // The cold route had a newer value, and keeps it.
 	}
-	check := add.child(&protocol.Request{Op: protocol.OpGet, Key: add.Request.Key, Options: protocol.Base64Key})
+	check := add.child(&protocol.Request{Op: protocol.OpGet, Dialect: protocol.Meta, Key: add.Request.Key, Options: protocol.Base64Key})
 	check.await(frame{waiter: warmCheck{}, route: f.route})
 	check.send(f.route.(*config.WarmUp).Warm)
 }

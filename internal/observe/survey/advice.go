@@ -87,6 +87,9 @@ func (o *Overview) explain(r report, all []report) {
 	case history.SlowFlash:
 		p.Text = fmt.Sprintf("The flash of %s is too slow: %s.", r.by, r.Detail)
 		p.Action = "Look for other users of the disk. If there are none, use a faster one, more memory or more nodes."
+	case history.NoMeta:
+		p.Text = fmt.Sprintf("The server %s (version %s) has no meta commands, so requests that need them are refused.", r.Subject, cmp.Or(r.Detail, "unknown"))
+		p.Action = "Upgrade it to memcached 1.6.10 or later, or to Heatsink. Classic commands work meanwhile."
 	case history.BadReload:
 		p.Text = fmt.Sprintf("%s could not reload %s, and keeps the old: %s.", r.by, r.Subject, r.Detail)
 		p.Action = "Correct the file before the next restart, which would fail."

@@ -49,7 +49,7 @@ var causesFirst = []string{
 	string(history.SilentSeed), string(history.Refusing), string(history.BrokenLink), string(history.NoCopy), kindLostWrites,
 	string(history.RejectingClients), string(history.ShortInFlight), string(history.FlashFault), string(history.SlowFlash),
 	string(history.Failing), string(history.FewCopies), kindHoles, string(history.NotReady), string(history.Lagging),
-	string(history.EvictingEarly), string(history.BadReload), kindValueLimits, kindClock, kindVersions,
+	string(history.EvictingEarly), string(history.BadReload), string(history.NoMeta), kindValueLimits, kindClock, kindVersions,
 }
 
 // A report is a trouble, and the server that has it.

@@ -124,7 +124,7 @@ func TestFlushPrefixVoidsOnlyThePromisesOfItsKeys(t *testing.T) {
 func TestAServerThatMissedAFlushPrefixIsSentItBeforeItIsUsed(t *testing.T) {
 	t.Parallel()
 	server := testrig.StartNode(t)
-	c := testrig.StartRouter(t, "--servers", server.Addr, "--enable-flush-cmd").Dial(t)
+	c := testrig.StartRouter(t, "--servers", server.Addr, "--enable-flush-cmd", "--timeouts-until-tko=1").Dial(t)
 	direct := server.Dial(t)
 	set(direct, "a:1", "old")
 	set(direct, "b:1", "kept")

@@ -102,7 +102,7 @@ func TestOnlyWhatMayRunTwiceFailsOverOnceSent(t *testing.T) {
 	}
 	for _, request := range unsafe {
 		expectServerError(t, c, request)
-		waitForState(t, c, flaky, "up")
+		waitForReplay(t, c, flaky)
 	}
 	if got := received.Load(); got != int64(len(unsafe)) {
 		t.Errorf("%d requests arrived %d times", len(unsafe), got)
@@ -116,7 +116,7 @@ func TestMissedWritesAreReplayedBeforeAnyRead(t *testing.T) {
 	testrig.Long(t)
 	forEach(t, stores, func(t *testing.T, tg target) {
 		server := tg.start(t)
-		router := testrig.StartRouter(t, "--servers", server.Addr, shortTimeout, "--threads", "2")
+		router := testrig.StartRouter(t, "--servers", server.Addr, shortTimeout, "--threads", "2", "--timeouts-until-tko=1")
 		c := router.Dial(t)
 		const count = 1300 // more than two rounds of the replay
 		var sets, changes, keys string

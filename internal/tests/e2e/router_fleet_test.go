@@ -62,6 +62,13 @@ func waitForState(t *testing.T, router *testrig.Conn, addr, state string) {
 	testrig.WaitFor(t, addr+" to be "+state, func() bool { return router.Stats("servers")[addr+":state"] == state })
 }
 
+// waitForReplay returns once a router has deleted every key of which a server missed a write.
+func waitForReplay(t *testing.T, router *testrig.Conn, addr string) {
+	t.Helper()
+	waitForState(t, router, addr, "up")
+	testrig.WaitFor(t, "the replay to "+addr, func() bool { return router.Stats("servers")[addr+":missed_writes"] == "0" })
+}
+
 func expectServerError(t *testing.T, c *testrig.Conn, request string) {
 	t.Helper()
 	if got := c.Ask(request); !strings.HasPrefix(got, "SERVER_ERROR ") {
@@ -107,6 +114,8 @@ func startScripted(t *testing.T, answer func(line string) (reply string, hangUp 
 				reply = "VERSION 1.6.45\r\n"
 			case "stats":
 				reply = "END\r\n"
+			case "mn":
+				reply = "MN\r\n"
 			case "md":
 				reply = "NF " + words[len(words)-1] + "\r\n"
 			default:

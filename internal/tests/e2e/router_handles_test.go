@@ -213,6 +213,6 @@ func TestAFailedReadThatWouldExpireItsItemIsAMissedWrite(t *testing.T) {
 	expectServerError(t, c, "delete other\r\n")
 	c.Exchange("gat -1 k\r\n", "END\r\n")
 	thaw()
-	testrig.WaitFor(t, "the server to be up", func() bool { return c.Counter("num_servers_down") == 0 })
+	waitForReplay(t, c, f[0].Addr)
 	f.expectHolders(t, "k", "")
 }

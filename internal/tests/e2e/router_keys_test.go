@@ -49,7 +49,7 @@ func TestNoMissedKeyKeepsAServerDown(t *testing.T) {
 		bin.Send(packet{Opcode: opDelete, Key: longKeyWithSpace}.Wire())
 		bin.Packet()
 		thaw()
-		waitForState(t, text, server.Addr, "up")
+		waitForReplay(t, text, server.Addr)
 		text.Exchange("get "+longKeyWithTab+"\r\n", "END\r\n")
 	})
 }

@@ -29,12 +29,13 @@ func appendDeadline(out []byte, now, until time.Time) []byte {
 	return clusterlink.AppendDeadline(out, now.Sub(deadlineEpoch), until.Sub(deadlineEpoch))
 }
 
-// prepareLane ends a link that has been idle for too long, so that the call gets a new one.
-func (m *member) prepareLane(loop int) {
+// admit refuses nothing, and ends a link that has been idle for too long, so that the call gets a new one.
+func (m *member) admit(loop int, _ *Call) (refusal protocol.Error) {
 	l := m.server.lanes[loop].link
 	if l != nil && l.pending.Len() == 0 && time.Since(l.progress) > maxIdleTime {
 		l.retire()
 	}
+	return ""
 }
 
 // prepareWrite puts the call under a deadline.

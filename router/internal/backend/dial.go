@@ -36,20 +36,6 @@ func (s *Server) dial(ctx context.Context) (net.Conn, error) {
 	return nc, nil
 }
 
-// dialLink returns a connection for a link, and whether the server reads dates after January 2038.
-func (s *Server) dialLink(ctx context.Context) (nc net.Conn, readsLateDates bool, err error) {
-	nc, err = s.dial(ctx)
-	if err != nil {
-		return nil, false, err
-	}
-	readsLateDates, err = s.recovery.readsLateDates(nc)
-	if err != nil {
-		_ = nc.Close()
-		return nil, false, err
-	}
-	return nc, readsLateDates, nil
-}
-
 // DialForErrand returns a connection that is closed when ctx ends. Unlike a link, it does not
 // make a member of a cluster catch up, and its failure keeps no request from the server.
 func (s *Server) DialForErrand(ctx context.Context) (net.Conn, error) {

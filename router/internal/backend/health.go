@@ -1,7 +1,6 @@
 package backend
 
 import (
-	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -49,13 +48,11 @@ func (s *Server) markDown(cause error) {
 	if wasDown := s.health.down.Swap(true); wasDown {
 		return
 	}
-	s.options.Log.Warn("server is down", zap.String("server", s.Address.Address), zap.Error(cause))
+	s.options.Log.Warn("server is down", s.logField(), zap.Error(cause))
 	s.tellOfDeath(cause)
 	s.recovery.noteDown()
 	s.promises.Drop()
-	// One missed write is no reason to stay away from a server for a long first pause.
-	pausesFirst := s.options.Backoff.Least != 0 && !errors.Is(cause, errMissedWrite)
-	s.background.Go(func() { s.probe(pausesFirst) })
+	s.background.Go(s.probe)
 }
 
 // markUp is for a recovery that has made the server safe to use.
@@ -67,8 +64,9 @@ func (s *Server) markUp() {
 }
 
 // probe tries to bring a server that is down back, until it is up or has been retired.
-func (s *Server) probe(pausesFirst bool) {
+func (s *Server) probe() {
 	backoff := s.options.Backoff
+	pausesFirst := backoff.Least != 0 // Unless the operator has set the pauses, the first probe is at once.
 	for pauses := pausesFirst; ; pauses = true {
 		if pauses {
 			select {
@@ -81,9 +79,9 @@ func (s *Server) probe(pausesFirst bool) {
 		if err == nil {
 			break
 		}
-		s.options.Log.Debug("probe failed", zap.String("server", s.Address.Address), zap.Error(err))
+		s.options.Log.Debug("probe failed", s.logField(), zap.Error(err))
 	}
-	s.options.Log.Info("server is up", zap.String("server", s.Address.Address))
+	s.options.Log.Info("server is up", s.logField())
 	s.noteSignOfLife()
 	s.tellOfReturn()
 }

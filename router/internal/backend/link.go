@@ -38,6 +38,7 @@ type link struct {
 	loop      *netloop.Loop
 	loopIndex int
 	conn      *netloop.Conn // nil while dialling
+	can       abilities     // known once there is a conn
 
 	pipeline     protocol.Pipeline
 	pending      fifo.Queue[*Call]
@@ -71,12 +72,9 @@ func newLink(s *Server, loop int) *link {
 	s.background.Go(func() {
 		// The dial does not end with s.ctx, because calls that are already queued when
 		// the server is retired still need the connection.
-		nc, readsLateDates, err := s.dialLink(context.Background())
+		nc, can, err := s.recovery.connect(context.Background())
 		if err == nil {
-			err = l.loop.Adopt(nc, func(conn *netloop.Conn) netloop.Handler {
-				l.pipeline.NarrowTTLs = !readsLateDates
-				return l.open(conn)
-			})
+			err = l.loop.Adopt(nc, func(conn *netloop.Conn) netloop.Handler { return l.open(conn, can) })
 		}
 		if err != nil {
 			l.loop.Post(func() { l.Closed(err) })
@@ -85,12 +83,33 @@ func newLink(s *Server, loop int) *link {
 	return l
 }
 
-func (l *link) open(conn *netloop.Conn) netloop.Handler {
+func (l *link) open(conn *netloop.Conn, can abilities) netloop.Handler {
 	l.conn = conn
+	l.can = can
+	l.pipeline.NarrowTTLs = !can.readsLateDates
 	conn.SetRole(netloop.Server)
 	l.startTiming()
+	unadapted := l.adaptPending()
 	l.writeWaiting()
+	for _, c := range unadapted {
+		l.refuseUnadapted(c)
+	}
 	return l
+}
+
+// adaptPending goes through the calls that came while the link was dialling. It takes out and returns
+// those that cannot be sent.
+func (l *link) adaptPending() (unadapted []*Call) {
+	for range l.pending.Len() {
+		c := l.pending.Pop()
+		if l.can.adapt(c) {
+			l.pending.Push(c)
+		} else {
+			l.pendingBytes -= len(c.Request.Value)
+			unadapted = append(unadapted, c)
+		}
+	}
+	return unadapted
 }
 
 func (l *link) isFull() bool {
@@ -98,6 +117,10 @@ func (l *link) isFull() bool {
 }
 
 func (l *link) send(c *Call) {
+	if l.conn != nil && !l.can.adapt(c) {
+		l.refuseUnadapted(c)
+		return
+	}
 	l.pending.Push(c)
 	l.pendingBytes += len(c.Request.Value)
 	if l.conn != nil {
@@ -129,10 +152,11 @@ func (l *link) writeWaiting() {
 // write leaves the request for the next turn, when all of this turn's go in one write.
 func (l *link) write(c *Call) {
 	l.server.recovery.prepareWrite(l, c)
-	key, out := c.Request.Key, l.conn.Output()
-	c.Request.Key = key[c.KeyStart:]
-	*out, c.ticket = l.pipeline.Append(*out, l.conn.Unsent(), &c.Request)
-	c.Request.Key = key
+	r := c.onWire()
+	key, out := r.Key, l.conn.Output()
+	r.Key = key[c.KeyStart:]
+	*out, c.ticket = l.pipeline.Append(*out, l.conn.Unsent(), r)
+	r.Key = key
 	c.ranBefore = c.MayHaveRun
 	c.MayHaveRun = true
 	l.conn.Wake()
@@ -176,10 +200,11 @@ func (l *link) decode(in []byte) (c *Call, n int, done bool, err error) {
 		return nil, n, done, err
 	}
 	c = l.pending.At(0)
-	key := c.Request.Key
-	c.Request.Key = key[c.KeyStart:]
-	n, done, err = l.pipeline.Decode(in, &c.Request, c.ticket, &c.Reply)
-	c.Request.Key = key
+	r := c.onWire()
+	key := r.Key
+	r.Key = key[c.KeyStart:]
+	n, done, err = l.pipeline.Decode(in, r, c.ticket, &c.Reply)
+	r.Key = key
 	return c, n, done, err
 }
 
@@ -191,6 +216,12 @@ func (l *link) finish(c *Call) {
 	l.finished++
 	for l.watchers.Len() > 0 && l.watchers.At(0).finished <= l.finished {
 		l.watchers.Pop().then()
+	}
+	if c.classic != nil {
+		c.completeClassicReply()
+	}
+	if c.mends != 0 && c.Reply.Err == "" {
+		l.server.recovery.noteMended(c)
 	}
 	if c.Reply.Err == feed.ErrCatchingUp {
 		c.MayHaveRun = c.ranBefore

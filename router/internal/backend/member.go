@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"context"
 	"errors"
 	"net"
 	"sync/atomic"
@@ -48,8 +49,13 @@ func (m *member) introduce(nc net.Conn) error {
 	return nil
 }
 
-// readsLateDates need not ask, since every member is a Heatsink node.
-func (*member) readsLateDates(net.Conn) (bool, error) { return true, nil }
+// connect need not ask what the server understands, since every member is a Heatsink node.
+func (m *member) connect(ctx context.Context) (net.Conn, abilities, error) {
+	nc, err := m.server.dial(ctx)
+	return nc, abilities{hasMeta: true, readsLateDates: true, isInCluster: true}, err
+}
+
+func (*member) noteMended(*Call) {}
 
 func (m *member) noteFailure(_ *Call, failure config.Failures) {
 	switch failure {

@@ -1,8 +1,10 @@
 package backend
 
 import (
+	"context"
 	"net"
 
+	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 )
 
@@ -13,12 +15,11 @@ import (
 type recovery interface {
 	// introduce makes a new connection fit to carry requests.
 	introduce(nc net.Conn) error
-	// readsLateDates reports whether the server on a new link reads dates after January 2038, as
-	// Heatsink does and memcached does not.
-	readsLateDates(nc net.Conn) (bool, error)
+	// connect returns a connection for a link, and what the server on it understands.
+	connect(ctx context.Context) (net.Conn, abilities, error)
 
-	// prepareLane runs on a loop before each call is given to that loop's link.
-	prepareLane(loop int)
+	// admit runs on a loop before each call is given to that loop's link. It may refuse the call.
+	admit(loop int, c *Call) (refusal protocol.Error)
 	// prepareWrite runs before each call is written to a link.
 	prepareWrite(l *link, c *Call)
 	// explainRefusal follows a reply of protocol.ErrNotReady. It returns the error with which the
@@ -27,11 +28,13 @@ type recovery interface {
 
 	// noteFailure says that the server may not have carried out a call.
 	noteFailure(c *Call, failure config.Failures)
+	// noteMended says that the server has carried out a call which admit found to mend a missed write.
+	noteMended(c *Call)
 	// notePassedOver says that requests for the server may have gone to others.
 	notePassedOver()
 	// noteDown says that the server has just been marked down. The caller holds health.mu.
 	noteDown()
-	// restore makes one attempt to bring the server up to date, and marks it up if that works.
+	// restore makes one attempt to reach a server that is down, and marks it up if that works.
 	restore() error
 	// missedWrites returns how many writes wait to be replayed, and how many there was no room for.
 	missedWrites() (kept, lost int)

@@ -2,139 +2,140 @@ package backend
 
 import (
 	"cmp"
-	"slices"
 	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/internal/remote/talk"
 	"github.com/heatsink-cache/heatsink/protocol"
 )
 
+// This file sends a server the flushes that it has missed, and deletes for the writes.
+
 // replayKeys is how many missed keys are deleted in one round trip. The rest go in the next.
 const replayKeys = 512
 
-// leftovers are the last few keys that were missed while the others were being replayed. Under
-// steady writes there always are some, so each loop deletes them ahead of its next request.
-type leftovers struct{ keys []string }
+// A miss is a key or a prefix that is being replayed.
+type miss struct {
+	request protocol.Request
+	number  missNumber
+}
 
-// restore sends the server deletes for the writes that it missed.
+// restore has only to reach the server, since admit guards the keys that have yet to be replayed.
 func (p *plainServer) restore() error {
+	nc, _, err := p.connect(p.server.ctx)
+	if err != nil {
+		return err
+	}
+	_ = nc.Close()
+	p.server.markUp()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.startReplayLocked()
+	return nil
+}
+
+func (p *plainServer) startReplayLocked() {
+	if !p.isReplaying && p.needsReplayLocked() {
+		p.isReplaying = true
+		p.server.background.Go(p.keepReplaying)
+	}
+}
+
+// needsReplayLocked leaves a server that is down alone, since the operator has said when that is tried.
+func (p *plainServer) needsReplayLocked() bool {
+	return p.hasMissed.Load() && !p.server.IsDown() && p.server.ctx.Err() == nil
+}
+
+func (p *plainServer) keepReplaying() {
 	s := p.server
-	nc, err := s.dial(s.ctx)
+	for backoff := (retry.Backoff{}); p.goesOnReplaying(); {
+		if err := p.replayAll(); err != nil {
+			s.options.Log.Debug("replaying missed writes failed", s.logField(), zap.Error(err))
+		}
+		select {
+		case <-s.ctx.Done():
+		case <-time.After(backoff.Next()):
+		}
+	}
+}
+
+func (p *plainServer) goesOnReplaying() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.isReplaying = p.needsReplayLocked()
+	return p.isReplaying
+}
+
+func (p *plainServer) replayAll() error {
+	s := p.server
+	nc, can, err := p.connect(s.ctx)
 	if err != nil {
 		return err
 	}
 	defer nc.Close()
 	conn := talk.New(nc, s.currentTimeout())
-	stats, err := conn.Stats("")
-	if err != nil {
-		return err
+	for round := p.nextRound(); len(round) > 0 && err == nil; round = p.nextRound() {
+		err = cmp.Or(p.replay(conn, can, round), s.ctx.Err())
 	}
-	// A cluster repairs its own nodes, and would pass a delete on to newer values.
-	replicates := cmp.Or(stats["cluster_state"], "standalone") != "standalone"
-	for first := true; ; first = false {
-		keys, flushes, up := p.takeMissed(first, replicates)
-		if up {
-			p.sendLeftoversSoon()
-			return nil
-		}
-		if err := p.replay(conn, keys, flushes); err != nil {
-			p.putBack(keys, flushes)
-			return err
-		}
-	}
+	return err
 }
 
-// takeMissed returns the next round of a replay. If only a few keys are left after the first
-// round, it hands them to the loops as leftovers and marks the server up. With discard,
-// nothing is replayed.
-func (p *plainServer) takeMissed(first, discard bool) (keys, flushes []string, up bool) {
+// nextRound returns every missed flush, and some of the keys. They stay missed until the server has answered.
+func (p *plainServer) nextRound() (round []miss) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !discard {
-		flushes = p.missedFlushes
+	for prefix, number := range p.missedFlushes {
+		round = append(round, miss{protocol.Request{Op: protocol.OpFlush, Key: []byte(prefix)}, number})
 	}
-	p.missedFlushes = nil
-	if slices.Contains(flushes, "") || discard {
-		p.missed = nil
-	}
-	for key := range p.missed {
-		delete(p.missed, key)
-		keys = append(keys, key)
-		if len(keys) == replayKeys {
+	for key, number := range p.missed {
+		if len(round) >= replayKeys {
 			break
 		}
+		// The binary dialect is the one in which a key may hold any byte.
+		round = append(round, miss{protocol.Request{Op: protocol.OpDelete, Dialect: protocol.Binary, Key: []byte(key)}, number})
 	}
-	keysNeedARound := len(keys) == replayKeys || first && len(keys) > 0
-	if len(flushes) > 0 || keysNeedARound {
-		return keys, flushes, false
-	}
-	p.missed = nil
-	p.leftovers.Store(&leftovers{keys})
-	p.server.markUp()
-	return nil, nil, true
+	return round
 }
 
-func (p *plainServer) putBack(keys, flushes []string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, prefix := range flushes {
-		p.keepFlushLocked(prefix)
-	}
-	for _, key := range keys {
-		p.keepLocked(key)
-	}
-}
-
-func (p *plainServer) replay(conn *talk.Conn, keys, flushes []string) error {
+func (p *plainServer) replay(conn *talk.Conn, can abilities, round []miss) error {
+	var sent []miss
 	var requests []protocol.Request
-	for _, prefix := range flushes {
-		requests = append(requests, protocol.Request{Op: protocol.OpFlush, Key: []byte(prefix)})
-	}
-	for _, key := range keys {
-		requests = append(requests, deleteOf(key))
+	for _, m := range round {
+		c := Call{Request: m.request}
+		// A cluster repairs its own nodes, and would pass a delete on to newer values. A key that
+		// cannot be named to the server cannot be read from it either.
+		if can.isInCluster || !can.adapt(&c) {
+			p.forget(m)
+			continue
+		}
+		sent = append(sent, m)
+		requests = append(requests, *c.onWire())
 	}
 	replies, err := conn.Do(requests...)
 	for i, reply := range replies {
 		neverFlushes := reply.Err == protocol.ErrNoFlushPrefix || strings.HasPrefix(string(reply.Err), "CLIENT_ERROR")
 		switch {
 		case requests[i].Op == protocol.OpFlush && neverFlushes:
-			// Such a server would otherwise stay down for good.
-			p.server.options.Log.Error("server refuses a flush that it missed, and keeps those items",
-				zap.String("server", p.server.Address.Address), zap.Error(reply.Err))
+			// Such a server's keys would otherwise miss for good.
+			p.server.options.Log.Error("server refuses a flush that it missed, and keeps those items", p.server.logField(), zap.Error(reply.Err))
 		case reply.Err != "":
-			return reply.Err
+			err = reply.Err
+			continue
 		}
+		p.forget(sent[i])
 	}
 	return err
 }
 
-// sendLeftoversSoon is for the loops that have no request for the server.
-func (p *plainServer) sendLeftoversSoon() {
-	for i, loop := range p.server.options.Loops {
-		loop.Post(func() { p.prepareLane(i) })
+func (p *plainServer) forget(m miss) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	set := p.missed
+	if m.request.Op == protocol.OpFlush {
+		set = p.missedFlushes
 	}
-}
-
-// prepareLane sends deletes for the latest leftovers, if this loop has not.
-func (p *plainServer) prepareLane(loop int) {
-	latest := p.leftovers.Load()
-	if p.sentLeftovers[loop] == latest {
-		return
-	}
-	p.sentLeftovers[loop] = latest
-	for _, key := range latest.keys {
-		p.server.linkFor(loop).send(&Call{Request: deleteOf(key), Owner: nobody{}})
-	}
-}
-
-// nobody owns a call whose reply is of no interest.
-type nobody struct{}
-
-func (nobody) Finish() {}
-
-// deleteOf uses the dialect in which a key may hold any byte.
-func deleteOf(key string) protocol.Request {
-	return protocol.Request{Op: protocol.OpDelete, Dialect: protocol.Binary, Key: []byte(key)}
+	p.forgetLocked(set, string(m.request.Key), m.number)
 }

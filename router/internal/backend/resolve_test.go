@@ -14,6 +14,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/netloop"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
+	"github.com/heatsink-cache/heatsink/internal/observe/history"
 	"github.com/heatsink-cache/heatsink/internal/proc"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
@@ -75,6 +76,7 @@ func TestServerFollowsItsName(t *testing.T) {
 	address := dial.Address{Network: "tcp", Address: "cache.test.:" + port}
 	s := NewServer(t.Context(), &background, Identity{Address: address}, &Options{
 		Loops: []*netloop.Loop{loop}, Dialer: dial.Dialer{Resolver: fakeResolver(&named)}, TimeoutsUntilDown: 1, Log: zap.NewNop(),
+		History: new(history.Recorder),
 	})
 	s.SetTimeout(testrig.Timeout)
 	t.Cleanup(func() {

@@ -3,7 +3,7 @@
 //
 // Every Call that is sent is finished exactly once, on the loop that sent it,
 // and calls from one loop reach the server in order. A server that has
-// failed calls is not used again until its recovery has made that safe.
+// failed calls serves no value that they would have replaced; its recovery sees to that.
 package backend
 
 import (
@@ -37,6 +37,8 @@ type Call struct {
 	KeyStart int
 	Owner    interface{ Finish() }
 
+	classic   *protocol.Request // what is sent in its place, to a server without meta commands
+	mends     missNumber        // the missed write of its key that it makes up for, or zero
 	ticket    protocol.Ticket
 	deadline  time.Duration // under which it was last sent to a member, as a time since deadlineEpoch
 	wasLate   bool          // it is being sent again, after a member got to it too late
@@ -53,10 +55,20 @@ var failureErrors = map[config.Failures]protocol.Error{
 }
 
 // Fail finishes the call without a server's reply.
-func (c *Call) Fail(failure config.Failures) {
+func (c *Call) Fail(failure config.Failures) { c.failWith(failure, failureErrors[failure]) }
+
+func (c *Call) failWith(failure config.Failures, err protocol.Error) {
 	c.Failure = failure
-	c.Reply = protocol.Reply{Err: failureErrors[failure]}
+	c.Reply = protocol.Reply{Err: err}
 	c.Owner.Finish()
+}
+
+// onWire returns the request that the server is sent.
+func (c *Call) onWire() *protocol.Request {
+	if c.classic != nil {
+		return c.classic
+	}
+	return &c.Request
 }
 
 // Options are what all of a router's servers share.
@@ -144,11 +156,17 @@ func (s *Server) send(loop int, c *Call) {
 	lane := &s.lanes[loop]
 	lane.requests.Add(1)
 	c.Failure = 0
+	c.classic = nil
+	c.mends = 0
 	if s.health.down.Load() {
 		s.fail(lane, c, config.Down)
 		return
 	}
-	s.recovery.prepareLane(loop)
+	if refusal := s.recovery.admit(loop, c); refusal != "" {
+		lane.failures.Add(1)
+		c.failWith(config.Down, refusal) // For this key the server is as good as down, so routes fail over.
+		return
+	}
 	l := s.linkFor(loop)
 	if l.isFull() {
 		s.fail(lane, c, config.Overloaded)
@@ -174,13 +192,14 @@ func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
 // Retire closes the server's links once they have been answered.
 func (s *Server) Retire() {
 	s.cancel()
+	s.options.History.Troubles.Clear(history.NoMeta, s.Address.Address)
 	if s.tellsOfOutages {
 		s.options.History.Troubles.Clear(history.Down, s.Address.Address)
 	}
 	s.retireLinks(func(*link) bool { return true })
 	if missed := s.Status().MissedWrites; missed > 0 {
 		s.options.Log.Error("no route leads to a server that has missed writes: empty it before it is used again",
-			zap.String("server", s.Address.Address), zap.Int("missed_writes", missed))
+			s.logField(), zap.Int("missed_writes", missed))
 	}
 }
 
@@ -216,6 +235,8 @@ func (s *Server) retireLinks(should func(*link) bool) {
 func (s *Server) Join(interest promise.Interest, tell func(promise.Event)) (leave func()) {
 	return s.promises.Join(s.ctx, interest, tell)
 }
+
+func (s *Server) logField() zap.Field { return zap.String("server", s.Address.Address) }
 
 // IsDown reports whether the server's calls fail at once.
 func (s *Server) IsDown() bool { return s.health.down.Load() }

@@ -46,6 +46,7 @@ func askForReport(ctx context.Context, server *backend.Server) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+	server.NoteVersion(general["version"])
 	settings, settingsErr := conn.Stats("settings")
 	classes, classesErr := conn.Stats("items")
 	if err := cmp.Or(settingsErr, classesErr); err != nil {

@@ -2,6 +2,7 @@ package chaos
 
 import (
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -144,7 +145,14 @@ func (w *world) runEpisode(t *testing.T, chosen []int) {
 	w.AwaitReady()
 	front := w.front.Dial(t)
 	defer front.Close()
-	testrig.WaitFor(t, "the front router to replay what its servers missed", func() bool { return front.Counter("num_servers_down") == 0 })
+	testrig.WaitFor(t, "the front router to replay what its servers missed", func() bool {
+		for name, value := range front.Stats("servers") {
+			if strings.HasSuffix(name, ":missed_writes") && value != "0" {
+				return false
+			}
+		}
+		return front.Counter("num_servers_down") == 0
+	})
 	w.history.noteReplay()
 	if mayLose {
 		t.Log("those faults may have taken all the replicas of a key")
