@@ -120,5 +120,7 @@ func (l *link) refuseUnadapted(c *Call) {
 	if isPlainSetOrDelete(&c.Request) {
 		l.server.recovery.noteFailure(c, config.ServerError)
 	}
-	c.failWith(config.ServerError, errNeedsMeta)
+	// This is an answer and no failure, which a read would hide as a miss.
+	c.Reply = protocol.Reply{Err: errNeedsMeta}
+	c.Owner.Finish()
 }
