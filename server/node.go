@@ -56,7 +56,7 @@ type Node struct {
 	background sync.WaitGroup
 }
 
-// Start listens, loads any restart file, and serves until Shutdown.
+// Start binds its addresses, loads any restart file, and only then listens. It serves until Shutdown.
 func Start(options Options) (_ *Node, err error) {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, DefaultMemoryBytes)
 	hasDefaultBudget := options.Port.InFlightBytes == 0
@@ -68,7 +68,7 @@ func Start(options Options) (_ *Node, err error) {
 	n.flusher.node = n
 	n.memory.limitBytes = options.MemoryBytes
 	n.memory.loan.isAllowed = hasDefaultBudget
-	n.port, err = frontend.Listen(options.Port)
+	n.port, err = frontend.Bind(options.Port)
 	if err != nil {
 		return nil, err
 	}
@@ -115,7 +115,7 @@ func (n *Node) Reload() error { return n.port.Reload() }
 // was left undone. Call it once.
 func (n *Node) Shutdown(ctx context.Context) error {
 	err := errors.Join(n.cluster.handOver(ctx), n.port.Drain(ctx))
-	n.web.Close()
+	n.web.Withdraw()
 	n.port.Close()
 	err = errors.Join(err, n.cluster.Close(ctx))
 	n.flusher.stop()
@@ -123,6 +123,7 @@ func (n *Node) Shutdown(ctx context.Context) error {
 	n.background.Wait()
 	err = errors.Join(err, n.flash.Stop(ctx))
 	err = errors.Join(err, n.save(ctx))
+	n.web.Close()
 	return errors.Join(err, n.closeStore())
 }
 

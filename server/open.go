@@ -75,7 +75,15 @@ func (n *Node) flashOptions() flashtier.Options {
 	return options
 }
 
-func (n *Node) load() (replication.Recalled, error) { return n.snapshot.Load(n.cache()) }
+// load fills the store from any restart file, and then opens the cache port. The port opens no
+// later, because a member of a cluster goes on to make itself known to peers, which connect to it.
+func (n *Node) load() (replication.Recalled, error) {
+	recalled, err := n.snapshot.Load(n.cache())
+	if err != nil {
+		return recalled, err
+	}
+	return recalled, n.port.Open()
+}
 
 func (n *Node) save(ctx context.Context) error {
 	return n.snapshot.Save(ctx, n.cache(), n.cluster, n.flusher.flushes)

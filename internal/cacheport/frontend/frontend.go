@@ -76,6 +76,7 @@ type Frontend struct {
 	directory     atomic.Pointer[directory]
 	workers       []*Worker
 	listeners     []listener
+	hasOpened     atomic.Bool
 
 	keptProcessors int // this port's share of processors.kept, under the same lock
 
@@ -104,8 +105,21 @@ type Worker struct {
 	batch     [batchRequests]protocol.Request
 }
 
-// Listen binds the addresses and starts the loops. Clients wait until Serve.
+// Listen is Bind and then Open, for a service that has nothing to load between the two.
 func Listen(config Config) (*Frontend, error) {
+	f, err := Bind(config)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.Open(); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+// Bind takes the addresses and starts the loops. Clients are refused until Open.
+func Bind(config Config) (*Frontend, error) {
 	if err := config.loadCredentials(); err != nil {
 		return nil, err
 	}
@@ -120,7 +134,7 @@ func Listen(config Config) (*Frontend, error) {
 	f.directory.Store(&directory{version: nextVersion(0)})
 	f.accepting, f.stopAccepting = context.WithCancel(context.Background())
 	for _, address := range f.config.Listen {
-		bound, err := listenAll(address, f.config.Backlog)
+		bound, err := bindAll(address)
 		if err != nil {
 			f.Close()
 			return nil, err
@@ -137,6 +151,20 @@ func Listen(config Config) (*Frontend, error) {
 	}
 	return f, nil
 }
+
+// Open lets clients connect. They wait until Serve.
+func (f *Frontend) Open() error {
+	f.hasOpened.Store(true)
+	for _, l := range f.listeners {
+		if err := startListening(l.Listener, f.config.Backlog); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// HasOpened reports whether Open has been called.
+func (f *Frontend) HasOpened() bool { return f.hasOpened.Load() }
 
 // Config returns the configuration, with its defaults filled in.
 func (f *Frontend) Config() Config { return f.config }

@@ -57,9 +57,13 @@ type Server struct {
 	busy     chan struct{}
 	running  sync.WaitGroup
 	surveyor surveyor
+
+	served      chan struct{} // is closed by Serve
+	isWithdrawn atomic.Bool
 }
 
-// Listen binds the address, or returns nil if there is none. Clients wait until Serve.
+// Listen binds the address, or returns nil if there is none. It answers /healthz from
+// now until Close, and the other routes from Serve until Withdraw.
 func Listen(options Options, port *frontend.Frontend) (*Server, error) {
 	if options.Addr == "" {
 		return nil, nil
@@ -68,19 +72,13 @@ func Listen(options Options, port *frontend.Frontend) (*Server, error) {
 	if err != nil {
 		return nil, option.Errorf("%s: %w", option.HTTPAddr, err)
 	}
-	return &Server{options: options, port: port, listener: listener, busy: make(chan struct{}, maxBusy)}, nil
+	s := &Server{options: options, port: port, listener: listener, busy: make(chan struct{}, maxBusy), served: make(chan struct{})}
+	s.start()
+	return s, nil
 }
 
-// Serve starts to answer requests. Call it after the cache port's Serve. The dashboard
-// uses dial to reach the other servers.
-func (s *Server) Serve(dial Dial) {
-	if s == nil {
-		return
-	}
+func (s *Server) start() {
 	config := s.port.Config()
-	s.surveyor.port = s.port
-	s.surveyor.dial = dial
-	s.surveyor.charts = map[time.Duration]keptCharts{}
 	s.http = http.Server{
 		Handler: s.routes(), ConnState: s.limitConns, MaxHeaderBytes: maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: exchangeTimeout, WriteTimeout: exchangeTimeout,
@@ -96,6 +94,39 @@ func (s *Server) Serve(dial Dial) {
 		config.Log.Warn("whoever can reach the HTTP port can read and change the cache; see -Y")
 	}
 	s.running.Go(func() { _ = s.http.Serve(s.listener) }) // it ends with Close
+}
+
+// Serve starts to answer every route. Call it after the cache port's Serve. The dashboard
+// uses dial to reach the other servers.
+func (s *Server) Serve(dial Dial) {
+	if s == nil {
+		return
+	}
+	s.surveyor.port = s.port
+	s.surveyor.dial = dial
+	s.surveyor.charts = map[time.Duration]keptCharts{}
+	close(s.served)
+}
+
+// Withdraw refuses further requests that need the cache.
+func (s *Server) Withdraw() {
+	if s != nil {
+		s.isWithdrawn.Store(true)
+	}
+}
+
+// awaitCache reports whether there is a cache to answer a request. Once the cache port has
+// opened, a request waits for Serve as that port's clients do, so that the two ports agree.
+func (s *Server) awaitCache(r *http.Request) bool {
+	if !s.port.HasOpened() {
+		return false
+	}
+	select {
+	case <-s.served:
+		return !s.isWithdrawn.Load()
+	case <-r.Context().Done():
+		return false
+	}
 }
 
 // Close drops the clients.
@@ -137,9 +168,12 @@ func (s *Server) routes() http.Handler {
 		header.Set("Cross-Origin-Resource-Policy", "same-origin")
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Cache-Control", "no-store")
-		if strings.HasPrefix(r.URL.Path, keysPath) { // the mux would tidy a key such as "a//b"
+		switch {
+		case r.URL.Path != "/healthz" && !s.awaitCache(r):
+			sayNotReady(w)
+		case strings.HasPrefix(r.URL.Path, keysPath): // the mux would tidy a key such as "a//b"
 			keys.ServeHTTP(w, r)
-		} else {
+		default:
 			mux.ServeHTTP(w, r)
 		}
 	})
@@ -149,9 +183,11 @@ func (s *Server) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 	if s.port.Ready() {
 		fmt.Fprintln(w, "ready")
 	} else {
-		http.Error(w, "not ready", http.StatusServiceUnavailable)
+		sayNotReady(w)
 	}
 }
+
+func sayNotReady(w http.ResponseWriter) { http.Error(w, "not ready", http.StatusServiceUnavailable) }
 
 // refuse answers with the cause, as JSON.
 func refuse(w http.ResponseWriter, status int, cause string) {
