@@ -58,24 +58,30 @@ func addSecurityFlags(flags *flagSet) *securityFlags {
 
 // load reads the files into config, while the process still has its privileges.
 func (s *securityFlags) load(flags *flagSet, config *frontend.Config) error {
-	return cmp.Or(s.loadPasswords(config), s.loadCertificates(flags, config))
+	return cmp.Or(s.loadPasswords(flags, config), s.loadCertificates(flags, config))
 }
 
-func (s *securityFlags) loadPasswords(config *frontend.Config) (err error) {
+func (s *securityFlags) loadPasswords(flags *flagSet, config *frontend.Config) (err error) {
 	config.SASL = s.sasl
-	if s.sasl {
-		s.authFile = cmp.Or(s.authFile, os.Getenv("MEMCACHED_SASL_PWDB"))
+	load := access.LoadPasswords
+	if s.sasl && s.authFile == "" {
+		s.authFile = os.Getenv("MEMCACHED_SASL_PWDB")
+		// Under our own name a colon is part of the password, whose first part must not be enough to log in.
+		if flags.standsInFor == memcachedName {
+			load = access.LoadSASLPasswords
+		}
 	}
 	isBinaryOnly := func(a frontend.Address) bool { return a.Framing == protocol.BinaryFraming }
 	switch {
 	case s.sasl && s.authFile == "":
-		return usagef("-S needs a password file: give -Y, or set MEMCACHED_SASL_PWDB")
+		return usagef("-S needs a password file: give -Y, or set MEMCACHED_SASL_PWDB. To convert a Cyrus database such as /etc/sasldb2, %s",
+			access.HowToConvert)
 	case s.authFile == "":
 		return nil
 	case !s.sasl && slices.ContainsFunc(config.Listen, isBinaryOnly):
 		return usagef("-Y with -B binary needs -S, or nobody could log in")
 	}
-	config.Passwords, err = access.LoadPasswords(s.authFile)
+	config.Passwords, err = load(s.authFile)
 	return err
 }
 

@@ -26,12 +26,22 @@ func (l Login) digest() [sha256.Size]byte {
 }
 
 // ReadLogins reads a file of user:password lines. It returns at least one.
-func ReadLogins(path string) ([]Login, error) {
+func ReadLogins(path string) ([]Login, error) { return readLogins(path, parseLogins) }
+
+// A parser returns the logins in a file's text.
+type parser func(text string) ([]Login, error)
+
+var errNoLogins = errors.New("has no user:password line")
+
+func readLogins(path string, parse parser) ([]Login, error) {
 	text, err := textfile.Read(path)
+	if err != nil && isCyrusDatabase(path) {
+		return nil, fmt.Errorf("%s: is a Cyrus SASL database, which cannot be read; %s", path, HowToConvert)
+	}
 	if err != nil {
 		return nil, err
 	}
-	logins, err := parseLogins(text)
+	logins, err := parse(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -40,7 +50,7 @@ func ReadLogins(path string) ([]Login, error) {
 
 func parseLogins(text string) (logins []Login, err error) {
 	for i, line := range strings.Split(text, "\n") {
-		if trimmed := strings.TrimSpace(line); trimmed == "" || trimmed[0] == '#' {
+		if isBlankOrComment(line) {
 			continue
 		}
 		user, password, _ := strings.Cut(line, ":")
@@ -57,26 +67,32 @@ func parseLogins(text string) (logins []Login, err error) {
 		logins = append(logins, Login{user, password})
 	}
 	if len(logins) == 0 {
-		return nil, errors.New("has no user:password line")
+		return nil, errNoLogins
 	}
 	return logins, nil
+}
+
+func isBlankOrComment(line string) bool {
+	trimmed := strings.TrimSpace(line)
+	return trimmed == "" || trimmed[0] == '#'
 }
 
 // Passwords is the content of a password file.
 type Passwords struct {
 	path    string
+	parse   parser
 	digests atomic.Pointer[[][sha256.Size]byte]
 }
 
 // LoadPasswords reads a password file.
 func LoadPasswords(path string) (*Passwords, error) {
-	p := &Passwords{path: path}
+	p := &Passwords{path: path, parse: parseLogins}
 	return p, p.Reload()
 }
 
 // Reload reads the file again. Clients that have logged in stay logged in.
 func (p *Passwords) Reload() error {
-	logins, err := ReadLogins(p.path)
+	logins, err := readLogins(p.path, p.parse)
 	if err != nil {
 		return err
 	}

@@ -49,7 +49,7 @@ func (s *Session) answerStranger(r *protocol.Request) bool {
 		goOn = false
 	case r.Dialect == protocol.Text && r.Command() == "set":
 		user, password, _ := strings.Cut(string(r.Value), " ")
-		reply.Err = s.logIn(access.Login{User: user, Password: password})
+		reply.Err = s.settleLogin(s.frontend.config.Passwords.Allow(access.Login{User: user, Password: password}))
 	case r.Dialect == protocol.Text && r.Op == protocol.OpGet && !r.Has(protocol.LastKey):
 		return true // a get of many keys is refused once, at its last key
 	}
@@ -69,12 +69,13 @@ func (s *Session) saslLogin(r *protocol.Request) protocol.Reply {
 	if string(r.Key) == "PLAIN" && len(fields) == 3 {
 		login = access.Login{User: fields[1], Password: fields[2]}
 	}
-	return protocol.Reply{Err: s.logIn(login), Value: []byte("Authenticated")}
+	isAllowed := s.frontend.config.Passwords.AllowSASL(login)
+	return protocol.Reply{Err: s.settleLogin(isAllowed), Value: []byte("Authenticated")}
 }
 
-func (s *Session) logIn(login access.Login) protocol.Error {
+func (s *Session) settleLogin(isAllowed bool) protocol.Error {
 	s.Worker.Counters.Inc(stats.Logins)
-	if s.frontend.config.Passwords.Allow(login) {
+	if isAllowed {
 		s.loggedIn = true
 		return ""
 	}
