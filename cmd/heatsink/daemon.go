@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"sync"
 	"syscall"
 )
@@ -21,7 +22,7 @@ func isDaemon() bool { return os.Getenv(daemonVariable) != "" }
 
 // startDaemon returns once the child is serving, or has failed to start.
 func startDaemon(keepStderr bool) error {
-	self, err := os.Executable()
+	self, err := pathAsInvoked()
 	if err != nil {
 		return err
 	}
@@ -31,7 +32,7 @@ func startDaemon(keepStderr bool) error {
 	}
 	defer reader.Close()
 	child := exec.Command(self, os.Args[1:]...)
-	child.Args[0] = os.Args[0] // the name decides the defaults, and self has had its links followed
+	child.Args[0] = os.Args[0] // the name decides the defaults
 	child.Env = append(os.Environ(), daemonVariable+"=1")
 	child.ExtraFiles = []*os.File{writer}
 	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
@@ -48,6 +49,22 @@ func startDaemon(keepStderr bool) error {
 		return err
 	}
 	return errors.New(cmp.Or(string(word), "the daemon ended as it started; run without -d to see why"))
+}
+
+// pathAsInvoked returns this program's path, through the link by which it was run if there is one.
+// The system names a process after that path, and init scripts look for the name.
+func pathAsInvoked() (string, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return "", err
+	}
+	invoked, _ := exec.LookPath(os.Args[0]) // whatever it finds is checked below
+	invokedInfo, invokedErr := os.Stat(invoked)
+	selfInfo, selfErr := os.Stat(self)
+	if invokedErr != nil || selfErr != nil || !os.SameFile(invokedInfo, selfInfo) {
+		return self, nil
+	}
+	return filepath.Abs(invoked)
 }
 
 var toldParent sync.Once
