@@ -51,6 +51,7 @@ linters:
           files: ["**/internal/shard/**", "!$test"]
           allow:
             - github.com/heatsink-cache/heatsink/internal/shard
+            - github.com/heatsink-cache/heatsink/internal/pages
           deny: *project
         ring:
           list-mode: lax
@@ -75,6 +76,12 @@ linters:
           files: ["**/internal/inflight/**", "!$test"]
           allow:
             - github.com/heatsink-cache/heatsink/internal/inflight
+          deny: *project
+        internal-pages:
+          list-mode: lax
+          files: ["**/internal/pages/**", "!$test"]
+          allow:
+            - github.com/heatsink-cache/heatsink/internal/pages
           deny: *project
         internal-textfile:
           list-mode: lax
@@ -133,6 +140,7 @@ linters:
             - github.com/heatsink-cache/heatsink/internal/fifo
             - github.com/heatsink-cache/heatsink/internal/inflight
             - github.com/heatsink-cache/heatsink/internal/observe
+            - github.com/heatsink-cache/heatsink/internal/pages
             - github.com/heatsink-cache/heatsink/internal/remote
             - github.com/heatsink-cache/heatsink/internal/textfile
           deny: *project

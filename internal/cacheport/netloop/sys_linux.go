@@ -6,6 +6,8 @@ import (
 
 	"github.com/panjf2000/gnet/v2/pkg/netpoll"
 	"golang.org/x/sys/unix"
+
+	"github.com/heatsink-cache/heatsink/internal/pages"
 )
 
 func isHangUp(event netpoll.IOEvent) bool { return event&unix.EPOLLRDHUP != 0 }
@@ -44,8 +46,8 @@ func queuedBytes(fd int, queue uintptr) int {
 func releasePages(b []byte) {
 	pageBytes := os.Getpagesize()
 	toBoundary := int(-uintptr(unsafe.Pointer(unsafe.SliceData(b))) % uintptr(pageBytes))
-	pages := b[min(toBoundary, len(b)):]
-	_ = unix.Madvise(pages[:len(pages)-len(pages)%pageBytes], unix.MADV_DONTNEED) // Locked memory stays.
+	aligned := b[min(toBoundary, len(b)):]
+	pages.Release(aligned[:len(aligned)-len(aligned)%pageBytes])
 }
 
 func (v *vector) read(fd int) (int, unix.Errno) { return v.call(unix.SYS_RECVMSG, fd, 0) }

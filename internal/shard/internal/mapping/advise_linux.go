@@ -8,8 +8,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const releaseAdvice = unix.MADV_DONTNEED
-
 // UseHugePages asks for huge pages wherever Bytes[start:end] is first touched from now on.
 // They are quicker to use, but the whole of each becomes resident at once.
 func (m *Mapping) UseHugePages(start, end int) { m.advise(start, end, unix.MADV_HUGEPAGE) }

@@ -2,10 +2,6 @@
 
 package mapping
 
-import "golang.org/x/sys/unix"
-
-const releaseAdvice = unix.MADV_FREE
-
 // UseHugePages does nothing on this system.
 func (m *Mapping) UseHugePages(_, _ int) {}
 

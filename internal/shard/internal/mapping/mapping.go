@@ -8,6 +8,8 @@ import (
 	"reflect"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/heatsink-cache/heatsink/internal/pages"
 )
 
 // HugePageBytes is the size of the kernel's huge pages.
@@ -42,8 +44,7 @@ func (m *Mapping) Release(start, end int) (newEnd int) {
 	if from >= to {
 		return start
 	}
-	// The kernel refuses for locked memory, which its owner wants to stay resident.
-	_ = unix.Madvise(m.Bytes[from:to], releaseAdvice)
+	pages.Release(m.Bytes[from:to])
 	return from
 }
 
