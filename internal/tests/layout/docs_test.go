@@ -15,7 +15,7 @@ import (
 )
 
 // foreignNames look like Go names in the docs, and belong to other programs.
-var foreignNames = []string{"LoadCredential", "startupProbe", "terminationGracePeriodSeconds"}
+var foreignNames = []string{"ClientMode.Dynamic", "LoadCredential", "startupProbe", "terminationGracePeriodSeconds"}
 
 func TestAllThatTheDocsLinkToOrNameExists(t *testing.T) {
 	for _, fault := range readProject(t, os.DirFS("../../..")).faults() {
