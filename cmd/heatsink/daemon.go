@@ -59,12 +59,16 @@ func pathAsInvoked() (string, error) {
 		return "", err
 	}
 	invoked, _ := exec.LookPath(os.Args[0]) // whatever it finds is checked below
-	invokedInfo, invokedErr := os.Stat(invoked)
-	selfInfo, selfErr := os.Stat(self)
-	if invokedErr != nil || selfErr != nil || !os.SameFile(invokedInfo, selfInfo) {
+	if !isSameFile(invoked, self) {
 		return self, nil
 	}
 	return filepath.Abs(invoked)
+}
+
+func isSameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
 var toldParent sync.Once
