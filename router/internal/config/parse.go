@@ -46,10 +46,12 @@ func parse(text string, o Options, r reading) (*Config, error) {
 		pools:    map[string]*pool{},
 		named:    map[string]*namedHandle{},
 	}
-	config := p.config(p.root())
+	root := p.root()
+	config := p.config(root)
 	if p.err != nil {
 		return nil, p.err
 	}
+	config.Description = p.describe(root)
 	return config, nil
 }
 

@@ -103,7 +103,12 @@ func TestRoutesAreSortedAndTheRoutePrefixChoosesTheDefault(t *testing.T) {
 		`[{"aliases": ["/w/2/", "/w/1/"], "route": "ErrorRoute|west"}, {"aliases": ["/e/1/"], "route": "ErrorRoute|east"}]`,
 		`{"/w/2/": "ErrorRoute|west", "/w/1": "ErrorRoute|west", "/e/1/": "ErrorRoute|east"}`,
 	} {
-		if got := mustParse(t, `{"routes": `+routes+`} // end`, Options{RoutePrefix: "/w/1/"}); !reflect.DeepEqual(got, want) {
+		got := mustParse(t, `{"routes": `+routes+`} // end`, Options{RoutePrefix: "/w/1/"})
+		if route := got.Description.Params["default-route"]; route != "/w/1/" {
+			t.Errorf("the default route is described as %v", route)
+		}
+		want.Description = got.Description // It has the text, which differs between the two forms.
+		if !reflect.DeepEqual(got, want) {
 			t.Errorf("%s\ngot %+v", routes, got)
 		}
 	}

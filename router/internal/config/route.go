@@ -16,6 +16,8 @@ type Config struct {
 	Prefixed []Prefixed
 	// Warnings say, a line each, what in the file may not do what its author expects.
 	Warnings []string
+	// Description is nil unless the routes are from an mcrouter config.
+	Description *Description
 }
 
 // Only returns a Config that has one route.
