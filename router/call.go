@@ -8,6 +8,7 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 	"github.com/heatsink-cache/heatsink/router/internal/flow"
+	"github.com/heatsink-cache/heatsink/router/internal/tally"
 )
 
 // These bound what a worker keeps for reuse. The rest is left to the garbage collector.
@@ -27,6 +28,7 @@ type worker struct {
 	idleGathers []*gather
 	idleMerges  []*merge
 
+	tally    tally.Loop
 	shadows  shadowLoad
 	flow     flow.Loop
 	keySpace []byte // holds a modified key until its call has copied it
@@ -96,6 +98,7 @@ func (w *worker) newCall(r *protocol.Request, t *table, plan keyPlan) *call {
 func (c *call) forgetLastUse() {
 	c.Failure = 0
 	c.MayHaveRun = false
+	c.Class = tally.Normal
 	c.fromOwner = false
 	c.givesUpAt = time.Time{}
 	c.merged = false
@@ -105,7 +108,11 @@ func (c *call) forgetLastUse() {
 }
 
 // child returns a new call on the same routes and key.
-func (c *call) child(r *protocol.Request) *call { return c.worker.newCall(r, c.table, c.plan) }
+func (c *call) child(r *protocol.Request) *call {
+	child := c.worker.newCall(r, c.table, c.plan)
+	child.Class = c.Class
+	return child
+}
 
 func (c *call) release() {
 	w := c.worker

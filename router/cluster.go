@@ -18,6 +18,7 @@ import (
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
 	"github.com/heatsink-cache/heatsink/router/internal/routing"
+	"github.com/heatsink-cache/heatsink/router/internal/tally"
 )
 
 // ReadFrom says which copy of a key a cluster's reads go to.
@@ -146,6 +147,7 @@ func isPlainRead(r *protocol.Request) bool { return r.Op == protocol.OpGet && !r
 func (clusterFailover) resume(c *call, f frame) {
 	serverFailed := !c.wasAnswered() && c.mayRetry()
 	if serverFailed || c.Reply.Err == feed.ErrCatchingUp {
+		c.Class = tally.Extra
 		c.sendToCluster(f.step)
 	} else {
 		c.Finish()

@@ -4,6 +4,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/tally"
 )
 
 // failover waits for one child of a Failover route, and tries the next if that one fails.
@@ -42,6 +43,7 @@ func (failover) resume(c *call, f frame) {
 		c.Finish()
 		return
 	}
+	c.Class = tally.Extra
 	c.tryChild(route, f.step+1)
 }
 

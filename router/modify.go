@@ -56,6 +56,7 @@ func (c *call) sendWithKey(route *config.ModifyKey) {
 		return
 	}
 	child := w.newCall(&modified, c.table, plan)
+	child.Class = c.Class
 	child.await(frame{waiter: (*original)(c), route: route})
 	child.send(route.Target)
 }

@@ -169,6 +169,7 @@ func Start(options Options) (*Router, error) {
 	for _, w := range r.port.Workers() {
 		r.workers = append(r.workers, &worker{Worker: w, router: r, merges: map[uint64]*merge{}})
 		r.backends.Loops = append(r.backends.Loops, w.Loop)
+		r.backends.Tallies = append(r.backends.Tallies, &r.workers[w.Index].tally)
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	r.census = census.New(service{r}, r.log)

@@ -1,6 +1,9 @@
 package router
 
-import "github.com/heatsink-cache/heatsink/router/internal/config"
+import (
+	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/tally"
+)
 
 // Past either limit a worker drops further copies, so that a slow shadow cannot fill the router.
 // The stat shadows_dropped counts them.
@@ -26,6 +29,7 @@ func (c *call) sendShadows(route *config.Shadowed) {
 		load.calls++
 		load.valueBytes += len(r.Value)
 		child := c.child(r)
+		child.Class = tally.Extra
 		child.await(frame{waiter: load})
 		child.send(shadow.Target)
 	}

@@ -58,6 +58,8 @@ type link struct {
 	watchers fifo.Queue[watcher]
 	finished uint64
 
+	traffic linkTraffic
+
 	retired, closed bool
 }
 
@@ -88,6 +90,7 @@ func (l *link) open(conn *netloop.Conn, can abilities) netloop.Handler {
 	l.can = can
 	l.pipeline.NarrowTTLs = !can.readsLateDates
 	conn.SetRole(netloop.Server)
+	l.countOpened()
 	l.startTiming()
 	unadapted := l.adaptPending()
 	l.writeWaiting()
@@ -125,6 +128,8 @@ func (l *link) send(c *Call) {
 	l.pendingBytes += len(c.Request.Value)
 	if l.conn != nil {
 		l.writeWaiting()
+	} else {
+		l.countPending()
 	}
 }
 
@@ -134,10 +139,11 @@ func (l *link) writeWaiting() {
 		c := l.pending.At(l.written.Calls())
 		size := len(c.Request.Value)
 		if l.conn.RoomFor(size) == netloop.Awaited {
-			return
+			break
 		}
 		if l.written.Calls() == 0 {
 			l.startTiming()
+			l.traffic.timedSince = l.traffic.clock
 		}
 		if size > netloop.SmallBytes {
 			l.progress = l.progress.Add(time.Duration(size) * timePerValueByte)
@@ -147,6 +153,7 @@ func (l *link) writeWaiting() {
 		l.written.Start(size)
 		l.conn.DoneWithRoom()
 	}
+	l.countPending()
 }
 
 // write leaves the request for the next turn, when all of this turn's go in one write.
@@ -237,11 +244,14 @@ func (l *link) finish(c *Call) {
 			l.server.recovery.noteFailure(c, c.Failure)
 		}
 	}
+	l.countReply(c)
 	c.Owner.Finish()
 }
 
 func (l *link) noteProgress() {
-	if now := time.Now(); now.After(l.progress) {
+	now := time.Now()
+	l.traffic.clock = now
+	if now.After(l.progress) {
 		l.progress = now
 	}
 }
@@ -292,6 +302,7 @@ func (l *link) detach() {
 // Closed implements netloop.Handler. It also ends a link that could not be dialled.
 func (l *link) Closed(err error) {
 	l.closed = true
+	l.countClosed()
 	l.detach()
 	if l.timer != nil {
 		l.timer.Stop()

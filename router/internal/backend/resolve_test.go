@@ -19,6 +19,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 	"github.com/heatsink-cache/heatsink/internal/tests/testrig"
 	"github.com/heatsink-cache/heatsink/protocol"
+	"github.com/heatsink-cache/heatsink/router/internal/tally"
 )
 
 // fakeResolver gives every name the address 127.0.0.host, with no network.
@@ -76,7 +77,7 @@ func TestServerFollowsItsName(t *testing.T) {
 	address := dial.Address{Network: "tcp", Address: "cache.test.:" + port}
 	s := NewServer(t.Context(), &background, Identity{Address: address}, &Options{
 		Loops: []*netloop.Loop{loop}, Dialer: dial.Dialer{Resolver: fakeResolver(&named)}, TimeoutsUntilDown: 1, Log: zap.NewNop(),
-		History: new(history.Recorder),
+		History: new(history.Recorder), Tallies: []*tally.Loop{{}},
 	})
 	s.SetTimeout(testrig.Timeout)
 	t.Cleanup(func() {

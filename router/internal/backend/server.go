@@ -23,6 +23,7 @@ import (
 	"github.com/heatsink-cache/heatsink/internal/remote/retry"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/tally"
 )
 
 // A Call is one request on its way to a server.
@@ -36,6 +37,8 @@ type Call struct {
 	// KeyStart is where the server's key starts in Request.Key.
 	KeyStart int
 	Owner    interface{ Finish() }
+	// Class says how the call is counted.
+	Class tally.Class
 
 	classic   *protocol.Request // what is sent in its place, to a server without meta commands
 	mends     missNumber        // the missed write of its key that it makes up for, or zero
@@ -73,8 +76,9 @@ func (c *Call) onWire() *protocol.Request {
 
 // Options are what all of a router's servers share.
 type Options struct {
-	Loops  []*netloop.Loop
-	Dialer dial.Dialer
+	Loops   []*netloop.Loop
+	Tallies []*tally.Loop // one for each loop
+	Dialer  dial.Dialer
 	// TimeoutsUntilDown is how many timeouts in a row mark a server down.
 	TimeoutsUntilDown int
 	// Backoff paces the probes of a server that is down.
@@ -107,6 +111,7 @@ type Server struct {
 	lanes                   []lane // one for each loop
 	health                  health
 	promises                promise.Remote
+	wasUnreachable          atomic.Bool // see Traffic.Unreachable
 
 	// These depend on the kind of server, and chooseRecovery sets them once.
 	recovery         recovery
@@ -120,7 +125,9 @@ type Server struct {
 
 // A lane is one loop's share of a Server.
 type lane struct {
-	link *link
+	link    *link
+	tally   *tally.Loop
+	traffic laneTraffic
 
 	requests, failures, timeouts atomic.Uint64
 	_                            [64]byte // keeps loops off each other's cache lines
@@ -130,6 +137,9 @@ type lane struct {
 // join background, and end with ctx or Retire.
 func NewServer(ctx context.Context, background *sync.WaitGroup, identity Identity, options *Options) *Server {
 	s := &Server{Identity: identity, options: options, lanes: make([]lane, len(options.Loops)), background: background}
+	for i := range s.lanes {
+		s.lanes[i].tally = options.Tallies[i]
+	}
 	s.ctx, s.cancel = context.WithCancel(ctx)
 	s.promises.Dial = func() (net.Conn, error) { return s.dial(s.ctx) }
 	s.promises.Go = background.Go
@@ -185,6 +195,7 @@ func (s *Server) linkFor(loop int) *link {
 
 func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
 	lane.failures.Add(1)
+	s.countResult(lane, c, failure)
 	s.recovery.noteFailure(c, failure)
 	c.Fail(failure)
 }
