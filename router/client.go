@@ -61,6 +61,7 @@ func (cl *client) Execute(batch []protocol.Request) (taken int) {
 		cl.calls.Push(c)
 		cl.conn.Keep(callBytes)
 		cl.tally(r, 1)
+		cl.worker.countReceived(r)
 		c.ticket = cl.window.Start(loadOf(r))
 		cl.start(c)
 	}
@@ -227,6 +228,7 @@ func (cl *client) deliver() {
 	cl.conn.Keep(-callBytes - c.ticket.HeldBytes())
 	cl.window.End(&c.ticket)
 	cl.tally(r, -1)
+	cl.worker.countAnswered(c)
 	inLine := r.Op == protocol.OpGet && r.Dialect == protocol.Text
 	if r.Err != "" {
 		*reply = protocol.Reply{Err: r.Err}
@@ -262,6 +264,7 @@ func (cl *client) Close() {
 	cl.endKeyWaits()
 	for cl.calls.Len() > 0 {
 		c := cl.calls.Pop()
+		cl.worker.countAbandoned(&c.Request)
 		if c.progress != underWay {
 			c.release()
 		}

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"github.com/heatsink-cache/heatsink/internal/cacheport/standin"
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/router/internal/inspect"
 )
@@ -8,8 +9,20 @@ import (
 func isQuestion(key []byte) bool { return hasPrefix(key, inspect.QuestionPrefix) }
 
 func (r *Router) answerQuestion(key []byte) protocol.Reply {
-	t := r.table.Load()
-	return inspect.Answer(key, inspect.Facts{Rules: &t.Rules, ConfigFile: r.options.ConfigFile, ConfigText: t.text, Loaded: t.loaded})
+	return r.table.Load().answers.Answer(key)
+}
+
+func (r *Router) prepareAnswers(t *table) *inspect.Answers {
+	return inspect.Prepare(inspect.Facts{
+		Rules:      &t.Rules,
+		Backends:   t.backends,
+		ConfigFile: r.options.ConfigFile,
+		ConfigText: t.text,
+		Loaded:     t.loaded,
+		Options:    r.shownOptions(&t.source),
+		Verbosity:  r.port.Config().Verbosity,
+		AsMcrouter: standin.IsMcrouter(r.options.standInSlot),
+	})
 }
 
 // Locate returns the servers that a command, such as "get" or "set", may reach

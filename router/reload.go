@@ -72,6 +72,7 @@ func (r *Router) applyConfigLocked(text string, readErr error) error {
 		s, err = r.options.parse(r.options.ConfigFile, text)
 	}
 	r.port.NoteReload("the config", err)
+	r.reloads.note(err)
 	if err == nil && s.text != r.table.Load().text {
 		r.warnIfListenChanged(s)
 		r.install(s)

@@ -18,6 +18,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/preload"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/standin"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/web"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
 	"github.com/heatsink-cache/heatsink/internal/cluster/promise"
@@ -27,6 +28,7 @@ import (
 	"github.com/heatsink-cache/heatsink/router/internal/census"
 	"github.com/heatsink-cache/heatsink/router/internal/discovery"
 	"github.com/heatsink-cache/heatsink/router/internal/dump"
+	"github.com/heatsink-cache/heatsink/router/internal/mcstats"
 )
 
 // firstCensusWait is how long a router's start waits for its servers, unless they are a cluster.
@@ -98,7 +100,11 @@ type Options struct {
 	CertFile, KeyFile string
 
 	preloadSlot
+	standInSlot
 }
+
+// standInSlot gives Options a standin.Slot without exporting a field.
+type standInSlot = standin.Slot
 
 // A Router is a running router.
 type Router struct {
@@ -114,6 +120,8 @@ type Router struct {
 	promises       promise.Table // keeps the waiters for keys whose servers cannot
 	keyWaits       atomic.Int64
 	droppedShadows atomic.Uint64
+	rates          mcstats.Window
+	reloads        reloadCounts
 
 	census        *census.Census
 	valueWarnings valueWarnings
@@ -171,6 +179,7 @@ func Start(options Options) (*Router, error) {
 		r.backends.Loops = append(r.backends.Loops, w.Loop)
 		r.backends.Tallies = append(r.backends.Tallies, &r.workers[w.Index].tally)
 	}
+	r.rates.Record(r.sampleCounts())
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	r.census = census.New(service{r}, r.log)
 	r.dumper = dump.Dumper{Fleet: func() dump.Fleet { return r.table.Load() }, Log: r.log, Background: &r.background}

@@ -36,6 +36,7 @@ func (s service) Commands() map[string]frontend.Command {
 
 // Check implements frontend.Service.
 func (s service) Check(c *history.Checkup) {
+	s.rates.Record(s.sampleCounts())
 	s.census.Reports().FillReading(&c.Reading)
 	hot := s.hot.Counts()
 	c.Reading[history.HotReads] = float64(hot.Hits + hot.NearHits)

@@ -3,8 +3,10 @@ package router
 import (
 	"time"
 
+	"github.com/heatsink-cache/heatsink/internal/cacheport/standin"
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
+	"github.com/heatsink-cache/heatsink/router/internal/mcstats"
 )
 
 func (s service) Stats(group string, list *stats.List) bool {
@@ -30,6 +32,9 @@ func (s service) Stats(group string, list *stats.List) bool {
 		list.Int("hot_keys", len(s.hot.All()))
 		listHotCounts(list, "hot_", s.hot.Counts())
 		list.Uint("near_cache_bytes", s.hot.NearBytes())
+		if standin.IsMcrouter(s.options.standInSlot) {
+			mcstats.AddBasic(list, s.mcrouterFigures())
+		}
 	case "hotkeys":
 		s.listHotKeys(list)
 	case "cluster":
@@ -37,18 +42,28 @@ func (s service) Stats(group string, list *stats.List) bool {
 			t.cluster.View.List(list, func(string, string) {})
 		}
 	case "servers":
-		for _, server := range t.servers {
-			listServer(list, server.Address.Address+":", server.Status())
+		if standin.IsMcrouter(s.options.standInSlot) {
+			mcstats.ListServers(list, t.servers)
+		} else {
+			listBackends(list, t.servers)
 		}
+	case stats.GroupBackends:
+		listBackends(list, t.servers)
 	case "settings":
 		list.YesNo("flush_enabled", s.options.AllowFlush)
 	case "sizes":
 		list.Text("sizes_status", "disabled")
 	case "items", "slabs": // A router has neither, but exporters need an answer.
 	default:
-		return false
+		return mcstats.List(group, list, t.servers, s.mcrouterFigures)
 	}
 	return true
+}
+
+func listBackends(list *stats.List, servers []*backend.Server) {
+	for _, server := range servers {
+		listServer(list, server.Address.Address+":", server.Status())
+	}
 }
 
 func listServer(list *stats.List, prefix string, status backend.Status) {

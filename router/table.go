@@ -11,6 +11,7 @@ import (
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router/internal/backend"
 	"github.com/heatsink-cache/heatsink/router/internal/config"
+	"github.com/heatsink-cache/heatsink/router/internal/inspect"
 )
 
 // A table is the routes in force, with their servers. They never change: a reload or a new
@@ -18,6 +19,7 @@ import (
 type table struct {
 	source
 	loaded     time.Time
+	answers    *inspect.Answers
 	backends   map[*config.Server]*backend.Server
 	servers    []*backend.Server                     // each once, in the order first named
 	answering  []*backend.Server                     // those of servers that are more than shadows
@@ -79,10 +81,7 @@ func (r *Router) install(s source) {
 			known[server.Identity] = server
 		}
 	}
-	timeout := defaultTimeout
-	if s.text != "" {
-		timeout = defaultConfigTimeout
-	}
+	timeout := s.defaultTimeout()
 
 	t := &table{source: s, loaded: time.Now(), backends: map[*config.Server]*backend.Server{}, inOrder: !r.hot.KeepsValues()}
 	t.allowances = map[*config.FailoverLimit][]allowance{}
@@ -117,6 +116,7 @@ func (r *Router) install(s source) {
 		}
 	}
 	t.listEveryone()
+	t.answers = r.prepareAnswers(t)
 	r.table.Store(t)
 	for _, warning := range s.Warnings {
 		r.log.Warn(warning)

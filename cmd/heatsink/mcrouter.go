@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/standin"
 	"github.com/heatsink-cache/heatsink/internal/inflight"
 	"github.com/heatsink-cache/heatsink/router"
 )
@@ -78,6 +79,7 @@ func (c *routerCommand) addMcrouterFlags() {
 // takeMcroutersDefaults must come before the command line is parsed.
 func (c *routerCommand) takeMcroutersDefaults() {
 	const systemBacklog = 4096
+	standin.ForMcrouter(&c.options)
 	c.options.Mcrouter.Exact = true
 	c.options.Mcrouter.TrustsAnyName = true
 	c.options.Mcrouter.FirstProbePause = 10 * time.Second

@@ -82,6 +82,12 @@ func (f *Frontend) Latency() (h stats.Histogram) {
 	return h
 }
 
+// Started returns when the port began to listen.
+func (f *Frontend) Started() time.Time { return f.started }
+
+// Clients returns how many clients are connected.
+func (f *Frontend) Clients() int { return int(f.open.Load()) }
+
 func (f *Frontend) listProcess(list *stats.List) {
 	list.Int("pid", os.Getpid())
 	list.Int("uptime", int(time.Since(f.started).Seconds()))

@@ -117,7 +117,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out := scrape(metrics)
 	general := c.figures("")
 	cluster := c.figures("cluster")
-	servers := c.figures("servers")
+	servers := c.figures(stats.GroupBackends)
 	isRouter := general["num_servers"] != ""
 	if isRouter {
 		// These are its servers' figures, which a sum over all targets would count again.

@@ -20,3 +20,6 @@ func Version() string {
 	}
 	return "devel"
 }
+
+// Named returns the program's name and its version, for where mcrouter gives its own.
+func Named() string { return "heatsink " + Version() }

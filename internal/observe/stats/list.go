@@ -8,6 +8,10 @@ import (
 	"strings"
 )
 
+// GroupBackends is the group with a router's view of its servers. "servers" has the same figures,
+// except in a router that runs as mcrouter.
+const GroupBackends = "backends"
+
 // A Stat is one line of a stats reply.
 type Stat struct{ Name, Value string }
 

@@ -198,7 +198,7 @@ func (f *Fleet) askAll(ctx context.Context, addr string) (a answers, err error) 
 		a.general, err = conn.Stats("")
 		a.at = time.Now()
 		groups := map[string]*stats.Figures{
-			"settings": &a.settings, "items": &a.items, "cluster": &a.cluster, "servers": &a.servers,
+			"settings": &a.settings, "items": &a.items, "cluster": &a.cluster, stats.GroupBackends: &a.servers,
 			"latency": &a.latency, "hotkeys": &a.hotKeys, history.GroupTroubles: &a.troubles,
 		}
 		if addr == f.Addr {
@@ -208,6 +208,9 @@ func (f *Fleet) askAll(ctx context.Context, addr string) (a answers, err error) 
 			if err == nil {
 				*figures, err = conn.Stats(group)
 			}
+		}
+		if err == nil && a.isRouter() && len(a.servers) == 0 {
+			a.servers, err = conn.Stats("servers") // An older router has only this name for the group.
 		}
 		return err
 	})

@@ -2,7 +2,6 @@ package inspect
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/heatsink-cache/heatsink/protocol"
 	"github.com/heatsink-cache/heatsink/ring"
@@ -13,22 +12,33 @@ import (
 // Destinations returns the servers that a command, such as "get" or "set", may reach for a key.
 // The first is tried first.
 func Destinations(rules *routing.Rules, command, key string) (servers []string, err error) {
+	listed := map[string]bool{}
+	err = walk(rules, command, key, func(route config.Route, _ int) {
+		if server, ok := route.(*config.Server); ok && !listed[server.Address] {
+			listed[server.Address] = true
+			servers = append(servers, server.Address)
+		}
+	})
+	return servers, err
+}
+
+// walk shows see each route that a request may pass, before its children. It leaves out those
+// that merely pick one child by the request.
+func walk(rules *routing.Rules, command, key string, see func(route config.Route, depth int)) error {
 	if key == "" || len(key) > protocol.MaxKeyBytes {
-		return nil, fmt.Errorf("a key has 1 to %d bytes", protocol.MaxKeyBytes)
+		return fmt.Errorf("a key has 1 to %d bytes", protocol.MaxKeyBytes)
 	}
 	r, err := requestFor(command)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	r.Key = []byte(key)
-	var visit func(config.Route, *protocol.Request, routing.Plan)
-	visit = func(route config.Route, r *protocol.Request, plan routing.Plan) {
+	var visit func(config.Route, *protocol.Request, routing.Plan, int)
+	visit = func(route config.Route, r *protocol.Request, plan routing.Plan, depth int) {
 		var next []config.Route
-		switch route := routing.Choose(route, r, plan).(type) {
-		case *config.Server:
-			if !slices.Contains(servers, route.Address) {
-				servers = append(servers, route.Address)
-			}
+		route = routing.Choose(route, r, plan)
+		see(route, depth)
+		switch route := route.(type) {
 		case *config.Cluster:
 			for _, member := range route.View.Servers(nil, ring.Position(r.Key)) {
 				next = append(next, route.Members[member])
@@ -47,18 +57,18 @@ func Destinations(rules *routing.Rules, command, key string) (servers []string, 
 			}
 		case *config.ModifyKey:
 			if modified, plan, ok := routing.WithModifiedKey(route, r, plan, nil); ok {
-				visit(route.Target, &modified, plan)
+				visit(route.Target, &modified, plan, depth+1)
 			}
 		default:
 			next = config.Children(route)
 		}
 		for _, child := range next {
-			visit(child, r, plan)
+			visit(child, r, plan, depth+1)
 		}
 	}
 	plan := rules.Plan(r.Key)
-	visit(plan.Route, r, plan)
-	return servers, nil
+	visit(plan.Route, r, plan, 0)
+	return nil
 }
 
 // requestFor returns a request of the named command. It has the decoder read the name with
