@@ -8,6 +8,7 @@ import (
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/access"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
+	"github.com/heatsink-cache/heatsink/internal/cacheport/standin"
 	"github.com/heatsink-cache/heatsink/internal/remote/dial"
 )
 
@@ -26,8 +27,9 @@ func loadCredentials(o *Options) (*credentials, error) {
 		return nil, option.About("CertFile, KeyFile, CAFile", err)
 	}
 	c := &credentials{certificates: certificates, loginFile: o.LoginFile, serverName: o.ServerName}
-	// Anyone can get a certificate for some name from the system's authorities.
-	c.trustsAnyName = o.Mcrouter.TrustsAnyName && o.CAFile != ""
+	// mcrouter checks only the chain. That needs a CAFile, since anyone can get a certificate for
+	// some name from the system's authorities.
+	c.trustsAnyName = standin.IsMcrouter(o.standInSlot) && o.CAFile != ""
 	if err := c.readLogin(); err != nil {
 		return nil, option.About("LoginFile", err)
 	}

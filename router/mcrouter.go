@@ -22,9 +22,6 @@ type McrouterOptions struct {
 	// The least pause before each probe of a server that is down doubles from the first of these
 	// to the second. By default the first probe is at once, and the pauses stay under a second.
 	FirstProbePause, MaxProbePause time.Duration
-	// TrustsAnyName takes a server's certificate for any name, if it is from an authority in
-	// Options.CAFile and there is no Options.ServerName. Without a CAFile it has no effect.
-	TrustsAnyName bool
 	// KeepAlive is for the connections to servers, if it is enabled.
 	KeepAlive net.KeepAliveConfig
 }

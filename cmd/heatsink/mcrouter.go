@@ -81,7 +81,6 @@ func (c *routerCommand) takeMcroutersDefaults() {
 	const systemBacklog = 4096
 	standin.ForMcrouter(&c.options)
 	c.options.Mcrouter.Exact = true
-	c.options.Mcrouter.TrustsAnyName = true
 	c.options.Mcrouter.FirstProbePause = 10 * time.Second
 	c.options.Mcrouter.MaxProbePause = time.Minute
 	c.port.defaultHost = everyInterface

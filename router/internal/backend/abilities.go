@@ -116,7 +116,7 @@ func (c *Call) completeClassicReply() {
 // refuseUnadapted finishes a call that its server could not be sent. A client that meant to be rid
 // of the key's value must not go on reading it, and any other loses nothing.
 func (l *link) refuseUnadapted(c *Call) {
-	l.lane.failures.Add(1)
+	l.server.countFailure(l.lane, c, config.ServerError)
 	if isPlainSetOrDelete(&c.Request) {
 		l.server.recovery.noteFailure(c, config.ServerError)
 	}

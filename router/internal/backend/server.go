@@ -173,7 +173,7 @@ func (s *Server) send(loop int, c *Call) {
 		return
 	}
 	if refusal := s.recovery.admit(loop, c); refusal != "" {
-		lane.failures.Add(1)
+		s.countFailure(lane, c, config.Down)
 		c.failWith(config.Down, refusal) // For this key the server is as good as down, so routes fail over.
 		return
 	}
@@ -194,8 +194,7 @@ func (s *Server) linkFor(loop int) *link {
 }
 
 func (s *Server) fail(lane *lane, c *Call, failure config.Failures) {
-	lane.failures.Add(1)
-	s.countResult(lane, c, failure)
+	s.countFailure(lane, c, failure)
 	s.recovery.noteFailure(c, failure)
 	c.Fail(failure)
 }

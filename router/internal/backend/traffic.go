@@ -79,6 +79,11 @@ func (l *link) countReply(c *Call) {
 	l.lane.traffic.latencyNanos.Store(sample)
 }
 
+func (s *Server) countFailure(lane *lane, c *Call, failure config.Failures) {
+	lane.failures.Add(1)
+	s.countResult(lane, c, failure)
+}
+
 func (s *Server) countResult(lane *lane, c *Call, failure config.Failures) {
 	result := tally.ResultOf(&c.Request, &c.Reply, failure)
 	lane.traffic.results[result].Add(1)
