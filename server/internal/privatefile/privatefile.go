@@ -13,8 +13,13 @@ import (
 
 const ownerOnly = 0o600
 
+var errInUse = errors.New("it is in use by another process, or is named twice")
+
 // Open opens a file for reading and writing, and creates it if need be. It stays locked until it is closed.
 func Open(path string) (*os.File, error) {
+	if hasWriter(path) {
+		return nil, fmt.Errorf("%s: %w", path, errInUse)
+	}
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, ownerOnly)
 	if err != nil {
 		return nil, err
@@ -34,8 +39,11 @@ func claim(file *os.File) error {
 		return errors.New("it is not a regular file")
 	}
 	err = unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if err == nil {
+		err = lockRecords(file)
+	}
 	if errors.Is(err, unix.EWOULDBLOCK) {
-		return errors.New("it is in use by another process, or is named twice")
+		return errInUse
 	}
 	if err != nil {
 		return fmt.Errorf("cannot lock it: %w", err)

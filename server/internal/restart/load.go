@@ -38,8 +38,8 @@ func (f *File) Load() (*Reader, error) {
 		return nil, err
 	}
 	r, err := newReader(f.file, info.Size())
-	if err == nil {
-		r.discard = discarder(f.file)
+	if err == nil && !f.mayBeForeign(info.Size()) {
+		r.discard = discarder(f.file, info.Size())
 	}
 	return r, err
 }

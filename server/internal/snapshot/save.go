@@ -27,8 +27,8 @@ func (f *File) Save(ctx context.Context, cache *Cache, cluster Cluster, flushes 
 	if err != nil {
 		return fmt.Errorf("the cache is not saved, because %w", err)
 	}
-	if err := f.file.ReopenIfRemoved(); err != nil {
-		return fmt.Errorf("the cache is not saved, because its file has been removed: %w", err)
+	if err := f.file.Renew(); err != nil {
+		return fmt.Errorf("the cache is not saved, because its file cannot be made ready: %w", err)
 	}
 	state.Flash = cache.Flash.State()
 	encoded, err := json.Marshal(state)
