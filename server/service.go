@@ -26,6 +26,7 @@ func (s service) Tick() {
 func (s service) Commands() map[string]frontend.Command {
 	commands := map[string]frontend.Command{
 		"cache_memlimit":       {Usage: "cache_memlimit <megabytes>", Run: s.setMemoryLimit},
+		"extstore item_age":    {Usage: "extstore item_age <seconds>", Run: s.setFlashAge},
 		"stats cachedump":      {Usage: "stats cachedump <class> <limit>", Run: s.cacheDump},
 		"lru_crawler metadump": {Usage: "lru_crawler metadump all|<class>,...", Run: s.crawl(appendMetaDump, "END")},
 		"lru_crawler mgdump":   {Usage: "lru_crawler mgdump all|<class>,...", Run: s.crawl(appendMetaGet, "EN")},

@@ -26,6 +26,8 @@ func (s service) Stats(group string, list *stats.List) bool {
 		s.listItems(list, &store)
 	case "slabs":
 		s.listSlabs(list)
+	case "extstore":
+		s.flash.ListSegments(list)
 	case "sizes":
 		list.Text("sizes_status", "disabled")
 	default:

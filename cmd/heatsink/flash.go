@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,7 +20,7 @@ const maxWriteMegabytes = 1024
 func addFlashOptions(flags *flagSet, o *server.FlashOptions) {
 	flags.extend("ext_path", "FILE:SIZE, as in /mnt/flash/cache:100G; move large values there instead of evicting them (repeatable)",
 		func(value string) error {
-			file, bucket, err := parseFlashFile(value)
+			file, bucket, err := parseFlashFile(flags, value)
 			if err == nil && bucket != "" {
 				err = flags.ignore("-o ext_path's " + bucket)("")
 			}
@@ -53,17 +54,39 @@ func parseCount(text string) (int, error) {
 }
 
 // parseFlashFile reads FILE:SIZE, and any :BUCKET after that.
-func parseFlashFile(text string) (file server.FlashFile, bucket string, err error) {
+func parseFlashFile(flags *flagSet, text string) (file server.FlashFile, bucket string, err error) {
 	parts := strings.Split(text, ":")
 	if last := len(parts) - 1; last >= 2 && slices.Contains(memcachedBuckets, parts[last]) {
 		bucket, parts = parts[last], parts[:last]
 	}
 	last := len(parts) - 1
-	bytes := size{unit: 1}
+	bytes, sizeErr := parseFlashSize(flags, parts[last])
 	// A bare number could be meant as bytes or as megabytes.
 	_, bareErr := strconv.Atoi(parts[last])
-	if last == 0 || parts[0] == "" || bareErr == nil || bytes.Set(parts[last]) != nil {
+	if last == 0 || parts[0] == "" || bareErr == nil || sizeErr != nil {
 		return file, "", fmt.Errorf("want FILE:SIZE with a unit, as in /mnt/flash/cache:100G, and not %+q", text)
 	}
-	return server.FlashFile{Path: strings.Join(parts[:last], ":"), Bytes: bytes.bytes}, bucket, nil
+	return server.FlashFile{Path: strings.Join(parts[:last], ":"), Bytes: bytes}, bucket, nil
+}
+
+var sizeWithFraction = regexp.MustCompile(`^(\d+)(\.\d+)([a-zA-Z]+)$`)
+
+// parseFlashSize also takes a fraction, as in 1.5G. memcached drops that, and its disk may have no room for more.
+func parseFlashSize(flags *flagSet, text string) (int64, error) {
+	whole := size{unit: 1}
+	match := sizeWithFraction.FindStringSubmatch(text)
+	if match == nil {
+		err := whole.Set(text)
+		return whole.bytes, err
+	}
+	unit := size{unit: 1}
+	fraction, err := strconv.ParseFloat(match[2], 64)
+	if err := errors.Join(err, whole.Set(match[1]+match[3]), unit.Set("1"+match[3])); err != nil {
+		return 0, err
+	}
+	if flags.standsInFor == memcachedName {
+		flags.warnf("ext_path's size %s counts as %s, as in memcached", text, &whole)
+		return whole.bytes, nil
+	}
+	return whole.bytes + int64(fraction*float64(unit.bytes)), nil
 }

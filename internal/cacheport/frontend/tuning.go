@@ -31,6 +31,16 @@ func (f *Frontend) tuningCommands() map[string]Command {
 		"lru_crawler sleep":   number,
 		"lru_crawler tocrawl": number,
 		"lru_crawler crawl":   `all|[\d,]+`,
+
+		"extstore item_size":      number,
+		"extstore low_ttl":        number,
+		"extstore recache_rate":   number,
+		"extstore compact_under":  number,
+		"extstore drop_under":     number,
+		"extstore drop_unread":    number,
+		"extstore max_sleep":      number,
+		"extstore max_frag":       fraction,
+		"extstore free_memchunks": number + " " + number,
 	} {
 		valid := regexp.MustCompile("^(" + syntax + ")$")
 		var logged sync.Once

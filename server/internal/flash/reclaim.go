@@ -10,9 +10,9 @@ import (
 // This file frees segments. It reads a whole one, and asks the index about each record.
 
 const (
-	// A segment is worth compacting if no more than this share of what was put in it is live.
+	// MaxLiveShare is how much of what was put in a segment may be live, if that is to be worth compacting.
 	// So freeing a byte costs at most four bytes of writes.
-	maxLiveShare = 0.8
+	MaxLiveShare = 0.8
 	// reclaimInterval paces the search for segments that have died, while none is being filled.
 	reclaimInterval = time.Second
 	scanBytes       = 1 << 20
@@ -26,8 +26,8 @@ const (
 	evicted
 )
 
-// wantedFree is how many segments are kept free, so that new values need not wait for reclaiming.
-func (l *Log) wantedFree() int {
+// WantedFree is how many segments are kept free, so that new values need not wait for reclaiming.
+func (l *Log) WantedFree() int {
 	count := len(l.segments)
 	return max(2, min(count/8, 3), count/32)
 }
@@ -114,7 +114,7 @@ func (l *Log) chooseVictim() (victim *segment, size int, end fate) {
 	}
 	l.countFreeLocked()
 	switch {
-	case l.freeSegments >= l.wantedFree() || oldest == nil:
+	case l.freeSegments >= l.WantedFree() || oldest == nil:
 		return nil, 0, rescued
 	case emptiest != nil:
 		return emptiest, emptiest.filled, rescued
@@ -126,7 +126,7 @@ func (l *Log) chooseVictim() (victim *segment, size int, end fate) {
 
 // isWorthCompacting also takes a segment that a restart or a fault left mostly unused.
 func (l *Log) isWorthCompacting(s *segment) bool {
-	return float64(s.usage().bytes()) <= maxLiveShare*float64(s.filled) || s.filled < l.segmentBytes/4
+	return float64(s.usage().bytes()) <= MaxLiveShare*float64(s.filled) || s.filled < l.segmentBytes/4
 }
 
 // empty has the index let go of each record in the first so many bytes of a segment.

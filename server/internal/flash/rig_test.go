@@ -210,7 +210,7 @@ func (r *rig) trySet(key string, value []byte) bool {
 func (r *rig) set(key string, value []byte) {
 	r.waitFor("room for a value", func() bool {
 		r.Log.mu.Lock()
-		isReclaiming := r.freeSegments < r.wantedFree()
+		isReclaiming := r.freeSegments < r.WantedFree()
 		r.Log.mu.Unlock()
 		return !isReclaiming && r.trySet(key, value)
 	})

@@ -60,3 +60,26 @@ func (l *Log) Stats() Stats {
 	stats.LimitBytes = (stats.FreeSegments + stats.UsedSegments) * uint64(l.segmentBytes)
 	return stats
 }
+
+// SegmentStats describe a segment. They are zero for one that is free.
+type SegmentStats struct {
+	Serial    uint64 // its place among all the segments that have been opened
+	LiveBytes int
+}
+
+// Segments describes the segments that the files have.
+func (l *Log) Segments() []SegmentStats {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	all := make([]SegmentStats, 0, len(l.segments))
+	for i := range l.segments {
+		switch s := &l.segments[i]; s.state {
+		case free:
+			all = append(all, SegmentStats{})
+		case open, sealed:
+			all = append(all, SegmentStats{Serial: s.serial, LiveBytes: s.usage().bytes()})
+		case missing:
+		}
+	}
+	return all
+}

@@ -24,11 +24,6 @@ const (
 	// readersPerThread keeps the disk's queue from running dry. More would read a little faster,
 	// but an event loop that shares their core would wait behind all of them.
 	readersPerThread = 4
-
-	// spillPause follows a look for idle values that found none, or no room for them.
-	spillPause = 10 * time.Millisecond
-	// idleSpillPause takes its place unless the options ask for idle values to move.
-	idleSpillPause = 250 * time.Millisecond
 )
 
 // Options are the node's options for flash, and those others that bear on it.
@@ -51,6 +46,7 @@ type files struct {
 	clock       clock.Clock
 	store       *shard.Store // nil until Start
 	index       index
+	idleSeconds atomic.Uint32 // how long a value is unused before it moves, or neverIdle
 
 	hits, misses, recaches atomic.Uint64
 	checked                flash.Stats // as of the last checkup
@@ -72,6 +68,7 @@ func Open(o Options, port *frontend.Frontend, nodeClock clock.Clock) (_ Tier, er
 	}
 
 	t := &files{options: o, bufferBytes: bufferBytes, port: port, clock: nodeClock}
+	t.SetIdleSeconds(o.idleSeconds())
 	t.log, err = flash.Open(flash.Options{
 		Files: o.Files, BufferBytes: bufferBytes, WriteBytes: o.WriteBytes, MaxValueBytes: maxValueBytes,
 		Readers: t.readers(), NoEviction: o.NoEviction, OnFault: t.noteFault,
@@ -101,26 +98,6 @@ func (t *files) Start(store *shard.Store) {
 	t.store = store
 	t.index.tier = t
 	t.log.Start(&t.index)
-}
-
-func (t *files) Spill(ctx context.Context) {
-	pause := idleSpillPause
-	if t.options.MovesIdle {
-		pause = spillPause
-	}
-	for ctx.Err() == nil {
-		now, unusedSince := t.clock.Now().Seconds, shard.Time(0)
-		if t.options.MovesIdle {
-			unusedSince = clock.StoreTime(int64(now) - int64(t.options.IdleTime/time.Second))
-		}
-		// The second half of the buffer is for the writes that would otherwise evict.
-		if more := t.log.AwaitRoom() && t.store.Spill(now, unusedSince); !more {
-			select {
-			case <-ctx.Done():
-			case <-time.After(pause):
-			}
-		}
-	}
 }
 
 func (t *files) Stop(ctx context.Context) error {

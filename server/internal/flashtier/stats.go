@@ -1,9 +1,10 @@
 package flashtier
 
 import (
-	"time"
+	"strconv"
 
 	"github.com/heatsink-cache/heatsink/internal/observe/stats"
+	"github.com/heatsink-cache/heatsink/server/internal/flash"
 )
 
 // List has memcached's names, for its exporter. Its pages are our segments.
@@ -41,12 +42,25 @@ func (t *files) List(list *stats.List) {
 
 // ListSettings adds the options, by memcached's names.
 func (t *files) ListSettings(list *stats.List) {
-	const never = 1<<32 - 1 // as memcached shows it
-	age := uint64(never)
-	if t.options.MovesIdle {
-		age = uint64(t.options.IdleTime / time.Second)
-	}
 	list.Int("ext_item_size", t.options.MinValueBytes)
-	list.Uint("ext_item_age", age)
+	list.Uint("ext_item_age", uint64(t.idleSeconds.Load()))
 	list.Int("ext_wbuf_size", t.options.WriteBytes)
+
+	// These cannot be changed, and say what the log does.
+	list.Int("ext_low_ttl", 0)
+	list.Int("ext_compact_under", t.log.WantedFree())
+	list.Int("ext_drop_under", t.log.WantedFree())
+	list.Text("ext_max_frag", strconv.FormatFloat(flash.MaxLiveShare, 'f', 2, 64))
+	list.YesNo("ext_drop_unread", false)
+}
+
+// ListSegments answers stats extstore. Every segment is in memcached's default bucket, which takes any value.
+func (t *files) ListSegments(list *stats.List) {
+	for number, s := range t.log.Segments() {
+		prefix := strconv.Itoa(number) + ":"
+		list.Uint(prefix+"version", s.Serial)
+		list.Int(prefix+"bytes", s.LiveBytes)
+		list.Int(prefix+"bucket", 0)
+		list.Int(prefix+"free_bucket", 0)
+	}
 }

@@ -25,6 +25,8 @@ type Tier interface {
 	source
 	reporter
 	snapshot.Flash
+	// SetIdleSeconds changes how long a value is unused before it moves, while there is still memory.
+	SetIdleSeconds(seconds uint32)
 }
 
 // A lifecycle has its methods in the order in which a node first calls them.
@@ -52,6 +54,7 @@ type source interface {
 type reporter interface {
 	List(*stats.List)
 	ListSettings(*stats.List)
+	ListSegments(*stats.List)
 	Check(c *history.Checkup, hasEvicted bool)
 }
 
@@ -64,6 +67,7 @@ func (none) BufferBytes() int64         { return 0 }
 func (none) Configure(*shard.Options)   {}
 func (none) Start(*shard.Store)         {}
 func (none) Spill(context.Context)      {}
+func (none) SetIdleSeconds(uint32)      {}
 func (none) Stop(context.Context) error { return nil }
 func (none) Close() error               { return nil }
 
@@ -75,6 +79,7 @@ func (none) NewStreamReader(func()) replication.DiskReader { return nil }
 
 func (none) List(*stats.List)             {}
 func (none) ListSettings(*stats.List)     {}
+func (none) ListSegments(*stats.List)     {}
 func (none) Check(*history.Checkup, bool) {}
 
 func (none) State() *flash.State                   { return nil }
