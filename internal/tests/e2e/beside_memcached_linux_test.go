@@ -17,7 +17,7 @@ func TestANodeRefusesTheFilesOfALiveMemcached(t *testing.T) {
 	t.Parallel()
 	memory := restartFile(t)
 	flash, option := flashFile(t, "64m")
-	clients := []*testrig.Conn{testrig.StartMemcached(t, "-e", memory).Dial(t), testrig.StartMemcached(t, option, smallPages).Dial(t)}
+	clients := []*testrig.Conn{testrig.StartMemcached(t, "-e", memory).Dial(t), testrig.StartMemcached(t, smallPages, option).Dial(t)}
 	value := patterned(5000)
 	for _, c := range clients {
 		set(c, "key", value)
@@ -44,7 +44,7 @@ func TestMemcachedCannotTakeTheFlashOfALiveNode(t *testing.T) {
 	testrig.WaitFor(t, "the write", func() bool { return c.Counter("extstore_bytes_written") > 0 })
 
 	port := testrig.FreePort(t)
-	args := []string{"-u", "root", "-l", "127.0.0.1", "-p", strconv.Itoa(port), option, smallPages}
+	args := []string{"-u", "root", "-l", "127.0.0.1", "-p", strconv.Itoa(port), smallPages, option}
 	if memcached, err := proc.Start(proc.Config{Path: testrig.Memcached(t), Args: args, Addr: proc.Loopback(port)}); err == nil {
 		memcached.Kill()
 		t.Error("memcached has started")

@@ -38,7 +38,7 @@ func TestExtstoreItemAgeMovesValuesAndStatsExtstoreShowsThem(t *testing.T) {
 	expectFields(t, pages, map[string]string{"0:version": "1", "0:bytes": c.Stats()["extstore_bytes_used"], "1:version": "0", "1:bytes": "0"})
 
 	_, option = flashFile(t, "64m")
-	theirs := testrig.StartMemcached(t, option, "-oext_page_size=8").Dial(t).Stats("extstore")
+	theirs := testrig.StartMemcached(t, "-oext_page_size=8", option).Dial(t).Stats("extstore")
 	for name := range theirs {
 		if pages[name] == "" {
 			t.Errorf("%s is missing", name)
