@@ -32,7 +32,8 @@ const MinFileBytes = 8 << 20
 // Options configure a Log.
 type Options struct {
 	Files []File
-	// BufferBytes of memory hold values until they are written, WriteBytes at a time.
+	// BufferBytes of memory hold values until they are written, WriteBytes at a time. They must
+	// have room for the longest value, with a header and the key for each of its records.
 	BufferBytes, WriteBytes int
 	// MaxValueBytes is the longest value that will be appended.
 	MaxValueBytes int
@@ -70,6 +71,7 @@ type Log struct {
 	buffer       ring
 	filling      batch // has no segment while none is open
 	unwritten    fifo.Queue[batch]
+	chains       chains
 	lastSerial   uint64
 	freeSegments int // on files that are not resting, when they were last counted
 
@@ -179,11 +181,18 @@ func (l *Log) Start(index Index) {
 			l.noteFault(f, err)
 		}
 	}
+	l.mu.Lock()
+	l.chains.unclaimed = nil
+	l.mu.Unlock()
 	l.running.Go(func() { l.reclaim(index) })
 }
 
 // Release says that the index no longer refers to a place.
 func (l *Log) Release(at uint64, keyBytes, valueBytes int) {
+	if place(at).isChain() {
+		l.releaseChain(place(at), keyBytes, valueBytes)
+		return
+	}
 	l.segmentOf(place(at)).removeRecord(place(at), recordBytes(keyBytes, valueBytes))
 }
 

@@ -30,7 +30,9 @@ func TestNoFaultMakesTheLogGiveAWrongValue(t *testing.T) {
 		if rapid.Bool().Draw(t, "twoFiles") {
 			m.devices = append(m.devices, &fakeDevice{isUncached: true})
 		}
-		m.rig = newRig(t, m.segments, m.noEviction, m.devices...).start()
+		// Only the larger buffer takes values that are long enough to be chains.
+		bufferBytes := rapid.SampledFrom([]int{rigBufferBytes, 4 * rigBufferBytes}).Draw(t, "buffer")
+		m.rig = newRigWithBuffer(t, bufferBytes, m.segments, m.noEviction, m.devices...).start()
 		defer func() { m.close() }()
 		actions := map[string]func(*rapid.T){"set": m.setMany, "setMore": m.setMany, "get": m.getMany, "remove": m.removeMany, "restart": m.restart}
 		if rapid.Bool().Draw(t, "harm") {
@@ -44,7 +46,7 @@ func TestNoFaultMakesTheLogGiveAWrongValue(t *testing.T) {
 
 func (m *model) setMany(t *rapid.T) {
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
-	largest := rapid.SampledFrom([]int{2000, 200 << 10}).Draw(t, "largest")
+	largest := rapid.SampledFrom([]int{2000, 200 << 10, 900 << 10}).Draw(t, "largest")
 	for range min(200, 2<<20/largest) {
 		m.AwaitRoom()
 		m.trySet(fmt.Sprint("key", random.IntN(200)), anyValue(random, MinValueBytes+random.IntN(largest)))
@@ -88,7 +90,7 @@ func (m *model) removeAll() {
 func (m *model) restart(t *rapid.T) {
 	m.segments = rapid.IntRange(5, 8).Draw(t, "segments")
 	slices.Reverse(m.devices)
-	m.rig = m.restartAs(newRig(t, m.segments, m.noEviction, m.devices...))
+	m.rig = m.restartAs(newRigWithBuffer(t, m.options.BufferBytes, m.segments, m.noEviction, m.devices...))
 }
 
 func (m *model) harm(t *rapid.T) {
@@ -165,6 +167,24 @@ func TestOverwritesEvictNothingFromADiskWithRoomAndAreWrittenInLargePieces(t *te
 	if mean := int(stats.BytesWritten) / len(d.writes); stats.RecordsRescued == 0 || mean < rigWriteBytes/2 {
 		t.Errorf("the mean write has %d bytes: %+v", mean, stats)
 	}
+}
+
+func TestAChainIsRescuedPartByPartAndEvictedAsAWhole(t *testing.T) {
+	r := newRigWithBuffer(t, 4*rigBufferBytes, 8, false, &fakeDevice{}).start()
+	defer r.close()
+	r.set("small", noise[:400_000])
+	r.set("chain", noise[:900_000])
+	r.remove("small")
+	for i := 0; r.Stats().RecordsRescued == 0; i++ {
+		// Each segment keeps a little that is live, so that none is freed without compacting.
+		r.set(fmt.Sprint("kept", i), noise[:100_000])
+		r.set("changing", noise[:100_000])
+	}
+	r.waitFor("the chain", func() bool { return r.get("chain") == nil })
+	for i := 0; r.Holds([]byte("chain"), 1<<offsetBits|chainOffset); i++ {
+		r.set(fmt.Sprint("filler", i), noise[:100_000])
+	}
+	r.waitFor("its parts to go", func() bool { return r.partsOf(1<<offsetBits|chainOffset) == nil })
 }
 
 func TestAFullDiskEvictsItsOldestValues(t *testing.T) {

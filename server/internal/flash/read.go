@@ -22,6 +22,13 @@ const (
 	maxAheadBytes, maxAheadReads = 256 << 10, 64
 )
 
+// TransferTime returns how much longer than others a value is waited for. A sound but modest disk
+// gives 100 MB a second, and so the first 16 MB in about the usual wait.
+func TransferTime(valueBytes int) time.Duration {
+	const usualBytes, bytesPerSecond = 16 << 20, 100 << 20
+	return time.Duration(max(valueBytes-usualBytes, 0)) * time.Second / bytesPerSecond
+}
+
 // The errors of a read.
 var (
 	// ErrPending means that the Reader will call its wake function, and should then be asked again.
@@ -104,7 +111,23 @@ type waiting bool
 const mayWait, mustNotWait waiting = true, false
 
 // readInto fills record, and returns the value in it. It gives ErrPending only for mustNotWait.
-func (l *Log) readInto(record, key []byte, at place, w waiting) ([]byte, error) {
+func (l *Log) readInto(record, key []byte, at place, w waiting) (value []byte, err error) {
+	switch {
+	case !at.isChain():
+		value, err = l.readRecordAt(record, key, at, w)
+	case w == mayWait:
+		value, err = l.readChain(record, key, at)
+	default:
+		err = ErrPending
+	}
+	if err == nil {
+		l.counts.recordsRead.Add(1)
+		l.counts.bytesRead.Add(uint64(len(record)))
+	}
+	return value, err
+}
+
+func (l *Log) readRecordAt(record, key []byte, at place, w waiting) ([]byte, error) {
 	s := l.segmentOf(at)
 	offset := s.offset + int64(at.offset())
 	var err error
@@ -127,8 +150,6 @@ func (l *Log) readInto(record, key []byte, at place, w waiting) ([]byte, error) 
 		}
 		return nil, ErrLost
 	}
-	l.counts.recordsRead.Add(1)
-	l.counts.bytesRead.Add(uint64(len(record)))
 	return value, nil
 }
 
@@ -176,7 +197,7 @@ func (l *Log) NewReader(wake func()) *Reader { return &Reader{log: l, wake: wake
 // Read returns the value at a place. It may use space for that, and the value then lasts until
 // space is used again.
 func (r *Reader) Read(key []byte, at uint64, valueBytes int, space *[]byte) ([]byte, error) {
-	return r.ReadWithin(Patience, key, at, valueBytes, space)
+	return r.ReadWithin(Patience+TransferTime(valueBytes), key, at, valueBytes, space)
 }
 
 // ReadWithin is Read with another patience, which counts from the first call for the value.
@@ -210,7 +231,7 @@ func (r *Reader) find(at place) int {
 
 func (r *Reader) start(key []byte, at place, valueBytes int) bool {
 	now := time.Now()
-	r.abandon(func(old *read) bool { return now.Sub(old.began) > maxUnusedTime })
+	r.abandon(func(old *read) bool { return now.Sub(old.began) > maxUnusedTime+TransferTime(old.size) })
 	next := &read{key: bytes.Clone(key), at: at, size: recordBytes(len(key), valueBytes), wake: r.wake, began: now}
 	isQueued := r.log.enqueue(next)
 	if isQueued {

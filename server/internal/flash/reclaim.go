@@ -26,16 +26,16 @@ const (
 	evicted
 )
 
-// WantedFree is how many segments are kept free, so that new values need not wait for reclaiming.
-func (l *Log) WantedFree() int {
+// wantedFreeLocked is how many segments are kept free, so that new values need not wait for reclaiming.
+func (l *Log) wantedFreeLocked() int {
 	count := len(l.segments)
-	return max(2, min(count/8, 3), count/32)
+	return max(2, min(count/8, 3), count/32, l.chains.mostSegments)
 }
 
 func (l *Log) reclaim(index Index) {
 	ticker := time.NewTicker(reclaimInterval)
 	defer ticker.Stop()
-	r := reclaimer{Log: l, index: index}
+	r := reclaimer{Log: l, index: chainIndex{index, l}}
 	for {
 		l.isReclaiming.Store(true)
 		for more := true; more && l.ctx.Err() == nil; {
@@ -114,7 +114,7 @@ func (l *Log) chooseVictim() (victim *segment, size int, end fate) {
 	}
 	l.countFreeLocked()
 	switch {
-	case l.freeSegments >= l.WantedFree() || oldest == nil:
+	case l.freeSegments >= l.wantedFreeLocked() || oldest == nil:
 		return nil, 0, rescued
 	case emptiest != nil:
 		return emptiest, emptiest.filled, rescued
@@ -176,7 +176,7 @@ func (r *reclaimer) rescue(s *segment, key []byte, from place) error {
 		r.noteFault(s.file, err)
 		return err
 	}
-	r.await(r.isHalfEmpty)
+	r.await(func() bool { return r.hasRoomFor(len(r.record)) })
 	to, err := r.append(key, [][]byte{value}, rescue)
 	if err != nil {
 		return err

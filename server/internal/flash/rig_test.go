@@ -102,18 +102,23 @@ type entry struct {
 const (
 	rigSegmentBytes = MinFileBytes / leastSegments
 	rigWriteBytes   = 128 << 10
+	rigBufferBytes  = 4*rigWriteBytes + 13
 	rigReaders      = 8
 )
 
 // newRig gives each device a file of so many segments.
 func newRig(t failer, segments int, noEviction bool, devices ...*fakeDevice) *rig {
+	return newRigWithBuffer(t, rigBufferBytes, segments, noEviction, devices...)
+}
+
+func newRigWithBuffer(t failer, bufferBytes, segments int, noEviction bool, devices ...*fakeDevice) *rig {
 	r := &rig{t: t, entries: map[string]entry{}}
 	var files []*file
 	for i, d := range devices {
 		files = append(files, &file{device: d, File: File{Path: fmt.Sprint("file", i), Bytes: int64(segments * rigSegmentBytes)}, foundBytes: math.MaxInt64})
 	}
 	options := Options{
-		BufferBytes: 4*rigWriteBytes + 13, WriteBytes: rigWriteBytes, MaxValueBytes: 200 << 10, NoEviction: noEviction,
+		BufferBytes: bufferBytes, WriteBytes: rigWriteBytes, MaxValueBytes: 200 << 10, NoEviction: noEviction,
 		Readers: rigReaders, OnFault: func(string, error) { r.faults.Add(1) },
 	}
 	var err error
@@ -210,7 +215,7 @@ func (r *rig) trySet(key string, value []byte) bool {
 func (r *rig) set(key string, value []byte) {
 	r.waitFor("room for a value", func() bool {
 		r.Log.mu.Lock()
-		isReclaiming := r.freeSegments < r.WantedFree()
+		isReclaiming := r.freeSegments < r.wantedFreeLocked()
 		r.Log.mu.Unlock()
 		return !isReclaiming && r.trySet(key, value)
 	})

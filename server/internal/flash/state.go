@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math/bits"
 	"slices"
 )
@@ -20,6 +21,8 @@ type State struct {
 	Salt         uint64         `json:"salt"`
 	SegmentBytes int            `json:"segment_bytes"`
 	Segments     []SegmentState `json:"segments"` // by number
+	// Chains has the places of each chain's parts, by its name.
+	Chains map[place][]place `json:"chains,omitempty"`
 }
 
 // SegmentState describes one segment.
@@ -37,7 +40,10 @@ const noFile = -1
 func (l *Log) State() *State {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	state := &State{Version: formatVersion, Salt: l.salt, SegmentBytes: l.segmentBytes}
+	state := &State{Version: formatVersion, Salt: l.salt, SegmentBytes: l.segmentBytes, Chains: map[place][]place{}}
+	for name, c := range l.chains.byName {
+		state.Chains[name] = slices.Clone(c.parts)
+	}
 	for i := range l.segments {
 		s := &l.segments[i]
 		state.Segments = append(state.Segments, SegmentState{
@@ -76,6 +82,10 @@ func (l *Log) Resume(state *State) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.salt = state.Salt
+	l.chains.unclaimed = maps.Clone(state.Chains)
+	for name := range state.Chains {
+		l.chains.lastNumber = max(l.chains.lastNumber, uint64(name)>>offsetBits)
+	}
 	l.useSegments(segments, slots, state.SegmentBytes)
 	return nil
 }
@@ -139,7 +149,14 @@ func (l *Log) checkState(state *State) error {
 
 // Claim counts an earlier run's record as live, and reports false if the files no longer have it.
 func (l *Log) Claim(at uint64, keyBytes, valueBytes int) bool {
-	p, size := place(at), recordBytes(keyBytes, valueBytes)
+	if place(at).isChain() {
+		return l.claimChain(place(at), keyBytes, valueBytes)
+	}
+	return l.claimRecord(place(at), keyBytes, valueBytes)
+}
+
+func (l *Log) claimRecord(p place, keyBytes, valueBytes int) bool {
+	size := recordBytes(keyBytes, valueBytes)
 	if p.segment() >= len(l.segments) || valueBytes < MinValueBytes {
 		return false
 	}

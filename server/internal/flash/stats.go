@@ -16,6 +16,7 @@ type counts struct {
 type Stats struct {
 	LimitBytes, LiveBytes, DeadBytes, LiveRecords uint64
 	FreeSegments, UsedSegments, QueuedReads       uint64
+	WantedFreeSegments                            int // reclaiming begins with fewer
 
 	// These count events since Open.
 	RecordsWritten, BytesWritten, RecordsRead, BytesRead uint64
@@ -57,6 +58,9 @@ func (l *Log) Stats() Stats {
 		case missing:
 		}
 	}
+	// A chain counts as one record.
+	stats.LiveRecords -= min(stats.LiveRecords, uint64(len(l.chains.byPart)-len(l.chains.byName)))
+	stats.WantedFreeSegments = l.wantedFreeLocked()
 	stats.LimitBytes = (stats.FreeSegments + stats.UsedSegments) * uint64(l.segmentBytes)
 	return stats
 }

@@ -47,31 +47,57 @@ func (l *Log) Append(key []byte, value [][]byte) (at uint64, ok bool) {
 	return uint64(place), err == nil
 }
 
-// LongestValue returns the size of the longest value that the log takes.
-func (l *Log) LongestValue() int { return min(l.segmentBytes, l.options.BufferBytes) / 2 }
+// LongestValue returns the size of the longest value that the files have room for.
+func (l *Log) LongestValue() int { return max(l.longestRecord(), l.longestChain()) }
+
+// longestRecord returns the size of the longest value that is kept in one piece.
+func (l *Log) longestRecord() int { return l.segmentBytes / 2 }
+
+// A draft is a record that has no place yet.
+type draft struct {
+	key   []byte
+	value [][]byte
+	crc   uint32
+}
+
+func newDraft(key []byte, value [][]byte) draft { return draft{key, value, contentCRC(key, value)} }
+
+func totalBytes(pieces [][]byte) (total int) {
+	for _, piece := range pieces {
+		total += len(piece)
+	}
+	return total
+}
 
 func (l *Log) append(key []byte, value [][]byte, p priority) (place, error) {
-	valueBytes := 0
-	for _, piece := range value {
-		valueBytes += len(piece)
-	}
-	size := recordBytes(len(key), valueBytes)
-	if valueBytes < MinValueBytes || valueBytes > l.LongestValue() {
+	switch valueBytes := totalBytes(value); {
+	case valueBytes < MinValueBytes:
 		return 0, errTooLong
+	case valueBytes > l.longestRecord():
+		return l.appendChain(key, value, valueBytes)
 	}
-	crc := contentCRC(key, value)
-
+	d := newDraft(key, value)
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	at, err := l.addLocked(&d, p)
+	if err == nil {
+		l.counts.recordsWritten++
+	}
+	return at, err
+}
+
+func (l *Log) addLocked(d *draft, p priority) (place, error) {
+	valueBytes := totalBytes(d.value)
+	size := recordBytes(len(d.key), valueBytes)
 	s, err := l.findRoomLocked(size, p)
 	if err != nil {
 		return 0, err
 	}
 	at := placeOf(s.number, s.usage().generation(), s.filled)
-	h := newHeader(checksum(crc, at, l.salt), len(key), valueBytes)
+	h := newHeader(checksum(d.crc, at, l.salt), len(d.key), valueBytes)
 	l.buffer.add(h[:])
-	l.buffer.add(key)
-	for _, piece := range value {
+	l.buffer.add(d.key)
+	for _, piece := range d.value {
 		l.buffer.add(piece)
 	}
 	s.filled += size
@@ -80,7 +106,6 @@ func (l *Log) append(key []byte, value [][]byte, p priority) (place, error) {
 	if l.filling.bytes >= l.options.WriteBytes {
 		l.endBatchLocked()
 	}
-	l.counts.recordsWritten++
 	return at, nil
 }
 
@@ -222,13 +247,13 @@ func (l *Log) finishBatch(b batch, err error) {
 // AwaitRoom waits until the buffer is at most half full, and until any reclaiming has freed a segment
 // for new values. It reports whether that came about in time.
 func (l *Log) AwaitRoom() bool {
-	return l.await(func() bool { return l.isHalfEmpty() && !l.awaitsSegment() })
+	return l.await(func() bool { return l.hasRoomFor(0) && !l.awaitsSegment() })
 }
 
 func (l *Log) awaitsSegment() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.freeSegments < 2 && l.isReclaiming.Load()
+	return l.freeSegments < max(2, l.chains.mostSegments) && l.isReclaiming.Load()
 }
 
 // await does not wait again once it has waited in vain, until some write has ended.
@@ -246,10 +271,11 @@ func (l *Log) await(isMet func() bool) bool {
 	return true
 }
 
-func (l *Log) isHalfEmpty() bool {
+// hasRoomFor reports whether the buffer is at most half full, and can take so many bytes.
+func (l *Log) hasRoomFor(size int) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.buffer.room() >= l.options.BufferBytes/2 {
+	if l.buffer.room() >= max(l.options.BufferBytes/2, size) {
 		return true
 	}
 	if l.unwritten.Len() == 0 {

@@ -39,14 +39,14 @@ type Options struct {
 
 // files is the Tier of a node that has flash files.
 type files struct {
-	log         *flash.Log
-	options     Options // with their defaults
-	bufferBytes int
-	port        *frontend.Frontend
-	clock       clock.Clock
-	store       *shard.Store // nil until Start
-	index       index
-	idleSeconds atomic.Uint32 // how long a value is unused before it moves, or neverIdle
+	log          *flash.Log
+	options      Options // with their defaults
+	chargedBytes int64   // the part of the write buffer that counts as the node's memory
+	port         *frontend.Frontend
+	clock        clock.Clock
+	store        *shard.Store // nil until Start
+	index        index
+	idleSeconds  atomic.Uint32 // how long a value is unused before it moves, or neverIdle
 
 	hits, misses, recaches atomic.Uint64
 	checked                flash.Stats // as of the last checkup
@@ -67,7 +67,12 @@ func Open(o Options, port *frontend.Frontend, nodeClock clock.Clock) (_ Tier, er
 			option.MaxValueBytes, most>>10, option.MemoryBytes)
 	}
 
-	t := &files{options: o, bufferBytes: bufferBytes, port: port, clock: nodeClock}
+	// The longest value must fit beside others. The store still keeps room for two of those, so with
+	// little memory a part of the buffer comes on top of it.
+	bufferBytes = max(bufferBytes, maxValueBytes+bufferBytes/2)
+	chargedBytes := min(int64(bufferBytes), o.MemoryBytes-2*int64(maxValueBytes))
+
+	t := &files{options: o, chargedBytes: chargedBytes, port: port, clock: nodeClock}
 	t.SetIdleSeconds(o.idleSeconds())
 	t.log, err = flash.Open(flash.Options{
 		Files: o.Files, BufferBytes: bufferBytes, WriteBytes: o.WriteBytes, MaxValueBytes: maxValueBytes,
@@ -77,14 +82,14 @@ func Open(o Options, port *frontend.Frontend, nodeClock clock.Clock) (_ Tier, er
 		return None(), option.Errorf("%s: %w", option.FlashFiles, err)
 	}
 	if longest := t.log.LongestValue(); longest < maxValueBytes {
-		port.Config().Log.Warn("the longest values will not move to flash; that takes more memory or larger files", zap.Int("longest_bytes", longest))
+		port.Config().Log.Warn("the longest values will not move to flash; that takes larger files", zap.Int("longest_bytes", longest))
 	}
 	return t, nil
 }
 
 func (t *files) readers() int { return readersPerThread * t.port.Config().Threads }
 
-func (t *files) BufferBytes() int64 { return int64(t.bufferBytes) }
+func (t *files) BufferBytes() int64 { return t.chargedBytes }
 
 func (t *files) Configure(store *shard.Options) {
 	store.Disk = t.log

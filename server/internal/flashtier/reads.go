@@ -66,7 +66,11 @@ func (r *Reads) Fetch(key []byte, place uint64, valueBytes int, now time.Duratio
 		return nil, Late
 	}
 	isFromDisk := r.reader.IsReading(place)
-	value, err := r.reader.ReadWithin(r.patience.left(now, lease), key, place, valueBytes, &r.loop.space)
+	wait := r.patience.left(now, lease)
+	if wait > 0 && lease.Length <= 0 {
+		wait += flash.TransferTime(valueBytes) // A router with a lease would not wait that long.
+	}
+	value, err := r.reader.ReadWithin(wait, key, place, valueBytes, &r.loop.space)
 	switch {
 	case err == nil:
 		if isFromDisk {

@@ -47,9 +47,10 @@ func (t *files) ListSettings(list *stats.List) {
 	list.Int("ext_wbuf_size", t.options.WriteBytes)
 
 	// These cannot be changed, and say what the log does.
+	keptFree := t.log.Stats().WantedFreeSegments
 	list.Int("ext_low_ttl", 0)
-	list.Int("ext_compact_under", t.log.WantedFree())
-	list.Int("ext_drop_under", t.log.WantedFree())
+	list.Int("ext_compact_under", keptFree)
+	list.Int("ext_drop_under", keptFree)
 	list.Text("ext_max_frag", strconv.FormatFloat(flash.MaxLiveShare, 'f', 2, 64))
 	list.YesNo("ext_drop_unread", false)
 }
