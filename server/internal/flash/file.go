@@ -62,5 +62,5 @@ func reserve(f *os.File, size int64) error {
 	if err == nil && room < size {
 		return fmt.Errorf("its file system has room for only %d of its %d megabytes", room>>20, size>>20)
 	}
-	return errors.Join(err, allocate(f, size))
+	return errors.Join(err, privatefile.NameFullDisk(allocate(f, size)))
 }

@@ -146,7 +146,7 @@ func (l *Log) readRecordAt(record, key []byte, at place, w waiting) ([]byte, err
 	}
 	if err != nil {
 		if s.holds(at) { // Otherwise the segment was reclaimed during the read, which is no fault.
-			l.noteFault(s.file, err)
+			l.noteReadFault(s, at.offset(), err)
 		}
 		return nil, ErrLost
 	}
@@ -166,6 +166,15 @@ func (l *Log) readBuffered(record []byte, s *segment, at place) bool {
 	}
 	l.buffer.read(record, b.position+uint64(at.offset()-b.offset))
 	return true
+}
+
+// noteReadFault blames a record that was never written on the write, which has been counted already.
+func (l *Log) noteReadFault(s *segment, offset int, err error) {
+	if failure := s.failure.Load(); failure != nil && offset >= failure.offset {
+		l.options.OnFault(s.file.Path, failure.err)
+		return
+	}
+	l.noteFault(s.file, err)
 }
 
 func (l *Log) noteFault(f *file, err error) {

@@ -64,12 +64,8 @@ func (r *reclaimer) reclaimOne() bool {
 	if victim == nil {
 		return false
 	}
-	err := r.empty(victim, size, end)
-	if isShortOfRoom(err) {
+	if err := r.empty(victim, size, end); isShortOfRoom(err) {
 		return false
-	}
-	if err != nil {
-		r.noteFault(victim.file, err)
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -142,6 +138,7 @@ func (r *reclaimer) empty(s *segment, size int, end fate) error {
 			return errNoSegment // The index may be closing.
 		}
 		if err != nil {
+			r.noteReadFault(s, offset, err)
 			return err
 		}
 		if err := r.settle(s, key, placeOf(s.number, s.usage().generation(), offset), end); err != nil {
@@ -173,7 +170,7 @@ func (r *reclaimer) settle(s *segment, key []byte, at place, end fate) error {
 func (r *reclaimer) rescue(s *segment, key []byte, from place) error {
 	value, err := valueIn(r.record, key, from, r.salt)
 	if err != nil {
-		r.noteFault(s.file, err)
+		r.noteReadFault(s, from.offset(), err)
 		return err
 	}
 	r.await(func() bool { return r.hasRoomFor(len(r.record)) })

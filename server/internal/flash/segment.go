@@ -7,13 +7,20 @@ type segment struct {
 	slot
 	number int
 
-	use     atomic.Uint64 // a usage
-	written atomic.Int32  // how many of its bytes have left the buffer
+	use     atomic.Uint64               // a usage
+	written atomic.Int32                // how many of its bytes have left the buffer
+	failure atomic.Pointer[failedWrite] // the first since it was last free, if any
 
 	// These are under the log's lock.
 	state  segmentState
 	filled int
 	serial uint64 // its place among all the segments that have been opened
+}
+
+// A failedWrite explains why the records from an offset on may not be in their segment.
+type failedWrite struct {
+	offset int
+	err    error
 }
 
 // A slot is where a segment is.
@@ -65,6 +72,14 @@ func (s *segment) removeRecord(at place, size int) {
 	}
 }
 
+// soundBytes returns how much of the segment's start is known to be in its file.
+func (s *segment) soundBytes() int {
+	if failure := s.failure.Load(); failure != nil {
+		return failure.offset
+	}
+	return int(s.written.Load())
+}
+
 // isReclaimable reports whether the segment is full, and all on disk. It needs the log's lock.
 func (s *segment) isReclaimable() bool { return s.state == sealed && int(s.written.Load()) == s.filled }
 
@@ -72,6 +87,7 @@ func (s *segment) isReclaimable() bool { return s.state == sealed && int(s.writt
 func (s *segment) free() {
 	s.use.Store(uint64(emptyUsage(s.usage().generation() + 1)))
 	s.written.Store(0)
+	s.failure.Store(nil)
 	s.filled = 0
 	s.state = free
 }

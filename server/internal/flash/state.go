@@ -48,7 +48,7 @@ func (l *Log) State() *State {
 		s := &l.segments[i]
 		state.Segments = append(state.Segments, SegmentState{
 			File: slices.Index(l.files, s.file), Offset: s.offset,
-			Generation: s.usage().generation(), Bytes: int(s.written.Load()), Serial: s.serial,
+			Generation: s.usage().generation(), Bytes: s.soundBytes(), Serial: s.serial,
 		})
 	}
 	return state

@@ -3,6 +3,8 @@ package flash
 import (
 	"errors"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/server/internal/privatefile"
 )
 
 // This file takes values into the buffer, and from there to the disk.
@@ -220,11 +222,13 @@ func (l *Log) writeBatch(b batch) error {
 	return err
 }
 
-// finishBatch frees a batch's part of the buffer. If its write has failed, its records fail
-// their checksums when they are read.
+// finishBatch frees a batch's part of the buffer. If its write has failed, its records are
+// found to be lost when they are read.
 func (l *Log) finishBatch(b batch, err error) {
 	f := b.segment.file
 	if err != nil {
+		err = privatefile.NameFullDisk(err)
+		b.segment.failure.CompareAndSwap(nil, &failedWrite{b.offset, err})
 		l.noteFault(f, err)
 	}
 	l.mu.Lock()

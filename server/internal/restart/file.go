@@ -34,9 +34,9 @@ func (f *File) Clear() error {
 		return err
 	}
 	if _, err := f.file.WriteAt(preamble, 0); err != nil {
-		return err
+		return privatefile.NameFullDisk(err)
 	}
-	return errors.Join(f.file.Sync(), f.removeMemcachedsMetadata())
+	return errors.Join(privatefile.NameFullDisk(f.file.Sync()), f.removeMemcachedsMetadata())
 }
 
 // empty leaves a file that is no longer than the preamble. A process that has a file mapped crashes
@@ -124,4 +124,4 @@ func (f *File) reopen() error {
 }
 
 // Close unlocks the file.
-func (f *File) Close() error { return f.file.Close() }
+func (f *File) Close() error { return privatefile.NameFullDisk(f.file.Close()) }

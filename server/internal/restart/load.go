@@ -15,7 +15,7 @@ var (
 	ErrEmpty      = errors.New("it is new")
 	ErrNotSaved   = errors.New("the last run did not save it, as after a crash")
 	ErrForeign    = errors.New("it is not Heatsink's, or its start is damaged; memcached's cannot be read")
-	ErrCutShort   = errors.New("it is cut short")
+	ErrCutShort   = errors.New("it is cut short, as when the disk was full or the save was stopped")
 	ErrDamaged    = errors.New("it is damaged")
 	errBadContent = fmt.Errorf("%w: a block fails its checksum", ErrDamaged)
 )

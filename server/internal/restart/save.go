@@ -5,6 +5,8 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
+
+	"github.com/heatsink-cache/heatsink/server/internal/privatefile"
 )
 
 // spareBlocks are written or read in the background, while the caller works on another.
@@ -80,7 +82,7 @@ func (w *Writer) Close() error {
 	close(w.full)
 	w.writing.Wait()
 	if err := w.failure.Load(); err != nil {
-		return *err
+		return privatefile.NameFullDisk(*err)
 	}
 	return nil
 }

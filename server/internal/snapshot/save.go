@@ -15,6 +15,14 @@ import (
 	"github.com/heatsink-cache/heatsink/server/internal/restart"
 )
 
+// A saveError means that the restart file lacks items that it should have.
+type saveError struct{ error }
+
+func (e saveError) Unwrap() error { return e.error }
+
+// SaveFailed lets the command, which cannot import this package, tell the error from others.
+func (saveError) SaveFailed() {}
+
 // Save empties the store into the restart file, if there is one. Nothing else may be using the store.
 // If ctx ends first, the file has the most recently used items.
 func (f *File) Save(ctx context.Context, cache *Cache, cluster Cluster, flushes hlc.Flushes) (err error) {
@@ -25,15 +33,16 @@ func (f *File) Save(ctx context.Context, cache *Cache, cluster Cluster, flushes 
 	state := savedState{UnixNano: now.UnixNano, Reading: cache.Versions.Next(now.Elapsed, 0), Flushes: flushes, Seed: cache.Seed}
 	state.Cluster, err = cluster.Remember()
 	if err != nil {
+		// This is a decision and not a failure, so it is no saveError.
 		return fmt.Errorf("the cache is not saved, because %w", err)
 	}
 	if err := f.file.Renew(); err != nil {
-		return fmt.Errorf("the cache is not saved, because its file cannot be made ready: %w", err)
+		return saveError{fmt.Errorf("the cache is not saved, because its file cannot be made ready: %w", err)}
 	}
 	state.Flash = cache.Flash.State()
 	encoded, err := json.Marshal(state)
 	if err != nil {
-		return err
+		return saveError{err}
 	}
 	t := f.beginTransfer()
 	w := f.file.Save(encoded)
@@ -43,7 +52,7 @@ func (f *File) Save(ctx context.Context, cache *Cache, cluster Cluster, flushes 
 		err = ctx.Err()
 	}
 	if err := errors.Join(err, w.Close()); err != nil {
-		return fmt.Errorf("only the most recently used items are saved in %s: %w", f.options.Path, err)
+		return saveError{fmt.Errorf("only the most recently used items are saved in %s: %w", f.options.Path, err)}
 	}
 	t.log.Info("saved the cache", t.totals()...)
 	return nil

@@ -99,5 +99,8 @@ func (f *File) Close() error {
 	if f.file == nil {
 		return nil
 	}
-	return f.file.Close()
+	if err := f.file.Close(); err != nil {
+		return saveError{err} // A network file system may report a failed write only now.
+	}
+	return nil
 }
