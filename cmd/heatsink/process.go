@@ -95,6 +95,7 @@ func (p *processFlags) run(port *frontend.Config, start func() (service, error))
 	}()
 	if err := running.Shutdown(ctx); err != nil {
 		log.Warn("stopped, but not cleanly", zap.Error(err))
+		return failureToSave(err)
 	}
 	return nil
 }

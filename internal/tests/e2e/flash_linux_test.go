@@ -61,7 +61,7 @@ func TestAFullFileSystemCostsItemsAndNothingElse(t *testing.T) {
 	testrig.Must(t, server.Stop())
 	server = testrig.StartNode(t, "-e", path)
 	setNumbered(server.Dial(t), 0, count, 1, size)
-	testrig.Must(t, server.Stop())
+	expectStopToFail(t, server)
 	waitForLog(t, server, "only the most recently used items are saved")
 	c = testrig.StartNode(t, "-e", path).Dial(t)
 	if hits := countNumbered(t, c, count-500, count, 1, size); hits != 500 {
