@@ -68,7 +68,7 @@ func cut(key []byte, value [][]byte, valueBytes, parts int) []draft {
 // appendChain appends all the parts of a value or none.
 func (l *Log) appendChain(key []byte, value [][]byte, valueBytes int) (place, error) {
 	if valueBytes > l.LongestValue() {
-		return 0, errTooLong
+		return 0, errBadLength
 	}
 	parts := (valueBytes + l.longestPart() - 1) / l.longestPart()
 	l.mu.Lock()

@@ -122,7 +122,7 @@ func (m *model) harm(t *rapid.T) {
 
 func TestAnOldRecordThatAFailedWriteLeftInPlaceIsNotServed(t *testing.T) {
 	d := &fakeDevice{}
-	r := newRig(t, 8, false, d).start()
+	r := newRig(t, 8, d).start()
 	defer r.close()
 	r.set("key", noise[:rigWriteBytes])
 	r.waitFor("the write", func() bool { return r.Stats().BytesWritten > 0 })
@@ -146,7 +146,7 @@ func TestOverwritesEvictNothingFromADiskWithRoomAndAreWrittenInLargePieces(t *te
 	d := &fakeDevice{}
 	const segments, valueBytes = 32, 4000
 	const keys = segments * rigSegmentBytes * 65 / 100 / valueBytes
-	r := newRig(t, segments, false, d).start()
+	r := newRig(t, segments, d).start()
 	defer r.close()
 	random := rand.New(rand.NewPCG(1, 1))
 	for i := range 4 * keys {
@@ -188,7 +188,7 @@ func TestAChainIsRescuedPartByPartAndEvictedAsAWhole(t *testing.T) {
 }
 
 func TestAFullDiskEvictsItsOldestValues(t *testing.T) {
-	r := newRig(t, 8, false, &fakeDevice{}).start()
+	r := newRig(t, 8, &fakeDevice{}).start()
 	defer r.close()
 	const keys = 3000
 	for key := range keys {
@@ -201,7 +201,7 @@ func TestAFullDiskEvictsItsOldestValues(t *testing.T) {
 
 func TestAHungDiskHoldsNobodyUpAndIsUsedAgainAfterwards(t *testing.T) {
 	d := &fakeDevice{isUncached: true}
-	r := newRig(t, 8, false, d).start()
+	r := newRig(t, 8, d).start()
 	r.set("key", noise[:rigWriteBytes])
 	r.waitFor("the write", func() bool { return r.Stats().BytesWritten > 0 })
 
@@ -233,7 +233,7 @@ func TestAHungDiskHoldsNobodyUpAndIsUsedAgainAfterwards(t *testing.T) {
 }
 
 func TestAFileThatFailsIsLeftAloneAndTheOtherTakesTheValues(t *testing.T) {
-	r := newRig(t, 8, false, &fakeDevice{failsWrites: true}, &fakeDevice{}).start()
+	r := newRig(t, 8, &fakeDevice{failsWrites: true}, &fakeDevice{}).start()
 	defer r.close()
 	const keys = 400
 	for key := range keys {
@@ -248,12 +248,12 @@ func TestAFileThatFailsIsLeftAloneAndTheOtherTakesTheValues(t *testing.T) {
 
 func TestAFileThatWasReplacedDuringARestartHasNoRecords(t *testing.T) {
 	kept := &fakeDevice{}
-	r := newRig(t, 8, false, kept, &fakeDevice{}).start()
+	r := newRig(t, 8, kept, &fakeDevice{}).start()
 	const keys = 400
 	for key := range keys {
 		r.set(fmt.Sprint(key), noise[key:][:10_000])
 	}
-	r = r.restartAs(newRig(t, 8, false, &fakeDevice{}, kept))
+	r = r.restartAs(newRig(t, 8, &fakeDevice{}, kept))
 	defer r.close()
 	for key := range r.entries {
 		if err := r.get(key); errors.Is(err, ErrLost) {
@@ -283,7 +283,7 @@ func FuzzResume(f *testing.F) {
 	f.Add([]byte(`{"version":1,"salt":2,"segment_bytes":1048576,"segments":[{"bytes":1014,"serial":1},{"file":-1,"offset":1048576}]}`), uint64(0))
 	f.Fuzz(func(t *testing.T, data []byte, at uint64) {
 		var state State
-		r := newRig(t, 8, false, &fakeDevice{})
+		r := newRig(t, 8, &fakeDevice{})
 		defer r.close()
 		if json.Unmarshal(data, &state) == nil && r.Resume(&state) == nil && r.Claim(at, 1, MinValueBytes) {
 			t.Error("an empty file has a record")

@@ -107,8 +107,8 @@ const (
 )
 
 // newRig gives each device a file of so many segments.
-func newRig(t failer, segments int, noEviction bool, devices ...*fakeDevice) *rig {
-	return newRigWithBuffer(t, rigBufferBytes, segments, noEviction, devices...)
+func newRig(t failer, segments int, devices ...*fakeDevice) *rig {
+	return newRigWithBuffer(t, rigBufferBytes, segments, false, devices...)
 }
 
 func newRigWithBuffer(t failer, bufferBytes, segments int, noEviction bool, devices ...*fakeDevice) *rig {

@@ -34,7 +34,7 @@ const (
 )
 
 var (
-	errTooLong    = errors.New("the value does not fit")
+	errBadLength  = errors.New("the value is too short or too long")
 	errBufferFull = errors.New("the buffer is full")
 	errNoSegment  = errors.New("no segment is free")
 )
@@ -74,7 +74,7 @@ func totalBytes(pieces [][]byte) (total int) {
 func (l *Log) append(key []byte, value [][]byte, p priority) (place, error) {
 	switch valueBytes := totalBytes(value); {
 	case valueBytes < MinValueBytes:
-		return 0, errTooLong
+		return 0, errBadLength
 	case valueBytes > l.longestRecord():
 		return l.appendChain(key, value, valueBytes)
 	}
