@@ -35,7 +35,7 @@ func (c *call) flush() {
 // because the servers have those without their routing prefixes, or with others.
 func (c *call) hasUnclearRoutingPrefix() bool {
 	prefix := c.Request.Key
-	if !c.table.IsMcrouters || prefix[0] != '/' {
+	if c.table.KeepsAllWhole(prefix) {
 		return false
 	}
 	routing := prefix[:c.plan.PrefixBytes]

@@ -3,6 +3,8 @@ package router
 import (
 	"net"
 	"time"
+
+	"github.com/heatsink-cache/heatsink/router/internal/routing"
 )
 
 // McrouterOptions are the settings that mcrouter has flags for. The zero value changes nothing.
@@ -11,7 +13,7 @@ type McrouterOptions struct {
 	// function is ignored in the places where mcrouter ignores it.
 	Exact bool
 	// SendInvalidRouteToDefault strips a routing prefix that the config does not have, and takes
-	// the default route. Otherwise the request fails.
+	// the default route. Otherwise such a key is stored whole, or with Exact the request fails.
 	SendInvalidRouteToDefault bool
 	// ConfigParams are constants for the config's macros.
 	ConfigParams map[string]string
@@ -24,4 +26,14 @@ type McrouterOptions struct {
 	FirstProbePause, MaxProbePause time.Duration
 	// KeepAlive is for the connections to servers, if it is enabled.
 	KeepAlive net.KeepAliveConfig
+}
+
+func (o *McrouterOptions) unknownPrefix() routing.UnknownPrefix {
+	switch {
+	case o.SendInvalidRouteToDefault:
+		return routing.Strip
+	case o.Exact:
+		return routing.Refuse
+	}
+	return routing.KeepWhole
 }

@@ -101,6 +101,6 @@ func (o *Options) parse(name, text string) (source, error) {
 	if err != nil {
 		return source{}, fmt.Errorf("%s: %w", name, err)
 	}
-	rules := routing.Rules{Config: parsed, IsMcrouters: true, DefaultsUnknownPrefixes: o.Mcrouter.SendInvalidRouteToDefault}
+	rules := routing.Rules{Config: parsed, IsMcrouters: true, UnknownPrefix: o.Mcrouter.unknownPrefix()}
 	return source{Rules: rules, text: text}, nil
 }

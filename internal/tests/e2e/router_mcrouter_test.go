@@ -136,13 +136,20 @@ func TestAnUnknownClusterTakesItsRegionsFallback(t *testing.T) {
 	})
 }
 
-func TestAnUnknownRoutingPrefixFailsOrIsStripped(t *testing.T) {
+func TestAnUnknownRoutingPrefixIsKeptFailsOrIsStripped(t *testing.T) {
 	underBothNames(t, func(t *testing.T, name routerName) {
 		f := startFleet(t, 3)
 		strict := name.start(t, f.regions()).Dial(t)
 		lenient := name.start(t, f.regions(), "--send-invalid-route-to-default").Dial(t)
 		for key, prefix := range map[string]string{"plain": "/x/y/", "starred": "/b/z*/"} {
-			expectServerError(t, strict, setCommand(prefix+key, 0, "v"))
+			if name == "mcrouter" {
+				expectServerError(t, strict, setCommand(prefix+key, 0, "v"))
+			} else {
+				set(strict, prefix+key, "v")
+				f.expectHolders(t, prefix+key, "0")
+				f.expectHolders(t, key, "")
+				strict.Exchange("delete "+prefix+key+"\r\n", "DELETED\r\n")
+			}
 			set(lenient, prefix+key, "v")
 			f.expectHolders(t, key, "0")
 			f.expectHolders(t, prefix+key, "")

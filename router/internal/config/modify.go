@@ -51,7 +51,12 @@ func (p *parser) modifyKey(f fields) Route {
 		replaced:          p.keyPart(f["replace_key_prefix"]),
 		inPlace:           p.bool(f["modify_inplace"]),
 	}
-	return &ModifyKey{Target: p.route(f["target"]), AppendKey: edit.appendKey}
+	return &ModifyKey{
+		Target:             p.route(f["target"]),
+		AppendKey:          edit.appendKey,
+		SetsRoutingPrefix:  edit.setsRoutingPrefix,
+		RoutingPrefixBytes: len(edit.routingPrefix),
+	}
 }
 
 func (p *parser) routingPrefix(v *value) []byte {

@@ -164,6 +164,9 @@ type ModifyKey struct {
 	Target Route
 	// AppendKey appends the new key, given the old one's routing prefix and the rest of it.
 	AppendKey func(dst, routingPrefix, rest []byte) []byte
+	// With SetsRoutingPrefix, the new key has a routing prefix of RoutingPrefixBytes in place of the old one.
+	SetsRoutingPrefix  bool
+	RoutingPrefixBytes int
 }
 
 // Null misses, and stores nothing.

@@ -42,9 +42,24 @@ func firstMatch(policies []config.Policy, otherwise config.Route, matches func(s
 func WithModifiedKey(route *config.ModifyKey, r *protocol.Request, plan Plan, space []byte) (protocol.Request, Plan, bool) {
 	modified := *r
 	modified.Key = route.AppendKey(space[:0], r.Key[:plan.PrefixBytes], r.Key[plan.PrefixBytes:])
-	plan = measure(modified.Key, route.Target)
+	plan = plan.modifiedBy(route, modified.Key)
 	hasValidLength := plan.PrefixBytes < len(modified.Key) && len(modified.Key) <= protocol.MaxKeyBytes
 	return modified, plan, hasValidLength && modified.CanPipeline()
+}
+
+// modifiedBy returns the plan for the key that a route has made. A key that was kept whole loses
+// nothing of its own, or /api/users/1 and /api/orders/1 would become one item.
+func (p Plan) modifiedBy(route *config.ModifyKey, key []byte) Plan {
+	if !p.isWhole {
+		return measure(key, route.Target)
+	}
+	prefixBytes := p.PrefixBytes
+	if route.SetsRoutingPrefix {
+		prefixBytes = route.RoutingPrefixBytes
+	}
+	plan := planAfter(prefixBytes, key, route.Target)
+	plan.isWhole = true
+	return plan
 }
 
 // ReadsWarm reports whether r goes on to the warm route if the cold one lacks its item.

@@ -2,8 +2,8 @@
 // routes: what its key's routing prefix means, and which child of a selector it goes to. The way of
 // a request and the answer to "where would this key go?" both use it, and so cannot disagree.
 //
-// It has no state and does no I/O. It allocates only for a routing prefix that has a * in it, or
-// for a modified key that outgrows the space given for it.
+// It has no state and does no I/O. For a key, it allocates only if the routing prefix has a * in it,
+// or if a modified key outgrows the space given for it.
 package routing
 
 import (
@@ -22,15 +22,27 @@ type Rules struct {
 	// IsMcrouters means that the routes are from an mcrouter config. Only then do keys have
 	// prefixes and hash stops.
 	IsMcrouters bool
-	// DefaultsUnknownPrefixes gives the default route the keys whose prefix names no route.
-	DefaultsUnknownPrefixes bool
+	// UnknownPrefix says what becomes of a key whose prefix finds no route.
+	UnknownPrefix UnknownPrefix
 }
+
+// UnknownPrefix is a way to treat a key whose routing prefix finds no route.
+type UnknownPrefix uint8
+
+// The ways to treat such a key.
+const (
+	KeepWhole UnknownPrefix = iota // It is an ordinary key, which takes the default route.
+	Strip                          // It loses the prefix, and takes the default route.
+	Refuse                         // The request fails.
+)
 
 // A Plan is how a key is routed.
 type Plan struct {
 	Route       config.Route
 	PrefixBytes int // the length of the key's routing prefix, if it has one
 	hashedBytes int // how many bytes after the prefix are hashed
+	// isWhole means that the key only seemed to have a routing prefix.
+	isWhole bool
 }
 
 // Hashed returns the part of the key that decides its server.
@@ -44,31 +56,63 @@ func (rules *Rules) Plan(key []byte) Plan {
 	plan := measure(key, rules.Default)
 	switch plan.PrefixBytes {
 	case 0:
+		return plan
 	case len(key):
 		// No server takes the empty key that would be left.
 		plan.Route = config.NoRoute
 	default:
 		region, cluster, _ := bytes.Cut(key[1:plan.PrefixBytes-1], []byte("/"))
 		plan.Route = rules.prefixed(region, cluster, plan.Hashed(key))
-		if plan.Route == config.NoRoute && rules.DefaultsUnknownPrefixes {
+		if plan.Route == config.NoRoute && rules.UnknownPrefix == Strip {
 			plan.Route = rules.Default
 		}
+	}
+	if plan.Route == config.NoRoute && rules.UnknownPrefix == KeepWhole {
+		plan = planAfter(0, key, rules.Default)
+		plan.isWhole = true
 	}
 	return plan
 }
 
+// KeepsAllWhole reports whether every key that starts with start reaches its server whole.
+func (rules *Rules) KeepsAllWhole(start []byte) bool {
+	rest, mayHavePrefix := bytes.CutPrefix(start, []byte("/"))
+	if !rules.IsMcrouters || !mayHavePrefix {
+		return true
+	}
+	if rules.UnknownPrefix != KeepWhole {
+		return false
+	}
+	findsRoute := func(region, cluster []byte) bool { return rules.prefixed(region, cluster, nil) != config.NoRoute }
+	region, rest, hasRegion := bytes.Cut(rest, []byte("/"))
+	cluster, _, hasCluster := bytes.Cut(rest, []byte("/"))
+	// A star stands for the ways in which an unfinished part could go on.
+	star := []byte("*")
+	switch {
+	case !hasRegion:
+		return !findsRoute(slices.Concat(region, star), star)
+	case !hasCluster && findsRoute(region, slices.Concat(cluster, star)):
+		return false
+	}
+	return !findsRoute(region, cluster)
+}
+
 // measure finds a key's routing prefix and its hash stop.
 func measure(key []byte, route config.Route) Plan {
-	plan := Plan{Route: route}
+	prefixBytes := 0
 	if rest, ok := bytes.CutPrefix(key, []byte("/")); ok {
 		_, rest, _ = bytes.Cut(rest, []byte("/"))
 		if _, rest, ok = bytes.Cut(rest, []byte("/")); ok {
-			plan.PrefixBytes = len(key) - len(rest)
+			prefixBytes = len(key) - len(rest)
 		}
 	}
-	hashed, _, _ := bytes.Cut(key[plan.PrefixBytes:], []byte("|#|"))
-	plan.hashedBytes = len(hashed)
-	return plan
+	return planAfter(prefixBytes, key, route)
+}
+
+// planAfter finds the hash stop of a key whose routing prefix has a known length.
+func planAfter(prefixBytes int, key []byte, route config.Route) Plan {
+	hashed, _, _ := bytes.Cut(key[prefixBytes:], []byte("|#|"))
+	return Plan{Route: route, PrefixBytes: prefixBytes, hashedBytes: len(hashed)}
 }
 
 // prefixed returns the route for a key with a routing prefix, or NoRoute.
