@@ -89,7 +89,11 @@ func (p *parser) failoverWithExptime(f fields) Route {
 // latest gives each host its own order, and the same one after a reload.
 func (p *parser) latest(f fields) Route {
 	children := slices.Clone(p.children(f))
-	rand.New(rand.NewPCG(p.options.HostSeed, 0)).Shuffle(len(children), func(i, j int) {
+	var saltSeed uint64
+	if salt := p.string(f["salt"], ""); salt != "" {
+		saltSeed = uint64(spooky32([]byte(salt), 0))
+	}
+	rand.New(rand.NewPCG(p.options.HostSeed, saltSeed)).Shuffle(len(children), func(i, j int) {
 		children[i], children[j] = children[j], children[i]
 	})
 	count := int(p.integer(f["failover_count"], 1, maxRoutes, defaultFailoverCount))

@@ -22,7 +22,7 @@ var handleForms = map[string]handleForm{
 	"FailoverRoute":            {required: "children", optional: "failover_errors failover_limit", short: "children"},
 	"FailoverWithExptimeRoute": {required: "normal", optional: "failover failover_exptime failover_errors failover_limit"},
 	"MissFailoverRoute":        {required: "children", short: "children"},
-	"LatestRoute":              {required: "children", optional: "failover_count failover_errors failover_limit", short: "children"},
+	"LatestRoute":              {required: "children", optional: "failover_count salt failover_errors failover_limit", short: "children"},
 	"RandomRoute":              {required: "children", short: "children"},
 	"AllSyncRoute":             {required: "children", optional: "prefer_hit", short: "children"},
 	"AllMajorityRoute":         {required: "children", short: "children"},
@@ -53,7 +53,11 @@ func (p *parser) handle(at *value, kind string, f fields) []Route {
 		p.fail(at, "%q is neither a named handle nor a supported type of handle", kind)
 	}
 	for name := range strings.FieldsSeq(form.required) {
-		if f[name] == nil {
+		switch {
+		case f[name] != nil:
+		case p.options.Exact && name == "children" && form.short == name:
+			p.warn(at, `this %s has no "children", so every request misses`, kind)
+		default:
 			p.fail(at, "%s needs %q", kind, name)
 		}
 	}

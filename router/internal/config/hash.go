@@ -27,6 +27,14 @@ func (p *parser) hash(at *value, kind string, f fields) Route {
 
 // hashMembers returns what a PoolRoute or a HashRoute chooses among.
 func (p *parser) hashMembers(at *value, kind string, f fields) *pool {
+	foreign, own := "children", "pool"
+	if kind == "HashRoute" {
+		foreign, own = own, foreign
+	}
+	if p.options.Exact && f[foreign] != nil && f[own] != nil {
+		p.warnOfNoEffect(f[foreign], foreign, kind)
+		delete(f, foreign)
+	}
 	switch source := p.either(f, "pool", "children"); source {
 	case nil:
 		p.fail(at, `%s needs "pool" or "children"`, kind)
@@ -53,6 +61,7 @@ func (p *parser) hashSettings(kind string, f fields) fields {
 	}
 	for _, name := range misplaced {
 		if f[name] != nil && !p.differs(f[name], "%q decides where keys go; mcrouter ignores it in a %s", name, kind) {
+			p.warnOfNoEffect(f[name], name, kind)
 			delete(f, name)
 		}
 	}
@@ -82,7 +91,11 @@ func (p *parser) picker(members *pool, settings fields) func(key []byte) int {
 	}
 	for _, field := range ketamaFields {
 		isUsed := field == "weights" && name == "WeightedCh3"
-		if settings[field] != nil && !isUsed {
+		switch {
+		case settings[field] == nil || isUsed:
+		case p.options.Exact:
+			p.warnOfNoEffect(settings[field], field, "a "+name+" hash")
+		default:
 			p.fail(settings[field], "%q is for Ketama, not %s", field, name)
 		}
 	}
@@ -93,6 +106,10 @@ func (p *parser) picker(members *pool, settings fields) func(key []byte) int {
 		return func(key []byte) int { return ring.CRC32(key, n) }
 	case "WeightedCh3":
 		return p.weightedCh3(function, cmp.Or(settings["weights"], members.weights), n).pick
+	}
+	if p.options.Exact && n <= 1 {
+		p.warn(function, "hash %q has no effect on fewer than two servers, and would be refused with more", name)
+		return func([]byte) int { return 0 }
 	}
 	p.fail(function, "hash %q is not supported; use Ch3, WeightedCh3, Crc32 or Ketama", name)
 	return nil

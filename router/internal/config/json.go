@@ -2,7 +2,6 @@ package config
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/tailscale/hujson"
@@ -185,18 +184,6 @@ func (d *document) field(v *value, name string) *value {
 
 // fields are those of one object, by name.
 type fields map[string]*value
-
-// fields reads an object that may have only the known fields.
-func (d *document) fields(v *value, what string, known ...string) fields {
-	f := fields{}
-	for _, m := range d.members(v) {
-		if !slices.Contains(known, m.name) {
-			d.fail(m.at, "field %q is not supported in %s", m.name, what)
-		}
-		f[m.name] = m.val
-	}
-	return f
-}
 
 // either returns whichever of two rival fields is there, or nil.
 func (d *document) either(f fields, first, second string) *value {

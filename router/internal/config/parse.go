@@ -57,9 +57,7 @@ func parse(text string, o Options, r reading) (*Config, error) {
 
 func (p *parser) config(root *value) *Config {
 	f := p.fields(root, "the config", "pools", "named_handles", "route", "routes")
-	for _, m := range p.members(f["pools"]) {
-		p.pools[m.name] = p.definePool(m.val)
-	}
+	pools := p.declarePools(f["pools"])
 	handles := p.declareHandles(f["named_handles"])
 
 	config, home := &Config{}, p.home
@@ -78,8 +76,11 @@ func (p *parser) config(root *value) *Config {
 			p.fail(routes, "no route has the default prefix %q; add that alias, or choose one with -R", home.prefix())
 		}
 	}
-	// A mistake in an unused handle should not wait for the day it is needed.
-	p.buildHandles(handles)
+	// A mistake in an unused handle or pool should not wait for the day it is needed.
+	for i := range handles {
+		p.checkUnused(func() { p.buildHandles(handles[i : i+1]) })
+	}
+	p.checkUnusedPools(pools)
 	config.Warnings = p.warnings
 	return config
 }

@@ -1,37 +1,62 @@
 package config
 
 import (
-	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
-
-	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
 )
 
 const maxTimeoutMillis = 60 * 60 * 1000
 
 var poolFields = []string{
 	"servers", "server_timeout", "connect_timeout", "keep_routing_prefix", "protocol", "use_ssl", "name", "type",
-	"region", "cluster", "weights", "error_on_empty",
-	// mcrouter uses these only as labels, for hashes that we refuse, or to mark its packets.
-	"hostnames", "tags", "qos",
+	"region", "cluster", "weights", "error_on_empty", "inherit", "security_mech", "port_override",
 }
 
-// A pool is a list of servers, with what it says about hashing over them.
+// labelFields are those that mcrouter uses only as labels, for hashes that we refuse, or to mark its packets.
+var labelFields = []string{"hostnames", "tags", "qos"}
+
+// A pool is a list of servers, with what it says about hashing over them. It is built
+// at its first use, so pools may inherit from each other in any order.
 type pool struct {
 	origin
+	built, isInherited bool
+
 	servers       []Route
 	weights       *value // for WeightedCh3, or nil
 	missesIfEmpty bool
+}
+
+func (p *parser) declarePools(v *value) []*pool {
+	var pools []*pool
+	for _, m := range p.members(v) {
+		p.pools[m.name] = &pool{origin: origin{definition: m.val}}
+		pools = append(pools, p.pools[m.name])
+	}
+	return pools
+}
+
+// checkUnusedPools reads the pools that no route has used. One that only holds settings for others
+// to inherit needs no servers.
+func (p *parser) checkUnusedPools(pools []*pool) {
+	for _, unused := range pools {
+		if !unused.built {
+			p.checkUnused(func() { p.poolSettings(unused.definition) })
+		}
+	}
+	for _, unused := range pools {
+		p.checkUnused(func() {
+			if !unused.isInherited || p.poolSettings(unused.definition)["servers"] != nil {
+				p.buildPool(unused)
+			}
+		})
+	}
 }
 
 // pool reads a pool's name, or an object that names a pool or defines one in place.
 func (p *parser) pool(v *value) *pool {
 	var found *pool
 	switch {
-	case isObject(v) && p.field(v, "servers") != nil:
+	case isObject(v) && (p.field(v, "servers") != nil || p.field(v, "inherit") != nil):
 		found = p.inlinePool(v)
 	case isObject(v):
 		name := p.fields(v, `a pool without "servers"`, "type", "name")["name"]
@@ -43,6 +68,7 @@ func (p *parser) pool(v *value) *pool {
 	default:
 		found = p.namedPool(v)
 	}
+	p.buildPool(found)
 	p.spend(v, len(found.servers), 1)
 	return found
 }
@@ -51,28 +77,58 @@ func (p *parser) namedPool(v *value) *pool {
 	name := p.string(v, "")
 	if p.pools[name] == nil {
 		p.fail(v, "no pool is named %q", name)
-		return &pool{}
+		return &pool{built: true}
 	}
 	return p.pools[name]
 }
 
 // inlinePool reads a pool that is defined in place. If it has a name, what comes later may refer to it.
 func (p *parser) inlinePool(v *value) *pool {
+	inline := &pool{origin: origin{definition: v}}
 	nameField := p.field(v, "name")
 	if !isString(nameField) {
-		return p.definePool(v)
+		return inline
 	}
 	name := p.string(nameField, "")
 	if first := p.pools[name]; first == nil {
-		p.pools[name] = p.definePool(v)
+		p.pools[name] = inline
 	} else if !p.standsFor(v, &first.origin, name) {
-		return p.definePool(v)
+		return inline
 	}
 	return p.pools[name]
 }
 
-func (p *parser) definePool(v *value) *pool {
-	f := p.fields(v, "a pool", poolFields...)
+// poolSettings returns a pool's fields, with those that it inherits and does not set itself.
+func (p *parser) poolSettings(v *value) fields {
+	known := poolFields
+	if !p.options.Exact {
+		known = slices.Concat(poolFields, labelFields)
+	}
+	f := p.fields(v, "a pool", known...)
+	for depth, parentName := 0, f["inherit"]; parentName != nil && p.err == nil; depth++ {
+		if depth == maxDepth {
+			p.fail(parentName, "pools inherit in a circle, or more than %d deep", maxDepth)
+		}
+		parent := p.namedPool(parentName)
+		parent.isInherited = true
+		inherited := p.fields(parent.definition, "a pool", known...)
+		for name, setting := range inherited {
+			if f[name] == nil {
+				f[name] = setting
+			}
+		}
+		parentName = inherited["inherit"]
+	}
+	return f
+}
+
+func (p *parser) buildPool(target *pool) {
+	if target.built || p.err != nil {
+		return
+	}
+	target.built = true
+	v := target.definition
+	f := p.poolSettings(v)
 	if f["servers"] == nil {
 		p.fail(v, `a pool needs "servers"`)
 	}
@@ -80,7 +136,7 @@ func (p *parser) definePool(v *value) *pool {
 		p.fail(f["protocol"], "%v", err)
 	}
 	defaults := Server{
-		TLS:               p.bool(f["use_ssl"]),
+		TLS:               p.usesTLS(f),
 		Timeout:           time.Duration(p.integer(f["server_timeout"], 1, maxTimeoutMillis, 0)) * time.Millisecond,
 		KeepRoutingPrefix: p.bool(f["keep_routing_prefix"]),
 		ConnectTimeout:    p.connectTimeout(f["connect_timeout"]),
@@ -88,23 +144,32 @@ func (p *parser) definePool(v *value) *pool {
 	}
 	var servers []Route
 	for _, entry := range p.list(f["servers"]) {
-		text, server := p.string(entry, ""), defaults
-		if err := server.readAccessPoint(text); err != nil {
-			p.fail(entry, "server %q: %v", text, err)
-		}
-		servers = append(servers, &server)
+		servers = append(servers, p.accessPoint(entry, defaults, f["port_override"]))
+	}
+	p.budget.poolServers += len(servers)
+	if p.budget.poolServers > maxRoutes {
+		p.fail(v, "the pools have more than %d servers in all", maxRoutes)
 	}
 	weights := f["weights"]
 	if weights != nil && (!isList(weights) || len(p.list(weights)) != len(servers)) {
 		p.warn(weights, `"weights" is ignored, as in mcrouter, because it does not have one entry for each server`)
 		weights = nil
 	}
-	return &pool{
-		origin:        origin{definition: v},
-		servers:       servers,
-		weights:       weights,
-		missesIfEmpty: f["error_on_empty"] != nil && !p.bool(f["error_on_empty"]),
+	target.servers = servers
+	target.weights = weights
+	target.missesIfEmpty = f["error_on_empty"] != nil && !p.bool(f["error_on_empty"])
+}
+
+// usesTLS reads a pool's "security_mech", or else its "use_ssl".
+func (p *parser) usesTLS(f fields) bool {
+	if f["security_mech"] == nil {
+		return p.bool(f["use_ssl"])
 	}
+	isTLS, err := parseSecurity(p.string(f["security_mech"], ""))
+	if err != nil {
+		p.fail(f["security_mech"], "%v", err)
+	}
+	return isTLS
 }
 
 func (p *parser) connectTimeout(v *value) time.Duration {
@@ -130,29 +195,4 @@ func (p *parser) timeoutByDistance(regionField, clusterField *value) time.Durati
 		return p.options.CrossClusterTimeout
 	}
 	return p.options.WithinClusterTimeout
-}
-
-// readAccessPoint reads mcrouter's "address[:ascii[:plain|ssl]]".
-func (s *Server) readAccessPoint(text string) error {
-	extras, err := s.readAddress(text, hostport.PortRequired)
-	if err != nil || len(extras) == 0 {
-		return err
-	}
-	if len(extras) > 2 {
-		return errors.New("want host:port[:ascii[:plain|ssl]]")
-	}
-	if len(extras) == 2 {
-		if !slices.Contains([]string{"plain", "ssl"}, extras[1]) {
-			return fmt.Errorf("security %q is not supported; use plain or ssl", extras[1])
-		}
-		s.TLS = extras[1] == "ssl"
-	}
-	return checkProtocol(extras[0])
-}
-
-func checkProtocol(name string) error {
-	if !strings.EqualFold(name, "ascii") {
-		return fmt.Errorf("protocol %q is not supported; use ascii", name)
-	}
-	return nil
 }

@@ -19,6 +19,7 @@ type budget struct {
 	deepest     int // since the named handle being built was entered
 	routes      int
 	ringServers int
+	poolServers int // in all pools, each counted once
 }
 
 // A namedHandle is built at its first use, so handles may come in any order.
