@@ -27,6 +27,7 @@ const (
 	BrokenLink        TroubleKind = "broken_link"       // Subject is the member, and Detail its cluster port
 	NoFeed            TroubleKind = "no_feed"           // Detail is the latest node that was tried, and the error
 	NoMeta            TroubleKind = "no_meta"           // Subject is a server without meta commands, and Detail its version
+	FailedLookup      TroubleKind = "failed_lookup"     // Subject is the DNS name of a pool, and Detail the error
 	BadReload         TroubleKind = "bad_reload"        // Subject is what was reloaded, and Detail the error
 	Failing           TroubleKind = "failing"           // Amount is the share of requests, and Detail the latest error
 	RejectingClients  TroubleKind = "rejecting_clients"

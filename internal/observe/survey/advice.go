@@ -90,6 +90,9 @@ func (o *Overview) explain(r report, all []report) {
 	case history.NoMeta:
 		p.Text = fmt.Sprintf("The server %s (version %s) has no meta commands, so requests that need them are refused.", r.Subject, cmp.Or(r.Detail, "unknown"))
 		p.Action = "Upgrade it to memcached 1.6.10 or later, or to Heatsink. Classic commands work meanwhile."
+	case history.FailedLookup:
+		p.Text = fmt.Sprintf("%s cannot follow the DNS name %s, so its servers may be out of date: %s.", r.by, r.Subject, r.Detail)
+		p.Action = "Check the name, its records and the DNS server."
 	case history.BadReload:
 		p.Text = fmt.Sprintf("%s could not reload %s, and keeps the old: %s.", r.by, r.Subject, r.Detail)
 		p.Action = "Correct the file before the next restart, which would fail."

@@ -45,8 +45,8 @@ const (
 
 // causesFirst is the order of problems of one severity. A cause comes before its symptoms.
 var causesFirst = []string{
-	string(history.NoFeed), string(history.Refused), string(history.Down), kindSilent, string(history.SeedIsClusterPort),
-	string(history.SilentSeed), string(history.Refusing), string(history.BrokenLink), string(history.NoCopy), kindLostWrites,
+	string(history.NoFeed), string(history.FailedLookup), string(history.Refused), string(history.Down), kindSilent,
+	string(history.SeedIsClusterPort), string(history.SilentSeed), string(history.Refusing), string(history.BrokenLink), string(history.NoCopy), kindLostWrites,
 	string(history.RejectingClients), string(history.ShortInFlight), string(history.FlashFault), string(history.SlowFlash),
 	string(history.Failing), string(history.FewCopies), kindHoles, string(history.NotReady), string(history.Lagging),
 	string(history.EvictingEarly), string(history.BadReload), string(history.NoMeta), kindValueLimits, kindClock, kindVersions,
