@@ -12,22 +12,20 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
-	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/frontend"
 	"github.com/heatsink-cache/heatsink/internal/cacheport/option"
 	"github.com/heatsink-cache/heatsink/internal/remote/hostport"
+	"github.com/heatsink-cache/heatsink/router/internal/lookup"
 )
 
 const (
 	// MaxRouters bounds both the names and the list that clients are given.
 	MaxRouters = 1024
 	// LookupInterval is how often the names should be looked up.
-	LookupInterval = 5 * time.Second
-
-	lookupTimeout = 2 * time.Second
+	LookupInterval = lookup.Interval
 )
 
 // Names are the names of all routers. They are for one goroutine at a time.
@@ -87,30 +85,12 @@ func firstPort(addrs []net.Addr) uint16 {
 
 // lookUp keeps the addresses that it has if DNS gives none.
 func (n *routerName) lookUp(ctx context.Context, log *zap.Logger) {
-	lookup, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
-	ips, err := net.DefaultResolver.LookupNetIP(lookup, "ip", n.host)
-	if err == nil {
-		n.found = oneFamily(ips)
-	} else if !n.failing && ctx.Err() == nil {
+	found, err := lookup.Refresh(ctx, net.DefaultResolver, n.host, n.found)
+	if err != nil && !n.failing && ctx.Err() == nil {
 		log.Warn("cannot look up the routers for discovery", zap.String("name", n.host), zap.Error(err))
 	}
+	n.found = found
 	n.failing = err != nil
-}
-
-// oneFamily keeps a router that has both kinds of address from being listed twice. It prefers
-// IPv4, which every client can read.
-func oneFamily(ips []netip.Addr) []netip.Addr {
-	var v4 []netip.Addr
-	for _, ip := range ips {
-		if ip.Unmap().Is4() {
-			v4 = append(v4, ip.Unmap())
-		}
-	}
-	if len(v4) > 0 {
-		return v4
-	}
-	return ips
 }
 
 // endpoints sorts the routers, so that the order of a DNS answer is not taken for a change.
