@@ -20,7 +20,7 @@ func (s *Server) readAddress(text string, defaultPort int) (extras []string, err
 		return nil, errors.New("the path has a control character")
 	}
 	s.Network, s.Address = endpoint.Network, endpoint.Address
-	return extras, nil
+	return extras, s.checkDNSName()
 }
 
 func parseInRange(text string, least, most int64) (n int64, ok bool) {

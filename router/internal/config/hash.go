@@ -22,7 +22,7 @@ func (p *parser) hash(at *value, kind string, f fields) Route {
 	case missesIfEmpty:
 		return &Null{}
 	}
-	return &Error{Message: "the pool has no servers"}
+	return emptyPool()
 }
 
 // hashMembers returns what a PoolRoute or a HashRoute chooses among.

@@ -196,6 +196,11 @@ func (d *document) either(f fields, first, second string) *value {
 	return f[first]
 }
 
+// listAt returns a list whose mistakes are reported at v.
+func listAt(v *value, elements []value) *value {
+	return &value{StartOffset: v.StartOffset, Value: &hujson.Array{Elements: elements}}
+}
+
 // stringAt returns a string whose mistakes are reported at v.
 func stringAt(v *value, text string) *value {
 	return &value{StartOffset: v.StartOffset, Value: hujson.String(text)}

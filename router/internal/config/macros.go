@@ -23,6 +23,15 @@ var errNeedsExpansion = errors.New("the config has macros")
 // Every use of a named handle or a pool shares its Routes. They form no cycle, and
 // are bounded in depth and number even if each use is counted by itself.
 func Parse(text string, o Options) (*Config, error) {
+	return beforeLookups(func(addresses Addresses) (*Config, error) {
+		o := o
+		o.addresses = addresses
+		return parseEitherWay(text, o)
+	})
+}
+
+// parseEitherWay reads the config as it is written, or else with its macros expanded.
+func parseEitherWay(text string, o Options) (*Config, error) {
 	if o.Exact || len(o.Params) > 0 {
 		return parse(text, o, withMacros)
 	}

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -22,6 +23,8 @@ type Options struct {
 	CrossRegionTimeout, CrossClusterTimeout, WithinClusterTimeout time.Duration
 	// Params are constants for macros.
 	Params map[string]string
+
+	addresses Addresses
 }
 
 type parser struct {
@@ -32,6 +35,7 @@ type parser struct {
 	pools    map[string]*pool
 	named    map[string]*namedHandle
 	budget   budget
+	dnsNames map[string]bool // of the pools that have been used
 }
 
 func parse(text string, o Options, r reading) (*Config, error) {
@@ -45,6 +49,7 @@ func parse(text string, o Options, r reading) (*Config, error) {
 		home:     home,
 		pools:    map[string]*pool{},
 		named:    map[string]*namedHandle{},
+		dnsNames: map[string]bool{},
 	}
 	root := p.root()
 	config := p.config(root)
@@ -76,6 +81,7 @@ func (p *parser) config(root *value) *Config {
 			p.fail(routes, "no route has the default prefix %q; add that alias, or choose one with -R", home.prefix())
 		}
 	}
+	config.Names = slices.Sorted(maps.Keys(p.dnsNames))
 	// A mistake in an unused handle or pool should not wait for the day it is needed.
 	for i := range handles {
 		p.checkUnused(func() { p.buildHandles(handles[i : i+1]) })

@@ -22,6 +22,7 @@ type pool struct {
 	built, isInherited bool
 
 	servers       []Route
+	dnsNames      []string
 	weights       *value // for WeightedCh3, or nil
 	missesIfEmpty bool
 }
@@ -69,6 +70,9 @@ func (p *parser) pool(v *value) *pool {
 		found = p.namedPool(v)
 	}
 	p.buildPool(found)
+	for _, name := range found.dnsNames {
+		p.dnsNames[name] = true
+	}
 	p.spend(v, len(found.servers), 1)
 	return found
 }
@@ -142,22 +146,37 @@ func (p *parser) buildPool(target *pool) {
 		ConnectTimeout:    p.connectTimeout(f["connect_timeout"]),
 		ReplyTimeout:      p.timeoutByDistance(f["region"], f["cluster"]),
 	}
-	var servers []Route
+	var entries []*Server
 	for _, entry := range p.list(f["servers"]) {
-		servers = append(servers, p.accessPoint(entry, defaults, f["port_override"]))
+		entries = append(entries, p.accessPoint(entry, defaults, f["port_override"]))
 	}
-	p.budget.poolServers += len(servers)
+	servers, names := p.options.addresses.expand(entries)
+	p.budget.poolServers += max(len(entries), len(servers))
 	if p.budget.poolServers > maxRoutes {
 		p.fail(v, "the pools have more than %d servers in all", maxRoutes)
 	}
-	weights := f["weights"]
-	if weights != nil && (!isList(weights) || len(p.list(weights)) != len(servers)) {
-		p.warn(weights, `"weights" is ignored, as in mcrouter, because it does not have one entry for each server`)
-		weights = nil
+	for _, server := range servers {
+		target.servers = append(target.servers, server.Server)
 	}
-	target.servers = servers
-	target.weights = weights
+	target.dnsNames = names
+	target.weights = p.poolWeights(f["weights"], len(entries), servers)
 	target.missesIfEmpty = f["error_on_empty"] != nil && !p.bool(f["error_on_empty"])
+}
+
+// poolWeights returns a list with the weight of each server, which is that of its entry, or else nil.
+func (p *parser) poolWeights(v *value, entries int, servers []listedServer) *value {
+	if v == nil {
+		return nil
+	}
+	if !isList(v) || len(p.list(v)) != entries {
+		p.warn(v, `"weights" is ignored, as in mcrouter, because it does not have one entry for each server`)
+		return nil
+	}
+	byEntry, byServer := p.list(v), make([]value, len(servers))
+	for i, server := range servers {
+		byServer[i] = *byEntry[server.entry]
+	}
+	return listAt(v, byServer)
 }
 
 // usesTLS reads a pool's "security_mech", or else its "use_ssl".

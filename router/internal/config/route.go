@@ -18,6 +18,12 @@ type Config struct {
 	Warnings []string
 	// Description is nil unless the routes are from an mcrouter config.
 	Description *Description
+
+	// Names are the DNS names that stand for servers, sorted. They have no Addresses, and so no
+	// servers, until [Config.WithAddresses].
+	Names     []string
+	Addresses Addresses
+	build     func(Addresses) (*Config, error) // nil if there are no Names
 }
 
 // Only returns a Config that has one route.
@@ -181,6 +187,9 @@ type Error struct {
 
 // NoRoute takes the keys that a config has no route for.
 var NoRoute Route = &Error{Message: "no route for this key"}
+
+// emptyPool returns the route that takes the keys of a pool without servers.
+func emptyPool() Route { return &Error{Message: "the pool has no servers"} }
 
 func (*Server) route()      {}
 func (*Cluster) route()     {}

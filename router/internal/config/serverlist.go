@@ -20,9 +20,9 @@ type PoolOptions struct {
 // Pool returns a Config that spreads keys over servers with ketama. Each is
 // "host[:port[:weight]]", "[v6][:port[:weight]]", "unix:/path[:weight]", a bare IPv6
 // address or "/path", and may be followed by " name" or "=name" to be hashed in place
-// of its address.
+// of its address. "dns+name[:port[:weight]]" stands for all the addresses of a name.
 func Pool(servers []string, o PoolOptions) (*Config, error) {
-	var children []Route
+	var entries []*Server
 	var members []ring.Server
 	listed := map[string]bool{}
 	for _, entry := range servers {
@@ -36,14 +36,40 @@ func Pool(servers []string, o PoolOptions) (*Config, error) {
 		}
 		listed[server.Address] = true
 		server.TLS = o.TLS && server.Network == "tcp"
-		children = append(children, server)
+		entries = append(entries, server)
 		members = append(members, member)
 	}
-	ketama, err := ring.NewKetama(members, o.Options)
+	return beforeLookups(func(addresses Addresses) (*Config, error) {
+		servers, names := addresses.expand(entries)
+		route := emptyPool()
+		if len(servers) > 0 || len(names) == 0 {
+			var err error
+			route, err = ketamaOver(servers, members, o.Options)
+			if err != nil {
+				return nil, err
+			}
+		}
+		config := Only(route)
+		config.Names = names
+		return config, nil
+	})
+}
+
+// ketamaOver gives each server the name and weight that its entry has on the ring.
+func ketamaOver(servers []listedServer, entries []ring.Server, o ring.Options) (Route, error) {
+	var children []Route
+	var members []ring.Server
+	for _, server := range servers {
+		member := entries[server.entry]
+		member.Addr = server.Address
+		children = append(children, server.Server)
+		members = append(members, member)
+	}
+	ketama, err := ring.NewKetama(members, o)
 	if err != nil {
 		return nil, err
 	}
-	return Only(&Hash{Children: children, Pick: ketama.Pick}), nil
+	return &Hash{Children: children, Pick: ketama.Pick}, nil
 }
 
 // readListEntry sets the server's address from one entry of a list, and returns the
@@ -61,7 +87,9 @@ func (s *Server) readListEntry(entry string) (member ring.Server, err error) {
 	if err != nil {
 		return member, err
 	}
-	member.Addr = s.Address
+	if member.Name != "" && s.dnsName() != "" {
+		return member, errors.New("the addresses of a DNS name cannot share one name on the ring")
+	}
 	if len(extras) > 0 {
 		text := strings.Join(extras, ":")
 		weight, ok := parseInRange(text, 1, math.MaxInt32)
