@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/heatsink-cache/heatsink/internal/textfile"
+	"github.com/heatsink-cache/heatsink/router/internal/lookup"
 )
 
 const (
@@ -75,7 +76,7 @@ func (r *Router) applyConfigLocked(text string, readErr error) error {
 	r.reloads.note(err)
 	if err == nil && s.text != r.table.Load().text {
 		r.warnIfListenChanged(s)
-		r.install(s)
+		r.install(r.lookUp(s, r.table.Load().Addresses))
 		r.census.Request()
 		r.log.Info("reloaded the config", zap.String("file", r.options.ConfigFile))
 	}
@@ -92,6 +93,7 @@ func (r *Router) watch() {
 			}
 		})
 	})
+	r.background.Go(func() { every(r.ctx, lookup.Interval, r.followNames) })
 	if !r.options.hasReloadableConfig() {
 		return
 	}
