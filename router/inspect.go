@@ -32,6 +32,10 @@ func (o *Options) Locate(command, key string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	s, err = o.lookUpOnce(s)
+	if err != nil {
+		return nil, err
+	}
 	if s.cluster != nil {
 		view, err := o.clusterView()
 		if err != nil {

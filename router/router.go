@@ -65,6 +65,7 @@ type Options struct {
 	StampedeWait time.Duration
 
 	// Servers is one ketama pool, with each server as host[:port[:weight]][=name].
+	// dns+NAME[:port[:weight]] stands for all the addresses of a name, and follows them.
 	Servers []string
 	// Ring says how keys are hashed onto Servers.
 	Ring ring.Options
@@ -101,6 +102,7 @@ type Options struct {
 
 	preloadSlot
 	standInSlot
+	resolver *net.Resolver // for pools from DNS names; nil is the system's
 }
 
 // standInSlot gives Options a standin.Slot without exporting a field.
@@ -183,7 +185,7 @@ func Start(options Options) (*Router, error) {
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	r.census = census.New(service{r}, r.log)
 	r.dumper = dump.Dumper{Fleet: func() dump.Fleet { return r.table.Load() }, Log: r.log, Background: &r.background}
-	r.install(source)
+	r.install(r.lookUp(source, nil))
 	if len(options.Join) > 0 {
 		r.follow()
 	}

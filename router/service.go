@@ -21,7 +21,7 @@ func (s service) Open(session *frontend.Session) frontend.Executor {
 // Ready is true of a router whose routes need no server, or that has one which answers.
 func (s service) Ready() bool {
 	t := s.table.Load()
-	needsNoServer := t.cluster == nil && len(t.answering) == 0
+	needsNoServer := t.cluster == nil && len(t.Names) == 0 && len(t.answering) == 0
 	return needsNoServer || slices.ContainsFunc(t.answering, (*backend.Server).IsAnswering)
 }
 

@@ -31,7 +31,7 @@ var readers = map[string]router.ReadFrom{"owner": router.ReadOwner, "any": route
 // addRouteFlags adds the flags that say where keys go.
 func addRouteFlags(flags *flagSet, o *router.Options) {
 	flags.StringSliceVar(&o.Join, "join", nil, "follow the cluster that has a node at any of these `addresses`")
-	flags.StringSliceVar(&o.Servers, "servers", nil, "one ketama pool of `addresses`, each host[:port[:weight]][=name] or a socket's /path")
+	flags.StringSliceVar(&o.Servers, "servers", nil, "one ketama pool of `addresses`, each host[:port[:weight]][=name], dns+NAME:PORT or a socket's /path")
 	flags.Func("hash", "key `hash` for --servers: fnv1a_64, murmur or any other of twemproxy's (default md5)", func(name string) (err error) {
 		o.Ring.Hash, err = ring.ParseKeyHash(name)
 		return err
