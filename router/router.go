@@ -156,7 +156,7 @@ func Start(options Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.port, err = frontend.Listen(options.Port)
+	r.port, err = frontend.Bind(options.Port)
 	if err != nil {
 		return nil, err
 	}
@@ -192,6 +192,10 @@ func Start(options Options) (*Router, error) {
 	r.advertiseRouters(routers)
 	r.startCensus()
 	r.background.Go(r.watch)
+	if err := r.port.Open(); err != nil {
+		r.release()
+		return nil, err
+	}
 	r.port.Serve(service{r})
 	r.web.Serve(r.dialServer)
 	return r, nil
@@ -232,9 +236,13 @@ func (r *Router) Ready() bool { return r.port.Ready() }
 // If ctx ends first, it drops the remaining clients and says how many there were.
 func (r *Router) Shutdown(ctx context.Context) error {
 	err := r.port.Drain(ctx)
+	r.release()
+	return err
+}
+
+func (r *Router) release() {
 	r.web.Close()
 	r.stop()
 	r.port.Close()
 	r.background.Wait()
-	return err
 }

@@ -38,7 +38,7 @@ type Config struct {
 	// SpareProcessor raises GOMAXPROCS above the number of event loops and readers of flash in the process.
 	SpareProcessor bool
 
-	// Listen reads PasswordFile into Passwords, and TLS into Certificates. The heatsink
+	// Bind reads PasswordFile into Passwords, and TLS into Certificates. The heatsink
 	// command reads them itself instead, before it gives up its privileges.
 	PasswordFile string
 	TLS          access.TLSFiles

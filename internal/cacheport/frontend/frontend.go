@@ -105,19 +105,6 @@ type Worker struct {
 	batch     [batchRequests]protocol.Request
 }
 
-// Listen is Bind and then Open, for a service that has nothing to load between the two.
-func Listen(config Config) (*Frontend, error) {
-	f, err := Bind(config)
-	if err != nil {
-		return nil, err
-	}
-	if err := f.Open(); err != nil {
-		f.Close()
-		return nil, err
-	}
-	return f, nil
-}
-
 // Bind takes the addresses and starts the loops. Clients are refused until Open.
 func Bind(config Config) (*Frontend, error) {
 	if err := config.loadCredentials(); err != nil {
