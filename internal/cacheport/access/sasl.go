@@ -39,9 +39,11 @@ func parseSASLLogins(text string) (logins []Login, err error) {
 	return logins, nil
 }
 
-// AllowSASL is Allow for a SASL login. Cyrus adds the machine's name to a user name that has
+// AllowSASL is Passwords.Allow for a SASL login. Cyrus adds the machine's name to a user name that has
 // no realm, so files that were written for it have "user@hostname" for a client that says "user".
-func (p *Passwords) AllowSASL(login Login) bool {
+//
+// It is no method, because other modules can reach those through the options of a port.
+func AllowSASL(p *Passwords, login Login) bool {
 	inRealm := login
 	host, err := os.Hostname()
 	if err == nil && login.User != "" && !strings.Contains(login.User, "@") {

@@ -69,7 +69,7 @@ func (s *Session) saslLogin(r *protocol.Request) protocol.Reply {
 	if string(r.Key) == "PLAIN" && len(fields) == 3 {
 		login = access.Login{User: fields[1], Password: fields[2]}
 	}
-	isAllowed := s.frontend.config.Passwords.AllowSASL(login)
+	isAllowed := access.AllowSASL(s.frontend.config.Passwords, login)
 	return protocol.Reply{Err: s.settleLogin(isAllowed), Value: []byte("Authenticated")}
 }
 

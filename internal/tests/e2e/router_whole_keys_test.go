@@ -25,7 +25,8 @@ func TestAKeyLikeAPathIsStoredLocatedGuardedAndFlushedWhole(t *testing.T) {
 	c.Exchange("get /api/slow/1\r\n", "END\r\n")
 	waiter := router.Dial(t)
 	waiter.Send("get /api/slow/1\r\n")
-	testrig.WaitFor(t, "the second reader to wait", func() bool { return c.Counter("curr_waiters") == 1 })
+	// The first reader's promise counts as a waiter too.
+	testrig.WaitFor(t, "the second reader to wait", func() bool { return c.Counter("curr_waiters") == 2 })
 	set(c, "/api/slow/1", "v")
 	waiter.Expect(valueBlock("/api/slow/1", "v") + "END\r\n")
 }
