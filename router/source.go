@@ -33,12 +33,17 @@ type source struct {
 	cluster *config.Cluster // the only route of a router that follows a cluster; otherwise nil
 }
 
-// Validate reports what is wrong with the routes that o names, if anything.
+// Validate reports what is wrong with the routes that o names, if anything. Mere warnings go to Port.Log.
 func (o *Options) Validate() error {
 	if _, err := discovery.Parse(o.Routers); err != nil {
 		return err
 	}
-	_, err := o.load()
+	s, err := o.load()
+	if err == nil && o.Port.Log != nil {
+		for _, warning := range s.Warnings {
+			o.Port.Log.Warn(warning)
+		}
+	}
 	return err
 }
 

@@ -3,11 +3,13 @@ package main
 import (
 	"cmp"
 	"math"
+	"os"
 	"strings"
 	"time"
 
 	"github.com/heatsink-cache/heatsink/internal/cacheport/preload"
 	"github.com/heatsink-cache/heatsink/internal/cluster/hotset"
+	"github.com/heatsink-cache/heatsink/internal/observe/logging"
 	"github.com/heatsink-cache/heatsink/ring"
 	"github.com/heatsink-cache/heatsink/router"
 )
@@ -131,6 +133,12 @@ func runRouter(args []string, asMcrouter bool) error {
 		return err
 	}
 	preload.Enable(&c.options)
+	if c.validateOnly { // Otherwise the router logs the config's warnings as it starts.
+		c.options.Port.Log, err = logging.New(os.Stderr, c.process.logFormat, new(logging.Verbosity))
+		if err != nil {
+			return usageError{err}
+		}
+	}
 	if err := c.options.Validate(); err != nil || c.validateOnly {
 		return err
 	}

@@ -117,3 +117,11 @@ func TestKeepAliveFlagsReachTheSocket(t *testing.T) {
 		return strings.Contains(testrig.Run(t, "", testrig.Program(t, "ss", "iproute2"), "-tno", "dst", store.Addr), "keepalive,59min")
 	})
 }
+
+func TestValidatingAConfigShowsItsWarnings(t *testing.T) {
+	t.Parallel()
+	config := `{"pools": {"a": {"servers": ["127.0.0.1:1"], "server_timout": 5}}, "route": "PoolRoute|a"}`
+	if output, status := runToExit(t, "mcrouter", "--config-str", config, "--validate-config"); status != 0 || !strings.Contains(output, "server_timout") {
+		t.Errorf("status %d, %q", status, output)
+	}
+}
