@@ -3,7 +3,7 @@ SEEDS ?= 300
 CHAOSTIME ?= 20m
 GOLANGCI_LINT ?= golangci-lint
 
-.PHONY: build test test-all rules lint fuzz bench chaos dist
+.PHONY: build test test-all test-real test-simulated rules lint fuzz bench chaos dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/heatsink ./cmd/heatsink
@@ -21,13 +21,22 @@ test:
 	GOGC=400 go build -o /dev/null ./cmd/heatsink
 	@go test -short -vet=off -count=1 -parallel 4 $(QUICK_PACKAGES)
 
-# The simulation has one goroutine, and runs twenty times faster without the race detector.
+ENGINE = internal/replication/internal/engine
+
 test-all:
-	go test -race -count=1 -parallel 4 -timeout 20m ./...
-	CGO_ENABLED=0 go test ./internal/replication/internal/engine -run 'Overlapping|HotCopies' -seeds $(SEEDS)
+	@$(MAKE) --no-print-directory -j2 test-real test-simulated
+
+test-real:
+	go test -race -count=1 -parallel 4 -timeout 20m $$(go list ./... | grep -v '/$(ENGINE)$$')
+
+# The engine's tests make up their own time, so they can live on what the others leave of the
+# processors. The simulation has one goroutine, and runs twenty times faster without the race detector.
+test-simulated:
+	nice -n 19 go test -race -count=1 -timeout 30m ./$(ENGINE)
+	CGO_ENABLED=0 nice -n 19 go test -timeout 30m ./$(ENGINE) -run 'Overlapping|HotCopies' -seeds $(SEEDS)
 
 rules:
-	CGO_ENABLED=0 go test -count=1 ./internal/replication/internal/engine -run EachRule -take-out-rules
+	CGO_ENABLED=0 go test -count=1 ./$(ENGINE) -run EachRule -take-out-rules
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -62,7 +62,7 @@ func TestAFullFileSystemCostsItemsAndNothingElse(t *testing.T) {
 	server = testrig.StartNode(t, "-e", path)
 	setNumbered(server.Dial(t), 0, count, 1, size)
 	expectStopToFail(t, server)
-	waitForLog(t, server, "only the most recently used items are saved")
+	waitForLog(t, server, "at most the most recently used items are saved")
 	c = testrig.StartNode(t, "-e", path).Dial(t)
 	if hits := countNumbered(t, c, count-500, count, 1, size); hits != 500 {
 		t.Errorf("after a restart, %d of the newest 500 items are held", hits)

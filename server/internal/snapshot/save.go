@@ -52,7 +52,7 @@ func (f *File) Save(ctx context.Context, cache *Cache, cluster Cluster, flushes 
 		err = ctx.Err()
 	}
 	if err := errors.Join(err, w.Close()); err != nil {
-		return saveError{fmt.Errorf("only the most recently used items are saved in %s, if any: %w", f.options.Path, err)}
+		return saveError{fmt.Errorf("at most the most recently used items are saved in %s: %w", f.options.Path, err)}
 	}
 	t.log.Info("saved the cache", t.totals()...)
 	return nil
